@@ -1,0 +1,1 @@
+"""What runs inside a controller. It never imports testbed."""

@@ -1,0 +1,1 @@
+"""The protocol core: replicas as state machines, free of I/O and of routing."""

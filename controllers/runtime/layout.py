@@ -1,0 +1,23 @@
+"""Where a cluster's sockets and files are, inside the folder that its supervisor names."""
+
+from pathlib import Path
+
+
+def controller_name(index: int) -> str:
+    return f"c{index + 1}"
+
+
+def config_file(folder: Path) -> Path:
+    return folder / "cluster.msgpack"
+
+
+def openflow_socket(folder: Path, index: int) -> Path:
+    return folder / f"{controller_name(index)}.openflow"
+
+
+def peer_socket(folder: Path, index: int) -> Path:
+    return folder / f"{controller_name(index)}.peers"
+
+
+def records_file(folder: Path, index: int) -> Path:
+    return folder / f"{controller_name(index)}.records"

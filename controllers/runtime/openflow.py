@@ -1,0 +1,90 @@
+"""os-ken's switch connections on one event loop.
+
+Stock os-ken gives each connection two threads and passes every event through a queue to a third.
+Here the same Datapath, handshake and app classes run in the thread that read the socket.
+"""
+
+import asyncio
+import struct
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, cast
+
+from os_ken.base import app_manager
+from os_ken.controller import ofp_event
+from os_ken.controller.controller import Datapath
+from os_ken.controller.handler import DEAD_DISPATCHER, HANDSHAKE_DISPATCHER
+from os_ken.controller.ofp_handler import OFPHandler
+from os_ken.ofproto import ofproto_parser, ofproto_protocol, ofproto_v1_3
+
+_HEADER = struct.Struct(ofproto_v1_3.OFP_HEADER_PACK_STR)
+
+
+class InlineApp(app_manager.OSKenApp):  # type: ignore[misc]
+    """An os-ken app whose handlers run at once, not from a queue."""
+
+    OFP_VERSIONS = (ofproto_v1_3.OFP_VERSION,)
+
+    def _send_event(self, ev: Any, state: str) -> None:
+        for handler in self.get_handlers(ev, state):
+            handler(ev)
+
+
+class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
+    """One switch's connection."""
+
+    def __init__(self) -> None:
+        # Not Datapath's own initialiser: it sets TCP options and builds the threads' queues.
+        ofproto_protocol.ProtocolDesc.__init__(self)
+        self.ofp_brick = app_manager.lookup_service_brick(ofp_event.NAME)
+        self.address = "unix"
+        self.id: int | None = None
+        self.state: str | None = None
+        self.xid = 0
+        self.unreplied_echo_requests: list[int] = []
+        self._buffer = b""
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self.set_state(HANDSHAKE_DISPATCHER)
+        self.send_msg(self.ofproto_parser.OFPHello(self))
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.set_state(DEAD_DISPATCHER)
+
+    def data_received(self, data: bytes) -> None:
+        data, at = self._buffer + data, 0
+        while len(data) - at >= _HEADER.size:
+            version, kind, length, xid = _HEADER.unpack_from(data, at)
+            if len(data) - at < length:
+                break
+            self._dispatch(ofproto_parser.msg(self, version, kind, length, xid, data[at : at + length]))
+            at += max(length, _HEADER.size)
+        self._buffer = data[at:]
+
+    def send(self, buf: bytes, close_socket: bool = False) -> bool:
+        if self._transport.is_closing():
+            return False
+        self._transport.write(buf)
+        if close_socket:
+            self._transport.close()
+        return True
+
+    def _dispatch(self, message: Any) -> None:
+        if message is None:  # os-ken has logged why it could not be parsed
+            return
+        event, state = ofp_event.ofp_msg_to_ev(message), self.state
+        self.ofp_brick.send_event_to_observers(event, state)
+        for handler in self.ofp_brick.get_handlers(event, state):
+            handler(event)
+
+
+async def serve_switches(app: InlineApp, path: Path, connection: Callable[[], Connection] = Connection) -> None:
+    """Register the app with os-ken, and accept switches on a Unix socket."""
+    ofproto_protocol.set_app_supported_versions(app.OFP_VERSIONS)
+    app_manager.register_app(OFPHandler())
+    app_manager.register_app(app)
+    for event_class, handlers in app.event_handlers.items():
+        for handler in handlers:
+            app.observe_event(event_class, handler.callers[event_class].dispatchers)
+    await asyncio.get_running_loop().create_unix_server(connection, path, backlog=4096)

@@ -1,0 +1,77 @@
+"""Replicas of a tiny application, joined by a network that a test controls."""
+
+import math
+from random import Random
+
+from controllers.consistency.models import make_replica
+from controllers.consistency.outputs import Note, Send
+from controllers.consistency.settings import Fragment, Settings
+
+
+class Tally:
+    """Each request is its own operation."""
+
+    def __init__(self):
+        self.applied = []
+
+    def decide(self, request, origin, seq, now):
+        return request
+
+    def apply(self, update):
+        self.applied.append(update)
+
+    def keys(self, op):
+        return ()
+
+
+class Bench:
+    def __init__(self, size=3, level=1, **settings):
+        self.settings = Settings(size=size, fragments=(Fragment("default", level),), **settings)
+        self.apps = [Tally() for _ in range(size)]
+        self.replicas = [make_replica(me, self.settings, app) for me, app in enumerate(self.apps)]
+        self.now, self.in_flight, self.notes = 0.0, [], []
+
+    def decided_by(self, me):
+        return [update for update in self.apps[me].applied if update.origin == me]
+
+    def submit(self, me, count=1):
+        for _ in range(count):
+            self.replicas[me].submit(self.now, "request")
+        self._collect()
+
+    def deliver(self, index=0, again=False):
+        sender, send = self.in_flight[index] if again else self.in_flight.pop(index)
+        self.replicas[send.peer].receive(self.now, sender, send.message)
+        self._collect()
+
+    def deliver_all(self):
+        while self.in_flight:
+            self.deliver()
+
+    def advance(self, seconds):
+        self.now += seconds
+        for replica in self.replicas:
+            if replica.deadline <= self.now:
+                replica.tick(self.now)
+        self._collect()
+
+    def shuffle(self, seed, steps=300):
+        """Requests and time, with messages reordered, delayed and repeated; then let all come to rest."""
+        random = Random(seed)
+        for _ in range(steps):
+            if (draw := random.random()) < 0.3:
+                self.submit(random.randrange(len(self.replicas)))
+            elif draw < 0.4:
+                self.advance(random.random() / 5)
+            elif self.in_flight:
+                self.deliver(random.randrange(len(self.in_flight)), again=random.random() < 0.2)
+        self.deliver_all()
+        while (deadline := min(replica.deadline for replica in self.replicas)) < math.inf:
+            self.advance(max(deadline - self.now, 1e-9))
+            self.deliver_all()
+
+    def _collect(self):
+        for replica in self.replicas:
+            self.in_flight += [(replica.me, out) for out in replica.outputs if isinstance(out, Send)]
+            self.notes += [(replica.me, out) for out in replica.outputs if isinstance(out, Note)]
+            replica.outputs.clear()

@@ -1,0 +1,66 @@
+from itertools import pairwise
+from random import Random
+
+import networkx as nx
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controllers.routing.graph import Graph, Wiring
+from controllers.routing.operations import Admit, Flow
+from controllers.routing.state import NetworkState
+
+
+def line(capacity=100):
+    return NetworkState(Graph(Wiring(3, ((0, 1, capacity), (1, 2, capacity)))))
+
+
+def admit(state, flow_id, switches, bps, evicts=None):
+    return state.apply(Admit(Flow(flow_id, bps, state.graph.path_through(switches), 0, flow_id), evicts))
+
+
+@given(st.integers(2, 30), st.integers(0, 10**6))
+def test_search_agrees_with_networkx(size, seed):
+    random = Random(seed)
+    shape = nx.gnm_random_graph(size, random.randint(1, 3 * size), seed)
+    links = tuple((a, b, random.randint(5, 40)) for a, b in shape.edges)
+    state, truth = NetworkState(Graph(Wiring(size, links))), shape.to_directed()
+    for a, b, capacity in links:
+        truth[a][b].update(cost=1, room=capacity)
+        truth[b][a].update(cost=1, room=capacity)
+    for flow_id in range(60):
+        src, dst, bps = *random.sample(range(size), 2), random.randint(1, 10)
+        usable = nx.subgraph_view(truth, filter_edge=lambda a, b, bps=bps: truth[a][b]["room"] >= bps)
+        path = state.cheapest(src, dst, bps)
+        assert (path is not None) == nx.has_path(usable, src, dst)
+        if path is not None:
+            switches = state.graph.switches_on(path)
+            best = nx.dijkstra_path_length(usable, src, dst, "cost")
+            assert (switches[0], switches[-1]) == (src, dst)
+            assert nx.path_weight(usable, switches, "cost") == state.price(path)[0] == best
+            admit(state, flow_id, switches, bps)
+            for a, b in pairwise(switches):
+                truth[a][b]["cost"] += 1
+                truth[a][b]["room"] -= bps
+
+
+def test_eviction_starts_above_the_threshold_not_at_it():
+    state = line()
+    admit(state, 1, [0, 1], 80)
+    assert state.victim(Random(0)) is None
+    admit(state, 2, [0, 1], 1)
+    assert state.victim(Random(0)) is not None
+
+
+def test_any_live_flow_can_be_the_victim_wherever_the_crowding_is():
+    state, random = line(), Random(0)
+    admit(state, 1, [0, 1], 90)
+    admit(state, 2, [2, 1], 1)
+    assert {state.victim(random) for _ in range(50)} == {1, 2}
+
+
+def test_a_flow_evicted_twice_ends_once():
+    state = line()
+    admit(state, 1, [0, 1, 2], 50)
+    assert admit(state, 2, [1, 0], 1, evicts=1).id == 1
+    assert admit(state, 3, [1, 0], 1, evicts=1) is None
+    assert state.price(state.graph.path_through([0, 1, 2])) == (2, 100)
