@@ -1,0 +1,6 @@
+# The paper's six-switch example. It fills within seconds, so most new flows evict an old one.
+topology:
+  file: ../topologies/six_switches.yaml
+traffic:
+  requests: 500
+  bandwidth: [1Mbps, 30Mbps]

@@ -1,0 +1,1 @@
+"""The orchestrator: from a scenario to a scored run folder."""

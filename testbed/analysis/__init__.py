@@ -1,0 +1,1 @@
+"""Scoring, invariants, statistics and the run folder."""

@@ -1,0 +1,92 @@
+"""Creates and fills a run folder."""
+
+import csv
+import json
+import re
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+import networkx as nx
+
+from controllers.runtime.layout import controller_name
+from testbed.analysis.history import History
+from testbed.analysis.invariants import check_invariants
+from testbed.analysis.rows import write_requests
+from testbed.analysis.scoring import replay
+from testbed.analysis.summary import Summary, summarise
+from testbed.errors import InputError
+from testbed.plan.plan import Plan
+from testbed.scenario.files import save_scenario
+from testbed.topology.model import switch_name
+
+
+def create_folder(name: str, out: Path | None) -> Path:
+    """`out`, else runs/<name>/<time>/ with a `latest` link. Earlier results are never overwritten."""
+    try:
+        if out is None:
+            return _create_dated(Path("runs", re.sub(r"[^\w.-]+", "_", name).strip(".")[:60] or "scenario"))
+        out.mkdir(parents=True, exist_ok=True)
+        if any(out.iterdir()):
+            raise InputError(f"{out} is not empty, and results are never overwritten; choose another --out")
+    except OSError as error:
+        raise InputError(f"cannot create {error.filename}: {error.strerror}") from None
+    return out
+
+
+def _create_dated(parent: Path) -> Path:
+    stamp = datetime.now().strftime("%Y%m%d-%H%M%S")
+    parent.mkdir(parents=True, exist_ok=True)
+    for attempt in count(1):
+        folder = parent / (stamp if attempt == 1 else f"{stamp}-{attempt}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    link = parent / f".latest-{folder.name}"
+    link.symlink_to(folder.name)
+    link.replace(parent / "latest")
+    return folder
+
+
+def write_inputs(folder: Path, plan: Plan) -> None:
+    try:
+        # Whoever makes logs/ owns the folder, should two runs be given the same one at once.
+        (folder / "logs").mkdir(parents=True)
+    except FileExistsError:
+        raise InputError(f"another run is writing to {folder}; choose another --out") from None
+    save_scenario(plan.scenario, folder)
+    graph = nx.Graph()
+    for index, switch in enumerate(plan.topology.switches):
+        place = {"x": float(switch.position[0]), "y": float(switch.position[1])} if switch.position else {}
+        home = controller_name(plan.cluster.home_of(index))
+        graph.add_node(switch_name(index), label=switch.label, controller=home, **place)
+    for link in plan.topology.links:
+        graph.add_edge(switch_name(link.a), switch_name(link.b), capacity_mbps=link.capacity_bps / 1e6)
+    nx.write_graphml(graph, folder / "topology.graphml")
+
+
+def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Summary:
+    """summary.json comes last, so a folder that has one is whole."""
+    replayed = replay(plan, history.decisions)
+    summary = summarise(plan, engine, history, replayed.scores, check_invariants(plan, history, replayed))
+    write_requests(folder / "requests.csv", plan, history.observed, replayed.scores)
+    _write_events(folder / "events.csv", history)
+    write_summary(folder, summary)
+    return summary
+
+
+def write_summary(folder: Path, summary: Summary) -> None:
+    draft = folder / "summary.json.part"
+    draft.write_text(json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+    draft.replace(folder / "summary.json")
+
+
+def _write_events(path: Path, history: History) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["time_s", "controller", "kind", "details"])
+        for event in history.events:
+            who = "" if event.controller is None else controller_name(event.controller)
+            writer.writerow([f"{event.at:.6f}", who, event.kind, json.dumps(event.details)])

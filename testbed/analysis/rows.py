@@ -1,0 +1,84 @@
+"""requests.csv: one row a request."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.routing.graph import Graph
+from controllers.runtime.layout import controller_name
+from testbed.analysis.history import Observations
+from testbed.analysis.scoring import NONE, Scores
+from testbed.plan.plan import Plan
+from testbed.topology.model import switch_name
+
+_CHUNK = 20_000
+
+
+def outcomes(observed: Observations) -> NDArray[np.str_]:
+    """As the hosts saw it: the packet arrived, or came back refused, or neither."""
+    return np.select([observed.copies > 0, observed.refused], ["admitted", "rejected"], "lost")
+
+
+def write_requests(path: Path, plan: Plan, observed: Observations, scores: Scores) -> None:
+    """Requests that were never sent, in a run cut short, have no row."""
+    sent = (~np.isnan(observed.sent)).nonzero()[0]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for index, columns in enumerate(_chunks(plan, observed, scores, sent)):
+            if index == 0:
+                writer.writerow(columns)
+            writer.writerows(zip(*columns.values(), strict=True))
+
+
+def _chunks(
+    plan: Plan, observed: Observations, scores: Scores, sent: NDArray[np.int64]
+) -> Iterator[dict[str, list[Any]]]:
+    graph, requests, outcome = Graph(plan.cluster.wiring), plan.requests, outcomes(observed)
+    names = [switch_name(switch) for switch in range(graph.switches)]
+    for rows in np.array_split(sent, len(sent) // _CHUNK + 1):
+        ids = rows.tolist()
+
+        def between(start: NDArray[np.float64], end: NDArray[np.float64], rows: Any = rows) -> list[str]:
+            return _decimals((end[rows] - start[rows]) * 1e3, ".3f")
+
+        yield {
+            "id": ids,
+            "order": _counts(scores.order[rows]),
+            "controller": [controller_name(c) if c != NONE else "" for c in scores.controller[rows].tolist()],
+            "src": [names[switch] for switch in requests.src[rows].tolist()],
+            "dst": [names[switch] for switch in requests.dst[rows].tolist()],
+            "bandwidth_mbps": _decimals(requests.bps[rows] / 1e6, ".15g"),
+            "outcome": outcome[rows].tolist(),
+            "path": [
+                " ".join(map(names.__getitem__, graph.switches_on(scores.path[i]))) if scores.path[i] else ""
+                for i in ids
+            ],
+            "ended_at_order": _counts(scores.ended_at_order[rows]),
+            "cost": _decimals(scores.cost[rows], ".15g"),
+            "optimal_cost": _decimals(scores.optimal_cost[rows], ".15g"),
+            "setup_ms": between(observed.sent, observed.arrived),
+            "sent_s": _decimals(observed.sent[rows], ".6f"),
+            "to_controller_ms": between(observed.sent, observed.heard),
+            "sync_wait_ms": between(observed.heard, observed.search_began),
+            "search_ms": between(observed.search_began, observed.decided),
+            "install_ms": between(observed.decided, observed.installed),
+            "delivery_ms": between(observed.installed, observed.arrived),
+            "overbooked": scores.overbooked[rows].astype(int).tolist(),
+            "warmup": (rows < requests.warmup).astype(int).tolist(),
+            "reason": [scores.reason[i] for i in ids],
+        }
+
+
+def _counts(values: NDArray[np.int64]) -> list[int | str]:
+    return ["" if value == NONE else value for value in values.tolist()]
+
+
+def _decimals(values: NDArray[np.float64], style: str) -> list[str]:
+    # Formatting is the cost of writing this file, and most columns hold few distinct values.
+    distinct, which = np.unique(values, return_inverse=True)
+    texts = ["" if value != value else format(value, style) for value in distinct.tolist()]
+    return list(map(texts.__getitem__, which.tolist()))

@@ -1,0 +1,1 @@
+"""The engine that runs real switches and controllers in a sandbox."""

@@ -1,0 +1,61 @@
+"""One private Open vSwitch: a database and a switch daemon in a network namespace of their own."""
+
+import shutil
+import socket
+import struct
+from pathlib import Path
+
+from testbed.emulation.namespaces import Namespace
+from testbed.emulation.processes import Processes, run_tool
+
+SCHEMAS = [Path(prefix, "share/openvswitch/vswitch.ovsschema") for prefix in ("/usr", "/usr/local")]
+
+
+def has_kernel_datapath() -> bool:
+    """Ask for the datapath's netlink family, as Open vSwitch itself does."""
+    name = b"ovs_datapath\0\0\0\0"
+    control, error, request, get_family, family_name = 16, 2, 1, 3, 2
+    body = struct.pack("BBxxHH", get_family, 1, 4 + len(name), family_name) + name
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, control) as netlink:
+        netlink.send(struct.pack("IHHII", 16 + len(body), control, request, 1, 0) + body)
+        return bool(struct.unpack_from("4xH", netlink.recv(65536))[0] != error)
+
+
+class Daemon:
+    def __init__(self, name: str, folder: Path, kernel: bool) -> None:
+        self.name = name
+        self.kernel = kernel
+        self.namespace = Namespace(name)
+        self.database = f"unix:{folder}/{name}.db.sock"
+        self.control = folder / f"{name}.ctl"
+        self._folder = folder
+
+    def start_database(self, processes: Processes) -> None:
+        empty, own = self._folder / "empty.db", self._folder / f"{self.name}.db"
+        if not empty.exists():
+            run_tool("ovsdb-tool", "create", empty, next(filter(Path.exists, SCHEMAS)))
+        shutil.copyfile(empty, own)
+        options = [f"--remote=p{self.database}", "--unixctl=none", "-vsyslog:off"]
+        processes.start(f"{self.name}-db", ["ovsdb-server", own, *options])
+
+    def configure(self, commands: list[list[str]]) -> None:
+        """One transaction, before the switch daemon starts, so that it configures itself once."""
+        threads = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
+        commands = [["init"], ["set", "Open_vSwitch", ".", *threads], *commands]
+        self.vsctl("--no-wait", *(word for command in commands for word in ("--", *command)))
+
+    def start_switches(self, processes: Processes, *extra: str) -> None:
+        options = [
+            f"--unixctl={self.control}",
+            "-vsyslog:off",
+            *([] if self.kernel else ["--disable-system"]),
+        ]
+        with self.namespace.entered():
+            processes.start(self.name, ["ovs-vswitchd", self.database, *options, *extra])
+
+    def vsctl(self, *arguments: str) -> str:
+        return run_tool("ovs-vsctl", f"--db={self.database}", "--timeout=120", "--retry", *arguments)
+
+    @property
+    def database_listens(self) -> bool:
+        return Path(self.database.removeprefix("unix:")).exists()

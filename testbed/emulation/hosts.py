@@ -1,0 +1,60 @@
+"""Long-lived raw sockets on every host. The kernel stamps each arrival, so reading can wait."""
+
+import select
+import socket
+import struct
+import time
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from testbed.emulation.nodes import QuietHost
+
+_IPV4 = 0x0800
+_SO_TIMESTAMPNS = 35
+_TIMESPEC = struct.Struct("ll")
+
+
+class Arrival(NamedTuple):
+    host: int
+    at: float  # by the monotonic clock
+    frame: bytes
+
+
+def _wall_clock_lead_ns() -> int:
+    """The kernel stamps by the wall clock. Of a few readings, the quickest was not interrupted."""
+    readings = [(time.monotonic_ns(), time.time_ns(), time.monotonic_ns()) for _ in range(3)]
+    before, wall, after = min(readings, key=lambda reading: reading[2] - reading[0])
+    return wall - (before + after) // 2
+
+
+class HostSockets:
+    def __init__(self, sockets: Sequence[socket.socket]) -> None:
+        self._sockets = sockets
+        self._hosts = {raw.fileno(): host for host, raw in enumerate(sockets)}
+        self._poller = select.epoll()
+        for raw in sockets:
+            raw.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+            raw.setblocking(False)
+            self._poller.register(raw, select.EPOLLIN)
+
+    @classmethod
+    def on(cls, hosts: Sequence[QuietHost]) -> "HostSockets":
+        return cls([host.namespace.packet_socket(host.defaultIntf().name, _IPV4) for host in hosts])
+
+    def send(self, host: int, frame: bytes) -> float:
+        """Returns the moment just before the packet left."""
+        at = time.monotonic()
+        self._sockets[host].send(frame)
+        return at
+
+    def arrivals(self) -> Iterator[Arrival]:
+        lead_ns = _wall_clock_lead_ns()
+        for descriptor, _ in self._poller.poll(0):
+            host = self._hosts[descriptor]
+            while True:
+                try:
+                    frame, stamps, _, _ = self._sockets[host].recvmsg(2048, socket.CMSG_SPACE(_TIMESPEC.size))
+                except BlockingIOError:
+                    break
+                seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
+                yield Arrival(host, (seconds * 10**9 + nanoseconds - lead_ns) / 1e9, frame)

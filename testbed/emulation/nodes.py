@@ -1,0 +1,100 @@
+"""Mininet's nodes and links, without its cost of a shell a node and a dozen commands a link."""
+
+from typing import Any
+
+from mininet.link import Intf, Link
+from mininet.node import Host, Node, Switch
+
+from testbed.emulation.daemon import Daemon
+from testbed.emulation.namespaces import Namespace
+
+
+class _ShellOnDemand(Node):  # type: ignore[misc]
+    """Lives in a namespace that exists already, and starts its shell when first given a command."""
+
+    isSetup = True
+    namespace: Namespace
+
+    def startShell(self, mnopts: str | None = None) -> None:
+        """Not yet."""
+
+    def open_shell(self) -> None:
+        if not self.shell:
+            with self.namespace.entered():
+                Node.startShell(self, "-cd")
+
+    def sendCmd(self, *args: Any, **kwargs: Any) -> None:
+        self.open_shell()
+        super().sendCmd(*args, **kwargs)
+
+    def cmd(self, *args: Any, **kwargs: Any) -> Any:
+        self.open_shell()
+        return super().cmd(*args, **kwargs)
+
+    def popen(self, *args: Any, **kwargs: Any) -> Any:
+        self.open_shell()
+        return super().popen(*args, **kwargs)
+
+
+class QuietHost(_ShellOnDemand, Host):  # type: ignore[misc]
+    """Has no IP address until `configDefault` gives it one, so its kernel answers nothing."""
+
+    def __init__(self, name: str, **params: Any) -> None:
+        self.namespace = Namespace(name)
+        super().__init__(name, **params)
+
+
+class BlockSwitch(_ShellOnDemand, Switch):  # type: ignore[misc]
+    """An OpenFlow 1.3 bridge in one of the private daemons."""
+
+    def __init__(self, name: str, daemon: Daemon, **params: Any) -> None:
+        self.daemon, self.namespace = daemon, daemon.namespace
+        super().__init__(name, **params | {"inNamespace": True})
+        self.controlIntf = None
+
+    def dpctl(self, *args: str) -> Any:
+        return self.cmd("ovs-ofctl", "-O", "OpenFlow13", args[0], self.name, *args[1:])
+
+    def commands(self, controllers: list[str]) -> list[list[str]]:
+        """The ovs-vsctl commands that create it."""
+        commands, ids = [["add-br", self.name]], []
+        for index, target in enumerate(controllers):
+            ids.append(f"@{self.name}c{index}")
+            # The default queue of 100 drops PACKET_INs in a burst. An idle controller is not a dead one.
+            settings = ["controller_queue_size=512", "inactivity_probe=0", "max_backoff=1000"]
+            commands.append([f"--id={ids[-1]}", "create", "Controller", f'target="{target}"', *settings])
+        commands.append([
+            "set", "Bridge", self.name, f"datapath_type={'system' if self.daemon.kernel else 'netdev'}",
+            "protocols=OpenFlow13", "fail_mode=secure", f"controller=[{','.join(ids)}]",
+            f"other_config:datapath-id={self.dpid}", "other_config:disable-in-band=true",
+        ])  # fmt: skip
+        for port, interface in self.intfs.items():
+            peer = interface.link.other_end(interface)
+            patch = ["type=patch", f"options:peer={peer.name}"] if interface.link.is_patch else []
+            commands.append(["add-port", self.name, interface.name])
+            commands.append(["set", "Interface", interface.name, f"ofport_request={port}", *patch])
+        return commands
+
+
+class BatchedIntf(Intf):  # type: ignore[misc]
+    def config(self, **_: Any) -> None:
+        """The network configures all interfaces at once."""
+
+
+class BatchedLink(Link):  # type: ignore[misc]
+    """A pair of patch ports inside one daemon, and a veth pair anywhere else."""
+
+    @classmethod
+    def makeIntfPair(cls, *_: Any, **__: Any) -> None:
+        """The network makes all pairs with one `ip -batch`."""
+
+    @property
+    def is_patch(self) -> bool:
+        return self.intf1.node.namespace is self.intf2.node.namespace
+
+    def other_end(self, interface: Intf) -> Intf:
+        return self.intf2 if interface is self.intf1 else self.intf1
+
+    def ip_command(self) -> str:
+        ends = (f"{i.name} address {i.mac} netns {i.node.namespace.name}" for i in (self.intf1, self.intf2))
+        return "link add {} type veth peer name {}".format(*ends)

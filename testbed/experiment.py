@@ -1,0 +1,74 @@
+"""A whole experiment: the run, its oracle, and their folder."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from testbed.analysis.folder import create_folder, write_inputs, write_results
+from testbed.analysis.summary import Summary
+from testbed.emulation.engine import check_machine, emulate
+from testbed.errors import TestbedError
+from testbed.plan.plan import Plan
+from testbed.progress import Progress, silent
+
+Engine = Literal["emulate"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    folder: Path
+    summary: Summary
+    oracle: Summary | None
+
+    @property
+    def failures(self) -> list[str]:
+        """Why the experiment failed; empty if it did not."""
+        found = []
+        for prefix, summary in (("", self.summary), ("oracle run: ", self.oracle)):
+            if summary and summary["failure"]:
+                found.append(prefix + summary["failure"])
+            for name, violations in (summary["violations"] if summary else {}).items():
+                found += [f"{prefix}invariant {name} broken: {violation}" for violation in violations]
+        return found
+
+
+def run_experiment(
+    plan: Plan,
+    engine: Engine = "emulate",
+    out: Path | None = None,
+    oracle: bool = True,
+    progress: Progress = silent,
+    began: float | None = None,
+) -> Outcome:
+    """`began` is the monotonic time from which `ready_s` counts."""
+    began = time.monotonic() if began is None else began
+    check_machine(plan)
+    folder = create_folder(plan.scenario.name, out)
+    summary, baseline = _run(plan, engine, folder, progress, began), None
+    if oracle and summary["complete"]:
+
+        def oracle_progress(stage: str, done: int, total: int) -> None:
+            progress(f"oracle: {stage}", done, total)
+
+        baseline = _run(plan.oracle(), engine, folder / "oracle", oracle_progress, time.monotonic())
+    return Outcome(folder, summary, baseline)
+
+
+def _run(plan: Plan, engine: Engine, folder: Path, progress: Progress, began: float) -> Summary:
+    with writing_to(folder):
+        write_inputs(folder, plan)
+    history = emulate(plan, folder / "logs", progress, began)
+    progress("scoring", 0, 0)
+    with writing_to(folder):
+        return write_results(folder, plan, engine, history)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise TestbedError(f"cannot write to {folder}: {error.strerror}") from None

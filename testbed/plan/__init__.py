@@ -1,0 +1,1 @@
+"""A scenario made concrete: all that an engine needs to run it."""

@@ -1,0 +1,1 @@
+"""Scenario files: their schema, units, loading and errors."""

@@ -1,0 +1,24 @@
+"""The `emulation` and `simulation` sections: settings that only one engine reads."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from testbed.scenario.section import Section, written
+from testbed.scenario.units import Duration, Whole
+
+
+class EmulationSection(Section):
+    datapath: Literal["auto", "kernel", "userspace"] = "auto"
+    """`auto` takes the kernel's where it has one."""
+    switches_per_daemon: Whole | None = Field(default=None, ge=1)
+    """The most switches in one Open vSwitch daemon. Unless given, it follows the network's size."""
+
+
+class SimulationSection(Section):
+    to_controller: Duration = written("0.6ms")
+    """Modelled time from a host's request to its controller."""
+    install_per_switch: Duration = written("0.25ms")
+    """Modelled time to install and confirm a path, for each switch on it."""
+    delivery_per_switch: Duration = written("0.2ms")
+    """Modelled time for the released packet to arrive, for each switch on its path."""

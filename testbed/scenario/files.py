@@ -1,0 +1,41 @@
+"""The files that a scenario names, and copies of a scenario that carry them along."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated, Any
+
+import yaml
+from pydantic import AfterValidator, BaseModel, ValidationInfo
+
+
+def _beside_the_scenario(path: Path, info: ValidationInfo) -> Path:
+    found = Path((info.context or {}).get("folder", "."), path.expanduser()).resolve()
+    if not found.is_file():
+        raise ValueError(f"there is no file {found}")
+    return found
+
+
+InputFile = Annotated[Path, AfterValidator(_beside_the_scenario)]
+
+
+def save_scenario(scenario: BaseModel, folder: Path) -> Path:
+    """Write scenario.yaml with every default filled in, and copy the files that it names to inputs/."""
+    copies: dict[Path, str] = {}
+
+    def portable(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: portable(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [portable(item) for item in value]
+        if isinstance(value, Path) and value not in copies:
+            taken = f"inputs/{value.name}" in copies.values()
+            copies[value] = f"inputs/{len(copies)}/{value.name}" if taken else f"inputs/{value.name}"
+        return copies[value] if isinstance(value, Path) else value
+
+    data = portable(scenario.model_dump(by_alias=True, exclude_none=True))
+    for source, name in copies.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, folder / name)
+    path = folder / "scenario.yaml"
+    path.write_text(yaml.safe_dump(data, sort_keys=False, allow_unicode=True), encoding="utf-8")
+    return path

@@ -1,0 +1,37 @@
+"""What can be wrong with a scenario, and where."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from testbed.errors import InputError
+
+Key = tuple[str | int, ...]
+
+
+def key_text(key: Key) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word, list(choices), n=1)
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+@dataclass(frozen=True)
+class Problem:
+    key: Key
+    cause: str
+    place: str = ""  # "file:line", or the option that set the key
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.place, key_text(self.key), self.cause) if part)
+
+
+class ScenarioError(InputError):
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))

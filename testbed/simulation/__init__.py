@@ -1,0 +1,1 @@
+"""The engine that runs the same controllers on a virtual clock."""

@@ -1,0 +1,34 @@
+"""A network, ready to run."""
+
+from dataclasses import dataclass
+
+from controllers.routing.graph import Wiring
+
+
+def switch_name(index: int) -> str:
+    return f"s{index + 1}"
+
+
+@dataclass(frozen=True)
+class Switch:
+    label: str  # for display only: ids and interface names come from the switch's number
+    position: tuple[float, float] | None = None  # x to the right, y up
+
+
+@dataclass(frozen=True)
+class Link:
+    a: int
+    b: int
+    capacity_bps: int  # each way
+
+
+@dataclass(frozen=True)
+class Topology:
+    """Connected, with no self-loops or parallel links."""
+
+    switches: tuple[Switch, ...]
+    links: tuple[Link, ...]
+    notes: tuple[str, ...] = ()  # what was changed on import, for the user to see
+
+    def wiring(self) -> Wiring:
+        return Wiring(len(self.switches), tuple((link.a, link.b, link.capacity_bps) for link in self.links))

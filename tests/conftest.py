@@ -1,0 +1,30 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from testbed.emulation.prerequisites import examine
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def can_emulate():
+    lacking = [f"{finding.name}: {finding.detail}" for finding in examine() if not finding.ok]
+    if lacking:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"cannot emulate: {'; '.join(lacking)}")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("emulation"):
+            item.fixturenames.insert(0, "can_emulate")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and os.environ.get("CI") and item.get_closest_marker("emulation"):
+        report.outcome, report.longrepr = "failed", "an emulation test may not be skipped in CI"
+    return report

@@ -1,0 +1,68 @@
+"""`testbed run`, as a user types it."""
+
+import signal
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+from testbed.emulation.health import assess
+from tests.reference import rescore
+from tests.running import ROOT, cli, rows_of, sets, start_run, summary_of, survivors
+
+CONTRACT = "id order controller src dst bandwidth_mbps outcome path ended_at_order cost optimal_cost setup_ms"
+
+
+@pytest.mark.emulation
+def test_geant_with_its_oracle(tmp_path):
+    quick = sets("traffic.requests=300", "traffic.rate=150/s", "topology.capacity=150Mbps")
+    done = cli("run", ROOT / "scenarios/geant_cl5.yaml", *quick, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    folder = tmp_path / "runs/geant_cl5/latest"
+    run, oracle = summary_of(folder), summary_of(folder / "oracle")
+    assert list(rows_of(folder)[0])[:12] == CONTRACT.split()
+    for summary in (run, oracle):
+        counts = summary["requests"]
+        assert (counts["admitted"] + counts["rejected"], counts["lost"], counts["duplicated"]) == (300, 0, 0)
+        assert all(summary["invariants"].values())
+    assert run["suboptimality_pct"]["mean"] == pytest.approx(np.mean(rescore(folder)))
+    assert run["suboptimality_pct"]["mean"] > 0
+    assert set(rescore(folder / "oracle")) == {0} == set(oracle["suboptimality_pct"].values())
+    assert run["sync"]["messages"] == run["sync"]["rounds"] * 6 > 0
+
+
+@pytest.mark.emulation
+@pytest.mark.parametrize(
+    ("name", "word"), [("c2", "launcher /run/testbed 1"), ("ovs1", "ovs-vswitchd unix:/run/testbed/ovs1")]
+)
+def test_a_process_that_dies_fails_the_run_by_name(tmp_path, name, word):
+    run = start_run(tmp_path)
+    family = psutil.Process(run.pid).children(recursive=True)
+    next(process for process in family if word in " ".join(process.cmdline())).kill()
+    _, errors = run.communicate()
+    assert run.returncode == 1
+    assert f"{name} was killed by signal 9" in errors
+    assert (tmp_path / f"logs/{name}.log").read_text().splitlines()[-1] in errors
+    assert not survivors(family)
+
+
+@pytest.mark.emulation
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_keeps_what_was_measured_and_leaves_nothing(tmp_path, number):
+    run = start_run(tmp_path)
+    family = psutil.Process(run.pid).children(recursive=True)
+    time.sleep(0.2)
+    run.send_signal(number)
+    _, errors = run.communicate()
+    summary = summary_of(tmp_path)
+    assert (run.returncode, summary["complete"], "Traceback" in errors) == (1, False, False)
+    assert 0 < summary["requests"]["admitted"] <= summary["requests"]["offered"] == len(rows_of(tmp_path)) < 1000
+    assert not survivors(family, within_s=0)
+
+
+def test_warnings_name_a_late_injector_and_saturated_cpus():
+    assert assess(np.full(100, 0.001), [0.5] * 10)[1] == []
+    late, busy = assess(np.linspace(0, 0.2, 100), [0.5, 0.99])[1]
+    assert "fell behind" in late
+    assert "saturated for 50%" in busy

@@ -1,0 +1,100 @@
+"""What the switches themselves say, read from their own log of every OpenFlow message."""
+
+import asyncio
+import re
+import time
+from collections import Counter
+from itertools import pairwise
+
+import pytest
+
+from controllers.routing.operations import request_of
+from controllers.runtime import clock
+from controllers.runtime.packets import Kind, Payload
+from testbed.analysis.scoring import replay
+from testbed.emulation.daemon import Daemon
+from testbed.emulation.frames import build_headers
+from testbed.emulation.processes import run_tool
+from testbed.emulation.sandbox import run_in_sandbox
+from testbed.emulation.session import Session
+from tests.running import plan_of
+
+pytestmark = pytest.mark.emulation
+REQUESTS = 150
+
+
+def watch(sandbox, plan):
+    start = Daemon.start_switches
+
+    def start_verbosely(daemon, processes):
+        start(daemon, processes, "-vvconn:console:dbg", "-vPATTERN:console:%m")
+        while not daemon.control.exists():
+            time.sleep(0.01)
+        run_tool("ovs-appctl", "-t", daemon.control, "vlog/disable-rate-limit", "vconn")
+
+    Daemon.start_switches = start_verbosely
+
+    async def main():
+        session = Session(sandbox, plan, 0)
+        history = await session.run()
+        final = replay(plan, history.decisions).final
+        for flow in final.flows:
+            src, *_, dst = final.graph.switches_on(flow.path)
+            session.hosts.send(
+                src, build_headers(flow.id, src, dst) + Payload(Kind.DATA, flow.id, 0, 0, 0, 0, 0).pack()
+            )
+        await asyncio.sleep(0.5)
+        later = [arrival.host for arrival in session.hosts.arrivals()]
+        dumps = [run_tool("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", f"s{n}") for n in range(1, 10)]
+        return history, later, dumps
+
+    return clock.run(main())
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    logs = tmp_path_factory.mktemp("logs")
+    plan = plan_of(f"traffic.requests={REQUESTS}", "traffic.rate=100/s", "topology.capacity=40Mbps")
+    history, later, dumps = run_in_sandbox(watch, plan, logs=logs)
+    assert history.complete, history.failure
+    text = "".join(path.read_text() for path in logs.glob("ovs*.log"))
+    sent = re.findall(r"^unix:\S+/(c\d)\.openflow: sent \(Success\): (\w+)(.*?)(?=^unix|\Z)", text, re.M | re.S)
+    return plan, history, later, dumps, sent
+
+
+def test_every_switch_reports_the_equal_role_to_every_controller(run):
+    roles = Counter((to, re.search(r"role=(\w+)", body)[1]) for to, kind, body in run[-1] if kind == "OFPT_ROLE_REPLY")
+    assert roles == {("c1", "equal"): 9, ("c2", "equal"): 9, ("c3", "equal"): 9}
+
+
+def test_each_controller_has_a_third_of_the_masks(run):
+    replies = [(to, body) for to, kind, body in run[-1] if kind == "OFPT_GET_ASYNC_REPLY"]
+    masks = Counter((to, re.search(r"PACKET_IN: (\S+)", body)[1]) for to, body in replies)
+    assert masks == {(c, mask): n for c in ("c1", "c2", "c3") for mask, n in (("no_match", 3), ("(off)", 6))}
+
+
+def test_one_packet_in_a_request_and_none_for_later_packets(run):
+    plan, history, later, _, sent = run
+    heard = Counter(to for to, kind, _ in sent if kind == "OFPT_PACKET_IN")
+    assert heard == Counter(f"c{src % 3 + 1}" for src in plan.requests.src)
+    live = replay(plan, history.decisions).final.flows
+    assert sorted(later) == sorted(plan.requests.dst[request_of(flow.id)] for flow in live)
+    assert len(later) > 10
+
+
+def test_tables_hold_the_live_flows_and_nothing_else_after_evictions(run):
+    plan, history, _, dumps, _ = run
+    admitted = [d.update.op for d in history.decisions if hasattr(d.update.op, "evicts")]
+    evicted = {op.evicts for op in admitted} - {None}
+    assert len(evicted) > 30
+    graph = replay(plan, []).final.graph
+    live = {(s, op.flow.id) for op in admitted if op.flow.id not in evicted for s in graph.switches_on(op.flow.path)}
+    pattern = r"tp_src=(\d+),tp_dst=(\d+)"
+    assert live == {(s, int(a) << 16 | int(b)) for s, dump in enumerate(dumps) for a, b in re.findall(pattern, dump)}
+
+
+def test_the_packet_is_released_only_after_the_barriers(run):
+    seen = run[1].observed
+    stages = [seen.sent, seen.heard, seen.search_began, seen.decided, seen.installed, seen.arrived]
+    arrived = seen.copies > 0
+    assert all((before[arrived] <= after[arrived]).all() for before, after in pairwise(stages))
