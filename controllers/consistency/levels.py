@@ -1,5 +1,7 @@
 """Consistency levels: what each allows, and the level that the cluster has agreed on for each fragment."""
 
+from collections.abc import Collection, Sequence
+
 from msgspec import Struct
 
 # Table I of Sakic et al.: isolated executions for levels 1 (tightest) to 11.
@@ -45,3 +47,34 @@ def limits_at(table: tuple[Level, ...], level: float) -> Level:
         between(low.timer_s, high.timer_s),
         between(low.resource_share, high.resource_share),
     )
+
+
+class Fragment(Struct, frozen=True):
+    """A part of the state with a level of its own. The first fragment holds every key that no other does."""
+
+    name: str
+    level: int
+    keys: frozenset[int] = frozenset()
+
+
+class Levels:
+    """Each fragment's current level. Replicas that have seen the same ballots agree, in whatever order."""
+
+    def __init__(self, table: tuple[Level, ...], fragments: tuple[Fragment, ...]) -> None:
+        self.table = table
+        self.names = [fragment.name for fragment in fragments]
+        self.ballots = [Ballot(0, fragment.level) for fragment in fragments]
+        self.limits = [limits_at(table, fragment.level) for fragment in fragments]
+        self._fragment_of = {key: index for index, fragment in enumerate(fragments) for key in fragment.keys}
+
+    def fragments_of(self, keys: Sequence[int]) -> Collection[int]:
+        return {self._fragment_of.get(key, 0) for key in keys} if keys and self._fragment_of else (0,)
+
+    def fragment_of(self, key: int) -> int:
+        return self._fragment_of.get(key, 0)
+
+    def adopt(self, fragment: int, ballot: Ballot) -> bool:
+        if not ballot.beats(self.ballots[fragment]):
+            return False
+        self.ballots[fragment], self.limits[fragment] = ballot, limits_at(self.table, ballot.level)
+        return True

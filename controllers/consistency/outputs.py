@@ -1,15 +1,42 @@
-"""What a replica asks of its driver."""
+"""What a replica asks of its driver, in the order in which it must be done."""
 
-from typing import Any
+from typing import Any, Generic
 
 from msgspec import Struct
 
+from controllers.consistency.application import Request
 from controllers.consistency.messages import Message
+from controllers.consistency.versions import Update
+
+
+class Store(Struct, frozen=True, gc=False):
+    """Put an update on record. After a crash, a replica is given back what it stored."""
+
+    update: Update[Any]
 
 
 class Send(Struct, frozen=True):
     peer: int
     message: Message[Any]
+
+
+class LogEntry(Struct, Generic[Request], frozen=True, array_like=True):
+    origin: int
+    stamp: float
+    request: Request
+
+
+class Propose(Struct, frozen=True):
+    """Append to the replicated log."""
+
+    entry: LogEntry[Any]
+
+
+class Refuse(Struct, frozen=True):
+    """A request that was turned away without a decision."""
+
+    request: Any
+    reason: str
 
 
 class Note(Struct, frozen=True):
@@ -19,4 +46,4 @@ class Note(Struct, frozen=True):
     details: dict[str, str | float]
 
 
-Output = Send | Note
+Output = Store | Send | Propose | Refuse | Note

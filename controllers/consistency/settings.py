@@ -4,18 +4,36 @@ from typing import Literal
 
 from msgspec import Struct
 
-from controllers.consistency.levels import DEFAULT_LEVELS, Level
+from controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
+from controllers.plugins import Plugin
 
 Model = Literal["serial", "strong", "eventual", "execution_credits", "resource_credits"]
 SyncMode = Literal["any", "all", "sliding"]
+Strategy = Literal["merge", "last_writer_wins", "priority", "invalidate", "manual"]
+POLICIES = ("threshold",)
 
 
-class Fragment(Struct, frozen=True):
-    """A part of the state with a level of its own. The first fragment holds every key that no other does."""
+class Adaptation(Struct, frozen=True, kw_only=True):
+    policy: str = "threshold"
+    plugin: Plugin | None = None  # the user's class, in place of `policy`
+    target_pct: float = 1.0
+    window: int = 400
+    thresholds_pct: tuple[tuple[float, float] | None, ...] = ()  # by level: minimum and maximum
 
-    name: str
-    level: int
-    keys: frozenset[int] = frozenset()
+
+class ConflictRules(Struct, frozen=True, kw_only=True):
+    strategy: Strategy = "merge"
+    cost_pct: float = 0.0
+    only_overbooking: bool = False
+    priority: tuple[int, ...] = ()  # replicas, the preferred first
+
+
+class Detection(Struct, frozen=True, kw_only=True):
+    """Given only where replicas can fail and messages can be lost."""
+
+    heartbeat_s: float
+    dead_after_s: float
+    resend_s: float
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -24,4 +42,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     sync: SyncMode = "any"
     levels: tuple[Level, ...] = DEFAULT_LEVELS
     fragments: tuple[Fragment, ...] = (Fragment("default", 5),)
+    by_demand: bool = False
+    anti_entropy_s: float = 1.0
+    adaptation: Adaptation | None = None
+    conflicts: ConflictRules = ConflictRules()
+    detection: Detection | None = None
     seed: int = 1

@@ -10,6 +10,15 @@ Op = TypeVar("Op")
 
 # Entry i counts the updates of replica i that have been applied.
 Vector = tuple[int, ...]
+# Amounts of resources, as (resource, amount).
+Tokens = tuple[tuple[int, int], ...]
+
+
+class Grant(Struct, frozen=True, array_like=True, gc=False, tag=-1):
+    """The core's own operation: the update's origin hands resource tokens to a peer."""
+
+    to: int
+    tokens: Tokens
 
 
 def covers(vector: Sequence[int], other: Sequence[int]) -> bool:
@@ -21,7 +30,7 @@ class Update(Struct, Generic[Op], frozen=True, array_like=True, gc=False):
     seq: int  # from 1 at each origin
     seen: Vector  # what the origin had applied when it made this
     stamp: float
-    op: Op
+    op: Op | Grant
 
 
 class UpdateLog(Generic[Op]):
@@ -40,8 +49,8 @@ class UpdateLog(Generic[Op]):
     def __len__(self) -> int:
         return sum(map(len, self._kept)) + len(self._early)
 
-    def append(self, op: Op, stamp: float) -> Update[Op]:
-        update = Update(self._me, self.vector[self._me] + 1, tuple(self.vector), stamp, op)
+    def append(self, op: Op | Grant, stamp: float) -> Update[Op]:
+        update: Update[Op] = Update(self._me, self.vector[self._me] + 1, tuple(self.vector), stamp, op)
         self.vector[self._me] += 1
         if self._known:
             self._kept[self._me].append(update)

@@ -2,16 +2,33 @@
 
 from msgspec import Struct
 
+from controllers.conditions import Conditions
 from controllers.consistency.settings import Settings
+from controllers.plugins import Plugin
 from controllers.routing.graph import Wiring
+from controllers.routing.operations import Flow
 
 
 class ClusterConfig(Struct, frozen=True, kw_only=True):
     wiring: Wiring
     consistency: Settings
-    delay_s: tuple[tuple[float, ...], ...]  # one way, from row to column
+    conditions: Conditions
     evict_above: float = 0.8
+    cost: Plugin | None = None
+    critical_share: float | None = None  # of a link's capacity
+    table_slots: int | None = None  # for each switch, where slots are held as resource credits
+    broadcast: bool = False  # every controller hears every PACKET_IN
+    retry_s: float | None = None  # how often a host tries again, if it does
+    preload: tuple[Flow, ...] = ()
 
     def home_of(self, switch: int) -> int:
-        """The controller that hears a switch's PACKET_INs. Dealing in turn keeps the load even."""
+        """The controller that serves a switch while it lives. Dealing in turn keeps the load even."""
         return switch % self.consistency.size
+
+    def void_after(self, sent: float) -> float:
+        """Until when a try may be decided."""
+        return float("inf") if self.retry_s is None else sent + 0.7 * self.retry_s
+
+    def may_release(self, void_after: float, now: float) -> bool:
+        """Whether the packet would still arrive before its host tries again."""
+        return self.retry_s is None or now <= void_after + 0.2 * self.retry_s

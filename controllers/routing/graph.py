@@ -49,6 +49,10 @@ class Graph:
         index = port - HOST_PORT - 1
         return self.leaving[switch][index] if 0 <= index < len(self.leaving[switch]) else None
 
+    def ends(self, path: Path) -> tuple[int, int]:
+        edges = edges_of(path)
+        return self.tail[edges[0]], self.head[edges[-1]]
+
     def switches_on(self, path: Path) -> list[int]:
         edges = edges_of(path)
         return [self.tail[edges[0]], *map(self.head.__getitem__, edges)]

@@ -1,13 +1,22 @@
 """The requests that the routing application takes, and the operations that it replicates."""
 
 import math
+from collections.abc import Callable, Iterator
+from itertools import cycle
 
 from msgspec import Struct
 
 from controllers.routing.graph import Path
 
 # A flow's id is its request's id and, in the low bits, which try of the host it answers.
+# A new try is a new flow, as a new connection attempt has a new port, so two never share an entry.
 TRY_BITS = 8
+MOST_TRIES = 120
+# Requests below these belong to the scenario's traffic.
+FIRST_PRELOADED = 0xC00000
+FIRST_FROM_API = 0xE00000
+FIRST_ORDINARY = 0xF00000
+_IDS_EACH = 1 << 14
 
 
 def flow_id(request: int, attempt: int = 0) -> int:
@@ -18,33 +27,84 @@ def request_of(flow: int) -> int:
     return flow >> TRY_BITS
 
 
-class FlowRequest(Struct, frozen=True, array_like=True, gc=False, tag=0):
+def attempt_of(flow: int) -> int:
+    return flow & (1 << TRY_BITS) - 1
+
+
+def local_flow_ids(first: int, controller: int, in_use: Callable[[int], object]) -> Iterator[int]:
+    """Ids that no other controller gives out."""
+    start = first + controller * _IDS_EACH
+    taken = 0
+    for flow in map(flow_id, cycle(range(start, start + _IDS_EACH))):
+        taken = taken + 1 if in_use(flow) else 0
+        if not taken:
+            yield flow
+        elif taken == _IDS_EACH:
+            raise OverflowError(f"one controller cannot name more than {_IDS_EACH} live flows of its own")
+
+
+class _Value(Struct, frozen=True, array_like=True, gc=False):
+    pass
+
+
+class FlowRequest(_Value, frozen=True, tag=0):
     id: int
     src: int
     dst: int
     bps: int
     lifetime_s: float = math.inf
+    # A host that will try again says until when this try may be decided. So two controllers never
+    # act on one request at once, even when they cannot hear each other.
+    void_after: float = math.inf
 
 
-class Flow(Struct, frozen=True, array_like=True, gc=False):
-    """A reservation. `origin` and `seq` name the update that gave it this path."""
+class Reroute(_Value, frozen=True, tag=1):
+    id: int
+
+
+class Flow(_Value, frozen=True):
+    """A reservation. `origin`, `seq` and `at` are those of the update that gave it this path."""
 
     id: int
     bps: int
     path: Path
     origin: int
     seq: int
+    at: float = -math.inf
+    ends_at: float = math.inf
+    moves: int = 0
 
 
-class Admit(Struct, frozen=True, array_like=True, gc=False, tag=10):
+class Admit(_Value, frozen=True, tag=10):
     flow: Flow
     evicts: int | None = None
 
 
-class Reject(Struct, frozen=True, array_like=True, gc=False, tag=11):
+class Reject(_Value, frozen=True, tag=11):
     id: int
     reason: str
 
 
-Request = FlowRequest
-Operation = Admit | Reject
+class Move(_Value, frozen=True, tag=12):
+    """Of concurrent moves, the flow with more of them wins, then the higher origin."""
+
+    flow: Flow
+
+
+class End(_Value, frozen=True, tag=13):
+    """Both a request and its operation."""
+
+    id: int
+    reason: str
+
+
+class SetLink(_Value, frozen=True, tag=14):
+    """Both a request and its operation. The later observation wins."""
+
+    link: int
+    up: bool
+    observed_at: float
+
+
+Request = FlowRequest | Reroute | End | SetLink
+Operation = Admit | Reject | Move | End | SetLink

@@ -2,14 +2,16 @@
 
 from msgspec import Struct
 
+from controllers.consistency.outputs import Refuse
 from controllers.consistency.versions import Update
-from controllers.routing.operations import Operation
+from controllers.routing.operations import Operation, request_of
 
 
-class Decided(Struct, frozen=True, array_like=True, gc=False, tag=0):
-    """An update took effect at `at`, by the clock that all controllers share."""
+class Applied(Struct, frozen=True, array_like=True, gc=False, tag=0):
+    """A controller applied an update at `at`, by the clock that all share. At its origin, that is the decision."""
 
     at: float
+    controller: int
     update: Update[Operation]
 
 
@@ -23,11 +25,15 @@ class Served(Struct, frozen=True, array_like=True, gc=False, tag=1):
     installed: float
 
 
-class Event(Struct, frozen=True, array_like=True, tag=2):
+class Event(Struct, frozen=True, array_like=True, gc=False, tag=2):
     at: float
     controller: int | None
     kind: str
     details: dict[str, str | float]
 
 
-Record = Decided | Served | Event
+Record = Applied | Served | Event
+
+
+def refusal_event(at: float, controller: int, refusal: Refuse) -> Event:
+    return Event(at, controller, "refused", {"request": request_of(refusal.request.id), "reason": refusal.reason})

@@ -1,6 +1,6 @@
-"""The os-ken app: roles, async masks, and the switches' events."""
+"""The os-ken app: roles, async masks, table-miss entries, and the switches' events."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol, TypeVar, cast
 
 from os_ken.controller import handler, ofp_event
@@ -19,8 +19,11 @@ def on(event: type, *states: str) -> Callable[[F], F]:
 
 
 class Listener(Protocol):
-    def hears(self, switch: int) -> bool: ...
-    def packet_in(self, switch: int, frame: bytes) -> None: ...
+    def switch_connected(self, switch: int) -> None: ...
+    def switch_lost(self, switch: int) -> None: ...
+    def claims_confirmed(self) -> None: ...
+    def port_changed(self, switch: int, port: int, up: bool) -> None: ...
+    def packet_in(self, switch: int, frame: bytes, holder: int) -> None: ...
     def barrier_answered(self, switch: int, xid: int) -> None: ...
     def switch_error(self, switch: int, xid: int, error: str) -> None: ...
 
@@ -28,35 +31,63 @@ class Listener(Protocol):
 class SwitchApp(InlineApp):
     """Switch i has datapath id i + 1."""
 
-    def __init__(self, listener: Listener, switches: dict[int, Connection]) -> None:
+    def __init__(self, me: int, hears_all: bool, listener: Listener, switches: dict[int, Connection]) -> None:
         super().__init__()
         self.confirmed: set[int] = set()  # switches that report the role and mask we asked for
-        self._listener = listener
-        self._switches = switches
+        self._me, self._hears_all, self._listener, self._switches = me, hears_all, listener, switches
         self._equal: set[int] = set()
+        self._listening: set[int] = set()
+        self._claiming: set[int] = set()
+        self._last_query: dict[int, int] = {}
+
+    def claim(self, switches: Iterable[int]) -> None:
+        to_controller = parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER)
+        miss = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [to_controller])]
+        for switch in self._switches.keys() & switches:
+            connection = self._switches[switch]
+            self._listening.add(switch)
+            self._claiming.add(switch)
+            self._set_masks(switch, parser.OFPFlowMod(connection, cookie=self._me + 1, priority=0, instructions=miss))
+
+    def release(self, switch: int) -> None:
+        if switch in self._listening:
+            self._listening.remove(switch)
+            self._set_masks(switch)
 
     def _packet_in_mask(self, switch: int) -> list[int]:
         """For [master or equal, slave]."""
-        return [1 << ofp.OFPR_NO_MATCH if self._listener.hears(switch) else 0, 0]
+        return [1 << ofp.OFPR_NO_MATCH if self._hears_all or switch in self._listening else 0, 0]
+
+    def _set_masks(self, switch: int, *then: Any) -> None:
+        connection = self._switches[switch]
+        self.confirmed.discard(switch)
+        masks = parser.OFPSetAsync(connection, self._packet_in_mask(switch), [1 << ofp.OFPPR_MODIFY, 0], [0, 0])
+        for message in (masks, *then, parser.OFPGetAsyncRequest(connection)):
+            connection.send_msg(message)
+        self._last_query[switch] = connection.xid
+
+    def _report_port(self, switch: int, port: Any) -> None:
+        down = port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
+        self._listener.port_changed(switch, port.port_no, not down)
 
     @on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
     def _state_changed(self, event: Any) -> None:
-        connection = event.datapath
-        if connection.id is None:
+        connection, dead = event.datapath, event.state == handler.DEAD_DISPATCHER
+        if connection.id is None or (dead and self._switches.get(connection.id - 1) is not connection):
             return
         switch = connection.id - 1
-        self.confirmed.discard(switch)
-        self._equal.discard(switch)
-        if event.state == handler.DEAD_DISPATCHER:
+        for known in (self.confirmed, self._equal, self._listening, self._claiming):
+            known.discard(switch)  # masks and roles belong to one connection
+        if dead:
+            del self._switches[switch]
+            self._listener.switch_lost(switch)
             return
         self._switches[switch] = connection
         connection.send_msg(parser.OFPRoleRequest(connection, ofp.OFPCR_ROLE_EQUAL, 0))
-        connection.send_msg(parser.OFPSetAsync(connection, self._packet_in_mask(switch), [0, 0], [0, 0]))
-        if self._listener.hears(switch):
-            to_controller = parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER)
-            miss = parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [to_controller])
-            connection.send_msg(parser.OFPFlowMod(connection, priority=0, instructions=[miss]))
-        connection.send_msg(parser.OFPGetAsyncRequest(connection))
+        self._set_masks(switch)
+        self._listener.switch_connected(switch)
+        for port in connection.ports.values():
+            self._report_port(switch, port)
 
     @on(ofp_event.EventOFPRoleReply)
     def _role_reported(self, event: Any) -> None:
@@ -65,17 +96,26 @@ class SwitchApp(InlineApp):
 
     @on(ofp_event.EventOFPGetAsyncReply)
     def _mask_reported(self, event: Any) -> None:
-        switch = event.msg.datapath.id - 1
-        if switch in self._equal and event.msg.packet_in_mask == self._packet_in_mask(switch):
+        reply, switch = event.msg, event.msg.datapath.id - 1
+        if reply.xid != self._last_query[switch]:
+            return
+        if switch in self._equal and reply.packet_in_mask == self._packet_in_mask(switch):
             self.confirmed.add(switch)
+        if switch in self._claiming:
+            self._claiming.remove(switch)
+            if not self._claiming:
+                self._listener.claims_confirmed()
+
+    @on(ofp_event.EventOFPPortStatus)
+    def _port_status(self, event: Any) -> None:
+        if event.msg.reason != ofp.OFPPR_DELETE:
+            self._report_port(event.msg.datapath.id - 1, event.msg.desc)
 
     @on(ofp_event.EventOFPPacketIn)
     def _packet_in(self, event: Any) -> None:
         message = event.msg
-        switch = message.datapath.id - 1
-        # A new connection hears everything until its mask is set.
-        if self._listener.hears(switch) and message.match["in_port"] == HOST_PORT:
-            self._listener.packet_in(switch, bytes(message.data))
+        if message.match["in_port"] == HOST_PORT:
+            self._listener.packet_in(message.datapath.id - 1, bytes(message.data), message.cookie - 1)
 
     @on(ofp_event.EventOFPBarrierReply)
     def _barrier_answered(self, event: Any) -> None:

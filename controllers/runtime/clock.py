@@ -48,3 +48,20 @@ def run(main: Coroutine[Any, Any, T]) -> T:
 
     with asyncio.Runner(loop_factory=new_loop) as runner:
         return runner.run(guarded())
+
+
+_background: set[asyncio.Task[Any]] = set()
+
+
+def spawn(work: Coroutine[Any, Any, object]) -> asyncio.Task[Any]:
+    """Run in the background. If it fails, the run ends with its error."""
+
+    def finished(task: asyncio.Task[Any]) -> None:
+        _background.discard(task)
+        if not task.cancelled():
+            task.result()
+
+    task = asyncio.ensure_future(work)
+    _background.add(task)
+    task.add_done_callback(finished)
+    return task

@@ -1,125 +1,160 @@
-"""Drives one replica with real time, switches and peers."""
+"""Drives one controller with real time, switches, peers and storage."""
 
 import asyncio
-import logging
+import gc
 import math
-from functools import partial
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
-
-from os_ken.ofproto.ofproto_v1_3 import OFPP_TABLE
+from typing import TYPE_CHECKING, Any
 
 from controllers.consistency.messages import Message
-from controllers.consistency.models import make_replica
-from controllers.consistency.outputs import Send
+from controllers.consistency.outputs import Note, Propose, Refuse, Send, Store
+from controllers.routing.actions import Action, CarryOut, Claim
 from controllers.routing.config import ClusterConfig
-from controllers.routing.graph import HOST_PORT
-from controllers.routing.operations import Admit, Flow, FlowRequest, Operation
-from controllers.routing.records import Decided, Event, Served
-from controllers.routing.router import Decision, Router
-from controllers.runtime import entries, layout, packets
-from controllers.runtime.app import SwitchApp
-from controllers.runtime.installer import Installer
-from controllers.runtime.journal import Journal
-from controllers.runtime.openflow import Connection, serve_switches
-from controllers.runtime.peers import PeerLinks
-from controllers.runtime.supervision import Command, Report, Status
+from controllers.routing.controller import Controller
+from controllers.routing.operations import Operation
+from controllers.routing.records import Applied, Event, Record, refusal_event
+from controllers.runtime import clock, layout
+from controllers.runtime.journal import Journal, read_journal
+from controllers.runtime.openflow import serve_switches
+from controllers.runtime.peers import PeerLinks, count_message
+from controllers.runtime.southbound import Southbound
+from controllers.runtime.supervision import Begin, Command, Flush, Report, Status
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from controllers.runtime.log import EtcdLog
+
+_SWITCHES_PATIENCE_S = 2.0
+_PRELOAD_BATCH = 50
 
 
 class Driver:
     def __init__(self, me: int, config: ClusterConfig, folder: Path) -> None:
+        self.controller = Controller(me, config)
         self._me, self._config, self._folder = me, config, folder
         self._loop = asyncio.get_running_loop()
-        self._router = Router(me, config)
-        self._replica = make_replica(me, config.consistency, self._router)
-        self._switches: dict[int, Connection] = {}
-        self._app = SwitchApp(self, self._switches)
-        self._installer = Installer(self._router.state.graph, self._switches)
-        self._peers = PeerLinks(me, config.delay_s[me], self._receive)
-        self._records = Journal(layout.records_file(folder, me))
-        self._held: dict[int, tuple[int, bytes, float]] = {}
+        self._counts: Counter[str] = Counter()
+        self._journal = Journal(layout.records_file(folder, me))
+        self.southbound = Southbound(self.controller, self.call, self._journal.write, self._counts)
+        self._peers = PeerLinks(me, config.conditions, config.consistency.seed, self._receive)
+        self._log: EtcdLog | None = None
         self._timer: asyncio.TimerHandle | None = None
-        self._packet_ins = 0
+        self._started = self._preloaded = False
 
     async def open(self) -> None:
         await self._peers.open(self._folder)
-        await serve_switches(self._app, layout.openflow_socket(self._folder, self._me))
+        await serve_switches(self.southbound.app, layout.openflow_socket(self._folder, self._me))
 
-    def command(self, command: Command) -> Status:
-        if not isinstance(command, Report) and not self._replica.settled:
-            self._replica.synchronise(now := self._loop.time())
-            self._carry_out(now)
-        confirmed = len(self._app.confirmed)
-        return Status(
-            confirmed_switches=confirmed,
-            ready=confirmed == self._config.wiring.switches and self._peers.connected,
-            settled=self._replica.settled and self._installer.idle,
-            vector=tuple(self._replica.log.vector),
-            digest=self._router.state.digest() if isinstance(command, Report) and command.digest else "",
-            packet_ins=self._packet_ins,
-            messages=self._peers.messages,
-            bytes=self._peers.bytes,
-        )
-
-    def hears(self, switch: int) -> bool:
-        return self._config.home_of(switch) == self._me
-
-    def packet_in(self, switch: int, frame: bytes) -> None:
-        now = self._loop.time()
-        payload = packets.read_payload(frame)
-        if payload is None or payload.kind != packets.Kind.REQUEST:
-            return
-        self._packet_ins += 1
-        self._held[payload.flow] = switch, frame, now
-        self._replica.submit(now, FlowRequest(payload.flow, switch, payload.dst, payload.bps))
-        self._carry_out(now)
-
-    def barrier_answered(self, switch: int, xid: int) -> None:
-        self._installer.barrier_answered(switch, xid)
-
-    def switch_error(self, switch: int, xid: int, error: str) -> None:
-        raise RuntimeError(f"s{switch + 1} answered {error}")
-
-    def _receive(self, sender: int, message: Message[Operation]) -> None:
-        self._replica.receive(now := self._loop.time(), sender, message)
-        self._carry_out(now)
-
-    def _tick(self) -> None:
-        self._timer = None
-        self._replica.tick(now := self._loop.time())
-        self._carry_out(now)
-
-    def _carry_out(self, began: float) -> None:
-        now = self._loop.time()
-        for decision in self._router.decisions:
-            self._records.write(Decided(now, decision.update))
-            self._act(decision, began, now)
-        self._router.decisions.clear()
-        for output in self._replica.outputs:
-            if isinstance(output, Send):
-                self._peers.send(output.peer, output.message)
-            else:
-                self._records.write(Event(now, self._me, output.kind, output.details))
-        self._replica.outputs.clear()
-        deadline = self._replica.deadline
+    def call(self, method: Callable[..., None], *arguments: Any) -> None:
+        """Give one of the controller's methods the time, then do what it asks."""
+        controller = self.controller
+        method(began := self._loop.time(), *arguments)
+        actions, now = controller.actions[:], self._loop.time()
+        controller.actions.clear()
+        for action in actions:
+            self._act(action, began, now)
+        if controller.replica.view:
+            self.southbound.audit.begin()
+        deadline = controller.deadline
         if deadline < (self._timer.when() if self._timer else math.inf):
             if self._timer:
                 self._timer.cancel()
             self._timer = self._loop.call_at(deadline, self._tick)
 
-    def _act(self, decision: Decision, began: float, now: float) -> None:
-        op = decision.update.op
-        if isinstance(op, Admit):
-            self._installer.install(op.flow, partial(self._release, op.flow, began, now))
+    def obey(self, command: Command, answer: Callable[[Status], None]) -> None:
+        if isinstance(command, Report):
+            answer(self._status(command.in_full))
+        elif isinstance(command, Begin):
+            clock.spawn(self._begin(command.restarted))
+        elif isinstance(command, Flush):
+            if self.controller.serving:
+                self.call(self.controller.flush)
         else:
-            switch, frame, _ = self._held.pop(op.id)
-            self._switches[switch].send(entries.packet_out(packets.as_refusal(frame), HOST_PORT))
-        if decision.ended:
-            self._installer.remove(decision.ended)
+            self._peers.conditions = command.conditions
 
-    def _release(self, flow: Flow, began: float, decided: float, error: str | None) -> None:
-        switch, frame, heard = self._held.pop(flow.id)
-        installed = self._loop.time()
-        self._switches[switch].send(entries.packet_out(frame, OFPP_TABLE))
-        self._records.write(Served(flow.id, heard, began, decided, installed))
+    async def _begin(self, restarted: bool) -> None:
+        controller, stored = self.controller, None
+        if restarted:
+            records = read_journal(layout.records_file(self._folder, self._me), Record)
+            stored = [record.update for record in records if isinstance(record, Applied)]
+            # Peers keep our switches until we speak, so we first wait for the switches to find us.
+            give_up = self._loop.time() + _SWITCHES_PATIENCE_S
+            while len(self.southbound.switches) < self._config.wiring.switches and self._loop.time() < give_up:
+                await asyncio.sleep(0.01)
+            self.southbound.audit.begin()
+        if self._config.consistency.model == "strong":
+            from controllers.runtime.log import EtcdLog  # gRPC must not be loaded before a fork
+
+            self._log = EtcdLog(self._folder, self._me, self._committed)
+        gc.freeze()
+        self._started = True
+        self.call(controller.start, stored)
+        if self._log:
+            await self._log.open(controller.replica.log.vector[0], lead_from_first=not restarted)
+        if not restarted:
+            await self._preload()
+        self._preloaded = True
+
+    async def _preload(self) -> None:
+        installer = self.southbound.installer
+        for index, flow in enumerate(flow for flow in self._config.preload if flow.origin == self._me):
+            installer.install(flow, _require_success)
+            while index % _PRELOAD_BATCH == 0 and not installer.idle:
+                await asyncio.sleep(0.001)
+
+    def _status(self, in_full: bool) -> Status:
+        southbound, replica = self.southbound, self.controller.replica
+        confirmed = len(southbound.app.confirmed)
+        connected = confirmed == self._config.wiring.switches and self._peers.connected
+        working = self.controller.serving and self._preloaded and (self._log is None or self._log.following)
+        return Status(
+            confirmed_switches=confirmed,
+            connected=connected,
+            ready=connected and working and southbound.installer.idle,
+            agreed=working and self.controller.agreed,
+            idle=southbound.installer.idle and southbound.audit.idle,
+            vector=tuple(replica.log.vector),
+            counts=dict(self._counts),
+            digest=self.controller.state.digest() if in_full else "",
+            shares=replica.shares() if in_full else (),
+        )
+
+    def _receive(self, sender: int, message: Message[Operation]) -> None:
+        if self._started:
+            self.call(self.controller.receive, sender, message)
+            self.southbound.provisioner.sweep_slow()
+
+    def _committed(self, index: int, entry: Any) -> None:
+        self.call(self.controller.committed, index, entry)
+        self.southbound.provisioner.sweep_slow()
+
+    def _tick(self) -> None:
+        self._timer = None
+        self.call(self.controller.tick)
+
+    def _act(self, action: Action, began: float, now: float) -> None:
+        if isinstance(action, Store):
+            self._journal.write(Applied(now, self._me, action.update))
+        elif isinstance(action, CarryOut):
+            self.southbound.provisioner.carry_out(action, began, now)
+        elif isinstance(action, Send):
+            self._peers.send(action.peer, action.message)
+            count_message(self._counts, action.message)
+        elif isinstance(action, Note):
+            self._journal.write(Event(now, self._me, action.kind, action.details))
+        elif isinstance(action, Propose):
+            assert self._log
+            self._log.append(action.entry, self._config.retry_s)
+        elif isinstance(action, Refuse):
+            self._journal.write(refusal_event(now, self._me, action))
+            self.southbound.provisioner.refuse(action.request.id, action.reason)
+        elif isinstance(action, Claim):
+            self.southbound.app.claim(action.switches)
+        else:
+            self.southbound.app.release(action.switch)
+
+
+def _require_success(error: str | None) -> None:
+    if error:
+        raise RuntimeError(f"the preloaded flows could not be installed: {error}")

@@ -1,39 +1,47 @@
-"""The OpenFlow 1.3 messages of the request path, packed directly.
+"""The OpenFlow 1.3 messages of the request path and the audit, packed and read directly.
 
 os-ken's classes take some 100 microseconds a message. A test holds these bytes equal to theirs.
 """
 
 import struct
+from collections.abc import Iterator
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from controllers.routing.operations import Flow
+from controllers.routing.operations import FIRST_ORDINARY, Flow, request_of
+from controllers.runtime.cookies import cookie_of
+from controllers.runtime.packets import host_address, udp_ports
 
 FLOW_PRIORITY = 100
-_SEQ_BITS = 48
-_ALL_BITS = 2**64 - 1
 
 _HEADER = struct.Struct("!BBHI")
 _FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
-_MATCH = struct.Struct("!HH IH IB IH IH 5x")
+_MATCH_ALL = struct.pack("!HH4x", ofp.OFPMT_OXM, 4)
+_MATCH_PORTS = struct.Struct("!HH IH IB IH IH 5x")
+_MATCH_HOSTS = struct.Struct("!HH IH II II 6x")
 _APPLY = struct.Struct("!HH4x")
 _OUTPUT = struct.Struct("!HHIH6x")
 _PACKET_OUT = struct.Struct("!IIH6x")
+_FLOW_STATS = struct.Struct("!H22xQ")
+_IPV4, _UDP = 0x0800, 17
 
 
-def cookie_of(flow: Flow) -> int:
-    """Names the update that placed an entry, so a delete cannot hit a newer path of the same flow."""
-    return (flow.origin + 1) << _SEQ_BITS | flow.seq
-
-
-def add_entry(flow: Flow, port: int, xid: int) -> bytes:
+def add_entry(flow: Flow, ends: tuple[int, int], port: int, xid: int) -> bytes:
+    if request_of(flow.id) < FIRST_ORDINARY:
+        sport, dport = udp_ports(flow.id)
+        fields = ofp.OXM_OF_IP_PROTO, _UDP, ofp.OXM_OF_UDP_SRC, sport, ofp.OXM_OF_UDP_DST, dport
+        match = _MATCH_PORTS.pack(ofp.OFPMT_OXM, _MATCH_PORTS.size - 5, ofp.OXM_OF_ETH_TYPE, _IPV4, *fields)
+        priority = FLOW_PRIORITY
+    else:
+        hosts = ofp.OXM_OF_IPV4_SRC, host_address(ends[0]), ofp.OXM_OF_IPV4_DST, host_address(ends[1])
+        match = _MATCH_HOSTS.pack(ofp.OFPMT_OXM, _MATCH_HOSTS.size - 6, ofp.OXM_OF_ETH_TYPE, _IPV4, *hosts)
+        priority = FLOW_PRIORITY - 1
     actions = _APPLY.pack(ofp.OFPIT_APPLY_ACTIONS, _APPLY.size + _OUTPUT.size) + _output(port)
-    return _message(ofp.OFPT_FLOW_MOD, xid, _flow_mod(ofp.OFPFC_ADD, cookie_of(flow), 0) + _match(flow) + actions)
+    return _message(ofp.OFPT_FLOW_MOD, xid, _flow_mod(ofp.OFPFC_ADD, cookie_of(flow), 0, priority) + match + actions)
 
 
-def delete_entry(flow: Flow) -> bytes:
-    body = _flow_mod(ofp.OFPFC_DELETE_STRICT, cookie_of(flow), _ALL_BITS) + _match(flow)
-    return _message(ofp.OFPT_FLOW_MOD, 0, body)
+def delete_entry(cookie: int) -> bytes:
+    return _message(ofp.OFPT_FLOW_MOD, 0, _flow_mod(ofp.OFPFC_DELETE, cookie, 2**64 - 1, 0) + _MATCH_ALL)
 
 
 def barrier(xid: int) -> bytes:
@@ -45,24 +53,20 @@ def packet_out(frame: bytes, port: int) -> bytes:
     return _message(ofp.OFPT_PACKET_OUT, 0, head + _output(port) + frame)
 
 
+def cookies_in(flow_stats_reply: bytes) -> Iterator[int]:
+    at = ofp.OFP_MULTIPART_REPLY_SIZE
+    while at < len(flow_stats_reply):
+        length, cookie = _FLOW_STATS.unpack_from(flow_stats_reply, at)
+        yield cookie
+        at += length
+
+
 def _message(kind: int, xid: int, body: bytes) -> bytes:
     return _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
 
 
-def _flow_mod(command: int, cookie: int, mask: int) -> bytes:
-    return _FLOW_MOD.pack(
-        cookie, mask, 0, command, 0, 0, FLOW_PRIORITY, ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0
-    )
-
-
-def _match(flow: Flow) -> bytes:
-    return _MATCH.pack(
-        ofp.OFPMT_OXM, _MATCH.size - 5,
-        ofp.OXM_OF_ETH_TYPE, 0x0800,
-        ofp.OXM_OF_IP_PROTO, 17,
-        ofp.OXM_OF_UDP_SRC, flow.id >> 16,
-        ofp.OXM_OF_UDP_DST, flow.id & 0xFFFF,
-    )  # fmt: skip
+def _flow_mod(command: int, cookie: int, mask: int, priority: int) -> bytes:
+    return _FLOW_MOD.pack(cookie, mask, 0, command, 0, 0, priority, ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0)
 
 
 def _output(port: int) -> bytes:

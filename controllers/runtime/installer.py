@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from controllers.routing.graph import Graph
 from controllers.routing.operations import Flow
 from controllers.runtime import entries
+from controllers.runtime.cookies import cookie_of
 from controllers.runtime.openflow import Connection
 
-# A flow can be evicted while its first packet is on its way. Its entries stay this long for that packet.
+# A flow can be ended while its first packet is on its way. Its entries stay until it is this old.
 GRACE_S = 0.25
+DISCONNECTED = "a switch on the path is not connected"
 
 
 @dataclass(slots=True)
@@ -33,18 +35,29 @@ class Installer:
     def idle(self) -> bool:
         return not self._setups and not self._removals
 
+    def send(self, switch: int, message: bytes) -> None:
+        if connection := self._switches.get(switch):
+            connection.send(message)
+
     def install(self, flow: Flow, done: Callable[[str | None], None]) -> None:
         """Call `done` once every switch on the path has answered its barrier, with an error if there was one."""
         hops = self._graph.hops(flow.path)
+        ends = hops[0][0], hops[-1][0]
         self._xid = xid = self._xid % 0x7FFFFFFF + 1
-        self._setups[xid] = _Setup({switch for switch, _ in hops}, done)
+        self._setups[xid] = setup = _Setup({switch for switch, _ in hops}, done)
         barrier = entries.barrier(xid)
         for switch, port in hops:
-            self._switches[switch].send(entries.add_entry(flow, port, xid) + barrier)
+            self.send(switch, entries.add_entry(flow, ends, port, xid) + barrier)
+        for switch in setup.waiting - self._switches.keys():
+            self.disconnected(switch)
 
-    def remove(self, flow: Flow) -> None:
+    def remove(self, flow: Flow, at_once: bool = False) -> None:
         self._removals += 1
-        self._loop.call_later(GRACE_S, self._delete, flow)
+        wait_s = flow.at + GRACE_S - self._loop.time()
+        if wait_s > 0 and not at_once:
+            self._loop.call_later(wait_s, self._delete, flow)
+        else:
+            self._delete(flow)
 
     def barrier_answered(self, switch: int, xid: int) -> None:
         setup = self._setups.get(xid)
@@ -60,8 +73,13 @@ class Installer:
             self._setups[xid].error = error
         return xid in self._setups
 
+    def disconnected(self, switch: int) -> None:
+        for xid in [xid for xid, setup in self._setups.items() if switch in setup.waiting]:
+            self.refused(xid, DISCONNECTED)
+            self.barrier_answered(switch, xid)
+
     def _delete(self, flow: Flow) -> None:
         self._removals -= 1
-        message = entries.delete_entry(flow)
+        message = entries.delete_entry(cookie_of(flow))
         for switch in self._graph.switches_on(flow.path):
-            self._switches[switch].send(message)
+            self.send(switch, message)

@@ -21,3 +21,15 @@ def peer_socket(folder: Path, index: int) -> Path:
 
 def records_file(folder: Path, index: int) -> Path:
     return folder / f"{controller_name(index)}.records"
+
+
+def etcd_folder(folder: Path, index: int) -> Path:
+    return folder / f"etcd{index + 1}"
+
+
+# etcd wants HOST:PORT even for a Unix socket, and makes a file of that name in its folder.
+ETCD_CLIENT = "client:0"
+
+
+def api_port(index: int) -> int:
+    return 8001 + index

@@ -17,6 +17,8 @@ from os_ken.controller.handler import DEAD_DISPATCHER, HANDSHAKE_DISPATCHER
 from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_parser, ofproto_protocol, ofproto_v1_3
 
+from controllers.runtime.entries import cookies_in
+
 _HEADER = struct.Struct(ofproto_v1_3.OFP_HEADER_PACK_STR)
 
 
@@ -43,6 +45,7 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
         self.xid = 0
         self.unreplied_echo_requests: list[int] = []
         self._buffer = b""
+        self._dumps: dict[int, tuple[set[int], asyncio.Future[set[int] | None]]] = {}
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -51,6 +54,8 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.set_state(DEAD_DISPATCHER)
+        for _, dump in self._dumps.values():
+            dump.set_result(None)
 
     def data_received(self, data: bytes) -> None:
         data, at = self._buffer + data, 0
@@ -58,7 +63,10 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
             version, kind, length, xid = _HEADER.unpack_from(data, at)
             if len(data) - at < length:
                 break
-            self._dispatch(ofproto_parser.msg(self, version, kind, length, xid, data[at : at + length]))
+            if kind == ofproto_v1_3.OFPT_MULTIPART_REPLY and xid in self._dumps:
+                self._read_dump(xid, data[at : at + length])
+            else:
+                self._dispatch(ofproto_parser.msg(self, version, kind, length, xid, data[at : at + length]))
             at += max(length, _HEADER.size)
         self._buffer = data[at:]
 
@@ -69,6 +77,20 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
         if close_socket:
             self._transport.close()
         return True
+
+    def dump_cookies(self) -> asyncio.Future[set[int] | None]:
+        """The cookies of the switch's entries; None if the connection is lost first."""
+        self.send_msg(self.ofproto_parser.OFPFlowStatsRequest(self))
+        self._dumps[self.xid] = set(), asyncio.Future()
+        return self._dumps[self.xid][1]
+
+    def _read_dump(self, xid: int, reply: bytes) -> None:
+        cookies, dump = self._dumps[xid]
+        cookies.update(cookies_in(reply))
+        _, flags = struct.unpack_from(ofproto_v1_3.OFP_MULTIPART_REPLY_PACK_STR, reply, _HEADER.size)
+        if not flags & ofproto_v1_3.OFPMPF_REPLY_MORE:
+            del self._dumps[xid]
+            dump.set_result(cookies)
 
     def _dispatch(self, message: Any) -> None:
         if message is None:  # os-ken has logged why it could not be parsed

@@ -2,6 +2,7 @@
 
 import struct
 from enum import IntEnum
+from ipaddress import IPv4Address
 from typing import NamedTuple
 
 HEADERS_LENGTH = 14 + 20 + 8
@@ -46,8 +47,18 @@ def udp_ports(flow: int) -> tuple[int, int]:
     return flow >> 16, flow & 0xFFFF
 
 
+def host_address(switch: int) -> int:
+    """10.0.0.1 is on the first switch."""
+    return (10 << 24) + switch + 1
+
+
 def host_ip(switch: int) -> str:
-    return "10.0.{}.{}".format(*divmod(switch + 1, 256))
+    return str(IPv4Address(host_address(switch)))
+
+
+def host_with(ip: str, hosts: int) -> int | None:
+    switch = int(IPv4Address(ip)) - host_address(0)
+    return switch if 0 <= switch < hosts else None
 
 
 def host_mac(switch: int) -> str:

@@ -1,45 +1,58 @@
-"""Links to the other controllers: Unix sockets, with the scenario's delay added in user space."""
+"""Links to the other controllers: Unix sockets, with the scenario's delay and loss added in user space."""
 
 import asyncio
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
+from random import Random
 
-from controllers.consistency.messages import Message
+from controllers.conditions import Conditions
+from controllers.consistency.messages import Heartbeat, Message
 from controllers.routing.operations import Operation
+from controllers.runtime import clock
+from controllers.runtime.delay import DelayLine
 from controllers.runtime.framing import FramedStream, frame
 from controllers.runtime.layout import peer_socket
 
 _RECONNECT_S = 0.02
 
 
+def count_message(counts: Counter[str], message: Message[Operation]) -> None:
+    """Heartbeats are counted apart: they are the price of detecting failures, not of consistency."""
+    if isinstance(message, Heartbeat):
+        counts["heartbeats"] += 1
+    else:
+        counts["messages"] += 1
+        counts["bytes"] += len(frame(message))
+
+
 class PeerLinks:
     """The receiver holds each message until it is due, so the socket's own transit time is not added on top."""
 
-    def __init__(self, me: int, delays_s: Sequence[float], deliver: Callable[[int, Message[Operation]], None]) -> None:
-        self.messages = self.bytes = 0
+    def __init__(
+        self, me: int, conditions: Conditions, seed: int, deliver: Callable[[int, Message[Operation]], None]
+    ) -> None:
+        self.conditions = conditions
         self._me = me
-        self._delays_s = delays_s
         self._deliver = deliver
+        self._random = Random(f"links {seed} {me}")
         self._loop = asyncio.get_running_loop()
         self._outgoing: dict[int, FramedStream] = {}
-        self._held: list[deque[tuple[float, Message[Operation]]]] = [deque() for _ in delays_s]
-        self._tasks: list[asyncio.Task[None]] = []
+        self._incoming = {peer: DelayLine() for peer in range(len(conditions.delay_s)) if peer != me}
 
     @property
     def connected(self) -> bool:
-        return len(self._outgoing) == len(self._delays_s) - 1
+        return len(self._outgoing) == len(self._incoming)
 
     async def open(self, folder: Path) -> None:
         await self._loop.create_unix_server(self._stream, peer_socket(folder, self._me))
-        peers = [peer for peer in range(len(self._delays_s)) if peer != self._me]
-        self._tasks = [asyncio.create_task(self._keep_connected(folder, peer)) for peer in peers]
+        for peer in self._incoming:
+            clock.spawn(self._keep_connected(folder, peer))
 
     def send(self, peer: int, message: Message[Operation]) -> None:
-        self.messages += 1
-        self.bytes += len(frame(message))
-        if peer in self._outgoing:
-            self._outgoing[peer].send((self._me, self._loop.time() + self._delays_s[peer], message))
+        if peer in self._outgoing and not self.conditions.loses(self._me, peer, self._random):
+            due = self._loop.time() + self.conditions.delay(self._me, peer, self._random)
+            self._outgoing[peer].send((self._me, due, message))
 
     def _stream(self) -> FramedStream:
         return FramedStream(tuple[int, float, Message[Operation]], self._hold)
@@ -57,13 +70,4 @@ class PeerLinks:
 
     def _hold(self, envelope: tuple[int, float, Message[Operation]]) -> None:
         sender, due, message = envelope
-        self._held[sender].append((due, message))
-        if len(self._held[sender]) == 1:
-            self._loop.call_at(due, self._release, sender)
-
-    def _release(self, sender: int) -> None:
-        held = self._held[sender]
-        _, message = held.popleft()
-        if held:
-            self._loop.call_at(held[0][0], self._release, sender)
-        self._deliver(sender, message)
+        self._incoming[sender].put(due, lambda: self._deliver(sender, message))

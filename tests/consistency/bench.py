@@ -1,48 +1,56 @@
 """Replicas of a tiny application, joined by a network that a test controls."""
 
 import math
+from functools import partial
 from random import Random
 
+from controllers.consistency.application import Handling
+from controllers.consistency.levels import Fragment
 from controllers.consistency.models import make_replica
 from controllers.consistency.outputs import Note, Send
-from controllers.consistency.settings import Fragment, Settings
+from controllers.consistency.settings import Settings
 
 
 class Tally:
-    """Each request is its own operation."""
+    """Each request is its own operation: the keys that it writes."""
 
     def __init__(self):
         self.applied = []
 
+    def handling(self, request):
+        return Handling.METERED
+
     def decide(self, request, origin, seq, now):
         return request
 
-    def apply(self, update):
+    def apply(self, update, op):
         self.applied.append(update)
 
     def keys(self, op):
-        return ()
+        return op
 
 
 class Bench:
-    def __init__(self, size=3, level=1, **settings):
-        self.settings = Settings(size=size, fragments=(Fragment("default", level),), **settings)
-        self.apps = [Tally() for _ in range(size)]
-        self.replicas = [make_replica(me, self.settings, app) for me, app in enumerate(self.apps)]
+    def __init__(self, size=3, level=1, fragments=(), **settings):
+        self.settings = Settings(size=size, fragments=(Fragment("default", level), *fragments), **settings)
         self.now, self.in_flight, self.notes = 0.0, [], []
+        self.apps = [Tally() for _ in range(size)]
+        self.replicas = [
+            make_replica(me, self.settings, app, partial(self._emit, me)) for me, app in enumerate(self.apps)
+        ]
+        for replica in self.replicas:
+            replica.start(0.0)
 
     def decided_by(self, me):
         return [update for update in self.apps[me].applied if update.origin == me]
 
-    def submit(self, me, count=1):
+    def submit(self, me, count=1, keys=()):
         for _ in range(count):
-            self.replicas[me].submit(self.now, "request")
-        self._collect()
+            self.replicas[me].submit(self.now, keys)
 
     def deliver(self, index=0, again=False):
         sender, send = self.in_flight[index] if again else self.in_flight.pop(index)
         self.replicas[send.peer].receive(self.now, sender, send.message)
-        self._collect()
 
     def deliver_all(self):
         while self.in_flight:
@@ -53,7 +61,6 @@ class Bench:
         for replica in self.replicas:
             if replica.deadline <= self.now:
                 replica.tick(self.now)
-        self._collect()
 
     def shuffle(self, seed, steps=300):
         """Requests and time, with messages reordered, delayed and repeated; then let all come to rest."""
@@ -70,8 +77,8 @@ class Bench:
             self.advance(max(deadline - self.now, 1e-9))
             self.deliver_all()
 
-    def _collect(self):
-        for replica in self.replicas:
-            self.in_flight += [(replica.me, out) for out in replica.outputs if isinstance(out, Send)]
-            self.notes += [(replica.me, out) for out in replica.outputs if isinstance(out, Note)]
-            replica.outputs.clear()
+    def _emit(self, me, output):
+        if isinstance(output, Send):
+            self.in_flight.append((me, output))
+        elif isinstance(output, Note):
+            self.notes.append((me, output))

@@ -22,7 +22,7 @@ def test_sync_all_waits_for_everyone_and_shares_nothing_early():
     bench.submit(0, 3)
     bench.submit(1, 2)
     bench.deliver_all()
-    assert [len(app.applied) for app in bench.apps] == [2, 2, 0]
+    assert (len(bench.decided_by(0)), bench.apps[2].applied) == (2, [])
     bench.submit(2, 2)
     bench.deliver_all()
     assert [len(app.applied) for app in bench.apps] == [7, 6, 6]
@@ -45,7 +45,7 @@ def test_an_idle_cluster_sends_nothing():
     assert not bench.in_flight
 
 
-@given(st.integers(1, 5), st.integers(1, 4), st.sampled_from(["any", "all"]), st.integers(0, 10**6))
+@given(st.integers(1, 5), st.integers(1, 4), st.sampled_from(["any", "all", "sliding"]), st.integers(0, 10**6))
 def test_replicas_converge_and_no_decision_misses_more_than_the_credits(size, level, sync, seed):
     bench = Bench(size, level, sync=sync)
     bench.shuffle(seed)

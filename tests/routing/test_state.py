@@ -46,16 +46,16 @@ def test_search_agrees_with_networkx(size, seed):
 def test_eviction_starts_above_the_threshold_not_at_it():
     state = line()
     admit(state, 1, [0, 1], 80)
-    assert state.victim(Random(0)) is None
+    assert state.victim(0.5) is None
     admit(state, 2, [0, 1], 1)
-    assert state.victim(Random(0)) is not None
+    assert state.victim(0.5) is not None
 
 
 def test_any_live_flow_can_be_the_victim_wherever_the_crowding_is():
     state, random = line(), Random(0)
     admit(state, 1, [0, 1], 90)
     admit(state, 2, [2, 1], 1)
-    assert {state.victim(random) for _ in range(50)} == {1, 2}
+    assert {state.victim(random.random()) for _ in range(50)} == {1, 2}
 
 
 def test_a_flow_evicted_twice_ends_once():

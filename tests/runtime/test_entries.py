@@ -4,18 +4,13 @@ from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from controllers.routing.operations import Flow
+from controllers.routing.operations import FIRST_ORDINARY, Flow, flow_id
 from controllers.runtime import entries
+from controllers.runtime.cookies import cookie_of
 
 SWITCH = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
 FLOW = Flow(0x01020304, 1, b"", 2, 77)
-COMMON = {
-    "cookie": entries.cookie_of(FLOW),
-    "priority": entries.FLOW_PRIORITY,
-    "match": parser.OFPMatch(eth_type=0x800, ip_proto=17, udp_src=0x0102, udp_dst=0x0304),
-    "out_port": ofp.OFPP_ANY,
-    "out_group": ofp.OFPG_ANY,
-}
+ANYWHERE = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
 
 
 def packed(message, xid=0):
@@ -28,14 +23,25 @@ def output(port):
     return [parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER)]
 
 
-def test_add():
+def expected_add(flow, priority, **match):
     instructions = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, output(4))]
-    assert entries.add_entry(FLOW, 4, 9) == packed(parser.OFPFlowMod(SWITCH, instructions=instructions, **COMMON), 9)
+    match = parser.OFPMatch(eth_type=0x800, **match)
+    fields = {"cookie": cookie_of(flow), "priority": priority, "match": match, "instructions": instructions}
+    return packed(parser.OFPFlowMod(SWITCH, **fields, **ANYWHERE), 9)
+
+
+def test_add_for_a_request():
+    assert entries.add_entry(FLOW, (0, 1), 4, 9) == expected_add(FLOW, 100, ip_proto=17, udp_src=0x102, udp_dst=0x304)
+
+
+def test_add_for_ordinary_traffic():
+    flow = Flow(flow_id(FIRST_ORDINARY), 1, b"", 0, 1)
+    assert entries.add_entry(flow, (0, 255), 4, 9) == expected_add(flow, 99, ipv4_src="10.0.0.1", ipv4_dst="10.0.1.0")
 
 
 def test_delete():
-    message = parser.OFPFlowMod(SWITCH, command=ofp.OFPFC_DELETE_STRICT, cookie_mask=2**64 - 1, **COMMON)
-    assert entries.delete_entry(FLOW) == packed(message)
+    message = parser.OFPFlowMod(SWITCH, 77, 2**64 - 1, command=ofp.OFPFC_DELETE, priority=0, **ANYWHERE)
+    assert entries.delete_entry(77) == packed(message)
 
 
 def test_barrier_and_packet_out():

@@ -1,0 +1,28 @@
+"""What the network between the controllers does to a message. Both engines use it."""
+
+from random import Random
+
+from msgspec import Struct
+
+Matrix = tuple[tuple[float, ...], ...]  # from row to column
+
+
+class Conditions(Struct, frozen=True):
+    delay_s: Matrix
+    jitter_s: float = 0.0
+    loss: Matrix | None = None  # 1 where a partition separates the two
+
+    def separates(self, sender: int, receiver: int) -> bool:
+        return self.loss is not None and self.loss[sender][receiver] >= 1
+
+    def loses(self, sender: int, receiver: int, random: Random) -> bool:
+        return self.loss is not None and random.random() < self.loss[sender][receiver]
+
+    def delay(self, sender: int, receiver: int, random: Random) -> float:
+        """Uniform within the jitter either side. Drivers keep each link in order, as TCP would."""
+        delay = self.delay_s[sender][receiver]
+        return max(0.0, delay + random.uniform(-self.jitter_s, self.jitter_s)) if self.jitter_s else delay
+
+    @property
+    def longest_s(self) -> float:
+        return max(map(max, self.delay_s)) + self.jitter_s

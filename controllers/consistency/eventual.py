@@ -1,0 +1,35 @@
+"""Eventual consistency: nothing ever waits, and anti-entropy repairs the views."""
+
+import math
+from collections.abc import Iterable
+
+from controllers.consistency.application import Request
+from controllers.consistency.versions import Op, Update
+from controllers.consistency.weak import WeakReplica
+
+
+class EventualReplica(WeakReplica[Request, Op]):
+    """Each period it sends one peer, in turn, its digest; the two then swap whatever either lacks."""
+
+    _next_exchange = math.inf
+    _turn = 0
+
+    @property
+    def deadline(self) -> float:
+        return min(super().deadline, self._next_exchange)
+
+    def start(self, now: float, stored: Iterable[Update[Op]] = ()) -> None:
+        super().start(now, stored)
+        if self.peers:  # spread over the period, as independent machines would be
+            self._next_exchange = now + self.settings.anti_entropy_s * (self.me + 1) / self.settings.size
+            self._turn = self.me
+
+    def tick(self, now: float) -> None:
+        super().tick(now)
+        if now >= self._next_exchange:
+            self._next_exchange = now + self.settings.anti_entropy_s
+            if self.alive:
+                peer = self.alive[self._turn % len(self.alive)]
+                self._turn += 1
+                self._note("anti_entropy", peer=f"c{peer + 1}")
+                self._exchange(now, [peer], None, both_ways=True)

@@ -1,0 +1,107 @@
+"""What the credit models share: levels that the cluster follows together, and their adaptation."""
+
+import math
+from collections.abc import Callable
+
+from controllers.consistency.adaptation import CostWindow
+from controllers.consistency.application import Application, Request
+from controllers.consistency.levels import Ballot
+from controllers.consistency.messages import Announcement, Message
+from controllers.consistency.outputs import Output
+from controllers.consistency.policies import make_policy
+from controllers.consistency.settings import Settings
+from controllers.consistency.versions import Op, Update
+from controllers.consistency.weak import WeakReplica
+
+# Reviews run from the timer, a few decisions at a time, so that no request waits long behind one.
+_REVIEW_BATCH = 16
+_REVIEW_PAUSE_S = 0.001
+# A peer that tells us nothing for this long no longer holds the review up.
+_LONGEST_LAG_S = 60.0
+
+
+class LevelledReplica(WeakReplica[Request, Op]):
+    def __init__(
+        self, me: int, settings: Settings, app: Application[Request, Op], emit: Callable[[Output], None]
+    ) -> None:
+        super().__init__(me, settings, app, emit)
+        self.windows: list[CostWindow] = []
+        if adaptation := settings.adaptation:
+            self.windows = [
+                CostWindow(
+                    adaptation.window, adaptation.target_pct, settings.levels, make_policy(adaptation, settings.seed)
+                )
+                for _ in settings.fragments
+            ]
+        self._known_until = dict.fromkeys(self.peers, -math.inf)  # we have all that the peer did before this
+        self._review_at = math.inf
+
+    @property
+    def deadline(self) -> float:
+        return min(super().deadline, self._review_at)
+
+    def receive(self, now: float, sender: int, message: Message[Op]) -> None:
+        super().receive(now, sender, message)
+        self._caught_up_with(now, sender, message)
+
+    def tick(self, now: float) -> None:
+        super().tick(now)
+        if now >= self._review_at:
+            self._review(now)
+        self._serve(now)
+
+    def report_failure(self, now: float, op: Op) -> None:
+        super().report_failure(now, op)
+        if self.windows:
+            for fragment in self.levels.fragments_of(self._app.keys(op)):
+                self.announce(now, fragment, max(1, self.levels.ballots[fragment].level - 1), "setup_failure")
+
+    def announce(self, now: float, fragment: int, level: float, cause: str) -> None:
+        """Change a fragment's level, for the whole cluster."""
+        current = self.levels.ballots[fragment]
+        if level != current.level:
+            self._adopt(now, fragment, Ballot(current.epoch + 1, level), cause)
+            self._broadcast(Announcement(tuple(self.log.vector), now, list(self.levels.ballots)))
+
+    def _limits_changed(self, now: float) -> None:
+        """What has been spent may now be too much."""
+
+    def _handle(self, now: float, sender: int, message: Message[Op]) -> None:
+        super()._handle(now, sender, message)
+        if isinstance(message, Announcement):
+            for fragment, ballot in enumerate(message.ballots):
+                self._adopt(now, fragment, ballot, "peer")
+
+    def _adopt(self, now: float, fragment: int, ballot: Ballot, cause: str) -> None:
+        before = self.levels.ballots[fragment].level
+        if self.levels.adopt(fragment, ballot) and ballot.level != before:
+            self._note(
+                "level", fragment=self.levels.names[fragment], level=ballot.level, epoch=ballot.epoch, cause=cause
+            )
+            if self.windows:
+                self.windows[fragment].restart(now)
+            self._limits_changed(now)
+
+    def _merged(self, now: float, updates: list[Update[Op]], conflicts: list[Op]) -> None:
+        if self.windows:
+            for op in conflicts:
+                for fragment in self.levels.fragments_of(self._app.keys(op)):
+                    self.windows[fragment].add_conflict(self.settings.conflicts.cost_pct)
+
+    def _caught_up_with(self, now: float, peer: int, message: Message[Op]) -> None:
+        if self.windows and self.log.vector[peer] >= message.vector[peer]:
+            self._known_until[peer] = max(self._known_until[peer], message.at)
+            self._review_at = min(self._review_at, now + _REVIEW_PAUSE_S)
+
+    def _review(self, now: float) -> None:
+        until = max(min((self._known_until[peer] for peer in self.alive), default=now), now - _LONGEST_LAG_S)
+        reviewed = self._app.review(until, _REVIEW_BATCH)
+        for update, op, suboptimality in reviewed:
+            for fragment in self.levels.fragments_of(self._app.keys(op)):
+                self.windows[fragment].add_decision(update.stamp, suboptimality)
+        if len(reviewed) == _REVIEW_BATCH:
+            self._review_at = now + _REVIEW_PAUSE_S
+            return
+        self._review_at = math.inf
+        for fragment, window in enumerate(self.windows):
+            self.announce(now, fragment, window.advise(self.levels.ballots[fragment].level), "cost")

@@ -1,0 +1,181 @@
+"""What the weak models share: local decisions, merging, and exchanges of digests and deltas."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from controllers.consistency.application import Application, Handling, Request
+from controllers.consistency.conflicts import Conflicts
+from controllers.consistency.messages import Delta, Digest, Message
+from controllers.consistency.outputs import Output, Send, Store
+from controllers.consistency.replica import Done, Replica
+from controllers.consistency.settings import Settings
+from controllers.consistency.versions import Op, Tokens, Update, Vector
+
+
+@dataclass
+class _Exchange:
+    waiting: set[int]
+    done: Done | None
+    both_ways: bool
+    wants: Tokens
+    asked_at: float = 0.0
+
+
+class WeakReplica(Replica[Request, Op]):
+    """Never waits for credits; subclasses say when to."""
+
+    def __init__(
+        self, me: int, settings: Settings, app: Application[Request, Op], emit: Callable[[Output], None]
+    ) -> None:
+        super().__init__(me, settings, app, emit)
+        self.conflicts = Conflicts(me, settings.conflicts, app, self.log)
+        self._queue: deque[tuple[Request, Handling]] = deque()
+        self._exchanges: dict[int, _Exchange] = {}
+        self._last_exchange = 0
+        self._reported: dict[int, Vector] = dict.fromkeys(self.peers, (0,) * settings.size)
+
+    @property
+    def settled(self) -> bool:
+        return not self._queue and not self._exchanges
+
+    def start(self, now: float, stored: Iterable[Update[Op]] = ()) -> None:
+        super().start(now, stored)
+        # Answers to what we asked before a crash may still arrive.
+        self._last_exchange = int(now * 1e6) if any(self.log.vector) else 0
+
+    def submit(self, now: float, request: Request) -> None:
+        handling = self._app.handling(request)
+        if handling is Handling.CRITICAL or handling is Handling.SERIALISED:
+            self._exchange(now, self.alive, lambda then: self._resume(then, request, handling))
+        elif handling is Handling.METERED:
+            self._queue.append((request, handling))
+            self._serve(now)
+        else:
+            self._decide(now, request, handling)
+
+    def receive(self, now: float, sender: int, message: Message[Op]) -> None:
+        self._reported[sender] = tuple(map(max, self._reported[sender], message.vector))
+        super().receive(now, sender, message)
+        self._handle(now, sender, message)
+        self.log.acknowledge(sender, message.vector)
+        self._serve(now)
+
+    def synchronise(self, now: float, done: Done | None = None) -> None:
+        self._exchange(now, self.alive, done, both_ways=True)
+
+    def flush(self, now: float) -> None:
+        vector = tuple(self.log.vector)
+        if not self._exchanges and any(self._reported[peer] != vector for peer in self.alive):
+            self.synchronise(now)
+
+    def report_failure(self, now: float, op: Op) -> None:
+        self.synchronise(now)
+
+    def _may_decide(self) -> bool:
+        return True
+
+    def _decided(self, now: float, op: Op, metered: bool) -> None:
+        """Account for a local decision."""
+
+    def _merged(self, now: float, updates: list[Update[Op]], conflicts: list[Op]) -> None:
+        """React to peers' updates, once they are applied."""
+
+    def _answer_lease(self, now: float, peer: int, wants: Tokens) -> None:
+        """Grant what can be spared."""
+
+    def _serve(self, now: float) -> None:
+        while self._queue and self._may_decide():
+            self._decide(now, *self._queue.popleft())
+
+    def _resume(self, now: float, request: Request, handling: Handling) -> None:
+        """Go on with a request that has waited for an exchange."""
+        if handling is Handling.METERED or handling is Handling.CRITICAL:
+            self._queue.appendleft((request, handling))
+            self._serve(now)
+        else:
+            self._decide(now, request, handling)
+
+    def _decide(self, now: float, request: Request, handling: Handling) -> None:
+        op = self._app.decide(request, self.me, self.log.vector[self.me] + 1, now)
+        if op is not None:
+            self._enact(now, op, handling)
+
+    def _enact(self, now: float, op: Op, handling: Handling) -> None:
+        self._commit(now, op)
+        self.conflicts.wrote(op)
+        if handling is Handling.CRITICAL or handling is Handling.SERIALISED:
+            for peer in self.alive:
+                self._push(now, peer)
+        self._decided(now, op, handling is Handling.METERED or handling is Handling.CRITICAL)
+
+    def _push(self, now: float, peer: int) -> None:
+        """Send a peer all that it is not known to have."""
+        vector = tuple(self.log.vector)
+        self._emit(Send(peer, Delta(vector, now, self.log.missing_from(self._reported[peer]))))
+        if not self.settings.detection:  # it will arrive
+            self._reported[peer] = tuple(map(max, self._reported[peer], vector))
+
+    def _handle(self, now: float, sender: int, message: Message[Op]) -> None:
+        if isinstance(message, Digest):
+            self._answer_lease(now, sender, message.wants)
+            missing = self.log.missing_from(message.vector)
+            self._emit(Send(sender, Delta(tuple(self.log.vector), now, missing, message.exchange)))
+        elif isinstance(message, Delta):
+            self._merge(now, message.updates)
+            exchange = self._exchanges.get(message.exchange)
+            if exchange and sender in exchange.waiting:
+                if exchange.both_ways and self.log.missing_from(message.vector):
+                    self._push(now, sender)
+                exchange.waiting.remove(sender)
+                self._finish_exchanges(now)
+
+    def _merge(self, now: float, updates: Iterable[Update[Op]]) -> None:
+        fresh = self.log.merge(updates)
+        if not fresh:
+            return
+        for update in fresh:
+            if self.settings.detection:
+                self._emit(Store(update))
+            self._apply(update)
+        found, losers = self.conflicts.examine(fresh)
+        if found:
+            self._note("conflicts", count=len(found), strategy=self.settings.conflicts.strategy)
+        self.log.forget_acknowledged()
+        self._merged(now, fresh, found)
+        for loser in losers:
+            self.submit(now, self._app.withdrawal(loser))
+
+    def _exchange(
+        self, now: float, peers: Iterable[int], done: Done | None, both_ways: bool = False, wants: Tokens = ()
+    ) -> None:
+        """Pull from these peers, and call `done` when each has answered or died."""
+        self._last_exchange += 1
+        self._exchanges[self._last_exchange] = _Exchange(set(peers), done, both_ways, wants)
+        self._ask(now, self._last_exchange)
+        self._finish_exchanges(now)
+
+    def _ask(self, now: float, number: int) -> None:
+        exchange = self._exchanges[number]
+        exchange.asked_at = now
+        for peer in sorted(exchange.waiting):
+            self._emit(Send(peer, Digest(tuple(self.log.vector), now, number, exchange.wants)))
+
+    def _finish_exchanges(self, now: float) -> None:
+        finished = [number for number, exchange in self._exchanges.items() if not exchange.waiting]
+        for exchange in [self._exchanges.pop(number) for number in finished]:
+            if exchange.done:
+                exchange.done(now)
+
+    def _members_changed(self, now: float) -> None:
+        super()._members_changed(now)
+        for exchange in self._exchanges.values():
+            exchange.waiting.intersection_update(self.alive)
+        # A peer that returns has much to catch up on, and one that died may have told only some of us.
+        self.synchronise(now)
+
+    def _resend(self, now: float, older_than: float) -> None:
+        for number, exchange in self._exchanges.items():
+            if exchange.asked_at < older_than:
+                self._ask(now, number)
+        self.log.forget_acknowledged()

@@ -1,0 +1,31 @@
+"""A controller's own estimate of suboptimality, from what synchronisation has told it."""
+
+import heapq
+
+from controllers.consistency.versions import Update
+from controllers.routing.operations import Admit, Operation
+from controllers.routing.state import NetworkState
+
+
+class Review:
+    """Replays the updates that this controller knows, in the order of their stamps, on a second view."""
+
+    def __init__(self, state: NetworkState) -> None:
+        self._state = state
+        self._waiting: list[tuple[float, int, Update[Operation], Operation]] = []
+        self._count = 0
+
+    def add(self, update: Update[Operation], op: Operation) -> None:
+        self._count += 1  # equal stamps keep their causal order
+        heapq.heappush(self._waiting, (update.stamp, self._count, update, op))
+
+    def judge(self, until: float, most: int) -> list[tuple[Update[Operation], Operation, float]]:
+        judged: list[tuple[Update[Operation], Operation, float]] = []
+        while self._waiting and self._waiting[0][0] <= until and len(judged) < most:
+            _, _, update, op = heapq.heappop(self._waiting)
+            if isinstance(op, Admit):
+                cost, optimal, room = self._state.appraise(op.flow)
+                if room >= op.flow.bps:
+                    judged.append((update, op, 100 * (1 - optimal / cost)))
+            self._state.apply(op)
+        return judged

@@ -1,0 +1,82 @@
+"""The work that nobody asks for: ending expired and superseded flows, and following the links."""
+
+import heapq
+import math
+
+from controllers.routing.config import ClusterConfig
+from controllers.routing.operations import Admit, End, Flow, Move, Operation, Request, Reroute, SetLink, request_of
+from controllers.routing.state import NetworkState
+
+
+class Upkeep:
+    """Watches the applied operations, and says what should be requested because of them."""
+
+    def __init__(self, me: int, config: ClusterConfig, state: NetworkState) -> None:
+        self.pending = False  # `chores` has something to look at
+        self._me, self._state = me, state
+        self._expiries: list[tuple[float, int]] = []
+        self._tries: dict[int, set[int]] | None = {} if config.retry_s else None
+        self._superseded: list[int] = []
+        self._stranded: set[int] = set()
+        self._observed: dict[int, SetLink] = {}
+        self._links_in_doubt = False
+
+    @property
+    def deadline(self) -> float:
+        return self._expiries[0][0] if self._expiries else math.inf
+
+    def applied(self, op: Operation, ended: Flow | None) -> None:
+        if isinstance(op, Admit | Move):
+            flow = op.flow
+            if flow.ends_at < math.inf and flow.origin == self._me:
+                heapq.heappush(self._expiries, (flow.ends_at, flow.id))
+            if self._state.down and self._state.is_cut(flow):
+                self._stranded.add(flow.id)
+                self.pending = True
+        elif isinstance(op, SetLink):
+            self.look_again()
+        if self._tries is not None and not isinstance(op, Move):
+            self._track_tries(self._tries, op, ended)
+
+    def stop_expiring(self) -> None:
+        self._expiries.clear()
+
+    def observe_link(self, now: float, link: int, up: bool) -> None:
+        self._observed[link] = SetLink(link, up, now)
+        self._links_in_doubt = self.pending = True
+
+    def look_again(self) -> None:
+        """The links have changed, or who is responsible for them has."""
+        self._links_in_doubt = self.pending = True
+        if self._state.down:
+            self._stranded.update(flow.id for flow in self._state.flows if self._state.is_cut(flow))
+
+    def chores(self, now: float, alive: list[int]) -> list[Request]:
+        """The lowest live controller orders all topology changes, and reroutes the flows of the dead."""
+        leading = self._me < min(alive, default=math.inf)
+        chores: list[Request] = [End(flow, "superseded") for flow in self._superseded if self._state.flow(flow)]
+        while self.deadline <= now:
+            if self._state.flow(expired := heapq.heappop(self._expiries)[1]):
+                chores.append(End(expired, "expired"))
+        if leading and self._links_in_doubt:
+            stale = (seen for seen in self._observed.values() if seen.up == (seen.link in self._state.down))
+            chores += [SetLink(seen.link, seen.up, now) for seen in stale]
+        for flow in filter(None, map(self._state.flow, sorted(self._stranded))):
+            if flow.origin == self._me or (leading and flow.origin not in alive):
+                chores.append(Reroute(flow.id))
+        self._superseded, self._stranded = [], set()
+        self._links_in_doubt = self.pending = False
+        return chores
+
+    def _track_tries(self, tries: dict[int, set[int]], op: Operation, ended: Flow | None) -> None:
+        """A host tries again only when unanswered, so the latest try is the one that it uses."""
+        if isinstance(op, Admit):
+            live = tries.setdefault(request_of(op.flow.id), set())
+            live.add(op.flow.id)
+            if len(live) > 1:
+                self._superseded += sorted(live)[:-1]
+                self.pending = True
+        if ended and (live := tries.get(request_of(ended.id), set())):
+            live.discard(ended.id)
+            if not live:
+                del tries[request_of(ended.id)]

@@ -1,0 +1,98 @@
+"""Turns the switches' events into the controller's inputs."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from os_ken.ofproto.ofproto_v1_3 import OFPP_TABLE
+
+from controllers.routing.controller import Controller
+from controllers.routing.graph import HOST_PORT
+from controllers.routing.operations import Flow, FlowRequest
+from controllers.routing.records import Event, Record
+from controllers.runtime import entries, packets
+from controllers.runtime.app import SwitchApp
+from controllers.runtime.audit import Audit
+from controllers.runtime.installer import Installer
+from controllers.runtime.openflow import Connection
+from controllers.runtime.ordinary import OrdinaryTraffic
+from controllers.runtime.provisioner import Answer, Provisioner
+
+
+class Southbound:
+    """`call(method, *arguments)` gives a controller's method the time, and carries out what it asks for."""
+
+    def __init__(
+        self, controller: Controller, call: Callable[..., None], record: Callable[[Record], None], counts: Counter[str]
+    ) -> None:
+        self._controller, self._call, self._record, self._counts = controller, call, record, counts
+        self._clock = asyncio.get_running_loop().time
+        self._down_ends: set[int] = set()  # edges whose port is down
+        self.switches: dict[int, Connection] = {}
+        self.app = SwitchApp(controller.me, controller.config.broadcast, self, self.switches)
+        self.installer = Installer(controller.state.graph, self.switches)
+        self.provisioner = Provisioner(controller, self.installer, record, lambda f: call(controller.setup_failed, f))
+        self.audit = Audit(controller, self.switches, self._repaired)
+        self._ordinary = OrdinaryTraffic(controller.me, controller.state, self.installer.send, self.submit)
+        self.barrier_answered = self.installer.barrier_answered
+
+    def submit(self, request: FlowRequest, answer: Answer) -> None:
+        self.provisioner.expect(self._clock(), request, answer)
+        self._call(self._controller.submit, request)
+
+    def switch_connected(self, switch: int) -> None:
+        if self._controller.ownership.is_ours(switch):
+            self.app.claim([switch])
+        if self._controller.serving:
+            self.audit.begin(emptied=switch)
+
+    def switch_lost(self, switch: int) -> None:
+        logging.warning("s%d has disconnected", switch + 1)
+        self.installer.disconnected(switch)
+
+    def claims_confirmed(self) -> None:
+        self._note("claimed", **self._controller.ownership.tally())
+
+    def port_changed(self, switch: int, port: int, up: bool) -> None:
+        if (edge := self._controller.state.graph.edge_at(switch, port)) is None:
+            return
+        (self._down_ends.discard if up else self._down_ends.add)(edge)
+        if not up and self._controller.serving:
+            self.audit.begin()
+        self._call(self._controller.observe_link, edge // 2, self._down_ends.isdisjoint((edge, edge ^ 1)))
+
+    def packet_in(self, switch: int, frame: bytes, holder: int) -> None:
+        controller, payload = self._controller, packets.read_payload(frame)
+        if payload and payload.kind == packets.Kind.REQUEST:
+            self._counts["packet_ins"] += 1
+            request = FlowRequest(
+                payload.flow, switch, payload.dst, payload.bps, payload.lifetime_s, payload.void_after
+            )
+            # Where all hear it, it may yet fall to us if its holder dies.
+            if holder == controller.me or controller.config.retry_s:
+                self.provisioner.expect(self._clock(), request, lambda result: self._answer(switch, frame, result))
+            self._call(controller.packet_in, request, holder)
+        elif holder != controller.me or not controller.serving:
+            return
+        elif payload:  # a later packet, which met a stale datapath cache
+            self.installer.send(switch, entries.packet_out(frame, OFPP_TABLE))
+        else:
+            self._ordinary.packet_in(switch, frame)
+
+    def switch_error(self, switch: int, xid: int, error: str) -> None:
+        if not self.installer.refused(xid, f"s{switch + 1} answered {error}"):
+            logging.error("s%d answered %s", switch + 1, error)
+
+    def _answer(self, switch: int, frame: bytes, result: Flow | str) -> None:
+        if isinstance(result, Flow):
+            self.installer.send(switch, entries.packet_out(frame, OFPP_TABLE))
+        else:
+            self.installer.send(switch, entries.packet_out(packets.as_refusal(frame), HOST_PORT))
+
+    def _repaired(self, switch: int, added: int, deleted: int) -> None:
+        self._note("repaired", switch=f"s{switch + 1}", added=added, deleted=deleted)
+
+    def _note(self, kind: str, **details: Any) -> None:
+        self._record(Event(self._clock(), self._controller.me, kind, details))
