@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from controllers.plugins import PluginError
 from testbed.analysis.folder import create_folder, write_inputs, write_results
 from testbed.analysis.summary import Summary
 from testbed.emulation.engine import check_machine, emulate
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
+from testbed.simulation.engine import simulate
 
-Engine = Literal["emulate"]
+Engine = Literal["emulate", "simulate"]
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ def run_experiment(
 ) -> Outcome:
     """`began` is the monotonic time from which `ready_s` counts."""
     began = time.monotonic() if began is None else began
-    check_machine(plan)
+    if engine == "emulate":
+        check_machine(plan)
     folder = create_folder(plan.scenario.name, out)
     summary, baseline = _run(plan, engine, folder, progress, began), None
     if oracle and summary["complete"]:
@@ -60,10 +63,13 @@ def run_experiment(
 def _run(plan: Plan, engine: Engine, folder: Path, progress: Progress, began: float) -> Summary:
     with writing_to(folder):
         write_inputs(folder, plan)
-    history = emulate(plan, folder / "logs", progress, began)
-    progress("scoring", 0, 0)
-    with writing_to(folder):
-        return write_results(folder, plan, engine, history)
+    try:
+        history = emulate(plan, folder / "logs", progress, began) if engine == "emulate" else simulate(plan, progress)
+        progress("scoring", 0, 0)
+        with writing_to(folder):
+            return write_results(folder, plan, engine, history)
+    except PluginError as error:
+        raise TestbedError(str(error)) from None
 
 
 @contextmanager

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import networkx as nx
 
+from controllers.routing.operations import attempt_of, request_of
 from controllers.runtime.layout import controller_name
 from testbed.analysis.history import History
 from testbed.analysis.invariants import check_invariants
 from testbed.analysis.rows import write_requests
-from testbed.analysis.scoring import replay
+from testbed.analysis.scoring import Replay
 from testbed.analysis.summary import Summary, summarise
 from testbed.errors import InputError
 from testbed.plan.plan import Plan
@@ -69,10 +70,11 @@ def write_inputs(folder: Path, plan: Plan) -> None:
 
 def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Summary:
     """summary.json comes last, so a folder that has one is whole."""
-    replayed = replay(plan, history.decisions)
-    summary = summarise(plan, engine, history, replayed.scores, check_invariants(plan, history, replayed))
+    replayed = Replay(plan, history)
+    summary = summarise(plan, engine, history, replayed, check_invariants(plan, history, replayed))
     write_requests(folder / "requests.csv", plan, history.observed, replayed.scores)
     _write_events(folder / "events.csv", history)
+    _write_changes(folder / "changes.csv", replayed)
     write_summary(folder, summary)
     return summary
 
@@ -90,3 +92,17 @@ def _write_events(path: Path, history: History) -> None:
         for event in history.events:
             who = "" if event.controller is None else controller_name(event.controller)
             writer.writerow([f"{event.at:.6f}", who, event.kind, json.dumps(event.details)])
+
+
+def _write_changes(path: Path, replay: Replay) -> None:
+    graph = replay.final.graph
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["at_order", "time_s", "kind", "request", "try", "bandwidth_mbps", "path"])
+        for at_order, at, kind, subject in replay.changes:
+            if isinstance(subject, int):
+                flow, switches = ["", "", ""], [graph.tail[2 * subject], graph.head[2 * subject]]
+            else:
+                flow = [str(request_of(subject.id)), str(attempt_of(subject.id) + 1), f"{subject.bps / 1e6:.15g}"]
+                switches = graph.switches_on(subject.path)
+            writer.writerow([at_order, f"{at:.6f}", kind, *flow, " ".join(map(switch_name, switches))])

@@ -1,33 +1,58 @@
 """What an engine hands to scoring. Times are seconds from the start of the traffic."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from controllers.routing.records import Decided, Event, Served
+from controllers.routing.operations import attempt_of, request_of
+from controllers.routing.records import Applied, Event, Served
 
 
 class Observations:
     """What the hosts saw of each request, and its stages inside a controller. NaN marks what never happened."""
 
     def __init__(self, count: int) -> None:
-        self.sent = np.full(count, np.nan)
+        self.sent = np.full(count, np.nan)  # its first try
         self.heard = np.full(count, np.nan)
         self.search_began = np.full(count, np.nan)
         self.decided = np.full(count, np.nan)
         self.installed = np.full(count, np.nan)
         self.arrived = np.full(count, np.nan)
-        self.copies = np.zeros(count, np.int32)  # the most times that any one try arrived
+        self.tries = np.zeros(count, np.int32)
+        self.copies = np.zeros(count, np.int32)  # how many of its packets arrived
+        self.answered_try = np.full(count, -1, np.int32)
         self.refused = np.zeros(count, np.bool_)
+        self.repeats: list[tuple[int, float]] = []  # each time that one and the same try arrived again
+
+    def is_answered(self, request: int) -> bool:
+        return bool(self.answered_try[request] >= 0)
+
+    def note_arrival(self, flow: int, at: float) -> None:
+        request = request_of(flow)
+        if not self.copies[request]:
+            self.arrived[request], self.answered_try[request] = at, attempt_of(flow)
+        elif self.answered_try[request] == attempt_of(flow):
+            self.repeats.append((request, at))
+        self.copies[request] += 1
+
+    def note_refusal(self, flow: int) -> None:
+        request = request_of(flow)
+        self.refused[request] = True
+        if not self.copies[request]:
+            self.answered_try[request] = attempt_of(flow)
+
+    def note_stages(self, served: Served) -> None:
+        request = request_of(served.flow)
+        if request < len(self.sent) and self.answered_try[request] == attempt_of(served.flow):
+            self.heard[request], self.search_began[request] = served.heard, served.search_began
+            self.decided[request], self.installed[request] = served.decided, served.installed
 
     def shift(self, by_s: float) -> None:
         for times in (self.sent, self.heard, self.search_began, self.decided, self.installed, self.arrived):
             times += by_s
-
-    def note_stages(self, request: int, served: Served) -> None:
-        self.heard[request], self.search_began[request] = served.heard, served.search_began
-        self.decided[request], self.installed[request] = served.decided, served.installed
+        self.repeats = [(request, at + by_s) for request, at in self.repeats]
 
 
 class Entry(NamedTuple):
@@ -40,14 +65,25 @@ class Entry(NamedTuple):
 @dataclass
 class History:
     observed: Observations
-    decisions: list[Decided] = field(default_factory=list)  # in the serialised order
+    applied: list[Applied] = field(default_factory=list)  # by time; peers' updates too, in runs with faults
     events: list[Event] = field(default_factory=list)
-    messages: int = 0
-    bytes: int = 0
+    counts: Counter[str] = field(default_factory=Counter)  # messages, bytes, heartbeats
     digests: list[str] = field(default_factory=list)  # each controller's final view
+    shares: list[tuple[int, ...]] = field(default_factory=list)  # each one's final part of every resource
     tables: list[list[Entry]] | None = None  # by switch; only emulation has any
     complete: bool = False
     failure: str | None = None  # why the run stopped early
     ready_s: float | None = None
     warnings: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)  # about the engine, for summary.json
+
+    def serialised(self, by_log: bool) -> list[Applied]:
+        """Each update once, in the one order that scoring uses: the log's, or else the clock's."""
+        if not by_log:
+            return [applied for applied in self.applied if applied.controller == applied.update.origin]
+        first = {applied.update.seq: applied for applied in reversed(self.applied)}
+        return [first[index] for index in sorted(first)]
+
+
+def fault_event(at: float, kind: str, what: str, begins: bool) -> Event:
+    return Event(at, None, "fault" if begins else "healed", {"fault": kind, "what": what})

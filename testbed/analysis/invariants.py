@@ -1,13 +1,17 @@
 """What must hold after any run, judged from its history and never from a controller's word."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from controllers.routing.operations import Admit, request_of
+import numpy as np
+
+from controllers.consistency.counters import initial_shares
+from controllers.consistency.versions import Grant
+from controllers.routing.operations import Admit, Reject, request_of
+from controllers.routing.tokens import Resources
 from testbed.analysis import tables
 from testbed.analysis.history import History
-from testbed.analysis.scoring import Replay
+from testbed.analysis.scoring import Replay, flow_name
 from testbed.plan.plan import Plan
 
 Check = Callable[[Plan, History, Replay], Iterator[str]]
@@ -16,28 +20,55 @@ _MOST_SHOWN = 20
 
 def check_invariants(plan: Plan, history: History, replay: Replay) -> dict[str, list[str]]:
     """The violations of each invariant that applies to this run."""
-    checks: list[Check] = [exactly_once]
-    if plan.cluster.consistency.model == "serial":
-        checks += [no_overbooking, optimal_paths]
-    if history.complete:
-        checks.append(replicas_converged)
-    if history.tables is not None:
-        checks += [tables.no_loop, tables.no_black_hole, tables.no_orphan_entry]
-    return {check.__name__: list(islice(check(plan, history, replay), _MOST_SHOWN)) for check in checks}
+    model, whole = plan.cluster.consistency.model, history.complete
+    # A peer that is taken for dead is no longer waited for, which lifts the bound by design.
+    all_alive = not any(event.kind == "peer_down" for event in history.events)
+    applies: dict[Check, bool] = {
+        exactly_once: True,
+        replicas_converged: whole,
+        one_reservation_each: whole,
+        links_recovered: whole and any(fault.kind == "link_down" for fault in plan.faults),
+        credits_bound_isolation: model == "execution_credits" and all_alive,
+        credits_conserved: model == "resource_credits" and whole,
+        no_overbooking: model in ("serial", "strong", "resource_credits"),
+        optimal_paths: model in ("serial", "strong"),
+        **dict.fromkeys((tables.no_loop, tables.no_black_hole, tables.no_orphan_entry), history.tables is not None),
+    }
+    return {
+        c.__name__: list(islice(c(plan, history, replay), _MOST_SHOWN)) for c, applied in applies.items() if applied
+    }
 
 
 def exactly_once(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
-    ids = Counter(d.update.op.flow.id if isinstance(d.update.op, Admit) else d.update.op.id for d in history.decisions)
-    for flow, count in ids.items():
-        if count > 1:
-            yield f"request {request_of(flow)} was decided {count} times"
-    for request in (history.observed.copies > 1).nonzero()[0]:
-        yield f"request {request} arrived twice, first at {history.observed.arrived[request]:.3f} s"
+    decided: set[int] = set()
+    for applied in replay.updates:
+        if isinstance(op := applied.update.op, Admit | Reject):
+            flow = op.id if isinstance(op, Reject) else op.flow.id
+            if flow in decided and request_of(flow) < len(plan.requests):
+                yield f"{flow_name(flow)} was decided again, by c{applied.update.origin + 1} at {applied.at:.3f} s"
+            decided.add(flow)
+    for request, at in history.observed.repeats:
+        yield f"the same packet of request {request} arrived again at {at:.3f} s"
+
+
+def one_reservation_each(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+    holding: set[int] = set()
+    for flow in replay.final.flows:
+        if request_of(flow.id) in holding:
+            yield f"at the end, request {request_of(flow.id)} holds two reservations"
+        holding.add(request_of(flow.id))
+
+
+def links_recovered(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+    """Every link has healed by the end. Rerouting in between is timed in `faults`."""
+    for link in sorted(replay.final.down):
+        ends = plan.topology.links[link]
+        yield f"at the end, the link s{ends.a + 1}-s{ends.b + 1} is still taken for failed"
 
 
 def no_overbooking(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
-    for request in replay.scores.overbooked.nonzero()[0]:
-        yield f"request {request} overbooked a link at order {replay.scores.order[request]}"
+    for flow, at in replay.overbookings:
+        yield f"{flow_name(flow)} overbooked a link at {at:.3f} s"
 
 
 def optimal_paths(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
@@ -50,3 +81,42 @@ def replicas_converged(plan: Plan, history: History, replay: Replay) -> Iterator
     for index, digest in enumerate(history.digests):
         if digest != truth:
             yield f"at the end, c{index + 1}'s view is not the state that the history gives"
+
+
+def credits_bound_isolation(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+    """No decision is blind to more of a peer's earlier decisions than that peer has credits."""
+    settings = plan.cluster.consistency
+    decisions = [applied for applied in replay.updates if isinstance(applied.update.op, Admit | Reject)]
+    if not decisions:
+        return
+    levels = [len(settings.levels) if settings.adaptation else fragment.level for fragment in settings.fragments]
+    bound = sum(settings.levels[level - 1].credits for level in levels) * (settings.size if settings.by_demand else 1)
+    origin = np.array([applied.update.origin for applied in decisions])
+    seq = np.array([applied.update.seq for applied in decisions])
+    seen = np.array([applied.update.seen for applied in decisions])
+    for peer in range(settings.size):
+        theirs = origin == peer
+        missed = np.cumsum(theirs) - theirs - np.searchsorted(seq[theirs], seen[:, peer], "right")
+        for index in (missed > bound).nonzero()[0]:
+            yield (
+                f"at {decisions[index].at:.3f} s, c{origin[index] + 1} decided without {missed[index]} of "
+                f"c{peer + 1}'s decisions; the credits allow {bound}"
+            )
+
+
+def credits_conserved(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+    """The grants in the history never overdraw a share, and the controllers end with just what they leave."""
+    resources = Resources(replay.final.graph, plan.cluster)
+    shares = initial_shares(resources.totals, [resources.held_at_start(c) for c in range(len(history.shares))])
+    for applied in replay.updates:
+        if isinstance(grant := applied.update.op, Grant):
+            for resource, amount in grant.tokens:
+                shares[applied.update.origin][resource] -= amount
+                shares[grant.to][resource] += amount
+                if shares[applied.update.origin][resource] < 0:
+                    giver = applied.update.origin + 1
+                    yield f"at {applied.at:.3f} s, c{giver} gave away {resources.name(resource)} that it did not have"
+    for resource, total in enumerate(resources.totals):
+        held = [final[resource] for final in history.shares]
+        if sum(held) != total or held != [share[resource] for share in shares]:
+            yield f"at the end, the controllers hold {held} of {resources.name(resource)}, whose total is {total}"

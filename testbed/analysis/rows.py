@@ -70,6 +70,8 @@ def _chunks(
             "overbooked": scores.overbooked[rows].astype(int).tolist(),
             "warmup": (rows < requests.warmup).astype(int).tolist(),
             "reason": [scores.reason[i] for i in ids],
+            "ended_by": [scores.ended_by[i] for i in ids],
+            "tries": observed.tries[rows].tolist(),
         }
 
 

@@ -1,13 +1,14 @@
 """Replays a history on the true state, and sets each decision beside the best one."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from controllers.routing.graph import Graph, Path, edges_of
-from controllers.routing.operations import Admit, Flow, Reject, request_of
-from controllers.routing.records import Decided
+from controllers.routing.graph import Path
+from controllers.routing.operations import Admit, End, Flow, Move, Reject, SetLink, attempt_of, flow_id, request_of
+from controllers.routing.records import Applied
 from controllers.routing.state import NetworkState
+from testbed.analysis.history import History
 from testbed.plan.plan import Plan
 
 NONE = -1
@@ -23,38 +24,101 @@ class Scores:
         self.cost = np.full(count, np.nan)
         self.optimal_cost = np.full(count, np.nan)
         self.overbooked = np.zeros(count, np.bool_)
+        self.over_failed_link = np.zeros(count, np.bool_)
+        self.decisions = np.zeros(count, np.int32)
         self.path: list[Path] = [b""] * count
         self.reason = [""] * count
+        self.ended_by = [""] * count
 
 
-@dataclass(frozen=True)
+class Change(NamedTuple):
+    """A change to the true state that no request's row shows."""
+
+    at_order: int  # the first order for which it counts
+    at: float
+    kind: str
+    subject: Flow | int  # a flow, or a link
+
+
 class Replay:
-    scores: Scores
-    final: NetworkState
+    """A request's row shows the try that its host got an answer to, or else its last."""
 
+    def __init__(self, plan: Plan, history: History) -> None:
+        self.updates = history.serialised(by_log=plan.cluster.consistency.model == "strong")
+        self.final = NetworkState.at_start(plan.cluster)
+        self.scores = Scores(len(plan.requests))
+        self.changes = [Change(0, 0.0, "reserve", flow) for flow in plan.cluster.preload]
+        self.overbookings: list[tuple[int, float]] = []  # every flow that was placed where there was no room
+        self._shown = self._shown_tries(history)
+        self._order = 0
+        for applied in self.updates:
+            self._step(applied)
+        for event in history.events:  # refusals that are no decision
+            request = int(event.details["request"]) if event.kind in ("refused", "setup_failed") else NONE
+            if 0 <= request < len(plan.requests) and not history.observed.copies[request]:
+                self.scores.reason[request] = str(event.details.get("reason", "setup_failed"))
 
-def replay(plan: Plan, decisions: list[Decided]) -> Replay:
-    state = NetworkState(Graph(plan.cluster.wiring))
-    scores = Scores(len(plan.requests))
-    for order, decided in enumerate(decisions):
-        op = decided.update.op
-        request = request_of(op.id if isinstance(op, Reject) else op.flow.id)
-        scores.order[request], scores.controller[request] = order, decided.update.origin
+    def _shown_tries(self, history: History) -> set[int]:
+        answered, shown = history.observed.answered_try.tolist(), dict[int, int]()
+        for applied in self.updates:
+            if isinstance(op := applied.update.op, Admit | Reject):
+                flow = op.id if isinstance(op, Reject) else op.flow.id
+                if (request := request_of(flow)) < len(answered):
+                    self.scores.decisions[request] += 1
+                    if shown.get(request) != flow_id(request, max(answered[request], 0)) or answered[request] < 0:
+                        shown[request] = flow
+        return set(shown.values())
+
+    def _step(self, applied: Applied) -> None:
+        op, scores = applied.update.op, self.scores
         if isinstance(op, Admit):
-            _score(state, op.flow, scores, request)
+            if not self._take_row(op.flow.id, applied):
+                self.changes.append(Change(self._order, applied.at, "reserve", op.flow))
+            self._score(op.flow, applied.at)
+            if ended := self.final.apply(op):
+                self._end(ended, "evicted", applied.at)
+        elif isinstance(op, Reject):
+            if self._take_row(op.id, applied):
+                scores.reason[request_of(op.id)] = op.reason
+        elif isinstance(op, End):
+            if ended := self.final.apply(op):
+                self._end(ended, op.reason, applied.at)
+        elif isinstance(op, Move):
+            if self.final.apply(op):
+                self.changes.append(Change(self._order, applied.at, "move", op.flow))
+                if self.final.price(op.flow.path)[1] < 0 and not self.final.is_cut(op.flow):
+                    self.overbookings.append((op.flow.id, applied.at))
+        elif isinstance(op, SetLink):
+            if self.final.is_news(op):
+                self.changes.append(Change(self._order, applied.at, "link_up" if op.up else "link_down", op.link))
+            self.final.apply(op)
+
+    def _take_row(self, flow: int, applied: Applied) -> bool:
+        """Give a decision its order. False if no row shows it."""
+        if flow in self._shown:
+            request = request_of(flow)
+            self.scores.order[request], self.scores.controller[request] = self._order, applied.update.origin
+        self._order += 1
+        return flow in self._shown
+
+    def _score(self, flow: Flow, at: float) -> None:
+        cost, optimal, room = self.final.appraise(flow)
+        cut = room < flow.bps and self.final.is_cut(flow)
+        if room < flow.bps and not cut:
+            self.overbookings.append((flow.id, at))
+        if flow.id in self._shown:
+            request, scores = request_of(flow.id), self.scores
+            scores.path[request], scores.cost[request], scores.optimal_cost[request] = flow.path, cost, optimal
+            if room < flow.bps:
+                (scores.over_failed_link if cut else scores.overbooked)[request] = True
+
+    def _end(self, flow: Flow, reason: str, at: float) -> None:
+        if flow.id in self._shown:
+            request = request_of(flow.id)
+            self.scores.ended_at_order[request], self.scores.ended_by[request] = self._order, reason
         else:
-            scores.reason[request] = op.reason
-        if ended := state.apply(op):
-            scores.ended_at_order[request_of(ended.id)] = order + 1
-    return Replay(scores, state)
+            self.changes.append(Change(self._order, at, "end", flow))
 
 
-def _score(state: NetworkState, flow: Flow, scores: Scores, request: int) -> None:
-    edges = edges_of(flow.path)
-    cost, room = state.price(flow.path)
-    best = state.cheapest(state.graph.tail[edges[0]], state.graph.head[edges[-1]], flow.bps)
-    scores.path[request], scores.cost[request] = flow.path, cost
-    if room < flow.bps:
-        scores.overbooked[request] = True
-    if best is not None:
-        scores.optimal_cost[request] = cost if best == flow.path else state.price(best)[0]
+def flow_name(flow: int) -> str:
+    return f"request {request_of(flow)}" + (f" (try {attempt_of(flow) + 1})" if attempt_of(flow) else "")

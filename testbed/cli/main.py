@@ -1,12 +1,12 @@
 """The `testbed` command. Each subcommand imports what it needs when it runs, so that all start quickly."""
 
+import pkgutil
 import sys
+from importlib import import_module
 
 import typer
 
-from testbed.cli.doctor import doctor
-from testbed.cli.run import run
-from testbed.cli.validate import validate
+from testbed.cli import commands
 from testbed.errors import TestbedError
 
 app = typer.Typer(
@@ -15,12 +15,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    run,
-    validate,
-    doctor,
-):
-    app.command()(command)
+for module in pkgutil.iter_modules(commands.__path__):
+    app.command()(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
 
 
 def main() -> None:

@@ -1,27 +1,34 @@
-"""The controller processes, as the orchestrator starts and questions them."""
+"""The controller processes, as the orchestrator starts, disturbs and questions them."""
 
-import asyncio
-import socket
-import sys
+import signal
+from collections import Counter
 from pathlib import Path
 
 from msgspec import msgpack
 
+from controllers.conditions import Conditions
 from controllers.routing.config import ClusterConfig
 from controllers.routing.records import Record
 from controllers.runtime import layout
-from controllers.runtime.framing import FramedStream
 from controllers.runtime.journal import read_journal
-from controllers.runtime.supervision import Command, Status
+from controllers.runtime.supervision import Begin, Command, Report, SetConditions, Status
+from testbed.emulation.channel import Channel
+from testbed.emulation.etcd import Etcd
 from testbed.emulation.processes import Processes
 
 
 class Cluster:
+    """Under `strong`, a controller and its etcd member stand for one machine, and fail together."""
+
+    launcher = "controllers.runtime.launcher:launch"
+
     def __init__(self, config: ClusterConfig, folder: Path, processes: Processes) -> None:
         self.members = range(config.consistency.size)
-        self._folder = folder
-        self._processes = processes
-        self._channels: dict[int, tuple[FramedStream, asyncio.Queue[Status]]] = {}
+        self._folder, self._processes = folder, processes
+        self._conditions = config.conditions
+        self._etcd = Etcd(config, folder, processes) if config.consistency.model == "strong" else None
+        self._channels: dict[int, Channel[Status]] = {}
+        self._counted_by_the_dead: Counter[str] = Counter()
         layout.config_file(folder).write_bytes(msgpack.encode(config))
 
     @property
@@ -29,22 +36,68 @@ class Cluster:
         """Where the switches connect."""
         return [f"unix:{layout.openflow_socket(self._folder, index)}" for index in self.members]
 
-    async def start(self, index: int) -> None:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            command = [sys.executable, "-P", "-m", "controllers.runtime.launcher"]
-            arguments = [str(self._folder), str(index), str(theirs.fileno())]
-            self._processes.start(layout.controller_name(index), command + arguments, pass_fds=[theirs.fileno()])
-        answers: asyncio.Queue[Status] = asyncio.Queue()
-        stream = FramedStream(Status, answers.put_nowait)
-        await asyncio.get_running_loop().create_unix_connection(lambda: stream, sock=ours)
-        self._channels[index] = stream, answers
+    async def start(self) -> None:
+        if self._etcd:
+            await self._etcd.start_relay()
+        for index in self.members:
+            await self._start(index)
 
-    async def ask(self, command: Command) -> list[Status]:
-        for stream, _ in self._channels.values():
-            stream.send(command)
-        return [await answers.get() for _, answers in self._channels.values()]
+    def tell(self, command: Command) -> None:
+        for channel in self._channels.values():
+            channel.tell(command)
+
+    async def report(self, in_full: bool = False) -> list[Status]:
+        """Waits for a paused controller."""
+        self.tell(Report(in_full))
+        return [await channel.answer() for _, channel in sorted(self._channels.items())]
+
+    async def counts(self) -> Counter[str]:
+        """Messages, bytes and PACKET_INs so far."""
+        counts = self._counted_by_the_dead.copy()
+        for status in await self.report():
+            counts.update(status.counts)
+        counts.update(await self._etcd.counts() if self._etcd else {})
+        return counts
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        self._conditions = conditions
+        self.tell(SetConditions(conditions))
+        if self._etcd:
+            self._etcd.set_conditions(conditions)
+
+    async def crash(self, index: int) -> None:
+        channel = self._channels.pop(index)
+        channel.tell(Report())
+        self._counted_by_the_dead.update((await channel.answer()).counts)
+        for name in self._names(index):
+            self._processes.kill(name)
+
+    async def restart(self, index: int) -> None:
+        await self._start(index)
+        self._channels[index].tell(SetConditions(self._conditions))
+        self._channels[index].tell(Begin(restarted=True))
+
+    def freeze(self, index: int, frozen: bool) -> None:
+        for name in self._names(index):
+            self._processes.signal(name, signal.SIGSTOP if frozen else signal.SIGCONT)
 
     def records(self) -> list[Record]:
         files = (layout.records_file(self._folder, index) for index in self.members)
         return [record for file in files for record in read_journal(file, Record)]
+
+    def remove_api_sockets(self) -> None:
+        for index in self.members:
+            self._api_socket(index).unlink(missing_ok=True)
+
+    async def _start(self, index: int) -> None:
+        if self._etcd:
+            self._etcd.start_member(index)
+        self._channels[index] = channel = Channel[Status](Status)
+        name = layout.controller_name(index)
+        await channel.open(self._processes, name, self.launcher, self._folder, index, self._api_socket(index))
+
+    def _api_socket(self, index: int) -> Path:
+        return self._processes.logs / f"{layout.controller_name(index)}.sock"
+
+    def _names(self, index: int) -> list[str]:
+        return [layout.controller_name(index), *([layout.etcd_folder(self._folder, index).name] if self._etcd else [])]

@@ -41,8 +41,11 @@ class Daemon:
     def configure(self, commands: list[list[str]]) -> None:
         """One transaction, before the switch daemon starts, so that it configures itself once."""
         threads = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
-        commands = [["init"], ["set", "Open_vSwitch", ".", *threads], *commands]
-        self.vsctl("--no-wait", *(word for command in commands for word in ("--", *command)))
+        self.transact([["init"], ["set", "Open_vSwitch", ".", *threads], *commands], "--no-wait")
+
+    def transact(self, commands: list[list[str]], *options: str) -> None:
+        words = (word for command in commands for word in ("--", *command))
+        run_tool("ovs-vsctl", f"--db={self.database}", "--timeout=120", "--retry", *options, *words)
 
     def start_switches(self, processes: Processes, *extra: str) -> None:
         options = [
@@ -52,9 +55,6 @@ class Daemon:
         ]
         with self.namespace.entered():
             processes.start(self.name, ["ovs-vswitchd", self.database, *options, *extra])
-
-    def vsctl(self, *arguments: str) -> str:
-        return run_tool("ovs-vsctl", f"--db={self.database}", "--timeout=120", "--retry", *arguments)
 
     @property
     def database_listens(self) -> bool:

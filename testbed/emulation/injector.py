@@ -1,30 +1,63 @@
 """Sends the requests on schedule. The load is open-loop: nothing here waits for an answer."""
 
 import asyncio
-import math
+import time
 
-from controllers.routing.operations import flow_id
+from controllers.routing.operations import MOST_TRIES, attempt_of, flow_id, request_of
 from controllers.runtime.packets import Kind, Payload
 from testbed.analysis.history import Observations
+from testbed.emulation.collector import Collector
 from testbed.emulation.frames import build_headers
 from testbed.emulation.hosts import HostSockets
-from testbed.traffic.requests import Requests
+from testbed.plan.plan import Plan
 
 
 class Injector:
-    def __init__(self, requests: Requests, hosts: HostSockets, observed: Observations) -> None:
-        self.sent = 0
-        self._requests, self._hosts, self._observed = requests, hosts, observed
-        # scapy is slow, so it does its work before the clock starts.
-        ends = zip(requests.src.tolist(), requests.dst.tolist(), strict=True)
-        self._headers = [build_headers(flow_id(request), src, dst) for request, (src, dst) in enumerate(ends)]
+    """Each request is a packet from its source host."""
+
+    def __init__(self, plan: Plan, hosts: HostSockets, collector: Collector, observed: Observations) -> None:
+        self.trying = 0  # hosts that may yet try again
+        self._requests, self._config = plan.requests, plan.cluster
+        self._hosts, self._collector, self._observed = hosts, collector, observed
+        self._first_headers: list[bytes] = []
+
+    async def prepare(self) -> None:
+        """scapy is slow, so it does its work before the clock starts."""
+        for request in range(len(self._requests)):
+            self._first_headers.append(self._headers(flow_id(request)))
+            if request % 500 == 0:
+                await asyncio.sleep(0)
 
     async def play(self, start: float) -> None:
-        loop, requests = asyncio.get_running_loop(), self._requests
-        for request, headers in enumerate(self._headers):
-            src, dst, bps = (int(column[request]) for column in (requests.src, requests.dst, requests.bps))
-            payload = Payload(Kind.REQUEST, flow_id(request), src, dst, bps, requests.lifetime_s[request], math.inf)
-            frame = headers + payload.pack()
-            await asyncio.sleep(start + requests.at_s[request] - loop.time())
-            self._observed.sent[request] = self._hosts.send(src, frame)
-            self.sent += 1
+        for request, at_s in enumerate(self._requests.at_s.tolist()):
+            await asyncio.sleep(start + at_s - time.monotonic())
+            self._observed.sent[request] = self._try(request, 0)
+
+    def _try(self, request: int, attempt: int) -> float:
+        """Returns the moment at which it left."""
+        self._observed.tries[request] += 1
+        sent = self._ask(flow_id(request, attempt), self._config.void_after(time.monotonic()))
+        if self._config.retry_s and attempt + 1 < MOST_TRIES:
+            self.trying += 1
+            asyncio.get_running_loop().call_at(sent + self._config.retry_s, self._try_again, request, attempt + 1)
+        return sent
+
+    def _try_again(self, request: int, attempt: int) -> None:
+        self.trying -= 1
+        if not self._observed.is_answered(request):
+            self._collector.collect()
+        if not self._observed.is_answered(request):
+            self._try(request, attempt)
+
+    def _ask(self, flow: int, void_after: float) -> float:
+        return self._send(Kind.REQUEST, flow, void_after)
+
+    def _send(self, kind: Kind, flow: int, void_after: float) -> float:
+        request, requests = request_of(flow), self._requests
+        src, dst, bps = int(requests.src[request]), int(requests.dst[request]), int(requests.bps[request])
+        headers = self._headers(flow) if attempt_of(flow) else self._first_headers[request]
+        payload = Payload(kind, flow, src, dst, bps, requests.lifetime_s[request], void_after)
+        return self._hosts.send(src, headers + payload.pack())
+
+    def _headers(self, flow: int) -> bytes:
+        return build_headers(flow, int(self._requests.src[request_of(flow)]), int(self._requests.dst[request_of(flow)]))

@@ -44,7 +44,7 @@ def main(channel: Connection) -> None:
         namespaces.mount("tmpfs", Path("/run"), "tmpfs")
         sandbox.folder.mkdir()
         namespaces.bring_up("lo")
-        os.environ["OVS_RUNDIR"] = str(sandbox.folder)
+        os.environ["OVS_RUNDIR"] = os.environ["TMPDIR"] = str(sandbox.folder)
         channel.send(("result", function(sandbox, *arguments)))
     except TestbedError as error:
         channel.send(("error", error))

@@ -47,7 +47,8 @@ class QuietHost(_ShellOnDemand, Host):  # type: ignore[misc]
 class BlockSwitch(_ShellOnDemand, Switch):  # type: ignore[misc]
     """An OpenFlow 1.3 bridge in one of the private daemons."""
 
-    def __init__(self, name: str, daemon: Daemon, **params: Any) -> None:
+    def __init__(self, name: str, daemon: Daemon, table_size: int | None = None, **params: Any) -> None:
+        self._table_size = table_size
         self.daemon, self.namespace = daemon, daemon.namespace
         super().__init__(name, **params | {"inNamespace": True})
         self.controlIntf = None
@@ -68,6 +69,10 @@ class BlockSwitch(_ShellOnDemand, Switch):  # type: ignore[misc]
             "protocols=OpenFlow13", "fail_mode=secure", f"controller=[{','.join(ids)}]",
             f"other_config:datapath-id={self.dpid}", "other_config:disable-in-band=true",
         ])  # fmt: skip
+        if self._table_size:  # one more, for the table-miss entry
+            limit = [f"flow_limit={self._table_size + 1}", "overflow_policy=refuse"]
+            commands.append([f"--id=@{self.name}t", "create", "Flow_Table", *limit])
+            commands.append(["set", "Bridge", self.name, f"flow_tables:0=@{self.name}t"])
         for port, interface in self.intfs.items():
             peer = interface.link.other_end(interface)
             patch = ["type=patch", f"options:peer={peer.name}"] if interface.link.is_patch else []
@@ -84,13 +89,17 @@ class BatchedIntf(Intf):  # type: ignore[misc]
 class BatchedLink(Link):  # type: ignore[misc]
     """A pair of patch ports inside one daemon, and a veth pair anywhere else."""
 
+    def __init__(self, *ends: Node, cable: bool = False, **params: Any) -> None:
+        self._cable = cable  # a patch port can be neither taken down nor delayed
+        super().__init__(*ends, **params)
+
     @classmethod
     def makeIntfPair(cls, *_: Any, **__: Any) -> None:
         """The network makes all pairs with one `ip -batch`."""
 
     @property
     def is_patch(self) -> bool:
-        return self.intf1.node.namespace is self.intf2.node.namespace
+        return not self._cable and self.intf1.node.namespace is self.intf2.node.namespace
 
     def other_end(self, interface: Intf) -> Intf:
         return self.intf2 if interface is self.intf1 else self.intf1

@@ -1,38 +1,80 @@
 """The processes that a sandbox starts, each with a name and a log."""
 
+import multiprocessing
+import multiprocessing.forkserver
+import os
+import signal
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from setproctitle import setproctitle
 
 from testbed.emulation.sandbox import last_lines
 from testbed.errors import TestbedError
 
 
+class _Running(NamedTuple):
+    pid: int
+    exit_code: Callable[[], int | None]
+    wait: Callable[[], object]
+
+
+def start_fork_server() -> None:
+    """Our own Python processes are forked from one that has done their imports. It needs a second or two."""
+    multiprocessing.set_forkserver_preload(["controllers.runtime.preload", __name__])
+    multiprocessing.forkserver.ensure_running()
+
+
+def _run_forked(name: str, log: Path, function: str, arguments: tuple[Any, ...]) -> None:
+    os.setsid()
+    setproctitle(f"testbed {name}")
+    with log.open("ab") as file:
+        for descriptor in (1, 2):
+            os.dup2(file.fileno(), descriptor)
+    module, _, attribute = function.partition(":")
+    getattr(import_module(module), attribute)(*arguments)
+
+
 class Processes:
+    """Each gets a session of its own, which keeps a terminal's Ctrl-C away from it."""
+
     def __init__(self, logs: Path) -> None:
-        self._logs = logs
-        self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self.logs = logs
+        self._running: dict[str, _Running] = {}
 
     def log(self, name: str) -> Path:
-        return self._logs / f"{name}.log"
+        return self.logs / f"{name}.log"
 
     def start(self, name: str, command: Sequence[str | Path], **options: Any) -> None:
         with self.log(name).open("ab") as log:
-            # A session of its own keeps a terminal's Ctrl-C away from it.
-            self.running[name] = subprocess.Popen(
+            process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True, **options
             )
+        self._running[name] = _Running(process.pid, process.poll, process.wait)
+
+    def fork(self, name: str, function: str, *arguments: Any) -> None:
+        """Run `module:function`. It is named, not passed, so that we need not import it here."""
+        self.log(name).touch()
+        context = multiprocessing.get_context("forkserver")
+        process = context.Process(target=_run_forked, args=(name, self.log(name), function, arguments))
+        process.start()
+        assert process.pid
+        self._running[name] = _Running(process.pid, lambda: process.exitcode, process.join)
+
+    def signal(self, name: str, number: int) -> None:
+        os.kill(self._running[name].pid, number)
 
     def kill(self, name: str) -> None:
-        process = self.running.pop(name)
-        process.kill()
-        process.wait()
+        self.signal(name, signal.SIGKILL)
+        self._running.pop(name).wait()
 
     def check(self) -> None:
         """Fail if any has died."""
-        for name, process in self.running.items():
-            if (code := process.poll()) is not None:
+        for name, process in self._running.items():
+            if (code := process.exit_code()) is not None:
                 how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
                 raise TestbedError(f"{name} {how}{last_lines(self.log(name))}")
 

@@ -8,12 +8,12 @@ import time
 import numpy as np
 from msgspec.structs import replace
 
-from controllers.routing.operations import request_of
-from controllers.routing.records import Decided, Served
+from controllers.routing.records import Applied, Served
 from controllers.runtime import clock
 from testbed.analysis.history import History, Observations
 from testbed.emulation.collector import Collector
 from testbed.emulation.deployment import Deployment
+from testbed.emulation.faults import play_faults
 from testbed.emulation.health import CpuMeter, assess
 from testbed.emulation.hosts import HostSockets
 from testbed.emulation.injector import Injector
@@ -24,7 +24,6 @@ from testbed.plan.plan import Plan
 
 _COLLECT_S = 0.05
 _WATCH_S = 0.25
-_SILENCE_S = 3.0
 
 
 def run_session(sandbox: Sandbox, plan: Plan, began: float) -> History:
@@ -34,7 +33,7 @@ def run_session(sandbox: Sandbox, plan: Plan, began: float) -> History:
 class Session:
     def __init__(self, sandbox: Sandbox, plan: Plan, began: float) -> None:
         self.deployment = Deployment(sandbox, plan)
-        self.history = History(Observations(len(plan.requests)))
+        self.history = History(Observations(len(plan.requests)), facts={"emulation": {}})
         self._sandbox, self._plan, self._began = sandbox, plan, began
         self._start = 0.0
         self._cpu: list[float] = []
@@ -58,53 +57,77 @@ class Session:
             self.history.failure = str(error)
             await asyncio.sleep(_WATCH_S)  # for the packets that are on their way
         self._gather()
+        self.deployment.cluster.remove_api_sockets()
         return self.history
 
     async def _work(self) -> None:
-        history, deployment = self.history, self.deployment
+        history, deployment, facts = self.history, self.deployment, self.history.facts
         await deployment.start()
         history.ready_s = time.monotonic() - self._began
-        history.facts["emulation"] = {
-            "datapath": "kernel" if deployment.network.kernel else "userspace",
-            "daemons": len(deployment.network.daemons),
-        }
-        history.facts["versions"] = {"openvswitch": re.findall(r"\d[\d.]+", run_tool("ovs-vsctl", "--version"))[0]}
-        await self._play()
+        network = deployment.network
+        facts["emulation"] |= {"datapath": "kernel" if network.kernel else "userspace", "daemons": len(network.daemons)}
+        facts["versions"] = {"openvswitch": _version_of("ovs-vsctl")}
+        if self._plan.cluster.consistency.model == "strong":
+            facts["versions"]["etcd"] = _version_of("etcd")
+        injector = await self._prepare()
+        before = await deployment.cluster.counts()
+        await self._play(injector)
         self._sandbox.progress("checking the switches")
         statuses = await deployment.settle()
-        history.messages, history.bytes = sum(s.messages for s in statuses), sum(s.bytes for s in statuses)
-        history.digests = [status.digest for status in statuses]
-        history.facts["emulation"]["packet_ins"] = sum(status.packet_ins for status in statuses)
-        history.tables = deployment.network.tables()
+        history.counts = await deployment.cluster.counts() - before
+        history.digests, history.shares = [s.digest for s in statuses], [s.shares for s in statuses]
+        history.tables = network.tables()
+        self._count_packet_ins()
 
-    async def _play(self) -> None:
-        requests, observed = self._plan.requests, self.history.observed
+    async def _prepare(self) -> Injector:
         self._sandbox.progress("building packets")
         self.hosts = HostSockets.on(self.deployment.network.hosts)
-        injector = Injector(requests, self.hosts, observed)
-        self._collector = collector = Collector(requests, self.hosts, observed)
+        self._collector = Collector(self._plan.requests, self.hosts, self.history.observed)
+        kind = Injector
+        if self._plan.scenario.traffic.via == "northbound":
+            from testbed.emulation.caller import Caller  # aiohttp takes a while to import
+
+            kind = Caller
+        injector = kind(self._plan, self.hosts, self._collector, self.history.observed)
+        await injector.prepare()
         gc.freeze()
         await asyncio.sleep(_WATCH_S)  # for the daemons to finish starting
-        meter = CpuMeter()
-        self._cpu, self._start = meter.samples, time.monotonic()
-        sending = asyncio.create_task(injector.play(self._start))
-        try:
-            while not sending.done() or (collector.answered < len(requests) and not self._given_up(collector)):
-                await asyncio.sleep(_COLLECT_S)
-                collector.collect()
-                if meter.sample():
-                    self._sandbox.progress("requests", collector.answered, len(requests))
-            sending.result()
-        finally:
-            sending.cancel()
+        return injector
 
-    def _given_up(self, collector: Collector) -> bool:
-        """Nothing has arrived for longer than any request could be kept waiting."""
-        cluster = self._plan.cluster
-        timers = [level.timer_s for level in cluster.consistency.levels if cluster.consistency.sync == "all"]
-        longest_wait = max(timers, default=0) + 4 * max(map(max, cluster.delay_s))
-        last = max(collector.last_answer, float(np.nanmax(self.history.observed.sent)))
-        return time.monotonic() - last > _SILENCE_S + longest_wait
+    async def _play(self, injector: Injector) -> None:
+        """Ends when all is answered, or nothing has been for longer than any request could be kept waiting."""
+        assert self._collector
+        observed, total, meter = self.history.observed, len(self._plan.requests), CpuMeter()
+        self._cpu, self._start = meter.samples, time.monotonic()
+        tasks = [
+            clock.spawn(injector.play(self._start)),
+            clock.spawn(play_faults(self._plan, self.deployment, self._start, self.history.events)),
+        ]
+        answered, last_news = 0, self._start
+        try:
+            while (sending := not all(task.done() for task in tasks)) or (
+                answered < total and (injector.trying or time.monotonic() < last_news + self._plan.longest_wait_s)
+            ):
+                await asyncio.sleep(_COLLECT_S)
+                self._collector.collect()
+                before, answered = answered, int(np.count_nonzero(observed.answered_try >= 0))
+                if sending or answered > before:
+                    last_news = time.monotonic()
+                if sending and meter.sample():
+                    self._sandbox.progress("requests", answered, total)
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    def _count_packet_ins(self) -> None:
+        history, plan = self.history, self._plan
+        heard = history.facts["emulation"]["packet_ins"] = history.counts.pop("packet_ins", 0)
+        # With faults, a switch may rightly have nobody to tell, or tell two.
+        if plan.scenario.traffic.via == "packet_in" and not plan.faults:
+            due = len(plan.requests) * (plan.cluster.consistency.size if plan.cluster.broadcast else 1)
+            history.facts["emulation"]["packet_ins_dropped"] = max(0, due - heard)
+            if heard < due:
+                history.warnings.append(f"the switches were overloaded and dropped {due - heard} PACKET_INs")
 
     def _gather(self) -> None:
         history, observed = self.history, self.history.observed
@@ -114,15 +137,19 @@ class Session:
                 history.warnings.append(f"{self._collector.strays} packets reached the wrong host")
         for record in self.deployment.cluster.records():
             if isinstance(record, Served):
-                observed.note_stages(request_of(record.flow), record)
-            elif isinstance(record, Decided):
-                history.decisions.append(replace(record, at=record.at - self._start))
-            else:
+                observed.note_stages(record)
+            elif isinstance(record, Applied):
+                history.applied.append(replace(record, at=record.at - self._start))
+            elif self._start and record.at >= self._start:
                 history.events.append(replace(record, at=record.at - self._start))
-        history.decisions.sort(key=lambda decided: decided.at)
+        history.applied.sort(key=lambda applied: applied.at)
         history.events.sort(key=lambda event: event.at)
         observed.shift(-self._start)
         lag_s = observed.sent - self._plan.requests.at_s
         figures, warnings = assess(lag_s[~np.isnan(lag_s)], self._cpu)
-        history.facts.setdefault("emulation", {}).update(figures)
+        history.facts["emulation"] |= figures
         history.warnings += warnings
+
+
+def _version_of(tool: str) -> str:
+    return str(re.findall(r"\d+\.[\d.]+", run_tool(tool, "--version"))[0])

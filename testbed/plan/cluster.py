@@ -1,30 +1,122 @@
 """Translates a scenario into what its controllers are told."""
 
-from msgspec.structs import replace
+from collections.abc import Sequence
+from itertools import pairwise
 
-from controllers.consistency.levels import DEFAULT_LEVELS
-from controllers.consistency.settings import Fragment, Settings
+from controllers.conditions import Conditions
+from controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
+from controllers.consistency.settings import Adaptation, ConflictRules, Detection, Settings
+from controllers.plugins import Plugin
 from controllers.routing.config import ClusterConfig
+from testbed.plan.delays import control_conditions
+from testbed.plan.faults import Fault, conditions_under
+from testbed.plan.names import Names
+from testbed.scenario.consistency import ConsistencySection, LevelSection
+from testbed.scenario.files import NamedClass
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
 
+# In points of suboptimality. Merging loses nothing; the others lose one flow, two, or a person's time.
+_CONFLICT_COST_PCT = {"merge": 0.0, "last_writer_wins": 2.0, "priority": 2.0, "invalidate": 4.0, "manual": 8.0}
 
-def cluster_config(scenario: Scenario, topology: Topology) -> ClusterConfig:
-    section = scenario.consistency
-    size = 1 if section.model == "serial" else scenario.controllers.count
-    levels = DEFAULT_LEVELS
-    if section.timer is not None:
-        levels = tuple(replace(level, timer_s=section.timer) for level in levels)
+
+def cluster_size(scenario: Scenario) -> int:
+    return 1 if scenario.consistency.model == "serial" else scenario.controllers.count
+
+
+def cluster_config(scenario: Scenario, topology: Topology, names: Names, faults: Sequence[Fault]) -> ClusterConfig:
+    section, size = scenario.consistency, cluster_size(scenario)
+    conditions = control_conditions(scenario, topology, names, size)
     return ClusterConfig(
         wiring=topology.wiring(),
         consistency=Settings(
             size=size,
             model=section.model,
             sync=section.sync,
-            levels=levels,
-            fragments=(Fragment("default", section.level),),
+            levels=_levels(section, names),
+            fragments=_fragments(section, names),
+            by_demand=section.share == "demand",
+            anti_entropy_s=section.anti_entropy,
+            adaptation=_adaptation(section),
+            conflicts=_conflict_rules(section, names, size),
+            detection=_detection(scenario, conditions) if faults else None,
             seed=scenario.seed,
         ),
-        delay_s=tuple(tuple(scenario.controllers.delay * (a != b) for b in range(size)) for a in range(size)),
+        conditions=conditions,
         evict_above=scenario.routing.evict_above,
+        cost=_plugin(scenario.routing.cost),
+        critical_share=section.critical_above,
+        table_slots=scenario.switches.table_size if section.model == "resource_credits" else None,
+        broadcast=scenario.controllers.packet_in == "broadcast",
+        retry_s=_retry_s(scenario, conditions_under(conditions, faults)) if faults else None,
     )
+
+
+def _plugin(named: object) -> Plugin | None:
+    return Plugin(str(named.file), named.name) if isinstance(named, NamedClass) else None
+
+
+def _levels(section: ConsistencySection, names: Names) -> tuple[Level, ...]:
+    levels = []
+    for number, default in enumerate(DEFAULT_LEVELS, 1):
+        given = section.levels.get(number, LevelSection())
+        credits = given.credits or default.credits
+        timer_s = given.timer or section.timer or default.timer_s * credits / default.credits
+        levels.append(Level(credits, timer_s, given.resource_share or default.resource_share))
+    if section.adapt and any(tight.credits >= loose.credits for tight, loose in pairwise(levels)):
+        names.refuse(("consistency", "levels"), "to adapt, each level must have more credits than the one before")
+    return tuple(levels)
+
+
+def _fragments(section: ConsistencySection, names: Names) -> tuple[Fragment, ...]:
+    fragments = [Fragment("default", section.level)]
+    for name, given in section.fragments.items():
+        key, known = ("consistency", "fragments", name, "links"), len(names.problems)
+        links = [names.link((*key, index), ends) for index, ends in enumerate(given.links)]
+        edges = frozenset(2 * link + back for link in links for back in (0, 1))
+        if len(names.problems) == known and any(edges & other.keys for other in fragments):
+            names.refuse(key, "a link can be in only one fragment")
+        fragments.append(Fragment(name, given.level, edges))
+    return tuple(fragments)
+
+
+def _adaptation(section: ConsistencySection) -> Adaptation | None:
+    if (adapt := section.adapt) is None:
+        return None
+    rows = (section.levels.get(number, LevelSection()) for number in range(1, len(DEFAULT_LEVELS) + 1))
+    return Adaptation(
+        policy=str(adapt.policy),
+        plugin=_plugin(adapt.policy),
+        target_pct=100 * adapt.target,
+        window=adapt.window,
+        thresholds_pct=tuple(None if r.max_cost is None else (100 * (r.min_cost or 0), 100 * r.max_cost) for r in rows),
+    )
+
+
+def _conflict_rules(section: ConsistencySection, names: Names, size: int) -> ConflictRules:
+    given, key, known = section.conflicts, ("consistency", "conflicts", "priority"), len(names.problems)
+    priority = [names.controller(key, name) for name in given.priority or ()] or list(range(size))
+    if len(names.problems) == known and sorted(priority) != list(range(size)):
+        names.refuse(key, "list every controller once")
+    return ConflictRules(
+        strategy=given.strategy,
+        cost_pct=_CONFLICT_COST_PCT[given.strategy] if given.cost is None else 100 * given.cost,
+        only_overbooking=given.when == "overbooking",
+        priority=tuple(priority),
+    )
+
+
+def _detection(scenario: Scenario, conditions: Conditions) -> Detection:
+    recovery = scenario.recovery
+    return Detection(
+        heartbeat_s=recovery.heartbeat,
+        dead_after_s=recovery.dead_after + conditions.longest_s,
+        resend_s=recovery.heartbeat + 4 * conditions.longest_s,
+    )
+
+
+def _retry_s(scenario: Scenario, worst: Conditions) -> float:
+    """A try must outlive a trip through the log or a lease, or it would never be answered in time."""
+    section = scenario.consistency
+    asks_peers = section.model in ("strong", "resource_credits") or section.critical_above is not None
+    return scenario.recovery.retry + 4 * worst.longest_s * asks_peers

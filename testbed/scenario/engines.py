@@ -13,6 +13,8 @@ class EmulationSection(Section):
     """`auto` takes the kernel's where it has one."""
     switches_per_daemon: Whole | None = Field(default=None, ge=1)
     """The most switches in one Open vSwitch daemon. Unless given, it follows the network's size."""
+    pcap: bool = False
+    """Save each controller's OpenFlow traffic as `logs/cN.pcap`, as `--pcap` does."""
 
 
 class SimulationSection(Section):
@@ -22,3 +24,7 @@ class SimulationSection(Section):
     """Modelled time to install and confirm a path, for each switch on it."""
     delivery_per_switch: Duration = written("0.2ms")
     """Modelled time for the released packet to arrive, for each switch on its path."""
+    log_commit: Duration = written("2.5ms")
+    """Modelled time that the strong model's log takes for an entry, besides the delays to its quorum."""
+    election: Duration = written("450ms")
+    """Modelled time for that log to replace a leader."""

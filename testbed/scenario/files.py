@@ -8,14 +8,27 @@ import yaml
 from pydantic import AfterValidator, BaseModel, ValidationInfo
 
 
-def _beside_the_scenario(path: Path, info: ValidationInfo) -> Path:
+def beside_the_scenario(path: Path, info: ValidationInfo) -> Path:
     found = Path((info.context or {}).get("folder", "."), path.expanduser()).resolve()
     if not found.is_file():
         raise ValueError(f"there is no file {found}")
     return found
 
 
-InputFile = Annotated[Path, AfterValidator(_beside_the_scenario)]
+InputFile = Annotated[Path, AfterValidator(beside_the_scenario)]
+
+
+class NamedClass:
+    """A class in a user's file. Not a dataclass, which pydantic would take apart when it dumps a scenario."""
+
+    def __init__(self, file: Path, name: str) -> None:
+        self.file, self.name = file, name
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NamedClass) and str(self) == str(other)
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.name}"
 
 
 def save_scenario(scenario: BaseModel, folder: Path) -> Path:
@@ -27,6 +40,8 @@ def save_scenario(scenario: BaseModel, folder: Path) -> Path:
             return {key: portable(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
             return [portable(item) for item in value]
+        if isinstance(value, NamedClass):
+            return f"{portable(value.file)}:{value.name}"
         if isinstance(value, Path) and value not in copies:
             taken = f"inputs/{value.name}" in copies.values()
             copies[value] = f"inputs/{len(copies)}/{value.name}" if taken else f"inputs/{value.name}"

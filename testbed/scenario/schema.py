@@ -7,6 +7,8 @@ from pydantic import AfterValidator, Field
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.engines import EmulationSection, SimulationSection
+from testbed.scenario.faults import FaultSection, RecoverySection
+from testbed.scenario.plugins import UserClass
 from testbed.scenario.section import Section, written
 from testbed.scenario.topology import TopologySection
 from testbed.scenario.traffic import TrafficSection
@@ -16,6 +18,13 @@ from testbed.scenario.units import Share, Whole
 class RoutingSection(Section):
     evict_above: Share = written("80%")
     """While any link is fuller than this, each new flow evicts a random live one."""
+    cost: UserClass | None = None
+    """Your own edge cost, in place of live flows plus one. Scoring uses it too."""
+
+
+class SwitchesSection(Section):
+    table_size: Whole | None = Field(default=None, ge=1, le=10**9)
+    """The most flows in each switch's table. A full switch answers OFPT_ERROR; resource credits divide the slots."""
 
 
 class Scenario(Section):
@@ -25,6 +34,8 @@ class Scenario(Section):
     """The same seed gives the same requests."""
     topology: TopologySection
     """The network. Give one source."""
+    switches: SwitchesSection = written({})
+    """What every switch is like."""
     controllers: ControllersSection = written({})
     """The cluster."""
     consistency: ConsistencySection = written({})
@@ -33,6 +44,10 @@ class Scenario(Section):
     """The application that the controllers run."""
     traffic: TrafficSection = written({})
     """The flow requests."""
+    faults: list[FaultSection] = written([])
+    """What goes wrong, and when. Give each one kind."""
+    recovery: RecoverySection = written({})
+    """How failures are noticed. Read only when there are faults."""
     emulation: EmulationSection = written({})
     """Read by the emulator only."""
     simulation: SimulationSection = written({})

@@ -33,5 +33,9 @@ class TrafficSection(Section):
     """Requests a second, across the network."""
     bandwidth: BandwidthRange = written(["1Mbps", "10Mbps"])
     """One figure, or a range to draw from uniformly: in whole Mbit/s if both ends are whole."""
-    via: Literal["packet_in"] = "packet_in"
-    """How a request reaches a controller."""
+    via: Literal["packet_in", "northbound"] = "packet_in"
+    """A request is a packet from its source host; or an HTTP call, dealt to the controllers in turn."""
+    warmup: Whole = Field(default=0, ge=0)
+    """This many of the first requests are left out of the statistics."""
+    preload: Whole = Field(default=0, ge=0, le=2_000_000)
+    """Start from the flows that this many earlier requests leave, routed serially, in place of an empty network."""

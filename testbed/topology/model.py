@@ -20,6 +20,7 @@ class Link:
     a: int
     b: int
     capacity_bps: int  # each way
+    delay_s: float = 0.0  # one way
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from controllers.consistency.versions import Update
 from controllers.routing.graph import Graph
 from controllers.routing.operations import Admit, Flow, Reject, flow_id
-from controllers.routing.records import Decided
+from controllers.routing.records import Applied
 from testbed.analysis.folder import write_inputs, write_results
 from testbed.analysis.history import History, Observations
 from tests.reference import rescore
@@ -28,7 +28,7 @@ def careless_history(plan, random):
         victim = random.choice(done) if done and random.random() < 0.6 else None
         op = Admit(Flow(flow_id(request), int(requests.bps[request]), path, 0, order + 1), victim)
         op = Reject(flow_id(request), "no_room") if random.random() < 0.1 else op
-        history.decisions.append(Decided(order, Update(0, order + 1, (order, 0, 0), order, op)))
+        history.applied.append(Applied(order, 0, Update(0, order + 1, (order, 0, 0), order, op)))
         done.append(flow_id(request))
     return history
 

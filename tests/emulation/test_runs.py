@@ -33,9 +33,7 @@ def test_geant_with_its_oracle(tmp_path):
 
 
 @pytest.mark.emulation
-@pytest.mark.parametrize(
-    ("name", "word"), [("c2", "launcher /run/testbed 1"), ("ovs1", "ovs-vswitchd unix:/run/testbed/ovs1")]
-)
+@pytest.mark.parametrize(("name", "word"), [("c2", "testbed c2"), ("ovs1", "ovs-vswitchd unix:/run/testbed/ovs1")])
 def test_a_process_that_dies_fails_the_run_by_name(tmp_path, name, word):
     run = start_run(tmp_path)
     family = psutil.Process(run.pid).children(recursive=True)

@@ -11,7 +11,7 @@ import pytest
 from controllers.routing.operations import request_of
 from controllers.runtime import clock
 from controllers.runtime.packets import Kind, Payload
-from testbed.analysis.scoring import replay
+from testbed.analysis.scoring import Replay
 from testbed.emulation.daemon import Daemon
 from testbed.emulation.frames import build_headers
 from testbed.emulation.processes import run_tool
@@ -37,7 +37,7 @@ def watch(sandbox, plan):
     async def main():
         session = Session(sandbox, plan, 0)
         history = await session.run()
-        final = replay(plan, history.decisions).final
+        final = Replay(plan, history).final
         for flow in final.flows:
             src, *_, dst = final.graph.switches_on(flow.path)
             session.hosts.send(
@@ -68,26 +68,27 @@ def test_every_switch_reports_the_equal_role_to_every_controller(run):
 
 
 def test_each_controller_has_a_third_of_the_masks(run):
+    """Each connection's mask is first set off, and its home controller's is then turned on."""
     replies = [(to, body) for to, kind, body in run[-1] if kind == "OFPT_GET_ASYNC_REPLY"]
     masks = Counter((to, re.search(r"PACKET_IN: (\S+)", body)[1]) for to, body in replies)
-    assert masks == {(c, mask): n for c in ("c1", "c2", "c3") for mask, n in (("no_match", 3), ("(off)", 6))}
+    assert masks == {(c, mask): n for c in ("c1", "c2", "c3") for mask, n in (("no_match", 3), ("(off)", 9))}
 
 
 def test_one_packet_in_a_request_and_none_for_later_packets(run):
     plan, history, later, _, sent = run
     heard = Counter(to for to, kind, _ in sent if kind == "OFPT_PACKET_IN")
     assert heard == Counter(f"c{src % 3 + 1}" for src in plan.requests.src)
-    live = replay(plan, history.decisions).final.flows
+    live = Replay(plan, history).final.flows
     assert sorted(later) == sorted(plan.requests.dst[request_of(flow.id)] for flow in live)
     assert len(later) > 10
 
 
 def test_tables_hold_the_live_flows_and_nothing_else_after_evictions(run):
     plan, history, _, dumps, _ = run
-    admitted = [d.update.op for d in history.decisions if hasattr(d.update.op, "evicts")]
+    admitted = [d.update.op for d in history.applied if hasattr(d.update.op, "evicts")]
     evicted = {op.evicts for op in admitted} - {None}
     assert len(evicted) > 30
-    graph = replay(plan, []).final.graph
+    graph = Replay(plan, history).final.graph
     live = {(s, op.flow.id) for op in admitted if op.flow.id not in evicted for s in graph.switches_on(op.flow.path)}
     pattern = r"tp_src=(\d+),tp_dst=(\d+)"
     assert live == {(s, int(a) << 16 | int(b)) for s, dump in enumerate(dumps) for a, b in re.findall(pattern, dump)}

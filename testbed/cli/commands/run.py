@@ -17,10 +17,13 @@ from testbed.interrupts import on_interrupt
 
 def run(
     scenario: ScenarioFile,
-    engine: Annotated[Literal["emulate"], typer.Option(help="Real switches, or a virtual clock.")] = "emulate",
+    engine: Annotated[
+        Literal["emulate", "simulate"], typer.Option(help="Real switches, or a virtual clock.")
+    ] = "emulate",
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; else runs/NAME/TIME.")] = None,
     overrides: Overrides = None,
     no_oracle: Annotated[bool, typer.Option("--no-oracle", help="Skip the serialised run.")] = False,
+    pcap: Annotated[bool, typer.Option("--pcap", help="Save each controller's OpenFlow traffic in logs/.")] = False,
 ) -> None:
     """Run a scenario, then the same requests through the serialised oracle."""
     from testbed.experiment import run_experiment
@@ -28,7 +31,7 @@ def run(
     from testbed.report.terminal import print_summary
 
     with on_interrupt(_interrupted), showing_progress() as progress:
-        plan = load_plan(scenario, overrides or ())
+        plan = load_plan(scenario, [*(overrides or ()), *(["emulation.pcap=true"] if pcap else ())])
         for note in plan.topology.notes:
             typer.echo(f"note: {note}", err=True)
         outcome = run_experiment(plan, engine, out, not no_oracle, progress, _command_start())

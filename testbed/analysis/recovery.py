@@ -1,0 +1,90 @@
+"""How long the cluster took to get over each fault."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from controllers.routing.operations import SetLink
+from testbed.analysis.history import History
+from testbed.analysis.scoring import Replay
+from testbed.plan.faults import Fault
+from testbed.plan.plan import Plan
+
+
+def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[str, Any]]:
+    """For each fault that began. A figure is None where it does not apply, or nothing showed it."""
+    figures = []
+    moments = {kind: [event for event in history.events if event.kind == kind] for kind in ("fault", "healed")}
+    for fault in plan.faults:
+        name = {"fault": fault.kind, "what": fault.what}
+        # As they happened, which under emulation is a little after they were due.
+        began = _first(e.at for e in moments["fault"] if e.details == name and e.at >= fault.at_s - 1e-6)
+        healed = _first(e.at for e in moments["healed"] if e.details == name and e.at >= fault.until_s - 1e-6)
+        if began is None:
+            continue
+        end = math.inf if healed is None else healed
+        observed = history.observed
+        during = (observed.sent >= began) & (observed.sent <= end)
+        of_a_controller = fault.kind in ("crash", "pause")
+        figures.append({
+            "kind": fault.kind,
+            "what": fault.what,
+            "at_s": began,
+            "healed_s": healed,
+            "takeover_s": _takeover(history, began, end) if of_a_controller else None,
+            "failover_s": _failover(plan, history, fault, began, end) if of_a_controller else None,
+            "reprovision_s": _reprovision(history, replay, fault, began, end),
+            "converge_s": None if healed is None or not history.complete else _converge(history, replay, healed),
+            "retried": int((observed.tries[during] > 1).sum()),
+            "lost": int((observed.answered_try[during] < 0).sum()),
+        })  # fmt: skip
+    return figures
+
+
+def _first(times: Iterable[float]) -> float | None:
+    return min(times, default=None)
+
+
+def _takeover(history: History, began: float, end: float) -> float | None:
+    """Until the last survivor's switches have confirmed its new masks."""
+    first: dict[int | None, float] = {}
+    for event in history.events:
+        if event.kind == "claimed" and event.details["adopted"] and began <= event.at <= end:
+            first.setdefault(event.controller, event.at)
+    return max(first.values()) - began if first else None
+
+
+def _failover(plan: Plan, history: History, fault: Fault, began: float, end: float) -> float | None:
+    """Until a request that the failed controller should have handled is delivered again."""
+    observed, size = history.observed, plan.cluster.consistency.size
+    dealt = np.arange(len(plan.requests)) if plan.scenario.traffic.via == "northbound" else plan.requests.src
+    arrivals = observed.arrived[(dealt % size == fault.target) & (observed.sent >= began) & (observed.sent <= end)]
+    return None if np.isnan(arrivals).all() else float(np.nanmin(arrivals)) - began
+
+
+def _reprovision(history: History, replay: Replay, fault: Fault, began: float, end: float) -> float | None:
+    """Until the last flow over the failed link has a new path, or the restarted switch has its entries again."""
+    if fault.kind == "restart_switch":
+        name = f"s{(fault.target or 0) + 1}"
+        at = _first(
+            e.at for e in history.events if e.kind == "repaired" and e.details["switch"] == name and e.at > began
+        )
+        return None if at is None else at - began
+    if fault.kind != "link_down":
+        return None
+    # A later failure's reroutes are its own.
+    changes = (
+        a for a in replay.updates if isinstance(op := a.update.op, SetLink) and not op.up and op.link != fault.target
+    )
+    end = min(end, _first(change.at for change in changes if change.at > began + 0.1) or math.inf)
+    times = [event.at for event in history.events if event.kind == "rerouted" and began <= event.at <= end]
+    return max(times) - began if times else None
+
+
+def _converge(history: History, replay: Replay, healed: float) -> float:
+    """Until every controller has applied every update that was made before the healing."""
+    earlier = {(applied.update.origin, applied.update.seq) for applied in replay.updates if applied.at <= healed}
+    last = max((a.at for a in history.applied if (a.update.origin, a.update.seq) in earlier), default=healed)
+    return max(0.0, last - healed)

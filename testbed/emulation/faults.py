@@ -1,0 +1,30 @@
+"""Inflicts a scenario's faults on the real processes and links."""
+
+import asyncio
+import time
+
+from controllers.routing.records import Event
+from testbed.analysis.history import fault_event
+from testbed.emulation.deployment import Deployment
+from testbed.plan.faults import Fault, conditions_under, timeline
+from testbed.plan.plan import Plan
+
+
+async def play_faults(plan: Plan, deployment: Deployment, start: float, events: list[Event]) -> None:
+    cluster, network = deployment.cluster, deployment.network
+    active: list[Fault] = []
+    for at, fault, begins in timeline(plan.faults):
+        await asyncio.sleep(start + at - time.monotonic())
+        events.append(fault_event(time.monotonic() - start, fault.kind, fault.what, begins))
+        (active.append if begins else active.remove)(fault)
+        if fault.target is None:
+            cluster.set_conditions(conditions_under(plan.cluster.conditions, active))
+        elif fault.kind == "crash":
+            await (cluster.crash if begins else cluster.restart)(fault.target)
+        elif fault.kind == "pause":
+            cluster.freeze(fault.target, begins)
+        # These two run commands, which must not hold up the injector.
+        elif fault.kind == "link_down":
+            await asyncio.to_thread(network.set_link, fault.target, up=not begins)
+        else:
+            await asyncio.to_thread(network.set_switch, fault.target, up=not begins)

@@ -1,0 +1,106 @@
+"""The process that carries the etcd members' traffic, with the scenario's delay and partitions."""
+
+import asyncio
+import socket
+from collections import Counter
+from functools import partial
+from itertools import permutations
+from pathlib import Path
+from random import Random
+from typing import cast
+
+from controllers.conditions import Conditions
+from controllers.runtime import clock, layout
+from controllers.runtime.delay import DelayLine
+from controllers.runtime.framing import FramedStream
+from controllers.runtime.supervision import Report, SetConditions
+
+
+def peer_address(index: int) -> str:
+    return f"localhost:{2381 + index}"
+
+
+class Relay:
+    def __init__(self, folder: Path, conditions: Conditions, seed: int) -> None:
+        self.folder, self.conditions = folder, conditions
+        self.random = Random(f"etcd {seed}")
+        self.counts: Counter[str] = Counter()
+        self.ends: set[End] = set()
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        self.conditions = conditions
+        for end in [end for end in self.ends if conditions.separates(end.sender, end.receiver)]:
+            end.close()
+
+
+class End(asyncio.Protocol):
+    """The relay's socket to one member. What it reads, the other end writes when it is due."""
+
+    def __init__(self, relay: Relay, sender: int, receiver: int, caller: "End | None" = None) -> None:
+        self._relay, self.sender, self.receiver = relay, sender, receiver
+        self._is_caller = caller is None
+        self._other = caller or End(relay, receiver, sender, self)
+        self._transport: asyncio.Transport | None = None
+        self._unsent = b""  # what came before we were connected
+        self._closed = False
+        self._line = DelayLine()
+        self._loop = asyncio.get_running_loop()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._relay.ends.add(self)
+        if self._closed or self._relay.conditions.separates(self.sender, self.receiver):
+            self.close()
+        elif self._is_caller:
+            clock.spawn(self._call())
+        else:
+            self.write(self._unsent)
+
+    def data_received(self, data: bytes) -> None:
+        self._relay.counts.update(messages=1, bytes=len(data))
+        self._line.put(self._due(), partial(self._other.write, data))
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._relay.ends.discard(self)
+        self._line.put(self._due(), self._other.close)
+
+    def write(self, data: bytes) -> None:
+        if self._transport is None:
+            self._unsent += data
+        elif not self._transport.is_closing():
+            self._transport.write(data)
+
+    def close(self) -> None:
+        self._closed = True
+        if self._transport:
+            self._transport.close()
+
+    def _due(self) -> float:
+        return self._loop.time() + self._relay.conditions.delay(self.sender, self.receiver, self._relay.random)
+
+    async def _call(self) -> None:
+        real = layout.etcd_folder(self._relay.folder, self.receiver) / peer_address(self.receiver)
+        try:
+            await self._loop.create_unix_connection(lambda: self._other, str(real))
+        except OSError:
+            self.close()
+
+
+def run_relay(folder: Path, conditions: Conditions, seed: int, supervisor: socket.socket) -> None:
+    async def serve() -> None:
+        loop, relay = asyncio.get_running_loop(), Relay(folder, conditions, seed)
+        for caller, callee in permutations(range(len(conditions.delay_s)), 2):
+            address = layout.etcd_folder(folder, caller) / peer_address(callee)
+            await loop.create_unix_server(partial(End, relay, caller, callee), address)
+
+        def obey(command: Report | SetConditions) -> None:
+            if isinstance(command, Report):
+                channel.send(dict(relay.counts))
+            else:
+                relay.set_conditions(command.conditions)
+
+        channel = FramedStream(Report | SetConditions, obey)
+        await loop.create_unix_connection(lambda: channel, sock=supervisor)
+        await channel.closed.wait()
+
+    clock.run(serve())

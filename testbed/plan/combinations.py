@@ -1,0 +1,100 @@
+"""Settings that make no sense together, and why."""
+
+import math
+from collections.abc import Iterator
+
+from testbed.scenario.consistency import ConsistencySection
+from testbed.scenario.problems import Problem
+from testbed.scenario.schema import Scenario
+
+_CREDITS = ("execution_credits", "resource_credits")
+_WEAK = (*_CREDITS, "eventual")
+_MODELS_WITH = {
+    **dict.fromkeys(("level", "timer", "adapt", "fragments", "levels", "critical_above"), _CREDITS),
+    **dict.fromkeys(("sync", "share"), ("execution_credits",)),
+    "anti_entropy": ("eventual",),
+    "conflicts": _WEAK,
+}
+_NATURE = {
+    "serial": "one controller decides everything",
+    "strong": "every request goes through the log",
+    "eventual": "it has no credits and never waits",
+    "execution_credits": "it synchronises when its credits or its timer run out",
+    "resource_credits": "it leases tokens when it is short",
+}
+
+
+def senseless(scenario: Scenario) -> Iterator[Problem]:
+    """A key at its default is never refused, so that --set consistency.model=... works on most scenarios."""
+    section, defaults = scenario.consistency, ConsistencySection()
+    unused = [k for k, models in _MODELS_WITH.items() if section.model not in models and _differs(section, defaults, k)]
+    for key in unused:
+        cause = f"{section.model} has no use for it, as {_NATURE[section.model]}"
+        yield Problem(("consistency", key), f"{cause}; it goes with {' or '.join(_MODELS_WITH[key])}")
+    if not unused:
+        yield from (Problem(tuple(key.split(".")), cause) for key, wrong, cause in _rules(scenario) if wrong)
+
+
+def _differs(section: ConsistencySection, defaults: ConsistencySection, key: str) -> bool:
+    return bool(getattr(section, key) != getattr(defaults, key))
+
+
+def _rules(scenario: Scenario) -> list[tuple[str, object, str]]:
+    section, controllers, northbound = scenario.consistency, scenario.controllers, scenario.traffic.via == "northbound"
+    sliding, broadcast = section.sync == "sliding", controllers.packet_in == "broadcast"
+    no_timer = math.inf in (section.timer, *(level.timer for level in section.levels.values()))
+    in_turn = northbound and not (scenario.faults or section.adapt or section.fragments or section.share == "demand")
+    unheard = [fault.kind for fault in scenario.faults if fault.kind in ("pause", "partition", "lose", "slow")]
+    thresholds = any(level.max_cost is not None for level in section.levels.values())
+    return [
+        (
+            "controllers.count",
+            section.model == "serial" and controllers.count not in (1, type(controllers)().count),
+            "serial has one controller",
+        ),
+        (
+            "consistency.timer",
+            section.sync == "all" and no_timer and not in_turn,
+            "with sync: all and no timer, a busy controller would wait for ever for an idle one; "
+            "keep the timer, or deal the requests in turn with traffic.via: northbound and equal, fixed credits",
+        ),
+        ("consistency.timer", sliding and section.timer is not None, "sliding sends at once, so it has no timer"),
+        ("consistency.share", sliding and section.share == "demand", "shares are agreed in rounds; sliding has none"),
+        (
+            "consistency.share",
+            section.share == "demand" and section.fragments,
+            "demand is measured for the whole network, not for each fragment",
+        ),
+        (
+            "consistency.fragments",
+            "default" in section.fragments,
+            "the name default is taken by the links of no other fragment",
+        ),
+        (
+            "consistency.levels",
+            thresholds and not (section.adapt and section.adapt.policy == "threshold"),
+            "min_cost and max_cost are read only by adapt: {policy: threshold}",
+        ),
+        (
+            "consistency.conflicts.priority",
+            section.conflicts.priority and section.conflicts.strategy != "priority",
+            "it is read only by strategy: priority",
+        ),
+        (
+            "consistency.conflicts.when",
+            section.model == "resource_credits" and section.conflicts.when == "overbooking",
+            "resource credits never overbook, so there would be no conflicts",
+        ),
+        ("controllers.packet_in", broadcast and northbound, "northbound requests cause no PACKET_IN"),
+        (
+            "controllers.packet_in",
+            broadcast and unheard,
+            f"a notification keeps handling exactly-once only if it arrives in time, which {' and '.join(unheard[:1])} "
+            "prevents; use filtered",
+        ),
+        (
+            "traffic.preload",
+            scenario.traffic.preload and scenario.switches.table_size,
+            "preloading takes no account of full tables; use traffic.warmup with switches.table_size",
+        ),
+    ]

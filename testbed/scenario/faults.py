@@ -1,0 +1,62 @@
+"""The `faults` list and the `recovery` section."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from testbed.scenario.section import Section, written
+from testbed.scenario.units import Duration, Period, Share
+
+KINDS = ("crash", "pause", "partition", "lose", "slow", "link_down", "restart_switch")
+
+
+class FaultSection(Section):
+    at: Duration
+    """When, from the start of the traffic."""
+    lasts: Period | None = Field(default=None, alias="for")
+    """How long. Unless given, until a second after the last request; a switch comes straight back."""
+    crash: str | None = None
+    """Kill this controller and its etcd member, then start them again."""
+    pause: str | None = None
+    """Freeze this controller and its etcd member."""
+    partition: list[list[str]] | None = Field(default=None, min_length=2)
+    """Groups that cannot hear each other, such as `[[c1], [c2, c3]]`. All still reach the switches."""
+    lose: Share | None = None
+    """Lose this share of the messages between controllers."""
+    slow: Period | None = None
+    """Add this delay between controllers."""
+    between: tuple[str, str] | None = None
+    """Limits `lose` or `slow` to one pair of controllers."""
+    link_down: tuple[str, str] | None = None
+    """Take down the link between two switches."""
+    restart_switch: str | None = None
+    """Restart this switch, with an empty table."""
+
+    @property
+    def kind(self) -> str:
+        return next(kind for kind in KINDS if getattr(self, kind) is not None)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
+            raise ValueError(f"give exactly one of {', '.join(KINDS)}")
+        if self.between and self.kind not in ("lose", "slow"):
+            raise ValueError("between goes with lose or slow")
+        return self
+
+
+class RecoverySection(Section):
+    heartbeat: Period = written("100ms")
+    """How often controllers tell each other that they live."""
+    dead_after: Period = written("400ms")
+    """A peer is taken for dead after this much silence, plus the longest delay."""
+    retry: Period = written("250ms")
+    """How often a host repeats an unanswered request, plus the time that its model may need to decide."""
+
+    @model_validator(mode="after")
+    def _beats_in_time(self) -> Self:
+        if self.dead_after < 2 * self.heartbeat:
+            raise ValueError("dead_after must be at least two heartbeats, or live peers would be taken for dead")
+        if self.heartbeat < 0.001 or self.retry < 0.01:
+            raise ValueError("heartbeat must be at least 1ms, and retry at least 10ms")
+        return self

@@ -1,0 +1,129 @@
+"""A model of the switches: who hears them, how full their tables are, and how long a setup takes."""
+
+from collections.abc import Sequence
+
+from controllers.routing.actions import CarryOut, Claim, Release
+from controllers.routing.controller import Controller
+from controllers.routing.graph import Graph, edges_of
+from controllers.routing.operations import Admit, Flow, FlowRequest, Move, Reject, request_of
+from controllers.routing.records import Event, Served
+from testbed.analysis.history import History
+from testbed.plan.plan import Plan
+from testbed.simulation.clock import Clock
+from testbed.simulation.node import Node
+
+
+class Fabric:
+    def __init__(self, plan: Plan, nodes: Sequence[Node], clock: Clock, history: History) -> None:
+        self.failed_links: set[int] = set()
+        self.failed_switches: set[int] = set()
+        self._config, self._timing = plan.cluster, plan.scenario.simulation
+        self._nodes, self._clock, self._history = nodes, clock, history
+        self._graph = Graph(plan.cluster.wiring)
+        self._link_delay_s = [link.delay_s for link in plan.topology.links]
+        self._delayed = any(self._link_delay_s)
+        self._holder: list[int | None] = [None] * self._graph.switches
+        self._listeners: list[set[int]] = [set() for _ in self._holder]
+        self._asked: dict[int, tuple[float, float]] = {}  # when a flow's request was heard, and is void
+        self._table_size = plan.scenario.switches.table_size
+        self._tables: list[set[int]] = [set() for _ in self._holder]
+
+    def packet_in(self, request: FlowRequest) -> None:
+        holder = self._holder[request.src]
+        if holder is not None:
+            hearing = range(len(self._nodes)) if self._config.broadcast else sorted(self._listeners[request.src])
+            self._asked[request.id] = self._clock.now, request.void_after
+            for node in map(self._nodes.__getitem__, hearing):
+                node.run(node.life, node.call, Controller.packet_in, request, holder)
+
+    def api_call(self, node: Node, request: FlowRequest) -> None:
+        self._asked[request.id] = self._clock.now, request.void_after
+        if node.controller.serving:
+            node.run(node.life, node.call, Controller.submit, request)
+
+    def refuse(self, flow: int) -> None:
+        if self._asked.pop(flow, None):
+            self._history.observed.note_refusal(flow)
+
+    def claim(self, node: Node, claim: Claim) -> None:
+        for switch in set(claim.switches) - self.failed_switches:
+            self._holder[switch] = node.me
+            self._listeners[switch].add(node.me)
+        self._history.events.append(Event(self._clock.now, node.me, "claimed", node.controller.ownership.tally()))
+
+    def release(self, node: Node, release: Release) -> None:
+        self._listeners[release.switch].discard(node.me)
+
+    def disconnect(self, node: Node) -> None:
+        for listeners in self._listeners:
+            listeners.discard(node.me)
+
+    def set_link(self, link: int, up: bool) -> None:
+        (self.failed_links.discard if up else self.failed_links.add)(link)
+        for node in self._nodes:
+            node.run(node.life, node.call, Controller.observe_link, link, up)
+
+    def set_switch(self, switch: int, up: bool) -> None:
+        """Its entries are taken to come back with it."""
+        (self.failed_switches.discard if up else self.failed_switches.add)(switch)
+        self._holder[switch], self._listeners[switch] = None, set()
+        for node in self._nodes if up else ():
+            node.run(node.life, self._reconnected, node, switch)
+
+    def carry_out(self, node: Node, action: CarryOut) -> None:
+        op, now = action.op, self._clock.now
+        if isinstance(op, Reject):
+            self.refuse(op.id)
+        elif isinstance(op, Admit | Move):
+            done = now + self._timing.install_per_switch * (len(edges_of(op.flow.path)) + 1)
+            self._clock.at(done, node.run, node.life, self._installed, node, action, op.flow, now)
+        elif action.ended and self._table_size:
+            self._clear(action.ended)
+
+    def _reconnected(self, node: Node, switch: int) -> None:
+        if node.controller.ownership.is_ours(switch):
+            self.claim(node, Claim([switch]))
+            self._history.events.append(Event(self._clock.now, node.me, "repaired", {"switch": f"s{switch + 1}"}))
+
+    def _installed(self, node: Node, action: CarryOut, flow: Flow, decided: float) -> None:
+        now, moved = self._clock.now, isinstance(action.op, Move)
+        if self._table_size and not self._fits(node, flow, action.ended, moved):
+            return
+        if self.failed_switches and not self.failed_switches.isdisjoint(self._graph.switches_on(flow.path)):
+            return
+        if moved:
+            self._history.events.append(Event(now, node.me, "rerouted", {"request": request_of(flow.id)}))
+            return
+        heard, void_after = self._asked.pop(flow.id)
+        edges = edges_of(flow.path)
+        if self._config.may_release(void_after, now) and not (
+            self.failed_links and any(edge // 2 in self.failed_links for edge in edges)
+        ):
+            transit = self._timing.delivery_per_switch * (len(edges) + 1)
+            if self._delayed:
+                transit += sum(self._link_delay_s[edge // 2] for edge in edges)
+            self._history.observed.note_arrival(flow.id, now + transit)
+            self._history.observed.note_stages(Served(flow.id, heard, decided, decided, now))
+
+    def _fits(self, node: Node, flow: Flow, ended: Flow | None, moved: bool) -> bool:
+        """Enter a flow in its switches' tables, or have its controller roll it back."""
+        if ended and moved:
+            self._clear(ended)
+        switches = self._graph.switches_on(flow.path)
+        full = [switch for switch in switches if len(self._tables[switch]) >= (self._table_size or 0)]
+        if ended and not moved:
+            self._clear(ended)
+        if full:
+            error = f"s{full[0] + 1} answered OFPFMFC_TABLE_FULL(1)"
+            details: dict[str, str | float] = {"request": request_of(flow.id), "error": error}
+            self._history.events.append(Event(self._clock.now, node.me, "setup_failed", details))
+            self.refuse(flow.id)
+            node.call(Controller.setup_failed, flow)
+        elif node.controller.state.flow(flow.id):
+            for switch in switches:
+                self._tables[switch].add(flow.id)
+        return not full
+
+    def _clear(self, flow: Flow) -> None:
+        for switch in self._graph.switches_on(flow.path):
+            self._tables[switch].discard(flow.id)

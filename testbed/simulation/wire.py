@@ -1,0 +1,31 @@
+"""Delivers the controllers' messages, with the scenario's delay, jitter and loss."""
+
+from collections import Counter
+from collections.abc import Sequence
+from random import Random
+
+from controllers.conditions import Conditions
+from controllers.consistency.outputs import Send
+from controllers.routing.controller import Controller
+from controllers.runtime.peers import count_message
+from testbed.simulation.clock import Clock
+from testbed.simulation.node import Node
+
+
+class Wire:
+    def __init__(
+        self, conditions: Conditions, nodes: Sequence[Node], clock: Clock, seed: int, counts: Counter[str]
+    ) -> None:
+        self.conditions = conditions
+        self.random = Random(f"links {seed}")
+        self._nodes, self._clock, self._counts = nodes, clock, counts
+        self._last_due: dict[tuple[int, int], float] = {}
+
+    def send(self, sender: int, send: Send) -> None:
+        count_message(self._counts, send.message)
+        if self.conditions.loses(sender, send.peer, self.random):
+            return
+        link, node = (sender, send.peer), self._nodes[send.peer]
+        due = max(self._clock.now + self.conditions.delay(*link, self.random), self._last_due.get(link, 0.0))
+        self._last_due[link] = due
+        self._clock.at(due, node.run, node.life, node.call, Controller.receive, sender, send.message)
