@@ -12,6 +12,7 @@ from typing import Any
 
 import yaml
 
+from testbed.scenario.alternatives import rivals_of
 from testbed.scenario.problems import Key, Problem, ScenarioError, key_text
 
 _NULLS = ("", "~", "null")
@@ -48,6 +49,8 @@ class Document:
                 raise ScenarioError(Problem((), f"{key_text(key[:depth])} has no keys to set", place))
         self._places = {known: at for known, at in self._places.items() if known[: len(key)] != key}
         self._places[key] = place
+        for rival in rivals_of(key):
+            section.pop(rival, None)
         section[key[-1]] = self._parse(text, key, place)
 
     @contextmanager
