@@ -3,17 +3,19 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 from controllers.plugins import PluginError
-from testbed.analysis.folder import create_folder, write_inputs, write_results
+from testbed.analysis.expectations import check_expectations
+from testbed.analysis.folder import create_folder, write_inputs, write_results, write_summary
 from testbed.analysis.summary import Summary
 from testbed.emulation.engine import check_machine, emulate
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
+from testbed.scenario.expect import ExpectSection
 from testbed.simulation.engine import simulate
 
 Engine = Literal["emulate", "simulate"]
@@ -34,7 +36,11 @@ class Outcome:
                 found.append(prefix + summary["failure"])
             for name, violations in (summary["violations"] if summary else {}).items():
                 found += [f"{prefix}invariant {name} broken: {violation}" for violation in violations]
-        return found
+        return found + [
+            f"expected {verdict['name']} of at most {verdict['limit']}, but found {verdict['found']}"
+            for verdict in self.summary.get("expectations", ())
+            if not verdict["held"]
+        ]
 
 
 def run_experiment(
@@ -44,8 +50,9 @@ def run_experiment(
     oracle: bool = True,
     progress: Progress = silent,
     began: float | None = None,
+    report: bool = True,
 ) -> Outcome:
-    """`began` is the monotonic time from which `ready_s` counts."""
+    """`began` is the monotonic time from which `ready_s` counts. Without `report`, no report.html is written."""
     began = time.monotonic() if began is None else began
     if engine == "emulate":
         check_machine(plan)
@@ -56,8 +63,14 @@ def run_experiment(
         def oracle_progress(stage: str, done: int, total: int) -> None:
             progress(f"oracle: {stage}", done, total)
 
-        baseline = _run(plan.oracle(), engine, folder / "oracle", oracle_progress, time.monotonic())
+        baseline = _run(_oracle_of(plan), engine, folder / "oracle", oracle_progress, time.monotonic())
     return Outcome(folder, summary, baseline)
+
+
+def _oracle_of(plan: Plan) -> Plan:
+    """The expectations are about the cluster, so the oracle has none."""
+    oracle = plan.oracle()
+    return replace(oracle, scenario=oracle.scenario.model_copy(update={"expect": ExpectSection()}))
 
 
 def _run(plan: Plan, engine: Engine, folder: Path, progress: Progress, began: float) -> Summary:
@@ -67,7 +80,11 @@ def _run(plan: Plan, engine: Engine, folder: Path, progress: Progress, began: fl
         history = emulate(plan, folder / "logs", progress, began) if engine == "emulate" else simulate(plan, progress)
         progress("scoring", 0, 0)
         with writing_to(folder):
-            return write_results(folder, plan, engine, history)
+            summary = write_results(folder, plan, engine, history)
+            if verdicts := check_expectations(plan.scenario.expect, summary):
+                summary["expectations"] = verdicts
+                write_summary(folder, summary)
+            return summary
     except PluginError as error:
         raise TestbedError(str(error)) from None
 

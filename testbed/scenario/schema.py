@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.engines import EmulationSection, SimulationSection
+from testbed.scenario.expect import ExpectSection
 from testbed.scenario.faults import FaultSection, RecoverySection
 from testbed.scenario.plugins import UserClass
 from testbed.scenario.section import Section, written
@@ -48,6 +49,8 @@ class Scenario(Section):
     """What goes wrong, and when. Give each one kind."""
     recovery: RecoverySection = written({})
     """How failures are noticed. Read only when there are faults."""
+    expect: ExpectSection = written({})
+    """Upper limits on the run's figures. The run exits 1 if one does not hold."""
     emulation: EmulationSection = written({})
     """Read by the emulator only."""
     simulation: SimulationSection = written({})

@@ -1,0 +1,201 @@
+"""Reads a run folder back. Columns and keys that it does not know are kept, and the scenario is not validated."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+from xml.etree.ElementTree import ParseError
+
+import networkx as nx
+import pandas as pd
+import yaml
+from msgspec import Struct
+
+from testbed.analysis.files import read_json, read_table, reading, refuse_rows
+from testbed.analysis.summary import FORMAT, Summary
+from testbed.errors import InputError
+
+STAGES = ("to_controller_ms", "sync_wait_ms", "search_ms", "install_ms", "delivery_ms")
+_OUTCOMES = ("admitted", "rejected", "lost")
+_DETAILS = {"round": ("number",), "level": ("fragment", "level"), "conflicts": ("count",)}
+
+
+class _Requests(Struct):
+    offered: int
+    admitted: int
+    rejected: int
+    lost: int
+    duplicated: int
+    overbooked: int
+
+
+class _Setup(Struct):
+    p50: float | None
+    p95: float | None
+    p99: float | None
+
+
+class _Suboptimality(Struct):
+    mean: float | None
+    p99: float | None
+    share: float | None
+
+
+class _Sync(Struct):
+    rounds: int
+    messages: int
+    bytes: int
+
+
+class _Network(Struct):
+    switches: int
+    links: int
+    controllers: int
+
+
+class _Fault(Struct):
+    kind: str
+    what: str
+    at_s: float
+    healed_s: float | None
+
+
+class _Expectation(Struct):
+    name: str
+    limit: str
+    found: str
+    held: bool
+
+
+class _Summary(Struct):
+    """What every format 1 summary has. A key that is added later needs a default, for the folders made before."""
+
+    name: str
+    complete: bool
+    failure: str | None
+    engine: str
+    latency: Literal["measured", "modelled"]
+    ready_s: float | None
+    requests: _Requests
+    setup_ms: _Setup
+    suboptimality_pct: _Suboptimality
+    path_cost: dict[str, float | None]
+    sync: _Sync
+    faults: list[_Fault]
+    invariants: dict[str, bool]
+    violations: dict[str, list[str]]
+    warnings: list[str]
+    network: _Network
+    versions: dict[str, Any]
+    host: dict[str, Any]
+    expectations: list[_Expectation] = []
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A run as its folder holds it. Each table is read, and checked, when it is first used."""
+
+    folder: Path
+    summary: Summary
+    oracle: "Run | None"  # None if it was skipped, or stopped before it had results
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.folder)!r})"
+
+    @cached_property
+    def requests(self) -> pd.DataFrame:
+        """requests.csv. An empty number is NaN, and an empty text is ""."""
+        path, counts = self.folder / "requests.csv", self.summary["requests"]
+        always = ("id", "bandwidth_mbps", "sent_s", "overbooked", "warmup")
+        numbers = (*always, "order", "ended_at_order", "cost", "optimal_cost", "setup_ms", *STAGES)
+        texts = ("controller", "src", "dst", "outcome", "path", "reason", "ended_by")
+        table = read_table(path, numbers, texts, filled=(*always, "src", "dst", "outcome"))
+        with reading(path):
+            refuse_rows(table["outcome"], ~table["outcome"].isin(_OUTCOMES), f"is none of {', '.join(_OUTCOMES)}")
+            for name in _OUTCOMES:
+                if (rows := int((table["outcome"] == name).sum())) != counts[name]:
+                    raise ValueError(f"it has {rows} {name} requests, but summary.json counts {counts[name]}")
+        return table.sort_values("id", ignore_index=True)
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """events.csv, with `details` as dictionaries."""
+        path = self.folder / "events.csv"
+        table = read_table(path, ["time_s"], ["controller", "kind", "details"], filled=["time_s", "kind", "details"])
+        with reading(path):
+            details = list(map(_details, table["kind"].tolist(), table["details"].tolist()))
+            refuse_rows(table["details"], pd.isna(pd.Series(details, dtype=object)), "is not that event's JSON")
+        return table.assign(details=pd.Series(details, dtype=object))
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        """changes.csv: what changed the true state and is in no request's row."""
+        numbers = ("at_order", "time_s", "request", "try", "bandwidth_mbps")
+        return read_table(self.folder / "changes.csv", numbers, ("kind", "path"), filled=("at_order", "kind", "path"))
+
+    @cached_property
+    def topology(self) -> nx.Graph:
+        path = self.folder / "topology.graphml"
+        with reading(path, ParseError, nx.NetworkXError, KeyError):
+            graph = nx.Graph(nx.read_graphml(path))
+            if (len(graph), len(graph.edges)) != tuple(self.summary["network"][key] for key in ("switches", "links")):
+                raise ValueError("it does not have the switches and links that summary.json counts")
+            if not all(isinstance(mbps, int | float) and mbps > 0 for *_, mbps in graph.edges(data="capacity_mbps")):
+                raise ValueError("a link has no capacity_mbps")
+        return graph
+
+    @cached_property
+    def scenario_text(self) -> str:
+        with reading(path := self.folder / "scenario.yaml"):
+            return path.read_text(encoding="utf-8-sig")
+
+    @cached_property
+    def settings(self) -> dict[str, str]:
+        """scenario.yaml as text under dotted keys, such as `consistency.level`."""
+        with reading(self.folder / "scenario.yaml", yaml.YAMLError):
+            data = yaml.load(self.scenario_text, yaml.BaseLoader)
+            if not isinstance(data, dict) or "topology" not in data:
+                raise ValueError("it is not a scenario")
+            return _flatten(data, "")
+
+
+def read_run(folder: Path | str) -> Run:
+    """Raises InputError for a folder that is no run, is damaged, or comes from a newer release."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder" if folder.exists() else f"there is no folder {folder}")
+    if not (folder / "summary.json").exists():
+        raise InputError(f"{folder} has no summary.json: {_why_no_summary(folder)}")
+    summary = read_json(folder / "summary.json", _Summary, FORMAT)
+    oracle = folder / "oracle"
+    return Run(folder, summary, read_run(oracle) if (oracle / "summary.json").exists() else None)
+
+
+def _why_no_summary(folder: Path) -> str:
+    if (folder / "logs").is_dir():
+        return "the run is still going, or was killed before it wrote its results"
+    if (folder / "latest").is_dir():
+        return f"it is not a run folder; did you mean {folder / 'latest'}?"
+    return "it is not a run folder"
+
+
+def _details(kind: str, text: str) -> dict[str, Any] | None:
+    try:
+        details = json.loads(text)
+    except ValueError:
+        return None
+    return details if isinstance(details, dict) and all(key in details for key in _DETAILS.get(kind, ())) else None
+
+
+def _flatten(data: dict[str, Any], prefix: str) -> dict[str, str]:
+    flat: dict[str, str] = {}
+    for key, value in data.items():
+        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: _inline(value)}
+    return flat
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_inline(item)}" for key, item in value.items()) + "}"
+    return f"[{', '.join(map(_inline, value))}]" if isinstance(value, list) else str(value)
