@@ -1,0 +1,47 @@
+"""testbed sweep"""
+
+import shlex
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from testbed.cli.options import Overrides
+from testbed.errors import TestbedError
+from testbed.interrupts import on_interrupt
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="SWEEP", help="A sweep file.", show_default=False)],
+    engine: Annotated[Literal["emulate", "simulate"] | None, typer.Option(help="In place of the file's.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder, new or to resume; else runs/NAME/TIME.")
+    ] = None,
+    overrides: Overrides = None,
+    keep: Annotated[bool, typer.Option("--keep", help="Keep simulated runs' folders too.")] = False,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+) -> None:
+    """Run a scenario for every combination of some keys' values, and write one table."""
+    from testbed.emulation.engine import check_machine
+    from testbed.plan.plan import make_plan
+    from testbed.sweep.cells import load_sweep
+    from testbed.sweep.cluster import run_on_cluster
+    from testbed.sweep.local import run_here
+    from testbed.sweep.running import Runner, open_folder, run_sweep
+
+    loaded = load_sweep(file, overrides or (), engine)
+    runner: Runner = partial(run_on_cluster, scheduler) if scheduler else run_here
+    if loaded.engine == "emulate" and runner is run_here:
+        for scenario in {run.scenario.consistency.model: run.scenario for run in loaded.runs}.values():
+            check_machine(make_plan(scenario))
+    folder = open_folder(loaded.name, out)
+
+    def interrupted(_: int) -> None:
+        raise TestbedError(f"interrupted; to go on, repeat the command with --out {shlex.quote(str(folder))}")
+
+    with on_interrupt(interrupted):
+        failures = run_sweep(loaded, folder, runner, keep, partial(typer.echo, err=True))
+    typer.echo(f"results: {folder}")
+    if failures:
+        raise TestbedError(f"{len(failures)} of {len(loaded.runs)} runs failed; the first is {failures[0]}")

@@ -1,0 +1,1 @@
+"""Many runs of one scenario with some keys varied, and their tables."""

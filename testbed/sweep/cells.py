@@ -1,0 +1,147 @@
+"""From a sweep file to its checked cells and runs."""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from pathlib import Path
+
+from testbed.experiment import Engine
+from testbed.plan.plan import make_plan
+from testbed.scenario.loading import validate
+from testbed.scenario.problems import Problem, ScenarioError
+from testbed.scenario.schema import Scenario
+from testbed.sweep.draft import Draft, Setting
+from testbed.sweep.parcels import fingerprint
+from testbed.sweep.schema import SweepFile, label_of
+
+MOST_RUNS = 100_000
+_MOST_PROBLEMS = 10
+
+Axis = dict[str, list[Setting]]  # what each label sets
+
+
+@dataclass(frozen=True)
+class Run:
+    labels: dict[str, str]  # its cell: a label on each axis
+    repeat: int  # from 1
+    scenario: Scenario
+    id: str  # changes with anything that could change its result
+
+    @property
+    def folder(self) -> str:
+        words = re.sub(r"[^A-Za-z0-9]+", "_", " ".join(self.labels.values())).strip("_")[:60]
+        return f"runs/{words or 'base'}-{self.repeat}-{self.id[:8]}"
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, [_cell_name(self.labels), f"seed {self.scenario.seed}"]))
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    engine: Engine
+    axes: dict[str, list[str]]
+    repeats: int
+    runs: list[Run]  # cell by cell, the last axis fastest
+
+
+def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None = None) -> Sweep:
+    """Every cell is checked here, before any runs."""
+    document = Draft(path)
+    if "topology" in document.data and "base" not in document.data:
+        raise ScenarioError(Problem((), "this is a scenario; a sweep file names one as its base", str(path)))
+    document.data.setdefault("name", path.stem)
+    file = validate(SweepFile, document)
+    axes = {name: _axis(document, name) for name in file.axes}
+    if (count := math.prod(map(len, axes.values())) * file.repeats) > MOST_RUNS:
+        raise ScenarioError(Problem((), f"that is {count} runs; a sweep has at most {MOST_RUNS}", str(path)))
+    _refuse_clashes(axes, overrides)
+    base = _base(document, file)
+    for assignment in overrides:
+        base.override(assignment)
+    engine = engine or file.engine
+    runs = [run for cell in _cells(base, axes) for run in _runs(*cell, engine, file.repeats)]
+    return Sweep(file.name, engine, {name: list(axis) for name, axis in axes.items()}, file.repeats, runs)
+
+
+def _base(document: Draft, file: SweepFile) -> Draft:
+    if isinstance(file.base, dict):
+        base = document.section("base")
+    elif (path := document.path.parent / Path(file.base).expanduser()).is_file():
+        base = Draft(path)
+    else:
+        raise ScenarioError(Problem(("base",), f"there is no file {path}", document.place_of("base")))
+    base.data.setdefault("name", file.name)
+    return base.changed([Setting(key, value, document.place_of("set", key)) for key, value in file.everywhere.items()])
+
+
+def _axis(document: Draft, name: str) -> Axis:
+    given = document.data["axes"][name]
+    if isinstance(given, list):
+        return {label_of(v): [Setting(name, v, document.place_of("axes", name, i))] for i, v in enumerate(given)}
+    return {
+        label: [Setting(key, value, document.place_of("axes", name, label, key)) for key, value in (keys or {}).items()]
+        for label, keys in given.items()
+    }
+
+
+def _refuse_clashes(axes: dict[str, Axis], overrides: Iterable[str]) -> None:
+    """A value that another silently replaces would give rows whose labels lie."""
+    keys = {name: {s.key: s.place for settings in axis.values() for s in settings} for name, axis in axes.items()}
+    for first, later in combinations(keys, 2):
+        for replaced, key in product(keys[first], keys[later]):
+            if _replaces(key, replaced):
+                raise ScenarioError(Problem((key,), f"the axes {first} and {later} both set it", keys[later][key]))
+    for assignment, (name, axis) in product(overrides, axes.items()):
+        key = assignment.partition("=")[0].strip()
+        if all(any(_replaces(setting.key, key) for setting in settings) for settings in axis.values()):
+            raise ScenarioError(Problem((key,), f"the axis {name} sets it in every cell", f"--set {assignment}"))
+
+
+def _replaces(key: str, other: str) -> bool:
+    return f"{other}.".startswith(f"{key}.")
+
+
+def _cells(base: Draft, axes: dict[str, Axis]) -> list[tuple[dict[str, str], Scenario]]:
+    cells = []
+    problems: dict[Problem, list[str]] = {}  # and the cells that have each
+    for choice in product(*axes.values()):
+        labels = dict(zip(axes, choice, strict=True))
+        try:
+            cells.append((labels, _checked(base.changed([s for name in axes for s in axes[name][labels[name]]]))))
+        except ScenarioError as error:
+            for problem in error.problems:
+                problems.setdefault(problem, []).append(_cell_name(labels))
+    if problems:
+        raise ScenarioError(*[_in_cells(*found) for found in problems.items()][:_MOST_PROBLEMS])
+    return cells
+
+
+def _checked(draft: Draft) -> Scenario:
+    scenario = validate(Scenario, draft)
+    # Routing a whole preload takes seconds for each cell, and finds nothing that its first request does not.
+    traffic = scenario.traffic.model_copy(update={"preload": min(scenario.traffic.preload, 1)})
+    with draft.locating():
+        make_plan(scenario.model_copy(update={"traffic": traffic}))
+    return scenario
+
+
+def _in_cells(problem: Problem, cells: list[str]) -> Problem:
+    more = f", and {len(cells) - 1} more" if len(cells) > 1 else ""
+    return Problem(problem.key, f"{problem.cause} (cell {cells[0]}{more})", problem.place) if cells[0] else problem
+
+
+def _runs(labels: dict[str, str], scenario: Scenario, engine: Engine, repeats: int) -> Iterable[Run]:
+    cell = fingerprint(scenario)
+    for index in range(repeats):
+        identity = json.dumps([cell, engine, labels, index], sort_keys=True)
+        seeded = scenario.model_copy(update={"seed": (scenario.seed + index) % 2**63})
+        yield Run(labels, index + 1, seeded, hashlib.sha256(identity.encode()).hexdigest())
+
+
+def _cell_name(labels: dict[str, str]) -> str:
+    return ", ".join(f"{axis}={label}" for axis, label in labels.items())

@@ -1,0 +1,112 @@
+"""Runs jobs on a Dask cluster, whose workers need the testbed installed but none of our files."""
+
+import platform
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from testbed.errors import InputError, TestbedError
+from testbed.experiment import Engine
+from testbed.scenario.loading import load_scenario
+from testbed.sweep.job import Job, Result
+from testbed.sweep.parcels import pack, pack_scenario, unpack
+from testbed.sweep.slots import Results, SlotLost, deal
+
+_PATIENCE_S = 30
+
+
+def run_on_cluster(address: str, jobs: Sequence[Job], warn: Callable[[str], None]) -> Results:
+    with _connect(address) as client:
+        machines = _machines(client, address)
+        if any(job.engine == "emulate" for job in jobs):
+            yield from deal(jobs, [partial(_run_on, client, hosts) for hosts in machines.values()], warn)
+        else:
+            yield from _run_anywhere(client, jobs)
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask; in the project's folder, run: pip install '.[dask]'") from None
+    connect: Any = distributed.Client
+    try:
+        return connect(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
+
+
+def _machines(client: Any, address: str) -> dict[str, set[str]]:
+    """Each machine's name, and the addresses that its workers have."""
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE_S)
+        found = client.run(_introduce)
+    except TimeoutError:
+        raise InputError(f"--scheduler {address}: no worker joined in {_PATIENCE_S} s") from None
+    except Exception as error:
+        raise InputError(f"--scheduler {address}: every worker needs the testbed installed: {error}") from None
+    machines: dict[str, set[str]] = {}
+    for worker, host in _hosts(client).items():
+        if worker in found:
+            machines.setdefault(found[worker], set()).add(host)
+    return machines
+
+
+def _introduce() -> str:
+    """A worker that can unpickle this has the testbed."""
+    return platform.node()
+
+
+def _hosts(client: Any) -> dict[str, str]:
+    from distributed.comm.addressing import get_address_host
+
+    return {worker: get_address_host(worker) for worker in client.nthreads()}
+
+
+def _run_anywhere(client: Any, jobs: Sequence[Job]) -> Results:
+    import distributed
+
+    as_completed: Any = distributed.as_completed
+    futures = {_submit(client, job): index for index, job in enumerate(jobs)}
+    for future in as_completed(futures, loop=client.loop):
+        index = futures.pop(future)
+        yield index, _collect(future, jobs[index])
+        future.release()
+
+
+def _run_on(client: Any, hosts: set[str], job: Job) -> Result:
+    future = _submit(client, job, workers=sorted(hosts))
+    while True:
+        try:
+            future.exception(timeout=_PATIENCE_S)
+        except TimeoutError:
+            if hosts.isdisjoint(_hosts(client).values()):
+                future.cancel()
+                raise SlotLost(f"{min(hosts)}: its workers have left") from None
+        else:
+            return _collect(future, job)
+
+
+def _submit(client: Any, job: Job, **where: Any) -> Any:
+    return client.submit(_perform_parcel, pack_scenario(job.scenario), job.engine, job.keep, pure=False, **where)
+
+
+def _collect(future: Any, job: Job) -> Result:
+    if future.cancelled():
+        raise TestbedError("the Dask scheduler was lost")
+    if error := future.exception():  # such as a run that killed each worker that tried it
+        return Result(error=f"{type(error).__name__}: {error}")
+    answer: tuple[Result, bytes] = future.result()
+    result, parcel = answer
+    unpack(parcel, job.folder)
+    return result
+
+
+def _perform_parcel(parcel: bytes, engine: Engine, keep: bool) -> tuple[Result, bytes]:
+    with TemporaryDirectory(prefix="testbed-") as name:
+        inputs, folder = Path(name, "inputs"), Path(name, "run")
+        unpack(parcel, inputs)
+        result = Job(load_scenario(inputs / "scenario.yaml"), engine, folder, keep).perform()
+        return result, pack(folder)

@@ -1,0 +1,43 @@
+"""A cell's scenario while it is put together, with each key's place in whichever file gave it."""
+
+import json
+from copy import copy, deepcopy
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+from testbed.scenario.document import Document
+from testbed.scenario.problems import Key, Problem, ScenarioError
+
+
+class Setting(NamedTuple):
+    key: str  # dotted
+    value: Any
+    place: str
+
+
+class Draft(Document):
+    def place_of(self, *key: str | int) -> str:
+        return self._located(Problem(key, "")).place
+
+    def section(self, name: str) -> Self:
+        """One top-level key's mapping, as a document of its own."""
+        inner = copy(self)
+        inner.data = self.data[name]
+        inner._places = {key[1:]: place for key, place in self._places.items() if key[:1] == (name,)}
+        return inner
+
+    def changed(self, settings: list[Setting]) -> Self:
+        draft = deepcopy(self)
+        for setting in settings:
+            draft._apply(setting)
+        return draft
+
+    def _apply(self, setting: Setting) -> None:
+        before: dict[Key, str] = dict(self._places)
+        try:
+            self.override(f"{setting.key}={json.dumps(setting.value, ensure_ascii=False)}")
+        except ScenarioError as error:
+            raise ScenarioError(*(replace(problem, place=setting.place) for problem in error.problems)) from None
+        self._places = {
+            key: place if before.get(key) == place else setting.place for key, place in self._places.items()
+        }

@@ -1,0 +1,64 @@
+"""One run of a sweep, wherever it is carried out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from controllers.plugins import PluginError
+from testbed.analysis.invariants import check_invariants
+from testbed.analysis.scoring import Replay
+from testbed.analysis.summary import Summary, summarise
+from testbed.errors import TestbedError
+from testbed.experiment import Engine, Outcome, run_experiment
+from testbed.plan.plan import Plan, make_plan
+from testbed.scenario.schema import Scenario
+from testbed.simulation.engine import simulate
+
+Figures = dict[str, float | None]
+_NOT_FIGURES = ("format", "failure", "versions", "host")
+
+
+@dataclass(frozen=True)
+class Result:
+    figures: Figures = field(default_factory=dict)
+    error: str = ""  # empty if the run succeeded
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    engine: Engine
+    folder: Path
+    keep: bool  # whether to write the folder; an emulated run always does
+
+    def perform(self) -> Result:
+        try:
+            plan = make_plan(self.scenario)
+            if self.keep or self.engine == "emulate":
+                return result_of(run_experiment(plan, self.engine, self.folder, oracle=False))
+            return result_of(Outcome(self.folder, _summary_only(plan), None))
+        except (TestbedError, PluginError) as error:
+            return Result(error=str(error))
+        except Exception as error:  # whatever one run meets, the others go on
+            return Result(error=f"{type(error).__name__}: {error}")
+
+
+def result_of(outcome: Outcome) -> Result:
+    sections = {name: value for name, value in outcome.summary.items() if name not in _NOT_FIGURES}
+    return Result(dict(_numbers("", sections)), "; ".join(outcome.failures[:3]))
+
+
+def _summary_only(plan: Plan) -> Summary:
+    history = simulate(plan)
+    replay = Replay(plan, history)
+    return summarise(plan, "simulate", history, replay, check_invariants(plan, history, replay))
+
+
+def _numbers(name: str, value: Any) -> Iterator[tuple[str, float | None]]:
+    """Under dotted names. A list's items count from 1."""
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
+            yield from _numbers(f"{name}.{key}" if name else str(key), item)
+    elif value is None or (isinstance(value, int | float) and not isinstance(value, bool)):
+        yield name, value

@@ -1,0 +1,71 @@
+"""Takes a sweep from wherever it stopped to its end."""
+
+import shutil
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from datetime import timedelta
+from pathlib import Path
+
+from testbed.analysis.folder import create_folder
+from testbed.errors import InputError
+from testbed.experiment import writing_to
+from testbed.scenario.files import save_scenario
+from testbed.sweep import ledger
+from testbed.sweep.cells import Run, Sweep
+from testbed.sweep.job import Job
+from testbed.sweep.slots import Results
+from testbed.sweep.tables import write_tables
+
+Say = Callable[[str], None]
+Runner = Callable[[Sequence[Job], Say], Results]
+_TABLES_EVERY_S = 10
+
+
+def open_folder(name: str, out: Path | None) -> Path:
+    """A new folder, or that of a sweep to resume."""
+    return out if out and (out / ledger.FILE).is_file() else create_folder(name, out)
+
+
+def run_sweep(sweep: Sweep, folder: Path, runner: Runner, keep: bool, say: Say) -> list[str]:
+    """Do each run that has not yet succeeded in this folder, and return the failures."""
+    with closing(ledger.Ledger(folder)) as book, writing_to(folder):
+        done = {run for run, result in book.results.items() if not result.error}
+        if foreign := done - {run.id for run in sweep.runs}:
+            raise InputError(
+                f"{folder} holds {len(foreign)} run(s) with other settings, files or another release, "
+                "and results are never overwritten; choose another --out"
+            )
+        # Every cell once, then every cell again: a machine's drift then widens the intervals and biases no cell.
+        left = sorted((run for run in sweep.runs if run.id not in done), key=lambda run: run.repeat)
+        say(f"{len(sweep.runs)} runs" + (f", {len(done)} of them done already" if done else "") + f", in {folder}")
+        try:
+            if left:
+                _run_all(sweep, left, folder, book, runner, keep, say)
+        finally:
+            write_tables(folder, sweep, book.results)
+        return [f"{run}: {book.results[run.id].error}" for run in left if book.results[run.id].error]
+
+
+def _run_all(
+    sweep: Sweep, runs: list[Run], folder: Path, book: ledger.Ledger, runner: Runner, keep: bool, say: Say
+) -> None:
+    jobs = [Job(run.scenario, sweep.engine, folder / run.folder, keep) for run in runs]
+    for job in jobs:
+        if job.folder.exists():  # of a try that failed or was cut short
+            shutil.rmtree(job.folder)
+    write_tables(folder, sweep, book.results)
+    began = written = time.monotonic()
+    with closing(runner(jobs, say)) as results:
+        for count, (index, result) in enumerate(results, 1):
+            if result.error and not (jobs[index].folder / "scenario.yaml").exists():
+                jobs[index].folder.mkdir(parents=True, exist_ok=True)
+                save_scenario(runs[index].scenario, jobs[index].folder)
+            book.enter(runs[index].id, result)
+            now, remaining = time.monotonic(), len(runs) - count
+            time_left = timedelta(seconds=round((now - began) / count * remaining))
+            status = f"failed: {result.error}" if result.error else "ok"
+            say(f"[{len(sweep.runs) - remaining}/{len(sweep.runs)}, {time_left} left] {runs[index]}: {status}")
+            if now - written > _TABLES_EVERY_S:
+                write_tables(folder, sweep, book.results)
+                written = time.monotonic()

@@ -1,0 +1,67 @@
+"""A sweep file."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from testbed.experiment import Engine
+from testbed.scenario.section import Section, written
+from testbed.scenario.units import Whole
+
+RUN_COLUMNS = ("repeat", "seed", "status", "error", "folder")
+COUNT_COLUMN = "runs"
+
+
+def label_of(value: Any) -> str:
+    """A value as it was written, on one line."""
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return "default"
+    if isinstance(value, list):
+        return f"[{', '.join(map(label_of, value))}]"
+    return "{" + ", ".join(f"{key}: {label_of(item)}" for key, item in value.items()) + "}"
+
+
+def _base(value: Any) -> Any:
+    if not isinstance(value, str | dict):
+        raise ValueError("expected a scenario file, or a scenario's keys")
+    return value
+
+
+def _axis(values: Any) -> Any:
+    if not isinstance(values, list | dict) or not values:
+        raise ValueError("expected a list of values, such as [1, 5, 11], or named variants")
+    if isinstance(values, dict):
+        for name, keys in values.items():
+            if not name.strip() or not isinstance(keys, dict | None):
+                raise ValueError(f"the variant {name!r} needs a name and keys, as in tight: {{consistency.level: 1}}")
+        return values
+    labels = list(map(label_of, values))
+    if repeated := [label for index, label in enumerate(labels) if label in labels[:index]]:
+        raise ValueError(f"{repeated[0]} is given twice; use repeats to run it again")
+    return values
+
+
+def _free_names(axes: Mapping[str, Any]) -> Mapping[str, Any]:
+    if "seed" in axes:
+        raise ValueError("seeds are not an axis; use repeats, and the base's seed for the first")
+    if taken := [name for name in axes if name in (*RUN_COLUMNS, COUNT_COLUMN, "")]:
+        raise ValueError(f"an axis cannot be named {taken[0]!r}, as the tables need that column")
+    return axes
+
+
+class SweepFile(Section):
+    name: Annotated[str, AfterValidator(str.strip)] = Field(default="sweep", min_length=1, max_length=200)
+    """Names the folder and the report. Unless given, the file's name."""
+    base: Annotated[Any, AfterValidator(_base)]
+    """A scenario file, relative to this one; or a scenario's keys."""
+    engine: Engine = "simulate"
+    """What runs every cell."""
+    everywhere: dict[str, Any] = Field(default=written({}), alias="set")
+    """Dotted keys and their values, for every cell."""
+    axes: Annotated[dict[str, Annotated[Any, AfterValidator(_axis)]], AfterValidator(_free_names)] = written({})
+    """Each is a dotted key and its values, or any name and its named variants. A cell is one choice from each."""
+    repeats: Whole = Field(default=1, ge=1)
+    """Runs of each cell, with the seeds seed, seed + 1, ..."""

@@ -1,0 +1,75 @@
+"""sweep.json, results.csv and cells.csv."""
+
+import csv
+import io
+import json
+import math
+import statistics
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+
+from scipy.special import stdtrit
+
+from testbed.sweep.cells import Sweep
+from testbed.sweep.job import Result
+from testbed.sweep.schema import COUNT_COLUMN, RUN_COLUMNS
+
+FORMAT = 1
+Row = Sequence[str | float | None]
+
+
+def write_tables(folder: Path, sweep: Sweep, results: Mapping[str, Result]) -> None:
+    """`results` has the runs that have ended, by id."""
+    ended = [results[run.id] for run in sweep.runs if run.id in results]
+    known = {name for result in ended for name, value in result.figures.items() if value is not None}
+    names = dict.fromkeys(name for result in ended for name in result.figures)
+    figures = [name for name in names if name in known and name not in sweep.axes]
+    _replace(folder / "results.csv", _csv(_run_rows(folder, sweep, results, figures)))
+    _replace(folder / "cells.csv", _csv(_cell_rows(sweep, results, figures)))
+    about = {"format": FORMAT, "name": sweep.name, "engine": sweep.engine, "axes": sweep.axes, "repeats": sweep.repeats}
+    about["latency"] = "measured" if sweep.engine == "emulate" else "modelled"
+    about["complete"] = len(ended) == len(sweep.runs)
+    _replace(folder / "sweep.json", json.dumps(about, indent=2, ensure_ascii=False) + "\n")
+
+
+def mean_and_ci95(values: Sequence[float]) -> tuple[float | None, float | None]:
+    """The second is the half-width of the mean's 95% interval, by Student's t. One value has none."""
+    if len(values) < 2:
+        return (values[0] if values else None), None
+    quantile = float(stdtrit(len(values) - 1, 0.975))
+    return statistics.mean(values), quantile * statistics.stdev(values) / math.sqrt(len(values))
+
+
+def _run_rows(folder: Path, sweep: Sweep, results: Mapping[str, Result], figures: list[str]) -> Iterator[Row]:
+    yield [*sweep.axes, *RUN_COLUMNS, *figures]
+    for run in sweep.runs:
+        if result := results.get(run.id):
+            status, kept = "failed" if result.error else "ok", run.folder if (folder / run.folder).is_dir() else ""
+            about = run.repeat, run.scenario.seed, status, " ".join(result.error.split()), kept
+            yield [*run.labels.values(), *about, *map(result.figures.get, figures)]
+
+
+def _cell_rows(sweep: Sweep, results: Mapping[str, Result], figures: list[str]) -> Iterator[Row]:
+    yield [*sweep.axes, COUNT_COLUMN, *(column for name in figures for column in (name, f"{name}.ci95"))]
+    for labels, runs in groupby(sweep.runs, lambda run: run.labels):
+        good = [result.figures for run in runs if (result := results.get(run.id)) and not result.error]
+        samples = ([value for found in good if (value := found.get(name)) is not None] for name in figures)
+        yield [*labels.values(), len(good), *(part for sample in samples for part in mean_and_ci95(sample))]
+
+
+def _csv(rows: Iterable[Row]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
+
+
+def _inert(value: str | float | None) -> str | float | None:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def _replace(path: Path, text: str) -> None:
+    draft = path.with_name(f"{path.name}.part")
+    draft.write_text(text, encoding="utf-8", newline="")
+    draft.replace(path)
