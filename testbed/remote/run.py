@@ -1,0 +1,142 @@
+"""The near end of a remote run."""
+
+import shlex
+import time
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Literal
+
+import paramiko
+
+from testbed.errors import InputError, TestbedError
+from testbed.interrupts import on_interrupt
+from testbed.progress import Progress, silent
+from testbed.remote.connection import connect
+from testbed.remote.wire import GREETING, SILENCE_S, Order, Poll, Result, Status, Wire, WireError
+from testbed.scenario.files import save_scenario
+from testbed.scenario.schema import Scenario
+
+# The only command ever sent, so nothing of the user's meets a shell. It runs the Python that `testbed` lives in.
+_FAR_COMMAND = "sh -c " + shlex.quote(
+    'found=$(PATH="$PATH:$HOME/.local/bin"; command -v testbed) || exit 127; '
+    'python=$(dirname "$(readlink -f "$found")")/python; [ -x "$python" ] || python=python3; '
+    'exec "$python" -P -m testbed.remote.far'
+)
+_KEPT_OUTPUT = 1 << 20
+
+
+def run_on_host(
+    host: str,
+    scenario: Scenario,
+    out: Path,
+    engine: Literal["emulate", "simulate"] = "emulate",
+    oracle: bool = True,
+    progress: Progress = silent,
+) -> int:
+    """Run on `host`, fill the empty folder `out`, and return the run's exit code; its summaries say why it is 1.
+
+    What `run_experiment` raises there is raised here, under the host's name. An InputError also stands for a host
+    that cannot be used, and a TestbedError for a connection lost. In the main thread, Ctrl-C stops the run and still
+    fetches its results. Any exception, such as one from `progress`, ends the run there.
+    """
+    progress(f"connecting to {host}", 0, 0)
+    with connect(host) as transport:
+        far = _FarEnd(host, transport)
+        try:
+            far.start()
+            with TemporaryDirectory(prefix="testbed-") as temporary:
+                save_scenario(scenario, Path(temporary))
+                far.wire.send_files(Path(temporary))
+            far.wire.send(Order(engine, oracle))
+            result = far.follow(out, progress)
+            far.save_output(out / "logs/remote.log")
+        except WireError as error:
+            raise TestbedError(f"{host} sent {_printable(str(error))}") from None
+        except (EOFError, OSError, paramiko.SSHException) as error:
+            if isinstance(error, OSError) and error.errno and not isinstance(error, ConnectionError):
+                raise TestbedError(f"cannot write to {error.filename or out}: {error.strerror}") from None
+            raise TestbedError(f"lost the connection to {host}, which ends the run there{far.last_words()}") from None
+    if result.error:
+        kind = InputError if result.exit_code == InputError.exit_code else TestbedError
+        raise kind(f"on {host}: {_printable(result.error)}{far.last_words()}")
+    return result.exit_code
+
+
+class _FarEnd:
+    _channel: paramiko.Channel
+
+    def __init__(self, host: str, transport: paramiko.Transport) -> None:
+        self._host, self._transport, self._output = host, transport, b""
+        self.wire = Wire(self._read, self._write)
+
+    def start(self) -> None:
+        self._channel = self._transport.open_session(timeout=SILENCE_S)
+        self._channel.exec_command(_FAR_COMMAND)
+        ours = version("sdn-testbed")
+        try:
+            while not (line := self.wire.line()).startswith(GREETING):
+                pass  # a shell's start-up files may print anything
+        except EOFError:
+            self._channel.status_event.wait(5)
+            if self._channel.exit_status == 127:
+                raise InputError(
+                    f"{self._host} has no `testbed` on its PATH or in ~/.local/bin; install version {ours} there"
+                ) from None
+            raise InputError(f"cannot start testbed on {self._host}{self.last_words()}") from None
+        if (theirs := line.removeprefix(GREETING).decode(errors="replace")) != ours:
+            raise InputError(f"{self._host} has testbed {_printable(theirs)}, and this is {ours}; they must match")
+
+    def follow(self, out: Path, progress: Progress) -> Result:
+        stop = False
+
+        def interrupted(_: int) -> None:
+            nonlocal stop
+            if stop:
+                raise TestbedError("interrupted")
+            stop = True
+
+        with on_interrupt(interrupted):
+            while True:
+                self.wire.send(Poll(stop))
+                status = self.wire.receive(Status)
+                for stage, (done, total) in status.stages.items():
+                    progress(_printable(stage), done, total)
+                if status.finished:
+                    progress("fetching the results", 0, 0)
+                    return self.wire.receive(Result, files_into=out)
+
+    def save_output(self, log: Path) -> None:
+        self._drain_output()
+        if self._output and log.parent.is_dir():
+            log.write_bytes(self._output)
+
+    def last_words(self) -> str:
+        lines = _printable(self._output.decode(errors="replace")).splitlines()[-12:]
+        return ". It printed:" + "".join(f"\n    {line}" for line in lines) if lines else ""
+
+    def _read(self, size: int) -> bytes:
+        self._channel.settimeout(0.1)
+        until = time.monotonic() + SILENCE_S
+        while time.monotonic() < until:
+            try:
+                return self._channel.recv(size)
+            except TimeoutError:
+                pass
+            finally:
+                self._drain_output()
+        raise TimeoutError
+
+    def _write(self, data: bytes) -> None:
+        self._channel.settimeout(SILENCE_S)
+        self._channel.sendall(data)
+
+    def _drain_output(self) -> None:
+        """Unread, standard error would fill the window that it shares with the wire."""
+        if self._channel.recv_stderr_ready():
+            self._output = (self._output + self._channel.recv_stderr(4 * _KEPT_OUTPUT))[-_KEPT_OUTPUT:]
+
+
+def _printable(text: str) -> str:
+    """Another machine's text must not steer this terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)

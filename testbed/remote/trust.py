@@ -1,0 +1,64 @@
+"""Checks a host's key against known_hosts.
+
+Not paramiko's HostKeys, which fails on `@revoked` lines, knows no wildcards and holds one key of each type.
+"""
+
+import base64
+import hmac
+import re
+from contextlib import suppress
+
+import paramiko
+
+from testbed.errors import InputError
+from testbed.remote.address import Address
+
+
+class KnownKeys:
+    def __init__(self, address: Address) -> None:
+        self._address = address
+        self._places: dict[tuple[str, str], str] = {}
+        self._revoked: set[str] = set()
+        for path in address.known_hosts:
+            try:
+                lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines() if path.is_file() else []
+            except OSError as error:
+                raise InputError(f"cannot read {path}: {error.strerror}") from None
+            for number, line in enumerate(lines, 1):
+                match line.split():
+                    case ["@revoked", _, _, key, *_]:
+                        self._revoked.add(key)
+                    case [names, kind, key, *_] if names[0] not in "#@" and _matches(names, address.known_as):
+                        self._places[kind, key] = f"{path}:{number}"
+
+    def has_type(self, algorithm: str) -> bool:
+        wanted = "ssh-rsa" if algorithm.startswith("rsa-sha2") else algorithm
+        return any(kind == wanted for kind, _ in self._places)
+
+    def verify(self, key: paramiko.PKey) -> None:
+        address = self._address
+        shown = f"{address.label}: its host key ({key.get_name()} {key.fingerprint})"
+        if key.get_base64() in self._revoked:
+            raise InputError(f"{shown} is revoked")
+        if (key.get_name(), key.get_base64()) in self._places:
+            return
+        if self._places:
+            places = ", ".join(self._places.values())
+            raise InputError(f"{shown} is not the one in {places}; it was replaced, or this is another machine")
+        if not address.accept_unknown:
+            target = f"ssh://{address.label}" if ":" in address.label else address.label
+            raise InputError(f"{shown} is not in known_hosts; check and accept it once with: ssh {target}")
+
+
+def _matches(names: str, host: str) -> bool:
+    if names.startswith("|1|"):
+        with suppress(ValueError):
+            salt, digest = map(base64.b64decode, names[3:].split("|"))
+            return hmac.digest(salt, host.encode(), "sha1") == digest
+        return False
+    found = [
+        name
+        for name in names.lower().split(",")
+        if re.fullmatch(re.escape(name.removeprefix("!")).replace(r"\*", ".*").replace(r"\?", "."), host)
+    ]
+    return bool(found) and not any(name.startswith("!") for name in found)

@@ -1,0 +1,1 @@
+from tests.remote.sshd import sshd  # noqa: F401
