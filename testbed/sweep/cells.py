@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, product
 from pathlib import Path
 
@@ -29,7 +30,11 @@ class Run:
     labels: dict[str, str]  # its cell: a label on each axis
     repeat: int  # from 1
     scenario: Scenario
-    id: str  # changes with anything that could change its result
+    inputs: str  # a digest of all that could change its result
+
+    @cached_property
+    def id(self) -> str:
+        return hashlib.sha256(json.dumps([self.inputs, self.labels], sort_keys=True).encode()).hexdigest()
 
     @property
     def folder(self) -> str:
@@ -138,9 +143,8 @@ def _in_cells(problem: Problem, cells: list[str]) -> Problem:
 def _runs(labels: dict[str, str], scenario: Scenario, engine: Engine, repeats: int) -> Iterable[Run]:
     cell = fingerprint(scenario)
     for index in range(repeats):
-        identity = json.dumps([cell, engine, labels, index], sort_keys=True)
         seeded = scenario.model_copy(update={"seed": (scenario.seed + index) % 2**63})
-        yield Run(labels, index + 1, seeded, hashlib.sha256(identity.encode()).hexdigest())
+        yield Run(labels, index + 1, seeded, f"{cell} {engine} {index}")
 
 
 def _cell_name(labels: dict[str, str]) -> str:

@@ -1,19 +1,22 @@
 """Takes a sweep from wherever it stopped to its end."""
 
+import shlex
 import shutil
+import signal
 import time
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from datetime import timedelta
 from pathlib import Path
 
 from testbed.analysis.folder import create_folder
-from testbed.errors import InputError
+from testbed.errors import InputError, TestbedError
 from testbed.experiment import writing_to
+from testbed.interrupts import on_interrupt
 from testbed.scenario.files import save_scenario
 from testbed.sweep import ledger
 from testbed.sweep.cells import Run, Sweep
-from testbed.sweep.job import Job
+from testbed.sweep.job import Job, Result
 from testbed.sweep.slots import Results
 from testbed.sweep.tables import write_tables
 
@@ -27,8 +30,13 @@ def open_folder(name: str, out: Path | None) -> Path:
     return out if out and (out / ledger.FILE).is_file() else create_folder(name, out)
 
 
-def run_sweep(sweep: Sweep, folder: Path, runner: Runner, keep: bool, say: Say) -> list[str]:
-    """Do each run that has not yet succeeded in this folder, and return the failures."""
+def run_sweep(
+    sweep: Sweep, folder: Path, runner: Runner, keep: bool, say: Say, known: Mapping[str, Result] = {}
+) -> dict[str, Result]:
+    """Do each run that has not yet succeeded in this folder, and return every run's result by its id.
+
+    `known` has the results of other sweeps' runs, by their inputs.
+    """
     with closing(ledger.Ledger(folder)) as book, writing_to(folder):
         done = {run for run, result in book.results.items() if not result.error}
         if foreign := done - {run.id for run in sweep.runs}:
@@ -36,6 +44,10 @@ def run_sweep(sweep: Sweep, folder: Path, runner: Runner, keep: bool, say: Say) 
                 f"{folder} holds {len(foreign)} run(s) with other settings, files or another release, "
                 "and results are never overwritten; choose another --out"
             )
+        for run in sweep.runs:
+            if run.inputs in known and run.id not in done:
+                book.enter(run.id, known[run.inputs])
+                done.add(run.id)
         # Every cell once, then every cell again: a machine's drift then widens the intervals and biases no cell.
         left = sorted((run for run in sweep.runs if run.id not in done), key=lambda run: run.repeat)
         say(f"{len(sweep.runs)} runs" + (f", {len(done)} of them done already" if done else "") + f", in {folder}")
@@ -44,7 +56,23 @@ def run_sweep(sweep: Sweep, folder: Path, runner: Runner, keep: bool, say: Say) 
                 _run_all(sweep, left, folder, book, runner, keep, say)
         finally:
             write_tables(folder, sweep, book.results)
-        return [f"{run}: {book.results[run.id].error}" for run in left if book.results[run.id].error]
+        return book.results
+
+
+def raise_failures(sweep: Sweep, results: Mapping[str, Result]) -> None:
+    if failed := [run for run in sweep.runs if results[run.id].error]:
+        first = f"{failed[0]}: {results[failed[0].id].error}"
+        raise TestbedError(f"{len(failed)} of {len(sweep.runs)} runs failed; the first is {first}")
+
+
+@contextmanager
+def resumable(folder: Path) -> Iterator[None]:
+    """On Ctrl-C or SIGTERM, stop and say how to go on."""
+    try:
+        with on_interrupt(lambda number: signal.default_int_handler(number, None)):
+            yield
+    except KeyboardInterrupt:
+        raise TestbedError(f"interrupted; to go on, repeat the command with --out {shlex.quote(str(folder))}") from None
 
 
 def _run_all(

@@ -1,6 +1,5 @@
 """testbed sweep"""
 
-import shlex
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
@@ -8,8 +7,6 @@ from typing import Annotated, Literal
 import typer
 
 from testbed.cli.options import Overrides
-from testbed.errors import TestbedError
-from testbed.interrupts import on_interrupt
 
 
 def sweep(
@@ -28,7 +25,7 @@ def sweep(
     from testbed.sweep.cells import load_sweep
     from testbed.sweep.cluster import run_on_cluster
     from testbed.sweep.local import run_here
-    from testbed.sweep.running import Runner, open_folder, run_sweep
+    from testbed.sweep.running import Runner, open_folder, raise_failures, resumable, run_sweep
 
     loaded = load_sweep(file, overrides or (), engine)
     runner: Runner = partial(run_on_cluster, scheduler) if scheduler else run_here
@@ -36,12 +33,7 @@ def sweep(
         for scenario in {run.scenario.consistency.model: run.scenario for run in loaded.runs}.values():
             check_machine(make_plan(scenario))
     folder = open_folder(loaded.name, out)
-
-    def interrupted(_: int) -> None:
-        raise TestbedError(f"interrupted; to go on, repeat the command with --out {shlex.quote(str(folder))}")
-
-    with on_interrupt(interrupted):
-        failures = run_sweep(loaded, folder, runner, keep, partial(typer.echo, err=True))
+    with resumable(folder):
+        results = run_sweep(loaded, folder, runner, keep, partial(typer.echo, err=True))
     typer.echo(f"results: {folder}")
-    if failures:
-        raise TestbedError(f"{len(failures)} of {len(loaded.runs)} runs failed; the first is {failures[0]}")
+    raise_failures(loaded, results)

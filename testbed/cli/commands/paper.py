@@ -1,0 +1,34 @@
+"""testbed paper"""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.options import Overrides
+
+
+def paper(
+    studies: Annotated[Path, typer.Argument(metavar="[STUDIES]", help="The four sweep files' folder.")] = Path(
+        "scenarios/paper"
+    ),
+    quick: Annotated[bool, typer.Option("--quick", help="12,000 requests a run, not 140,000.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder, new or to resume; else runs/paper/TIME.")
+    ] = None,
+    overrides: Overrides = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+) -> None:
+    """Simulate the four studies of Sakic et al. and draw their figures."""
+    from testbed.sweep.cluster import run_on_cluster
+    from testbed.sweep.local import run_here
+    from testbed.sweep.paper import QUICK, load_studies, open_paper_folder, run_studies
+    from testbed.sweep.running import Runner, resumable
+
+    loaded = load_studies(studies, [*(QUICK if quick else ()), *(overrides or ())])
+    runner: Runner = partial(run_on_cluster, scheduler) if scheduler else run_here
+    folder = open_paper_folder(out)
+    with resumable(folder):
+        run_studies(loaded, folder, runner, partial(typer.echo, err=True))
+    typer.echo(f"results: {folder}")
