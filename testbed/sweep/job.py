@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from controllers.plugins import PluginError
+from testbed.analysis.expectations import check_expectations
 from testbed.analysis.invariants import check_invariants
 from testbed.analysis.scoring import Replay
 from testbed.analysis.summary import Summary, summarise
@@ -16,6 +17,7 @@ from testbed.scenario.schema import Scenario
 from testbed.simulation.engine import simulate
 
 Figures = dict[str, float | None]
+MISSED = "expectations.missed"
 _NOT_FIGURES = ("format", "failure", "versions", "host")
 
 
@@ -30,29 +32,35 @@ class Job:
     scenario: Scenario
     engine: Engine
     folder: Path
-    keep: bool  # whether to write the folder; an emulated run always does
+    keep: bool  # whether to write the folder; true for every emulated run
 
     def perform(self) -> Result:
         try:
             plan = make_plan(self.scenario)
-            if self.keep or self.engine == "emulate":
-                return result_of(run_experiment(plan, self.engine, self.folder, oracle=False))
-            return result_of(Outcome(self.folder, _summary_only(plan), None))
+            if self.keep:
+                return result_of(run_experiment(plan, self.engine, self.folder, oracle=False).summary)
+            return result_of(_simulate_in_memory(plan))
         except (TestbedError, PluginError) as error:
             return Result(error=str(error))
         except Exception as error:  # whatever one run meets, the others go on
             return Result(error=f"{type(error).__name__}: {error}")
 
 
-def result_of(outcome: Outcome) -> Result:
-    sections = {name: value for name, value in outcome.summary.items() if name not in _NOT_FIGURES}
-    return Result(dict(_numbers("", sections)), "; ".join(outcome.failures[:3]))
+def result_of(summary: Summary) -> Result:
+    """A missed expectation is a figure, not a failure: to leave such runs out would flatter the means."""
+    summary = dict(summary)
+    verdicts = summary.pop("expectations", None)
+    figures = dict(_numbers("", {name: value for name, value in summary.items() if name not in _NOT_FIGURES}))
+    if verdicts:
+        figures[MISSED] = sum(not verdict["held"] for verdict in verdicts)
+    return Result(figures, "; ".join(Outcome(Path(), summary, None).failures[:3]))
 
 
-def _summary_only(plan: Plan) -> Summary:
+def _simulate_in_memory(plan: Plan) -> Summary:
     history = simulate(plan)
     replay = Replay(plan, history)
-    return summarise(plan, "simulate", history, replay, check_invariants(plan, history, replay))
+    summary = summarise(plan, "simulate", history, replay, check_invariants(plan, history, replay))
+    return {**summary, "expectations": check_expectations(plan.scenario.expect, summary)}
 
 
 def _numbers(name: str, value: Any) -> Iterator[tuple[str, float | None]]:

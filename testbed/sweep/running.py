@@ -16,7 +16,7 @@ from testbed.interrupts import on_interrupt
 from testbed.scenario.files import save_scenario
 from testbed.sweep import ledger
 from testbed.sweep.cells import Run, Sweep
-from testbed.sweep.job import Job, Result
+from testbed.sweep.job import MISSED, Job, Result
 from testbed.sweep.slots import Results
 from testbed.sweep.tables import write_tables
 
@@ -63,6 +63,8 @@ def raise_failures(sweep: Sweep, results: Mapping[str, Result]) -> None:
     if failed := [run for run in sweep.runs if results[run.id].error]:
         first = f"{failed[0]}: {results[failed[0].id].error}"
         raise TestbedError(f"{len(failed)} of {len(sweep.runs)} runs failed; the first is {first}")
+    if missed := [run for run in sweep.runs if results[run.id].figures.get(MISSED)]:
+        raise TestbedError(f"{len(missed)} of {len(sweep.runs)} runs missed an expectation; the first is {missed[0]}")
 
 
 @contextmanager
@@ -78,7 +80,7 @@ def resumable(folder: Path) -> Iterator[None]:
 def _run_all(
     sweep: Sweep, runs: list[Run], folder: Path, book: ledger.Ledger, runner: Runner, keep: bool, say: Say
 ) -> None:
-    jobs = [Job(run.scenario, sweep.engine, folder / run.folder, keep) for run in runs]
+    jobs = [Job(run.scenario, sweep.engine, folder / run.folder, keep or sweep.engine == "emulate") for run in runs]
     for job in jobs:
         if job.folder.exists():  # of a try that failed or was cut short
             shutil.rmtree(job.folder)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from testbed.cli.options import Overrides
+from testbed.errors import InputError
 
 
 def sweep(
@@ -18,18 +19,28 @@ def sweep(
     overrides: Overrides = None,
     keep: Annotated[bool, typer.Option("--keep", help="Keep simulated runs' folders too.")] = False,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    hosts: Annotated[
+        list[str] | None, typer.Option("--host", metavar="HOST", help="Run there over SSH; repeat for more machines.")
+    ] = None,
 ) -> None:
     """Run a scenario for every combination of some keys' values, and write one table."""
     from testbed.emulation.engine import check_machine
     from testbed.plan.plan import make_plan
     from testbed.sweep.cells import load_sweep
     from testbed.sweep.cluster import run_on_cluster
+    from testbed.sweep.hosts import run_on_hosts
     from testbed.sweep.local import run_here
     from testbed.sweep.running import Runner, open_folder, raise_failures, resumable, run_sweep
 
     loaded = load_sweep(file, overrides or (), engine)
-    runner: Runner = partial(run_on_cluster, scheduler) if scheduler else run_here
-    if loaded.engine == "emulate" and runner is run_here:
+    if scheduler and hosts:
+        raise InputError("give --scheduler or --host, not both")
+    runner: Runner = run_here
+    if scheduler:
+        runner = partial(run_on_cluster, scheduler)
+    elif hosts:
+        runner = partial(run_on_hosts, hosts)
+    elif loaded.engine == "emulate":
         for scenario in {run.scenario.consistency.model: run.scenario for run in loaded.runs}.values():
             check_machine(make_plan(scenario))
     folder = open_folder(loaded.name, out)
