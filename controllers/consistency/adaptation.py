@@ -16,8 +16,9 @@ class Reading:
     level: float
     cost_pct: float  # the mean over the last `samples` decisions, all made at this level
     samples: int
-    window: int  # `samples` grows to this, then the window slides
-    fresh: int  # how many of the samples this policy has not been shown before
+    window: int  # `samples` grows to this, or a little beyond, and then the window slides
+    fresh: int  # how many of the samples are new since the last reading
+    fresh_cost_pct: float  # their mean
     target_pct: float
     credits_by_level: tuple[int, ...]
 
@@ -33,37 +34,60 @@ class Reading:
 Choose = Callable[[Reading], float]
 
 
-class CostWindow:
-    def __init__(self, size: int, target_pct: float, table: tuple[Level, ...], choose: Choose) -> None:
-        self._costs: deque[float] = deque(maxlen=size)
-        self._size, self._target_pct, self._table, self._choose = size, target_pct, table, choose
-        self._since = -np.inf
-        self._conflict_cost = 0.0
-        self._fresh = 0
+class Batches:
+    """Cuts readings into batches that do not overlap, for policies that act once a window."""
 
-    @property
-    def cost_pct(self) -> float | None:
-        return sum(self._costs) / len(self._costs) if self._costs else None
+    def __init__(self) -> None:
+        self._cost = 0.0
+        self._count = 0
+
+    def add(self, reading: Reading) -> tuple[float, float] | None:
+        """A finished batch: its mean cost in targets, and its length in windows. A costly one finishes early."""
+        self._cost += reading.fresh_cost_pct * reading.fresh / reading.target_pct
+        self._count += reading.fresh
+        if self._count < reading.window and self._cost < 2 * reading.window:
+            return None
+        batch = self._cost / self._count, self._count / reading.window
+        self._cost, self._count = 0.0, 0
+        return batch
+
+
+class CostWindow:
+    """Slides by whole reviews. A period's last decisions are its stalest, so a part of one would be biased."""
+
+    def __init__(self, size: int, target_pct: float, table: tuple[Level, ...], choose: Choose) -> None:
+        self._size, self._target_pct, self._choose = size, target_pct, choose
+        self._credits = tuple(level.credits for level in table)
+        self.restart(-np.inf)
 
     def restart(self, now: float) -> None:
         """The level has changed, and what was decided before says nothing about the new one."""
-        self._costs.clear()
-        self._since, self._conflict_cost, self._fresh = now, 0.0, 0
+        self._since = now
+        self._reviews: deque[tuple[int, float]] = deque()
+        self._samples, self._cost = 0, 0.0
+        self._fresh, self._fresh_cost = 0, 0.0
 
     def add_conflict(self, cost_pct: float) -> None:
-        self._conflict_cost += cost_pct
+        self._fresh_cost += cost_pct
 
     def add_decision(self, stamp: float, suboptimality_pct: float) -> None:
         if stamp >= self._since:
-            self._costs.append(suboptimality_pct + self._conflict_cost)
-            self._conflict_cost = 0.0
             self._fresh += 1
+            self._fresh_cost += suboptimality_pct
 
-    def advise(self, level: float) -> float:
+    def advise(self, level: float, in_charge: bool) -> float:
         """The level to use from now on."""
-        if not self._fresh or (cost := self.cost_pct) is None:
+        if not self._fresh:
             return level
-        credits = tuple(row.credits for row in self._table)
-        samples, fresh, self._fresh = len(self._costs), self._fresh, 0
-        reading = Reading(level, cost, samples, self._size, min(fresh, samples), self._target_pct, credits)
-        return min(max(self._choose(reading), 1), len(self._table))
+        fresh, fresh_cost = self._fresh, self._fresh_cost
+        self._reviews.append((fresh, fresh_cost))
+        self._samples, self._cost = self._samples + fresh, self._cost + fresh_cost
+        self._fresh, self._fresh_cost = 0, 0.0
+        while self._samples - self._reviews[0][0] >= self._size:
+            count, cost = self._reviews.popleft()
+            self._samples, self._cost = self._samples - count, max(0.0, self._cost - cost)
+        if not in_charge:
+            return level
+        mean, fresh_mean = self._cost / self._samples, fresh_cost / fresh
+        reading = Reading(level, mean, self._samples, self._size, fresh, fresh_mean, self._target_pct, self._credits)
+        return min(max(self._choose(reading), 1), len(self._credits))

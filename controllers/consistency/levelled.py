@@ -88,6 +88,10 @@ class LevelledReplica(WeakReplica[Request, Op]):
                 for fragment in self.levels.fragments_of(self._app.keys(op)):
                     self.windows[fragment].add_conflict(self.settings.conflicts.cost_pct)
 
+    def _decided(self, now: float, op: Op, metered: bool) -> None:
+        if self.windows and not self.alive:  # no message will prompt it
+            self._review_at = min(self._review_at, now + _REVIEW_PAUSE_S)
+
     def _caught_up_with(self, now: float, peer: int, message: Message[Op]) -> None:
         if self.windows and self.log.vector[peer] >= message.vector[peer]:
             self._known_until[peer] = max(self._known_until[peer], message.at)
@@ -103,5 +107,8 @@ class LevelledReplica(WeakReplica[Request, Op]):
             self._review_at = now + _REVIEW_PAUSE_S
             return
         self._review_at = math.inf
+        # Algorithm 1 runs at every controller. Other policies have a memory, which several would split between them.
+        assert self.settings.adaptation
+        in_charge = self.settings.adaptation.policy == "threshold" or self.me < min(self.alive, default=math.inf)
         for fragment, window in enumerate(self.windows):
-            self.announce(now, fragment, window.advise(self.levels.ballots[fragment].level), "cost")
+            self.announce(now, fragment, window.advise(self.levels.ballots[fragment].level, in_charge), "cost")

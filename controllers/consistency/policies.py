@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from controllers.consistency.adaptation import Choose, Reading
+from controllers.consistency.adaptation import Batches, Choose, Reading
+from controllers.consistency.learning import Learned
 from controllers.consistency.settings import Adaptation
 
 
@@ -17,9 +18,9 @@ class Threshold:
         level = round(reading.level)
         low, high = (self._given[level - 1] if self._given else None) or self._derived(reading, level)
         # The paper compares the window's sum, so a window that is not yet full can already be too costly.
-        if reading.cost_pct * reading.samples > high * reading.window:
+        if reading.cost_pct * reading.samples > high * max(reading.samples, reading.window):
             return level - 1
-        return level + 1 if reading.samples == reading.window and reading.cost_pct < low else level
+        return level + 1 if reading.samples >= reading.window and reading.cost_pct < low else level
 
     @staticmethod
     def _derived(reading: Reading, level: int) -> tuple[float, float]:
@@ -30,9 +31,38 @@ class Threshold:
         ], reading.target_pct * 1.25
 
 
+class Pid:
+    """Steers the logarithm of the credits, since cost grows about in proportion to them."""
+
+    _AIM = 0.95  # of the target
+    _PROPORTIONAL, _INTEGRAL, _DERIVATIVE = 0.05, 0.3, 0.01
+
+    def __init__(self) -> None:
+        self._batches = Batches()
+        self._errors = 0.0, 0.0
+
+    def choose(self, reading: Reading) -> float:
+        if (batch := self._batches.add(reading)) is None:
+            return reading.level
+        cost, windows = batch
+        error, (last, before) = max(self._AIM - cost, -10), self._errors
+        self._errors = error, last
+        # In the velocity form, the level itself is the integrator: it cannot wind up at the end of the scale.
+        step = (
+            self._PROPORTIONAL * (error - last)
+            + self._INTEGRAL * error * min(windows, 2)
+            + self._DERIVATIVE * (error - 2 * last + before)
+        )
+        return reading.level_with(reading.credits * math.exp(step))
+
+
 def make_policy(adaptation: Adaptation, seed: int) -> Choose:
     if adaptation.plugin:
         return adaptation.plugin.method("choose", _a_level)
+    if adaptation.policy == "pid":
+        return Pid().choose
+    if adaptation.policy == "learned":
+        return Learned(seed).choose
     return Threshold(adaptation.thresholds_pct).choose
 
 

@@ -73,6 +73,7 @@ class RoundReplica(LevelledReplica[Request, Op]):
         return any(spent >= self._allowed(fragment) for fragment, spent in enumerate(self._spent))
 
     def _decided(self, now: float, op: Op, metered: bool) -> None:
+        super()._decided(now, op, metered)
         touched = self.levels.fragments_of(self._app.keys(op)) if len(self._spent) > 1 else (0,)
         for fragment in touched:
             self._spent[fragment] += metered

@@ -10,7 +10,7 @@ from controllers.plugins import Plugin
 Model = Literal["serial", "strong", "eventual", "execution_credits", "resource_credits"]
 SyncMode = Literal["any", "all", "sliding"]
 Strategy = Literal["merge", "last_writer_wins", "priority", "invalidate", "manual"]
-POLICIES = ("threshold",)
+POLICIES = ("threshold", "pid", "learned")
 
 
 class Adaptation(Struct, frozen=True, kw_only=True):

@@ -42,6 +42,7 @@ class SlidingReplica(LevelledReplica[Request, Op]):
         super().receive(now, sender, message)
 
     def _decided(self, now: float, op: Op, metered: bool) -> None:
+        super()._decided(now, op, metered)
         seq = self.log.vector[self.me]
         if metered:
             for fragment in self.levels.fragments_of(self._app.keys(op)):

@@ -19,6 +19,7 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
     table_slots: int | None = None  # for each switch, where slots are held as resource credits
     broadcast: bool = False  # every controller hears every PACKET_IN
     retry_s: float | None = None  # how often a host tries again, if it does
+    transit_s: float = 0.0  # allowed for a packet to cross the links
     preload: tuple[Flow, ...] = ()
 
     def home_of(self, switch: int) -> int:
@@ -27,8 +28,8 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
 
     def void_after(self, sent: float) -> float:
         """Until when a try may be decided."""
-        return float("inf") if self.retry_s is None else sent + 0.7 * self.retry_s
+        return float("inf") if self.retry_s is None else sent + 0.7 * (self.retry_s - self.transit_s)
 
     def may_release(self, void_after: float, now: float) -> bool:
         """Whether the packet would still arrive before its host tries again."""
-        return self.retry_s is None or now <= void_after + 0.2 * self.retry_s
+        return self.retry_s is None or now <= void_after + 0.2 * (self.retry_s - self.transit_s)

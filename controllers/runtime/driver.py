@@ -17,7 +17,7 @@ from controllers.routing.operations import Operation
 from controllers.routing.records import Applied, Event, Record, refusal_event
 from controllers.runtime import clock, layout
 from controllers.runtime.journal import Journal, read_journal
-from controllers.runtime.openflow import serve_switches
+from controllers.runtime.openflow import Connection, serve_switches
 from controllers.runtime.peers import PeerLinks, count_message
 from controllers.runtime.southbound import Southbound
 from controllers.runtime.supervision import Begin, Command, Flush, Report, Status
@@ -42,9 +42,9 @@ class Driver:
         self._timer: asyncio.TimerHandle | None = None
         self._started = self._preloaded = False
 
-    async def open(self) -> None:
+    async def open(self, connection: Callable[[], Connection]) -> None:
         await self._peers.open(self._folder)
-        await serve_switches(self.southbound.app, layout.openflow_socket(self._folder, self._me))
+        await serve_switches(self.southbound.app, layout.openflow_socket(self._folder, self._me), connection)
 
     def call(self, method: Callable[..., None], *arguments: Any) -> None:
         """Give one of the controller's methods the time, then do what it asks."""

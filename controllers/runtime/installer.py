@@ -23,7 +23,8 @@ class _Setup:
 
 
 class Installer:
-    def __init__(self, graph: Graph, switches: Mapping[int, Connection]) -> None:
+    def __init__(self, graph: Graph, switches: Mapping[int, Connection], transit_s: float) -> None:
+        self._grace_s = GRACE_S + transit_s
         self._graph = graph
         self._switches = switches
         self._loop = asyncio.get_running_loop()
@@ -53,7 +54,7 @@ class Installer:
 
     def remove(self, flow: Flow, at_once: bool = False) -> None:
         self._removals += 1
-        wait_s = flow.at + GRACE_S - self._loop.time()
+        wait_s = flow.at + self._grace_s - self._loop.time()
         if wait_s > 0 and not at_once:
             self._loop.call_later(wait_s, self._delete, flow)
         else:

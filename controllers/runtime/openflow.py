@@ -33,9 +33,9 @@ class InlineApp(app_manager.OSKenApp):  # type: ignore[misc]
 
 
 class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
-    """One switch's connection."""
+    """One switch's connection. `tap` is shown all that passes, and whether it is outgoing."""
 
-    def __init__(self) -> None:
+    def __init__(self, tap: Callable[[bytes, bool], None] | None = None) -> None:
         # Not Datapath's own initialiser: it sets TCP options and builds the threads' queues.
         ofproto_protocol.ProtocolDesc.__init__(self)
         self.ofp_brick = app_manager.lookup_service_brick(ofp_event.NAME)
@@ -44,6 +44,7 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
         self.state: str | None = None
         self.xid = 0
         self.unreplied_echo_requests: list[int] = []
+        self._tap = tap
         self._buffer = b""
         self._dumps: dict[int, tuple[set[int], asyncio.Future[set[int] | None]]] = {}
 
@@ -58,6 +59,8 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
             dump.set_result(None)
 
     def data_received(self, data: bytes) -> None:
+        if self._tap:
+            self._tap(data, False)
         data, at = self._buffer + data, 0
         while len(data) - at >= _HEADER.size:
             version, kind, length, xid = _HEADER.unpack_from(data, at)
@@ -74,6 +77,8 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
         if self._transport.is_closing():
             return False
         self._transport.write(buf)
+        if self._tap:
+            self._tap(bytes(buf), True)
         if close_socket:
             self._transport.close()
         return True
@@ -101,7 +106,7 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
             handler(event)
 
 
-async def serve_switches(app: InlineApp, path: Path, connection: Callable[[], Connection] = Connection) -> None:
+async def serve_switches(app: InlineApp, path: Path, connection: Callable[[], Connection]) -> None:
     """Register the app with os-ken, and accept switches on a Unix socket."""
     ofproto_protocol.set_app_supported_versions(app.OFP_VERSIONS)
     app_manager.register_app(OFPHandler())

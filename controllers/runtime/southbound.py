@@ -32,7 +32,7 @@ class Southbound:
         self._down_ends: set[int] = set()  # edges whose port is down
         self.switches: dict[int, Connection] = {}
         self.app = SwitchApp(controller.me, controller.config.broadcast, self, self.switches)
-        self.installer = Installer(controller.state.graph, self.switches)
+        self.installer = Installer(controller.state.graph, self.switches, controller.config.transit_s)
         self.provisioner = Provisioner(controller, self.installer, record, lambda f: call(controller.setup_failed, f))
         self.audit = Audit(controller, self.switches, self._repaired)
         self._ordinary = OrdinaryTraffic(controller.me, controller.state, self.installer.send, self.submit)

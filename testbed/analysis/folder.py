@@ -64,7 +64,8 @@ def write_inputs(folder: Path, plan: Plan) -> None:
         home = controller_name(plan.cluster.home_of(index))
         graph.add_node(switch_name(index), label=switch.label, controller=home, **place)
     for link in plan.topology.links:
-        graph.add_edge(switch_name(link.a), switch_name(link.b), capacity_mbps=link.capacity_bps / 1e6)
+        delay = {"delay_ms": link.delay_s * 1e3} if link.delay_s else {}
+        graph.add_edge(switch_name(link.a), switch_name(link.b), capacity_mbps=link.capacity_bps / 1e6, **delay)
     nx.write_graphml(graph, folder / "topology.graphml")
 
 

@@ -22,9 +22,9 @@ class Cluster:
 
     launcher = "controllers.runtime.launcher:launch"
 
-    def __init__(self, config: ClusterConfig, folder: Path, processes: Processes) -> None:
+    def __init__(self, config: ClusterConfig, folder: Path, processes: Processes, pcap: bool) -> None:
         self.members = range(config.consistency.size)
-        self._folder, self._processes = folder, processes
+        self._folder, self._processes, self._pcap = folder, processes, pcap
         self._conditions = config.conditions
         self._etcd = Etcd(config, folder, processes) if config.consistency.model == "strong" else None
         self._channels: dict[int, Channel[Status]] = {}
@@ -94,7 +94,8 @@ class Cluster:
             self._etcd.start_member(index)
         self._channels[index] = channel = Channel[Status](Status)
         name = layout.controller_name(index)
-        await channel.open(self._processes, name, self.launcher, self._folder, index, self._api_socket(index))
+        pcap = self._processes.logs / f"{name}.pcap" if self._pcap else None
+        await channel.open(self._processes, name, self.launcher, self._folder, index, self._api_socket(index), pcap)
 
     def _api_socket(self, index: int) -> Path:
         return self._processes.logs / f"{layout.controller_name(index)}.sock"

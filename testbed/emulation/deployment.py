@@ -1,7 +1,8 @@
 """A network and its controllers, from nothing to ready. For use inside a sandbox."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
+from typing import Any
 
 from controllers.runtime.supervision import Begin, Flush, Status
 from testbed.emulation.cluster import Cluster
@@ -12,24 +13,39 @@ from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 
 _POLL_S = 0.02
+_WATCH_S = 0.25
 _PATIENCE_S = 90
 
 
 class Deployment:
     network: Network
 
-    def __init__(self, sandbox: Sandbox, plan: Plan) -> None:
+    def __init__(self, sandbox: Sandbox, plan: Plan, interactive: bool = False) -> None:
         self.processes = Processes(sandbox.logs)
-        self.cluster = Cluster(plan.cluster, sandbox.folder, self.processes)
-        self._sandbox, self._plan = sandbox, plan
+        self.cluster = Cluster(plan.cluster, sandbox.folder, self.processes, plan.scenario.emulation.pcap)
+        self._sandbox, self._plan, self._interactive = sandbox, plan, interactive
+
+    async def watching(self, work: Coroutine[Any, Any, None]) -> None:
+        """Do the work, unless a process dies or we are asked to stop."""
+        task = asyncio.create_task(work)
+        try:
+            while not (await asyncio.wait([task], timeout=_WATCH_S))[0]:
+                self.processes.check()
+                if self._sandbox.stop:
+                    raise TestbedError("interrupted")
+            self.processes.check()
+            task.result()
+        finally:
+            task.cancel()
 
     async def start(self) -> None:
         """Returns once every controller has confirmed its role and mask on every switch."""
         self._sandbox.progress("building the network")
         start_fork_server()
-        self.network = Network(self._plan, self._sandbox.folder, self.processes)
+        self.network = Network(self._plan, self._sandbox.folder, self.processes, self._interactive)
         self.network.wire(self.cluster.targets)
         await self.cluster.start()
+        await self.network.delay_links()
         # A switch that finds no controller waits a second before it tries again.
         await self._until(lambda _: True, "start")
         self.network.start()

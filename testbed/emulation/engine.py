@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from testbed.emulation.inside import Sandbox
 
 
-def check_machine(plan: Plan) -> None:
-    require(plan.cluster.consistency.model)
+def check_machine(plan: Plan, *uses: str) -> None:
+    require(plan.cluster.consistency.model, *uses)
 
 
 def emulate(plan: Plan, logs: Path, progress: Progress, began: float) -> History:
@@ -27,3 +27,13 @@ def _run_session(sandbox: "Sandbox", plan: Plan, began: float) -> History:
     from testbed.emulation.session import run_session
 
     return run_session(sandbox, plan, began)
+
+
+def open_shell(plan: Plan, logs: Path) -> None:
+    run_in_sandbox(_run_shell, plan, logs=logs, interactive=True)
+
+
+def _run_shell(sandbox: "Sandbox", plan: Plan) -> None:
+    from testbed.emulation.shell import run_shell
+
+    run_shell(sandbox, plan)

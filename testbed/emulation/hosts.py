@@ -7,9 +7,6 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from testbed.emulation.nodes import QuietHost
-
-_IPV4 = 0x0800
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("ll")
 
@@ -20,11 +17,28 @@ class Arrival(NamedTuple):
     frame: bytes
 
 
-def _wall_clock_lead_ns() -> int:
+def wall_clock_lead_ns() -> int:
     """The kernel stamps by the wall clock. Of a few readings, the quickest was not interrupted."""
     readings = [(time.monotonic_ns(), time.time_ns(), time.monotonic_ns()) for _ in range(3)]
     before, wall, after = min(readings, key=lambda reading: reading[2] - reading[0])
     return wall - (before + after) // 2
+
+
+def stamp_arrivals(raw: socket.socket) -> socket.socket:
+    raw.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    raw.setblocking(False)
+    return raw
+
+
+def receive(raw: socket.socket, lead_ns: int) -> Iterator[tuple[float, bytes]]:
+    """Each frame that waits, and when it arrived by the monotonic clock."""
+    while True:
+        try:
+            frame, stamps, _, _ = raw.recvmsg(2048, socket.CMSG_SPACE(_TIMESPEC.size))
+        except BlockingIOError:
+            return
+        seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
+        yield (seconds * 10**9 + nanoseconds - lead_ns) / 1e9, frame
 
 
 class HostSockets:
@@ -33,13 +47,7 @@ class HostSockets:
         self._hosts = {raw.fileno(): host for host, raw in enumerate(sockets)}
         self._poller = select.epoll()
         for raw in sockets:
-            raw.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-            raw.setblocking(False)
-            self._poller.register(raw, select.EPOLLIN)
-
-    @classmethod
-    def on(cls, hosts: Sequence[QuietHost]) -> "HostSockets":
-        return cls([host.namespace.packet_socket(host.defaultIntf().name, _IPV4) for host in hosts])
+            self._poller.register(stamp_arrivals(raw), select.EPOLLIN)
 
     def send(self, host: int, frame: bytes) -> float:
         """Returns the moment just before the packet left."""
@@ -48,13 +56,8 @@ class HostSockets:
         return at
 
     def arrivals(self) -> Iterator[Arrival]:
-        lead_ns = _wall_clock_lead_ns()
+        lead_ns = wall_clock_lead_ns()
         for descriptor, _ in self._poller.poll(0):
             host = self._hosts[descriptor]
-            while True:
-                try:
-                    frame, stamps, _, _ = self._sockets[host].recvmsg(2048, socket.CMSG_SPACE(_TIMESPEC.size))
-                except BlockingIOError:
-                    break
-                seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
-                yield Arrival(host, (seconds * 10**9 + nanoseconds - lead_ns) / 1e9, frame)
+            for at, frame in receive(self._sockets[host], lead_ns):
+                yield Arrival(host, at, frame)

@@ -12,8 +12,11 @@ from controllers.routing.graph import HOST_PORT, Graph
 from controllers.runtime.cookies import read_cookie
 from controllers.runtime.packets import host_ip, host_mac
 from testbed.analysis.history import Entry
+from testbed.emulation.cables import add_netem, has_netem
+from testbed.emulation.channel import Channel
 from testbed.emulation.daemon import Daemon, has_kernel_datapath
-from testbed.emulation.namespaces import bring_up
+from testbed.emulation.hosts import HostSockets
+from testbed.emulation.namespaces import Namespace, bring_up
 from testbed.emulation.nodes import BatchedIntf, BatchedLink, BlockSwitch, QuietHost
 from testbed.emulation.partition import block_size, partition
 from testbed.emulation.processes import Processes, run_tool
@@ -21,6 +24,7 @@ from testbed.errors import InputError
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
 
+_IPV4 = 0x0800
 _ENTRY = re.compile(r"cookie=0x(\w+),.* actions=output:(\d+)")
 
 
@@ -31,7 +35,7 @@ def host_name(index: int) -> str:
 class PlanTopo(Topo):  # type: ignore[misc]
     """Ports are numbered as the controllers' Graph expects."""
 
-    def build(self, plan: Plan) -> None:
+    def build(self, plan: Plan, all_cables: bool) -> None:
         graph, table_size = Graph(plan.cluster.wiring), plan.scenario.switches.table_size
         failing = {fault.target for fault in plan.faults if fault.kind == "link_down"}
         for index in range(graph.switches):
@@ -40,21 +44,24 @@ class PlanTopo(Topo):  # type: ignore[misc]
             self.addLink(host, switch, 0, HOST_PORT, addr1=host_mac(index))
         for edge in range(0, len(graph.tail), 2):
             ends = switch_name(graph.tail[edge]), switch_name(graph.head[edge])
-            self.addLink(*ends, graph.port[edge], graph.port[edge + 1], cable=edge // 2 in failing)
+            cable, delay_s = all_cables or edge // 2 in failing, plan.topology.links[edge // 2].delay_s
+            self.addLink(*ends, graph.port[edge], graph.port[edge + 1], cable=cable, delay_s=delay_s)
 
 
 class Network(Mininet):  # type: ignore[misc]
     """Never stopped: it ends with its sandbox."""
 
-    def __init__(self, plan: Plan, folder: Path, processes: Processes) -> None:
+    def __init__(self, plan: Plan, folder: Path, processes: Processes, interactive: bool = False) -> None:
+        """In an `interactive` network every link can be taken down."""
         Mininet.inited = True  # or its constructor would write machine-wide sysctls
         section, topology = plan.scenario.emulation, plan.topology
         self.kernel = section.datapath != "userspace" and has_kernel_datapath()
         if section.datapath == "kernel" and not self.kernel:
             raise InputError("emulation.datapath is kernel, but this kernel has no openvswitch module")
+        self.link_delay: str | None = None  # how it is applied
         self._processes = processes
         self._links = topology.links
-        topo = PlanTopo(plan)
+        topo = PlanTopo(plan, all_cables=interactive)
         self.daemons: list[Daemon] = []
         for block in partition(topology, section.switches_per_daemon or block_size(len(topology.switches))):
             self.daemons.append(Daemon(f"ovs{len(self.daemons) + 1}", folder, self.kernel))
@@ -71,7 +78,12 @@ class Network(Mininet):  # type: ignore[misc]
         for daemon in self.daemons:
             daemon.start_database(self._processes)
         veths = [link for link in self.links if not link.is_patch]
-        run_tool("ip", "-batch", "-", feed="".join(f"{link.ip_command()}\n" for link in veths))
+        if any(link.delay_s for link in veths):
+            self._cables = Namespace("cables")
+            self.link_delay = "netem" if has_netem(self._cables) else "userspace"
+        detour = self._cables if self.link_delay == "userspace" else None
+        lines = (line for link in veths for line in link.ip_commands(detour if link.delay_s else None))
+        run_tool("ip", "-batch", "-", feed="\n".join(lines) + "\n")
         for node in self.values():
             with node.namespace.entered():
                 bring_up(*(end.name for end in node.intfList() if not end.link.is_patch))
@@ -84,15 +96,44 @@ class Network(Mininet):  # type: ignore[misc]
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(Daemon.configure, commands, commands.values()))
 
+    async def delay_links(self) -> None:
+        delayed = [link for link in self.links if link.delay_s]
+        if self.link_delay == "netem":
+            for link in delayed:
+                for end in (link.intf1, link.intf2):
+                    add_netem(end.node.namespace, end.name, link.delay_s)
+        elif self.link_delay == "userspace":
+            cables = [(link.intf1.name, link.intf2.name, link.delay_s) for link in delayed]
+            with self._cables.entered():
+                bring_up(*(name for cable in cables for name in cable[:2]))
+            self._carrier = Channel[bool](bool)
+            await self._carrier.open(
+                self._processes, "cables", "testbed.emulation.cables:run_cables", self._cables, cables
+            )
+            await self._carrier.answer()
+
+    def host_sockets(self) -> HostSockets:
+        return HostSockets([host.namespace.packet_socket(host.defaultIntf().name, _IPV4) for host in self.hosts])
+
+    def address_hosts(self) -> None:
+        """For ordinary programs, such as ping."""
+        for host in self.hosts:
+            interface, address = host.defaultIntf(), host.params["ip"]
+            with host.namespace.entered():
+                bring_up("lo")
+                run_tool("ip", "address", "add", address, "dev", interface.name)
+                # The userspace datapath would forward TCP with its checksums not filled in.
+                run_tool("ethtool", "--offload", interface.name, "tx", "off")
+            interface.ip, interface.prefixLen = address.split("/")
+
     def start(self) -> None:
         for daemon in self.daemons:
             daemon.start_switches(self._processes)
 
     def set_link(self, link: int, up: bool) -> None:
-        """One end is enough: the other loses its carrier."""
         ends = self._links[link]
-        end, _ = self[switch_name(ends.a)].connectionsTo(self[switch_name(ends.b)])[0]
-        run_tool("ip", "-n", end.node.namespace.name, "link", "set", end.name, "up" if up else "down")
+        for end in self[switch_name(ends.a)].connectionsTo(self[switch_name(ends.b)])[0]:
+            run_tool("ip", "-n", end.node.namespace.name, "link", "set", end.name, "up" if up else "down")
 
     def set_switch(self, index: int, up: bool) -> None:
         """The bridge is deleted, with its table and connections, and later made anew."""

@@ -20,8 +20,10 @@ class _ShellOnDemand(Node):  # type: ignore[misc]
 
     def open_shell(self) -> None:
         if not self.shell:
+            self.inNamespace = False  # or Mininet would make a new one
             with self.namespace.entered():
-                Node.startShell(self, "-cd")
+                Node.startShell(self)
+            self.inNamespace = True
 
     def sendCmd(self, *args: Any, **kwargs: Any) -> None:
         self.open_shell()
@@ -37,7 +39,7 @@ class _ShellOnDemand(Node):  # type: ignore[misc]
 
 
 class QuietHost(_ShellOnDemand, Host):  # type: ignore[misc]
-    """Has no IP address until `configDefault` gives it one, so its kernel answers nothing."""
+    """Has no IP address unless the shell gives it one, so its kernel answers nothing."""
 
     def __init__(self, name: str, **params: Any) -> None:
         self.namespace = Namespace(name)
@@ -64,9 +66,10 @@ class BlockSwitch(_ShellOnDemand, Switch):  # type: ignore[misc]
             # The default queue of 100 drops PACKET_INs in a burst. An idle controller is not a dead one.
             settings = ["controller_queue_size=512", "inactivity_probe=0", "max_backoff=1000"]
             commands.append([f"--id={ids[-1]}", "create", "Controller", f'target="{target}"', *settings])
+        # Controllers speak 1.3. Allowing 1.0 lets a plain `ovs-ofctl dump-flows` work.
         commands.append([
             "set", "Bridge", self.name, f"datapath_type={'system' if self.daemon.kernel else 'netdev'}",
-            "protocols=OpenFlow13", "fail_mode=secure", f"controller=[{','.join(ids)}]",
+            "protocols=OpenFlow10,OpenFlow13", "fail_mode=secure", f"controller=[{','.join(ids)}]",
             f"other_config:datapath-id={self.dpid}", "other_config:disable-in-band=true",
         ])  # fmt: skip
         if self._table_size:  # one more, for the table-miss entry
@@ -89,8 +92,9 @@ class BatchedIntf(Intf):  # type: ignore[misc]
 class BatchedLink(Link):  # type: ignore[misc]
     """A pair of patch ports inside one daemon, and a veth pair anywhere else."""
 
-    def __init__(self, *ends: Node, cable: bool = False, **params: Any) -> None:
-        self._cable = cable  # a patch port can be neither taken down nor delayed
+    def __init__(self, *ends: Node, cable: bool = False, delay_s: float = 0.0, **params: Any) -> None:
+        self.delay_s = delay_s
+        self._cable = cable or delay_s > 0  # a patch port can be neither taken down nor delayed
         super().__init__(*ends, **params)
 
     @classmethod
@@ -104,6 +108,12 @@ class BatchedLink(Link):  # type: ignore[misc]
     def other_end(self, interface: Intf) -> Intf:
         return self.intf2 if interface is self.intf1 else self.intf1
 
-    def ip_command(self) -> str:
-        ends = (f"{i.name} address {i.mac} netns {i.node.namespace.name}" for i in (self.intf1, self.intf2))
-        return "link add {} type veth peer name {}".format(*ends)
+    def ip_commands(self, through: Namespace | None) -> list[str]:
+        """With a namespace to lead it through, each end gets a pair of its own, whose peer there has its name."""
+        ends = [f"{i.name} address {i.mac} netns {i.node.namespace.name}" for i in (self.intf1, self.intf2)]
+        pairs = [ends]
+        if through:
+            pairs = [
+                [end, f"{i.name} netns {through.name}"] for end, i in zip(ends, (self.intf1, self.intf2), strict=True)
+            ]
+        return ["link add {} type veth peer name {}".format(*pair) for pair in pairs]

@@ -31,6 +31,10 @@ _TOOLS = [
     ("unshare", "util-linux", "emulation"),
     ("setpriv", "util-linux", "emulation"),
     ("etcd", "etcd-server", "strong"),
+    ("mnexec", "mininet", "shell"),
+    ("ethtool", "ethtool", "shell"),
+    ("iperf", "iperf", "shell"),
+    ("ping", "iputils-ping", "shell"),
 ]
 
 

@@ -15,7 +15,6 @@ from testbed.emulation.collector import Collector
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.faults import play_faults
 from testbed.emulation.health import CpuMeter, assess
-from testbed.emulation.hosts import HostSockets
 from testbed.emulation.injector import Injector
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.processes import run_tool
@@ -23,7 +22,7 @@ from testbed.errors import InputError, TestbedError
 from testbed.plan.plan import Plan
 
 _COLLECT_S = 0.05
-_WATCH_S = 0.25
+_SETTLE_S = 0.25
 
 
 def run_session(sandbox: Sandbox, plan: Plan, began: float) -> History:
@@ -41,21 +40,14 @@ class Session:
 
     async def run(self) -> History:
         """A run that fails or is stopped still returns what it measured."""
-        work = asyncio.create_task(self._work())
         try:
-            while not (await asyncio.wait([work], timeout=_WATCH_S))[0]:
-                self.deployment.processes.check()
-                if self._sandbox.stop:
-                    raise TestbedError("interrupted")
-            self.deployment.processes.check()
-            work.result()
+            await self.deployment.watching(self._work())
             self.history.complete = True
         except InputError:
             raise
         except TestbedError as error:
-            work.cancel()
             self.history.failure = str(error)
-            await asyncio.sleep(_WATCH_S)  # for the packets that are on their way
+            await asyncio.sleep(_SETTLE_S)  # for the packets that are on their way
         self._gather()
         self.deployment.cluster.remove_api_sockets()
         return self.history
@@ -65,7 +57,11 @@ class Session:
         await deployment.start()
         history.ready_s = time.monotonic() - self._began
         network = deployment.network
-        facts["emulation"] |= {"datapath": "kernel" if network.kernel else "userspace", "daemons": len(network.daemons)}
+        facts["emulation"] |= {
+            "datapath": "kernel" if network.kernel else "userspace",
+            "daemons": len(network.daemons),
+            "link_delay": network.link_delay,
+        }
         facts["versions"] = {"openvswitch": _version_of("ovs-vsctl")}
         if self._plan.cluster.consistency.model == "strong":
             facts["versions"]["etcd"] = _version_of("etcd")
@@ -81,7 +77,7 @@ class Session:
 
     async def _prepare(self) -> Injector:
         self._sandbox.progress("building packets")
-        self.hosts = HostSockets.on(self.deployment.network.hosts)
+        self.hosts = self.deployment.network.host_sockets()
         self._collector = Collector(self._plan.requests, self.hosts, self.history.observed)
         kind = Injector
         if self._plan.scenario.traffic.via == "northbound":
@@ -91,7 +87,7 @@ class Session:
         injector = kind(self._plan, self.hosts, self._collector, self.history.observed)
         await injector.prepare()
         gc.freeze()
-        await asyncio.sleep(_WATCH_S)  # for the daemons to finish starting
+        await asyncio.sleep(_SETTLE_S)  # for the daemons to finish starting
         return injector
 
     async def _play(self, injector: Injector) -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+import networkx as nx
+
 from controllers.conditions import Conditions
 from controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
 from controllers.consistency.settings import Adaptation, ConflictRules, Detection, Settings
@@ -27,6 +29,7 @@ def cluster_size(scenario: Scenario) -> int:
 def cluster_config(scenario: Scenario, topology: Topology, names: Names, faults: Sequence[Fault]) -> ClusterConfig:
     section, size = scenario.consistency, cluster_size(scenario)
     conditions = control_conditions(scenario, topology, names, size)
+    transit_s = _transit_s(topology)
     return ClusterConfig(
         wiring=topology.wiring(),
         consistency=Settings(
@@ -48,7 +51,8 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names, faults:
         critical_share=section.critical_above,
         table_slots=scenario.switches.table_size if section.model == "resource_credits" else None,
         broadcast=scenario.controllers.packet_in == "broadcast",
-        retry_s=_retry_s(scenario, conditions_under(conditions, faults)) if faults else None,
+        retry_s=_retry_s(scenario, conditions_under(conditions, faults)) + transit_s if faults else None,
+        transit_s=transit_s,
     )
 
 
@@ -120,3 +124,9 @@ def _retry_s(scenario: Scenario, worst: Conditions) -> float:
     section = scenario.consistency
     asks_peers = section.model in ("strong", "resource_credits") or section.critical_above is not None
     return scenario.recovery.retry + 4 * worst.longest_s * asks_peers
+
+
+def _transit_s(topology: Topology) -> float:
+    """Paths go by load, not by delay, so allow at least twice the network's diameter."""
+    graph = nx.Graph((link.a, link.b, {"weight": link.delay_s}) for link in topology.links)
+    return 4 * float(max(nx.single_source_dijkstra_path_length(graph, 0).values()))

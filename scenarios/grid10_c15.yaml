@@ -1,0 +1,8 @@
+# The paper's largest cluster, emulated.
+topology:
+  grid: 10x10
+controllers:
+  count: 15
+traffic:
+  requests: 1000
+  rate: 25/s

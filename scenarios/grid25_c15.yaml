@@ -1,0 +1,8 @@
+# The paper's largest grid under its largest cluster, emulated.
+topology:
+  grid: 25x25
+controllers:
+  count: 15
+traffic:
+  requests: 1000
+  rate: 25/s

@@ -1,0 +1,27 @@
+"""testbed shell"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.options import Overrides, ScenarioFile
+
+
+def shell(
+    scenario: ScenarioFile,
+    overrides: Overrides = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="For the logs; else runs/NAME-shell/TIME.")] = None,
+    pcap: Annotated[bool, typer.Option("--pcap", help="Save each controller's OpenFlow traffic in logs/.")] = False,
+) -> None:
+    """Bring a scenario's network and controllers up, without its traffic or faults, and open Mininet's CLI."""
+    from testbed.analysis.folder import create_folder, write_inputs
+    from testbed.emulation.engine import check_machine, open_shell
+    from testbed.plan.plan import load_plan
+
+    plan = load_plan(scenario, [*(overrides or ()), *(["emulation.pcap=true"] if pcap else ())])
+    check_machine(plan, "shell")
+    folder = create_folder(f"{plan.scenario.name}-shell", out)
+    write_inputs(folder, plan)
+    typer.echo(f"Starting {len(plan.topology.switches)} switches. Logs and API sockets: {folder / 'logs'}")
+    open_shell(plan, folder / "logs")

@@ -1,0 +1,66 @@
+"""Mininet's command line on a running deployment, inside its sandbox."""
+
+import re
+import shlex
+import signal
+
+from mininet.cli import CLI
+from mininet.log import output, setLogLevel
+
+from controllers.runtime import clock, layout
+from testbed.emulation.deployment import Deployment
+from testbed.emulation.inside import Sandbox
+from testbed.plan.plan import Plan
+
+
+class Shell(CLI):  # type: ignore[misc]
+    """Mininet's own iperf commands kill every iperf by name, and wait for ever on iperf 2.1's output."""
+
+    def do_iperf(self, line: str) -> None:
+        """TCP bandwidth between two hosts. Usage: iperf [CLIENT SERVER]"""
+        self._iperf(line.split(), [])
+
+    def do_iperfudp(self, line: str) -> None:
+        """UDP bandwidth between two hosts. Usage: iperfudp [RATE [CLIENT SERVER]]"""
+        rate, *names = line.split() or ["10M"]
+        self._iperf(names, ["--udp", "--bandwidth", rate])
+
+    def _iperf(self, names: list[str], options: list[str]) -> None:
+        hosts = {host.name: host for host in self.mn.hosts}
+        names = names or [self.mn.hosts[0].name, self.mn.hosts[-1].name]
+        if len(names) != 2 or not set(names) <= hosts.keys():
+            output(f"give two hosts, from h1 to h{len(hosts)}\n")
+            return
+        client, server = (hosts[name] for name in names)
+        output(f"*** Iperf: testing bandwidth between {client} and {server}\n")
+        with server.popen(["iperf", "--server", *options[:1]]) as listener:
+            try:
+                listener.stdout.readline()  # its banner: it is listening
+                printed = client.cmd(shlex.join(["iperf", "--client", server.IP(), "--time", "3", *options]))
+            finally:
+                listener.kill()
+        rates = re.findall(r"[\d.]+ \w?bits/sec", printed)
+        output(f"*** Results: {rates[-1]}\n" if rates else printed)
+
+
+def run_shell(sandbox: Sandbox, plan: Plan) -> None:
+    async def serve() -> None:
+        deployment = Deployment(sandbox, plan, interactive=True)
+        try:
+            await deployment.watching(deployment.start())
+            deployment.network.address_hosts()
+            apis = ", ".join(
+                f"{layout.controller_name(c)} on port {layout.api_port(c)}" for c in deployment.cluster.members
+            )
+            print(
+                f"Ready. Try pingall, iperf h1 h2, dpctl dump-flows, or sh curl -s 127.0.0.1:8001/state\nAPIs: {apis}"
+            )
+            # The event loop has nothing to do from here on, and the CLI wants Ctrl-C as an exception.
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            setLogLevel("output")
+            Shell(deployment.network)
+            deployment.processes.check()
+        finally:
+            deployment.cluster.remove_api_sockets()
+
+    clock.run(serve())
