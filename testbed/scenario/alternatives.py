@@ -1,6 +1,7 @@
 """Keys that exclude each other. A file may give only one of a group; `--set` of one replaces the others."""
 
 from testbed.scenario.problems import Key
+from testbed.scenario.spelling import spelled, squashed
 
 TOPOLOGY_SOURCES = ("grid", "torus", "ring", "line", "leaf_spine", "fat_tree", "random", "file", "mininet", "topohub")
 TRAFFIC_SOURCES = ("requests", "phases", "trace")
@@ -10,5 +11,6 @@ _GROUPS = {"topology": TOPOLOGY_SOURCES, "traffic": TRAFFIC_SOURCES, "controller
 
 
 def rivals_of(key: Key) -> list[str]:
-    group = _GROUPS.get(str(key[0]), ()) if len(key) == 2 else ()
-    return [name for name in group if name != key[1]] if key[-1] in group else []
+    group = _GROUPS.get(squashed(key[0]), ()) if len(key) == 2 else ()
+    chosen = spelled(key[-1], group)
+    return [name for name in group if name != chosen] if chosen else []

@@ -1,57 +1,59 @@
-"""A YAML file as plain data that remembers each key's line.
+"""A YAML file as plain data that remembers each key's line."""
 
-Every scalar stays text until the schema says what it is, so YAML's guesses (`NO` is false, `010` is 8,
-`1:2` is 62) never apply.
-"""
-
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from testbed.scenario.alternatives import rivals_of
-from testbed.scenario.problems import Key, Problem, ScenarioError, key_text
+from testbed.scenario.problems import Key, Problem, ScenarioError, key_text, refusal
+from testbed.scenario.spelling import spelled
+from testbed.scenario.text import read_text
+from testbed.scenario.yaml_tree import MAX_DEPTH, Node, YamlError, parse_yaml
 
-_NULLS = ("", "~", "null")
+MAX_YAML_MB = 4
 
 
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.problems: list[Problem] = []
+        self.overrides: list[str] = []
         self._places: dict[Key, str] = {(): str(path)}
-        try:
-            text = path.read_text(encoding="utf-8-sig")
-        except (OSError, UnicodeDecodeError) as error:
-            cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-            raise ScenarioError(Problem((), f"cannot read it: {cause}", str(path))) from None
-        data = self._parse(text, (), None)
+        data = self._parse(read_text(path, MAX_YAML_MB).content, (), None)
         if not isinstance(data, dict):
-            raise ScenarioError(Problem((), "expected keys and values, such as 'topology:'", str(path)))
+            found = "it is empty" if data is None else "it has no keys"
+            raise refusal(path, f"{found}; expected keys and values, such as 'topology:'")
         self.data: dict[str, Any] = data
 
     def override(self, assignment: str) -> None:
-        """Apply KEY=VALUE, where KEY is dotted and VALUE is YAML."""
+        """Apply KEY=VALUE, where KEY is dotted, such as `traffic.phases[0].rate`, and VALUE is YAML."""
         place = f"--set {assignment}"
         dotted, equals, text = assignment.partition("=")
-        key = tuple(part.strip() for part in dotted.split("."))
-        if not equals or not all(key):
-            raise ScenarioError(Problem((), "expected KEY=VALUE, such as consistency.level=3", place))
-        section = self.data
-        for depth, part in enumerate(key[:-1], 1):
-            if section.get(part) is None:
-                section[part], self._places[key[:depth]] = {}, place
+        words = [word.strip() for word in re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")]
+        if not equals or not all(words) or len(words) > MAX_DEPTH:
+            raise refusal(place, "expected KEY=VALUE, such as consistency.level=3")
+        self.overrides.append(assignment)
+        key: Key = ()
+        section: Any = self.data
+        for word in words:
+            part = _entry(section, word)
+            if part is None and not isinstance(section, dict):
+                what = f"items 0 to {len(section) - 1}" if isinstance(section, list) and section else "no keys to set"
+                raise refusal(place, f"{key_text(key)} has {what}")
+            part = word if part is None else part
+            key = (*key, part)
+            if len(key) == len(words):
+                self._places = {known: at for known, at in self._places.items() if known[: len(key)] != key}
+                section[part], self._places[key] = self._parse(text, key, place), place
+            elif isinstance(section, dict) and section.get(part) is None:
+                section[part], self._places[key] = {}, place
+            if section[part] is not None and isinstance(section, dict):
+                for rival in rivals_of(key):
+                    section.pop(_entry(section, rival), None)
             section = section[part]
-            if not isinstance(section, dict):
-                raise ScenarioError(Problem((), f"{key_text(key[:depth])} has no keys to set", place))
-        self._places = {known: at for known, at in self._places.items() if known[: len(key)] != key}
-        self._places[key] = place
-        for rival in rivals_of(key):
-            section.pop(rival, None)
-        section[key[-1]] = self._parse(text, key, place)
 
     @contextmanager
     def locating(self) -> Iterator[None]:
@@ -61,35 +63,68 @@ class Document:
         except ScenarioError as error:
             raise ScenarioError(*map(self._located, error.problems)) from None
 
+    def as_written(self, key: Key) -> Key:
+        """As much of a key as the file has, in the file's spelling."""
+        found: Key = ()
+        section: Any = self.data
+        for word in key:
+            if (part := _entry(section, word)) is None:
+                break
+            found, section = (*found, part), section[part]
+        return found
+
     def _located(self, problem: Problem) -> Problem:
-        key = problem.key
+        key = self.as_written(problem.key)
         while key not in self._places:
             key = key[:-1]
         return problem if problem.place else replace(problem, place=self._places[key])
 
     def _parse(self, text: str, key: Key, place: str | None) -> Any:
         try:
-            node = yaml.compose(text, yaml.BaseLoader)
-            return None if node is None else self._plain(node, key, place)
-        except yaml.MarkedYAMLError as error:
-            line = f"{self.path}:{error.problem_mark.line + 1}" if error.problem_mark else str(self.path)
-            raise ScenarioError(Problem((), f"not valid YAML: {error.problem}", place or line)) from None
-        except (yaml.YAMLError, RecursionError) as error:
-            raise ScenarioError(Problem((), f"not valid YAML: {error}", place or str(self.path))) from None
+            return self._plain(parse_yaml(text), key, place)
+        except YamlError as error:
+            raise refusal(place or f"{self.path}:{error.line}", error.cause) from None
 
-    def _plain(self, node: yaml.Node, key: Key, place: str | None) -> Any:
-        if isinstance(node, yaml.ScalarNode):
-            return None if node.style is None and node.value.lower() in _NULLS else node.value
-        if isinstance(node, yaml.SequenceNode):
+    def _plain(self, node: Node, key: Key, place: str | None) -> Any:
+        if isinstance(node.value, list):
             return [self._child(item, item, (*key, index), place) for index, item in enumerate(node.value)]
+        if not isinstance(node.value, tuple):
+            return node.value
         mapping: dict[str, Any] = {}
-        for name_node, value in node.value:
-            name = str(name_node.value)
+        for name_node, value in _merged(node):
+            name = name_node.value
+            if not isinstance(name, str):
+                raise YamlError(name_node.line, "a key must be a word")
             if name in mapping:
-                self.problems.append(Problem((*key, name), f"given twice, first at {self._places[*key, name]}"))
-            mapping[name] = self._child(name_node, value, (*key, name), place)
+                again = place or f"{self.path}:{name_node.line}"
+                self.problems.append(Problem((*key, name), f"given twice, first at {self._places[*key, name]}", again))
+            else:
+                mapping[name] = self._child(name_node, value, (*key, name), place)
         return mapping
 
-    def _child(self, start: yaml.Node, value: yaml.Node, key: Key, place: str | None) -> Any:
-        self._places[key] = place or f"{self.path}:{start.start_mark.line + 1}"
+    def _child(self, start: Node, value: Node, key: Key, place: str | None) -> Any:
+        self._places[key] = place or f"{self.path}:{start.line}"
         return self._plain(value, key, place)
+
+
+def _entry(section: Any, word: str | int) -> Any:
+    """The key or index of `section` that the word stands for, if it has one."""
+    if isinstance(section, dict):
+        return word if word in section else spelled(word, section)
+    if isinstance(section, list) and re.fullmatch(r"\d{1,9}", str(word)) and int(word) < len(section):
+        return int(word)
+    return None
+
+
+def _merged(mapping: Node) -> list[tuple[Node, Node]]:
+    """Its own entries, then those that `<<` brings in and it does not have."""
+    if not isinstance(mapping.value, tuple):
+        raise YamlError(mapping.line, "<< takes keys and values, such as <<: *defaults")
+    entries = [(name, value) for name, value in mapping.value if name.value != "<<"]
+    taken = {str(name.value) for name, _ in entries}
+    for merge in (value for name, value in mapping.value if name.value == "<<"):
+        for source in merge.value if isinstance(merge.value, list) else [merge]:
+            brought = [(name, value) for name, value in _merged(source) if str(name.value) not in taken]
+            taken.update(str(name.value) for name, _ in brought)
+            entries += brought
+    return entries

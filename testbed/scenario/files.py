@@ -9,10 +9,21 @@ from pydantic import AfterValidator, BaseModel, ValidationInfo
 
 
 def beside_the_scenario(path: Path, info: ValidationInfo) -> Path:
-    found = Path((info.context or {}).get("folder", "."), path.expanduser()).resolve()
-    if not found.is_file():
-        raise ValueError(f"there is no file {found}")
-    return found
+    """A path typed after --set may also start from the working folder, as the shell completes it."""
+    context = info.context or {}
+    typed = any(str(path) in assignment for assignment in context.get("overrides", ()))
+    folders = [context.get("folder", "."), *(["."] if typed else [])]
+    try:
+        spellings = (path.expanduser(), Path(str(path).replace("\\", "/")))
+        tried = [Path(folder, spelling).resolve() for folder in folders for spelling in spellings]
+        found = list(dict.fromkeys(filter(Path.is_file, tried)))
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"cannot look for {path}: {error}") from None
+    if not found:
+        raise ValueError(f"there is no file {tried[0]}")
+    if len(found) > 1:
+        raise ValueError(f"{path} could be {found[0]} or {found[1]}; give its whole path")
+    return found[0]
 
 
 InputFile = Annotated[Path, AfterValidator(beside_the_scenario)]

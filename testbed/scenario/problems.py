@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from testbed.errors import InputError
 
 Key = tuple[str | int, ...]
+MAX_SHOWN = 30
 
 
 def key_text(key: Key) -> str:
@@ -14,7 +15,7 @@ def key_text(key: Key) -> str:
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word, list(choices), n=1)
+    close = difflib.get_close_matches(word[:100], list(choices), n=1)
     return f"; did you mean {close[0]!r}?" if close else ""
 
 
@@ -28,10 +29,25 @@ class Problem:
         return ": ".join(part for part in (self.place, key_text(self.key), self.cause) if part)
 
 
+class Missing(Problem):
+    """A name that refers to nothing."""
+
+
 class ScenarioError(InputError):
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)
         self.problems = problems
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.problems))
+        lines = [_shortened(str(problem)) for problem in self.problems[:MAX_SHOWN]]
+        return "\n".join([*lines, *(["and more"] if len(self.problems) > MAX_SHOWN else [])])
+
+
+def refusal(place: object, cause: str) -> ScenarioError:
+    return ScenarioError(Problem((), cause, str(place)))
+
+
+def _shortened(line: str) -> str:
+    """A message quotes the input, which may be long or hold control characters."""
+    line = line if len(line) <= 700 else f"{line[:450]} ... {line[-200:]}"
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from testbed.scenario.alternatives import TRAFFIC_SOURCES
 from testbed.scenario.section import Section, written
 from testbed.scenario.units import BANDWIDTH, Bandwidth, Dimension, Period, Rate, Whole
 
@@ -65,12 +66,9 @@ class TrafficSection(Section):
     preload: Whole = Field(default=0, ge=0, le=2_000_000)
     """Start from the flows that this many earlier requests leave, routed serially, in place of an empty network."""
 
-    @model_validator(mode="before")
     @classmethod
-    def _default_count(cls, data: Any) -> Any:
-        if isinstance(data, dict) and all(data.get(key) is None for key in ("requests", "phases")):
-            return data | {"requests": _DEFAULT_REQUESTS}
-        return data
+    def implied(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {} if given.keys() & TRAFFIC_SOURCES else {"requests": _DEFAULT_REQUESTS}
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -1,0 +1,126 @@
+"""Tables as spreadsheets save them and as people type them."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import islice
+
+from testbed.scenario.problems import refusal
+from testbed.scenario.spelling import squashed
+from testbed.scenario.text import Text
+from testbed.scenario.units import Dimension, read_number, readings, split_quantity
+
+_DELIMITERS = "\t;,| "
+_HEADER_WITHIN = 50  # rows
+_MAX_LINE = 100_000
+_ENDS = [
+    ("source", "target"),
+    ("source", "destination"),
+    ("source", "dest"),
+    ("source", "dst"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("src", "destination"),
+    ("src", "target"),
+    ("from", "to"),
+    ("origin", "destination"),
+    ("node1", "node2"),
+    ("nodea", "nodeb"),
+    ("switch1", "switch2"),
+    ("switcha", "switchb"),
+]
+
+Row = tuple[int, list[str]]  # its line, and its cells
+
+
+def unit_in(heading: str, names: Iterable[str], dimension: Dimension) -> str | None:
+    """The unit of a heading such as `delay_ms` or `Delay (ms)`; empty if it has none; None if it is another's."""
+    for name in names:
+        pattern = r"[\s_-]*".join(name) + r"[\s_,/(\[-]*(?:in[\s_]+)?(.*?)[\s)\]]*"
+        match = re.fullmatch(pattern, heading.strip()[:100], re.IGNORECASE)
+        if match and (not match[1] or dimension.size_of(match[1])):
+            return match[1]
+    return None
+
+
+class Table:
+    """Each row joins two switches. The header is the first row that names both ends; rows above it are titles."""
+
+    def __init__(self, text: Text) -> None:
+        self.text = text
+        self.header: list[str] = []
+        self.header_line = 0
+        self.ends = (0, 1)  # their columns
+        for delimiter in _DELIMITERS:
+            for line, cells in islice(self._split(delimiter, comments=True), _HEADER_WITHIN):
+                headings = [cell.lstrip("#% ") for cell in cells[cells[0] in ("#", "%") and delimiter == " " :]]
+                words = [squashed(heading) for heading in headings]
+                for a, b in _ENDS:
+                    if a in words and b in words and not _is_prose(cells, delimiter, words.index(a), words.index(b)):
+                        self._delimiter, self.header, self.header_line = delimiter, headings, line
+                        self.ends = words.index(a), words.index(b)
+                        return
+        self._delimiter = max(_DELIMITERS, key=self._fitness)
+
+    def rows(self) -> Iterator[Row]:
+        """Without empty rows, comments and repeats of the header."""
+        for line, cells in self._split(self._delimiter):
+            if line > self.header_line and cells != self.header:
+                yield line, cells
+
+    def surplus(self, cells: list[str]) -> str | None:
+        """What is wrong with a row that is longer than the header."""
+        if self.header and any(cells[len(self.header) :]):
+            return "the row has more cells than the header; quote any value that holds the separator"
+        return None
+
+    def point_for(self, cell: str) -> str | None:
+        """The decimal mark to read a cell with. Only `1,500` and `1.500` need one; the other numbers tell it."""
+        parts = split_quantity(cell) if "," in cell or "." in cell else None
+        if parts is None or len(set(readings(parts[0]).values())) < 2:
+            return None
+        if self._point is None and self._delimiter == ";":
+            read_number(parts[0])  # refuses it: where cells end in semicolons, a point may mark thousands
+        return self._point
+
+    @cached_property
+    def _point(self) -> str | None:
+        marks: set[str] = set()
+        for _, cells in self.rows():
+            for column, cell in enumerate(cells):
+                parts = None if column in self.ends else split_quantity(cell)
+                if parts and re.search("[.,]", parts[0]) and len(found := readings(parts[0])) == 1:
+                    marks.update(found)
+        return marks.pop() if len(marks) == 1 else None
+
+    def _fitness(self, delimiter: str) -> tuple[int, int]:
+        """With no header to go by: how many rows it splits, then how cleanly."""
+        rows = [cells for _, cells in islice(self._split(delimiter), _HEADER_WITHIN) if len(cells) > 1]
+        return len(rows), -sum(
+            cell.endswith((",", ";")) or ",+" in delimiter + cell[:1] for row in rows for cell in row
+        )
+
+    def _split(self, delimiter: str, comments: bool = False) -> Iterator[Row]:
+        lines = (match[0] for match in re.finditer(r".*\n|.+", self.text.content))
+        if delimiter == " ":
+            lines = (re.sub(r"(?<=\S)\s#\s.*", "", line.replace("\t", " ")).strip() for line in lines)
+        reader = csv.reader(map(self._bounded, lines), delimiter=delimiter, skipinitialspace=True)
+        try:
+            for raw in reader:
+                cells = [cell.strip() for cell in raw]
+                skipped = cells and not comments and cells[0].startswith(("#", "%", "//"))
+                if any(cells) and not skipped and not (reader.line_num == 1 and cells[0].lower().startswith("sep=")):
+                    yield reader.line_num, cells
+        except csv.Error:
+            raise refusal(self.text.place(reader.line_num), "a quotation mark above is never closed") from None
+
+    def _bounded(self, line: str) -> str:
+        if len(line) > _MAX_LINE:
+            raise refusal(self.text.path, f"a line is longer than the limit of {_MAX_LINE} characters")
+        return line
+
+
+def _is_prose(cells: list[str], delimiter: str, first: int, second: int) -> bool:
+    """A title or comment such as `# links from A to B`, whose words happen to include both ends."""
+    return delimiter == " " and (abs(first - second) > 1 or (cells[0][0] in "#%" and min(first, second) > 1))

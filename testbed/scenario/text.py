@@ -1,0 +1,85 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from testbed.scenario.problems import refusal
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PACKED = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "a workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed; unpack it first",
+}
+_PLAIN = {"\r\n": "\n", "\r": "\n", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": "", "\u200b": ""}
+
+
+@dataclass(frozen=True)
+class Text:
+    path: Path
+    content: str  # with \n for every line end, and no byte-order mark
+    notes: tuple[str, ...] = ()
+
+    def place(self, line: int) -> str:
+        return f"{self.path}:{line}"
+
+
+def read_text(path: Path, limit_mb: int) -> Text:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limit_mb * 10**6 + 1)
+    except OSError as error:
+        raise refusal(path, f"cannot read it: {error.strerror}") from None
+    if len(raw) > limit_mb * 10**6:
+        raise refusal(path, f"it is larger than the limit of {limit_mb} MB")
+    for start, what in _PACKED.items():
+        if raw.startswith(start):
+            raise refusal(path, f"it is {what}")
+    encoding, notes = _evident_encoding(raw), []
+    if encoding is None:
+        encoding = _likely_encoding(raw)
+        notes.append(f"{path.name} is not UTF-8, and was read as {encoding}; if names look wrong, save it as UTF-8")
+    try:
+        content = raw.decode(encoding)
+    except (UnicodeError, LookupError):
+        raise refusal(path, f"it is not valid {encoding} text; save it as UTF-8") from None
+    for odd, plain in _PLAIN.items():
+        content = content.replace(odd, plain)
+    content = content.rstrip("\x00\x1a")
+    if "\x00" in content:
+        raise refusal(path, "it is not a text file")
+    return Text(path, content, tuple(notes))
+
+
+def _evident_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[0:400:2], raw[1:400:2]
+    if even.count(0) + odd.count(0) > len(even) / 2:  # UTF-16 with no mark
+        return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        declared = re.match(rb"""\s*<\?xml[^>]{0,80}encoding=["'](?!utf)([\w.-]+)""", raw, re.IGNORECASE)
+        return declared[1].decode() if declared else None
+    return "utf-8"
+
+
+def _likely_encoding(raw: bytes) -> str:
+    """Lone accents are too little for a detector to go on, and mostly Western. Whole words in another script do."""
+    from charset_normalizer import from_bytes
+
+    if word := re.search(rb"[\x80-\xff]{4}", raw):
+        start = raw.rfind(b"\n", 0, word.start()) + 1
+        sample = [line for line in raw[start : start + 50_000].splitlines() if not line.isascii()]
+        if best := from_bytes(b"\n".join(sample)).best():
+            return best.encoding
+    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw) else "cp1252"
