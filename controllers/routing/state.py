@@ -33,7 +33,7 @@ class NetworkState:
         self._slot: dict[int, int] = {}
         self._link_news: dict[int, tuple[float, bool]] = {}
         self._crowded_below = graph.capacity - np.round(graph.capacity * evict_above).astype(np.int64)
-        self._search = PathSearch(graph)
+        self._search = PathSearch(graph, self._cost, self._room)
         if own_cost:
             self._ask_costs(own_cost, range(len(graph.capacity)))
 
@@ -52,7 +52,7 @@ class NetworkState:
         return int(self.graph.capacity[edge] - self._room[edge]) - _DOWN * (edge // 2 in self.down)
 
     def cheapest(self, src: int, dst: int, bps: int) -> Path | None:
-        return self._search.cheapest(self._cost, self._room, src, dst, bps)
+        return self._search.cheapest(src, dst, bps)
 
     def detour(self, flow: Flow) -> Path | None:
         """The cheapest path for a live flow, were its own reservation lifted."""
@@ -63,17 +63,11 @@ class NetworkState:
 
     def price(self, path: Path) -> tuple[float, int]:
         """A path's cost, and the room on its fullest edge."""
-        return _price(path, self._cost, self._room)
+        return self._search.price(path)
 
     def appraise(self, flow: Flow) -> tuple[float, float, int]:
         """For a flow not yet reserved: its path's cost, the cheapest feasible cost or NaN, and its path's room."""
-        cost, room = self.price(flow.path)
-        best = self.cheapest(*self.graph.ends(flow.path), flow.bps)
-        if best is None:
-            return cost, math.nan, room
-        optimal = cost if best == flow.path else self.price(best)[0]
-        # A user's costs need not be whole, and two equal paths may then differ by rounding.
-        return cost, cost if math.isclose(optimal, cost, rel_tol=1e-12) else optimal, room
+        return self._search.appraise(flow.path, flow.bps)
 
     def is_cut(self, flow: Flow) -> bool:
         return self.price(flow.path)[1] < -_DOWN // 2
@@ -157,6 +151,7 @@ def warm_up(graph: Graph) -> None:
     path = state.cheapest(graph.tail[0], graph.head[0], 0)
     assert path is not None
     state.price(path)
+    state.appraise(Flow(0, 0, path, 0, 0))
     state.apply(Admit(Flow(0, 0, path, 0, 0)))
 
 
@@ -171,18 +166,9 @@ def _reserve(
 ) -> int:
     """Returns the change in the number of crowded edges."""
     change = 0
-    for edge in np.frombuffer(path, np.int32):
+    for edge in np.frombuffer(path, np.uint32):
         change -= room[edge] < crowded_below[edge]
         room[edge] -= sign * bps
         cost[edge] += sign
         change += room[edge] < crowded_below[edge]
     return change
-
-
-@njit(cache=True)
-def _price(path: Path, cost: NDArray[np.float64], room: NDArray[np.int64]) -> tuple[float, int]:
-    total, least = 0.0, np.iinfo(np.int64).max
-    for edge in np.frombuffer(path, np.int32):
-        total += cost[edge]
-        least = min(least, room[edge])
-    return total, least

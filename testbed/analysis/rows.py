@@ -1,7 +1,7 @@
 """requests.csv: one row a request."""
 
-import csv
 from collections.abc import Iterator
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -27,18 +27,19 @@ def write_requests(path: Path, plan: Plan, observed: Observations, scores: Score
     """Requests that were never sent, in a run cut short, have no row."""
     sent = (~np.isnan(observed.sent)).nonzero()[0]
     with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
+        # No field holds a user's text, so none needs quoting, and the csv module's checks are most of its time.
         for index, columns in enumerate(_chunks(plan, observed, scores, sent)):
             if index == 0:
-                writer.writerow(columns)
-            writer.writerows(zip(*columns.values(), strict=True))
+                file.write(",".join(columns) + "\n")
+            file.writelines([",".join(row) + "\n" for row in zip(*columns.values(), strict=True)])
 
 
 def _chunks(
     plan: Plan, observed: Observations, scores: Scores, sent: NDArray[np.int64]
-) -> Iterator[dict[str, list[Any]]]:
+) -> Iterator[dict[str, list[str]]]:
     graph, requests, outcome = Graph(plan.cluster.wiring), plan.requests, outcomes(observed)
     names = [switch_name(switch) for switch in range(graph.switches)]
+    controllers = {NONE: "", **{c: controller_name(c) for c in range(plan.cluster.consistency.size)}}
     for rows in np.array_split(sent, len(sent) // _CHUNK + 1):
         ids = rows.tolist()
 
@@ -46,17 +47,14 @@ def _chunks(
             return _decimals((end[rows] - start[rows]) * 1e3, ".3f")
 
         yield {
-            "id": ids,
+            "id": _counts(rows),
             "order": _counts(scores.order[rows]),
-            "controller": [controller_name(c) if c != NONE else "" for c in scores.controller[rows].tolist()],
+            "controller": [controllers[c] for c in scores.controller[rows].tolist()],
             "src": [names[switch] for switch in requests.src[rows].tolist()],
             "dst": [names[switch] for switch in requests.dst[rows].tolist()],
             "bandwidth_mbps": _decimals(requests.bps[rows] / 1e6, ".15g"),
             "outcome": outcome[rows].tolist(),
-            "path": [
-                " ".join(map(names.__getitem__, graph.switches_on(scores.path[i]))) if scores.path[i] else ""
-                for i in ids
-            ],
+            "path": _paths(graph, names, [scores.path[i] for i in ids]),
             "ended_at_order": _counts(scores.ended_at_order[rows]),
             "cost": _decimals(scores.cost[rows], ".15g"),
             "optimal_cost": _decimals(scores.optimal_cost[rows], ".15g"),
@@ -67,19 +65,27 @@ def _chunks(
             "search_ms": between(observed.search_began, observed.decided),
             "install_ms": between(observed.decided, observed.installed),
             "delivery_ms": between(observed.installed, observed.arrived),
-            "overbooked": scores.overbooked[rows].astype(int).tolist(),
-            "warmup": (rows < requests.warmup).astype(int).tolist(),
+            "overbooked": _decimals(scores.overbooked[rows], "d"),
+            "warmup": _decimals(rows < requests.warmup, "d"),
             "reason": [scores.reason[i] for i in ids],
             "ended_by": [scores.ended_by[i] for i in ids],
-            "tries": observed.tries[rows].tolist(),
+            "tries": _decimals(observed.tries[rows], "d"),
         }
 
 
-def _counts(values: NDArray[np.int64]) -> list[int | str]:
-    return ["" if value == NONE else value for value in values.tolist()]
+def _paths(graph: Graph, names: list[str], paths: list[bytes]) -> list[str]:
+    """Every edge of every path is looked up at once."""
+    edges = np.frombuffer(b"".join(paths), np.int32)
+    heads = np.array([names[head] for head in graph.head], object)[edges].tolist()
+    bounds = accumulate((len(path) // edges.itemsize for path in paths), initial=0)
+    return [f"{names[graph.tail[edges[a]]]} {' '.join(heads[a:b])}" if a < b else "" for a, b in pairwise(bounds)]
 
 
-def _decimals(values: NDArray[np.float64], style: str) -> list[str]:
+def _counts(values: NDArray[np.int64]) -> list[str]:
+    return ["" if value == NONE else str(value) for value in values.tolist()]
+
+
+def _decimals(values: NDArray[Any], style: str) -> list[str]:
     # Formatting is the cost of writing this file, and most columns hold few distinct values.
     distinct, which = np.unique(values, return_inverse=True)
     texts = ["" if value != value else format(value, style) for value in distinct.tolist()]
