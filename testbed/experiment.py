@@ -1,8 +1,6 @@
 """A whole experiment: the run, its oracle, and their folder."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -17,6 +15,7 @@ from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
 from testbed.scenario.expect import ExpectSection
 from testbed.simulation.engine import simulate
+from testbed.writing import writing_to as writing_to
 
 Engine = Literal["emulate", "simulate"]
 
@@ -58,13 +57,26 @@ def run_experiment(
         check_machine(plan)
     folder = create_folder(plan.scenario.name, out)
     summary, baseline = _run(plan, engine, folder, progress, began), None
-    if oracle and summary["complete"]:
 
-        def oracle_progress(stage: str, done: int, total: int) -> None:
-            progress(f"oracle: {stage}", done, total)
+    def oracle_progress(stage: str, done: int, total: int) -> None:
+        progress(f"oracle: {stage}", done, total)
 
-        baseline = _run(_oracle_of(plan), engine, folder / "oracle", oracle_progress, time.monotonic())
+    try:
+        if oracle and summary["complete"]:
+            baseline = _run(_oracle_of(plan), engine, folder / "oracle", oracle_progress, time.monotonic())
+    finally:
+        if report:  # of the run itself, even if its oracle could not finish
+            progress("writing the report", 0, 0)
+            _write_report(folder)
     return Outcome(folder, summary, baseline)
+
+
+def _write_report(folder: Path) -> None:
+    # Imported only now: pandas and matplotlib would add to ready_s.
+    from testbed.analysis.stored import read_run
+    from testbed.report.run import write_run_report
+
+    write_run_report(read_run(folder))
 
 
 def _oracle_of(plan: Plan) -> Plan:
@@ -87,11 +99,3 @@ def _run(plan: Plan, engine: Engine, folder: Path, progress: Progress, began: fl
             return summary
     except PluginError as error:
         raise TestbedError(str(error)) from None
-
-
-@contextmanager
-def writing_to(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise TestbedError(f"cannot write to {folder}: {error.strerror}") from None

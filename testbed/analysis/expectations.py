@@ -38,7 +38,7 @@ def _figure(name: str, limit: Any, summary: Summary) -> tuple[float | None, floa
         return summary["suboptimality_pct"][statistic], limit * 100, "%"
     if name in RECOVERS_FROM:
         times = [fault[f"{name}_s"] for fault in summary["faults"] if fault["kind"] in RECOVERS_FROM[name]]
-        return None if not times or None in times else max(times), limit, "s"
+        return None if not times or None in times else max(times) * 1e3, limit * 1e3, "ms"
     count, offered = summary["requests"][name], summary["requests"]["offered"]
     if isinstance(limit, str):
         return 100 * count / offered if offered else None, float(100 * SHARE.parse(limit)), "%"

@@ -20,6 +20,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 FORMATS = ("svg", "png", "pdf")
@@ -72,8 +73,12 @@ def render(chart: Chart, file_format: str, live_text: bool = False) -> bytes:
     with matplotlib.rc_context(style), warnings.catch_warnings():
         if live_text:
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure, file = Figure(chart.inches, layout="constrained"), io.BytesIO()
+        layout, file = ConstrainedLayoutEngine(), io.BytesIO()
+        figure = Figure(chart.inches, layout=layout)
         chart.draw(figure)
+        # Left to savefig, the layout would cost a whole extra drawing.
+        layout.execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(file, format=file_format, metadata=_UNDATED[file_format])
     return file.getvalue()
 
@@ -114,7 +119,8 @@ def legend(figure: Figure, entries: Iterable[tuple[Artist, str]], columns: int =
     """Above the chart, where it hides nothing."""
     if pairs := list(entries):
         handles, labels = [handle for handle, _ in pairs], [short(label, 40) for _, label in pairs]
-        columns = max(1, min(columns, int(figure.get_figwidth() * 14) // (max(map(len, labels)) + 6)))
+        if sum(len(label) + 4 for label in labels) > figure.get_figwidth() * 15 or len(labels) > columns:
+            columns = max(1, min(columns, int(figure.get_figwidth() * 14) // (max(map(len, labels)) + 6)))
         figure.legend(handles, labels, **{"loc": "outside upper center", "ncols": columns, **options})
 
 

@@ -1,40 +1,52 @@
-"""A run's figures as a short table, beside its oracle's."""
+"""Reports in the terminal: their words and tables."""
 
-from rich import box
+from rich import box, table
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from testbed.analysis.summary import Summary
+from testbed.report.figures import expectations_table, faults_table, summary_table
+from testbed.report.page import Page, Table
+from testbed.report.style import printable
 
-_ROWS = [
-    ("setup p50 (ms{modelled})", "setup_ms", "p50", ".2f"),
-    ("setup p95 (ms{modelled})", "setup_ms", "p95", ".2f"),
-    ("setup p99 (ms{modelled})", "setup_ms", "p99", ".2f"),
-    ("suboptimality, mean (%)", "suboptimality_pct", "mean", ".3f"),
-    ("suboptimality, p99 (%)", "suboptimality_pct", "p99", ".2f"),
-    ("suboptimal flows (%)", "suboptimality_pct", "share", ".1f"),
-    ("mean path cost", "path_cost", "mean", ".1f"),
-    *((name, "requests", name, ",") for name in ("admitted", "rejected", "lost", "duplicated", "overbooked")),
-    *((f"sync {name}", "sync", name, ",") for name in ("rounds", "messages", "bytes")),
-]
+_TONES = {"": "", "good": "green", "bad": "bold red"}
 
 
 def print_summary(console: Console, summary: Summary, oracle: Summary | None) -> None:
-    runs = [summary, oracle] if oracle else [summary]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    table.add_column(Text(summary["name"]))
-    for title in ("this run", "oracle")[: len(runs)]:
-        table.add_column(title, justify="right")
-    modelled = ", modelled" if summary["latency"] == "modelled" else ""
-    for label, group, key, style in _ROWS:
-        cells = ("-" if run[group][key] is None else format(run[group][key], style) for run in runs)
-        table.add_row(label.format(modelled=modelled), *cells)
-    console.print(table)
-    console.print(Text(f"\n{_setting(summary)}"), soft_wrap=True)
-    for prefix, run in zip(("", "oracle run: "), runs, strict=False):
-        for warning in run["warnings"]:
-            console.print(Text(f"warning: {prefix}{warning}", "yellow"), soft_wrap=True)
+    for shown in (summary_table(summary, oracle), faults_table(summary), expectations_table(summary)):
+        if shown.rows:
+            print_table(console, shown)
+    _say(console, _setting(summary))
+    for prefix, run in (("", summary), ("oracle run: ", oracle)):
+        for warning in run["warnings"] if run else ():
+            _say(console, f"warning: {prefix}{warning}", "yellow")
+
+
+def print_page(console: Console, page: Page, sections: int | None = None) -> None:
+    """With `sections`, only that many of the first."""
+    _say(console, f"{page.answer}\n", "bold")
+    for block in (block for section in page.sections[:sections] for block in section.blocks):
+        if isinstance(block, Table):
+            print_table(console, block)
+        elif isinstance(block, str):
+            _say(console, f"{block}\n")
+    for warning in page.warnings:
+        _say(console, f"warning: {warning}", "yellow")
+
+
+def print_table(console: Console, shown: Table) -> None:
+    drawn = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, title in enumerate(shown.header):
+        # Folded, never cut: a figure without its last digits would mislead.
+        drawn.add_column(Text(printable(title)), justify="left" if index < shown.labels else "right", overflow="fold")
+    for row in shown.cells:
+        drawn.add_row(*(Text(printable(cell.text), _TONES[cell.tone]) for cell in row))
+    # A file or a pipe has no width to fit.
+    (console if console.is_terminal else Console(file=console.file, width=400)).print(drawn, "")
+
+
+def _say(console: Console, text: str, style: str = "") -> None:
+    console.print(Text(printable(text), style), soft_wrap=True)
 
 
 def _setting(summary: Summary) -> str:

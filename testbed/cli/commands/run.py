@@ -7,10 +7,8 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
-from rich.console import Console
 
-from testbed.cli.display import showing_progress
-from testbed.cli.options import Overrides, ScenarioFile
+from testbed.cli.options import Junit, Overrides, ScenarioFile
 from testbed.errors import TestbedError
 from testbed.interrupts import on_interrupt
 
@@ -24,21 +22,27 @@ def run(
     overrides: Overrides = None,
     no_oracle: Annotated[bool, typer.Option("--no-oracle", help="Skip the serialised run.")] = False,
     pcap: Annotated[bool, typer.Option("--pcap", help="Save each controller's OpenFlow traffic in logs/.")] = False,
+    host: Annotated[
+        str | None, typer.Option(metavar="USER@MACHINE", help="Run there over SSH; `vagrant` is this folder's VM.")
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Repeat with N seeds, and report as RFC 8456 asks.")
+    ] = None,
+    junit: Junit = None,
 ) -> None:
     """Run a scenario, then the same requests through the serialised oracle."""
-    from testbed.experiment import run_experiment
+    from testbed.cli.runs import Runner
     from testbed.plan.plan import load_plan
-    from testbed.report.terminal import print_summary
 
-    with on_interrupt(_interrupted), showing_progress() as progress:
+    with on_interrupt(_interrupted):
         plan = load_plan(scenario, [*(overrides or ()), *(["emulation.pcap=true"] if pcap else ())])
         for note in plan.topology.notes:
             typer.echo(f"note: {note}", err=True)
-        outcome = run_experiment(plan, engine, out, not no_oracle, progress, _command_start())
-    print_summary(Console(), outcome.summary, outcome.oracle)
-    typer.echo(f"results: {outcome.folder}")
-    if outcome.failures:
-        raise TestbedError("\n".join(outcome.failures))
+        runner = Runner(engine, not no_oracle, host, junit)
+        if trials:
+            runner.run_trials(plan, out, trials)
+        else:
+            runner.run_once(plan, out, _command_start())
 
 
 def _interrupted(_: int) -> None:

@@ -1,0 +1,82 @@
+"""Reads a sweep's folder back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from msgspec import Struct
+
+from testbed.analysis.files import read_json, read_table, reading, refuse_rows
+from testbed.analysis.statistics import Estimate, Interval, across, difference
+
+MARKER = "sweep.json"
+_FORMAT = 1
+P50, P99, SUBOPTIMALITY = "setup_ms.p50", "setup_ms.p99", "suboptimality_pct.mean"
+FIGURES = (P50, P99, SUBOPTIMALITY, "requests.rejected", "requests.lost", "sync.messages")
+Labels = Mapping[str, str]  # a cell: its label on each axis
+
+
+class _Marker(Struct):
+    name: str
+    engine: str
+    axes: dict[str, list[str]]
+    repeats: int
+    complete: bool
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSweep:
+    folder: Path
+    name: str
+    engine: str
+    axes: dict[str, list[str]]
+    repeats: int
+    complete: bool
+    runs: pd.DataFrame  # results.csv
+
+    @cached_property
+    def _by_cell(self) -> dict[tuple[str, ...], list[dict[Any, Any]]]:
+        cells: dict[tuple[str, ...], list[dict[Any, Any]]] = {}
+        columns = list(dict.fromkeys([*self.axes, "seed", "folder", *FIGURES]))
+        for row in self.runs.loc[self.runs["status"] == "ok", columns].to_dict("records"):
+            cells.setdefault(tuple(row[axis] for axis in self.axes), []).append(row)
+        return cells
+
+    def runs_of(self, cell: Labels) -> list[dict[Any, Any]]:
+        """Those that succeeded."""
+        return self._by_cell.get(tuple(cell[axis] for axis in self.axes), [])
+
+    def estimate(self, cell: Labels, figure: str) -> Estimate | None:
+        return across(run[figure] for run in self.runs_of(cell))
+
+    def interval(self, cell: Labels, figure: str) -> Interval | None:
+        return estimate.interval if (estimate := self.estimate(cell, figure)) else None
+
+    def change(self, baseline: Labels, cell: Labels, figure: str) -> Interval | None:
+        """Paired where both cells have the figure for the same seeds."""
+        before, after = self.estimate(baseline, figure), self.estimate(cell, figure)
+        ours, theirs = ([r["seed"] for r in self.runs_of(own) if not pd.isna(r[figure])] for own in (baseline, cell))
+        return difference(before, after, ours == theirs) if before and after else None
+
+
+def read_sweep(folder: Path) -> StoredSweep:
+    marker, path = read_json(folder / MARKER, _Marker, _FORMAT), folder / "results.csv"
+    axes: dict[str, list[str]] = marker["axes"]
+    columns = {_as_written(axis): axis for axis in axes}
+    runs = read_table(path, (), [*columns, "seed", "status", "error", "folder"], ["status"]).rename(columns=columns)
+    with reading(path):
+        for axis, labels in axes.items():
+            found = runs[axis].map({_as_written(label): label for label in labels})
+            refuse_rows(runs[axis], found.isna(), f"is not on that axis in {MARKER}")
+            runs[axis] = found
+        for figure in FIGURES:  # one that no run had has no column
+            runs[figure] = pd.to_numeric(runs[figure]).astype(float) if figure in runs else float("nan")
+    return StoredSweep(folder, marker["name"], marker["engine"], axes, marker["repeats"], marker["complete"], runs)
+
+
+def _as_written(text: str) -> str:
+    """results.csv keeps spreadsheets from running it."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,35 @@
+"""testbed draw"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.options import Overrides, ScenarioFile
+from testbed.errors import InputError
+
+
+def draw(
+    scenario: ScenarioFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An .svg, .png or .pdf; else the scenario's name with .svg.")
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Picture a scenario's network and each controller's switches, without starting anything."""
+    from testbed.plan.plan import load_plan
+    from testbed.report.network import plan_chart
+    from testbed.report.style import FORMATS, render
+    from testbed.writing import writing_to
+
+    out = out or Path(f"{scenario.stem}.svg")
+    if (file_format := out.suffix.lower().removeprefix(".")) not in FORMATS:
+        raise InputError(f"--out {out}: the name must end in one of {', '.join(f'.{end}' for end in FORMATS)}")
+    plan = load_plan(scenario, overrides or ())
+    for note in plan.topology.notes:
+        typer.echo(f"note: {note}", err=True)
+    picture = render(plan_chart(plan), file_format)
+    with writing_to(out):
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_bytes(picture)
+    typer.echo(f"picture: {out}")

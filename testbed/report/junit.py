@@ -1,0 +1,55 @@
+"""Checks as JUnit XML, which CI servers show."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple
+from xml.etree import ElementTree
+
+from testbed.analysis.summary import Summary
+from testbed.report.style import printable
+from testbed.writing import writing_to
+
+
+class Check(NamedTuple):
+    name: str
+    status: Literal["passed", "failure", "skipped"]
+    message: str = ""
+
+
+def write_junit(path: Path, suites: Mapping[str, Sequence[Check]]) -> None:
+    root = ElementTree.Element("testsuites", _counts([check for checks in suites.values() for check in checks]))
+    for title, checks in suites.items():
+        suite = ElementTree.SubElement(root, "testsuite", {"name": printable(title), **_counts(checks)})
+        for name, status, message in checks:
+            case = ElementTree.SubElement(suite, "testcase", name=printable(name), classname=printable(title))
+            if status != "passed":
+                ElementTree.SubElement(case, status, message=printable(message)).text = printable(message)
+            elif message:
+                ElementTree.SubElement(case, "system-out").text = printable(message)
+    ElementTree.indent(root)
+    with writing_to(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def checks_of(summary: Summary, oracle: Summary | None) -> list[Check]:
+    """Everything that sets a run's exit code."""
+    checks = [*_soundness(summary, ""), *(_soundness(oracle, "oracle: ") if oracle else ())]
+    for verdict in summary.get("expectations", ()):
+        message = f"expected at most {verdict['limit']}, found {verdict['found']}"
+        checks.append(Check(f"expect {verdict['name']}", "passed" if verdict["held"] else "failure", message))
+    return checks
+
+
+def _soundness(summary: Summary, prefix: str) -> Iterator[Check]:
+    stopped = summary["failure"] or not summary["complete"]
+    yield Check(f"{prefix}run completes", "failure" if stopped else "passed", summary["failure"] or "")
+    for name, held in summary["invariants"].items():
+        message = "\n".join(summary["violations"].get(name, ()))
+        yield Check(f"{prefix}invariant {name}", "passed" if held else "failure", message)
+
+
+def _counts(checks: Sequence[Check]) -> dict[str, str]:
+    statuses = [check.status for check in checks]
+    counts = {"tests": len(checks), "failures": statuses.count("failure"), "skipped": statuses.count("skipped")}
+    return {name: str(count) for name, count in {**counts, "errors": 0}.items()}

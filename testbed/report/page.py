@@ -1,0 +1,60 @@
+"""What a report says, apart from its form. Every text is plain: each form escapes it in its own way."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from testbed.report.style import Chart
+
+
+class Cell(NamedTuple):
+    text: str
+    value: float | None = None  # unrounded, for exported tables
+    tone: str = ""  # "good" or "bad"
+    margin: float | None = None  # of its 95% confidence interval
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of its exported file
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    labels: int = 1  # how many of the first columns hold words; the others hold figures
+
+    @property
+    def cells(self) -> list[list[Cell]]:
+        return [[cell if isinstance(cell, Cell) else Cell(cell) for cell in row] for row in self.rows]
+
+
+@dataclass(frozen=True)
+class Code:
+    title: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Link:
+    text: str
+    path: str  # relative to the page
+
+
+Block = str | Table | Chart | Code | Link
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    answer: str
+    warnings: Sequence[str]
+    sections: Sequence[Section]
+
+    @property
+    def blocks(self) -> Iterator[Block]:
+        return (block for section in self.sections for block in section.blocks)

@@ -1,0 +1,122 @@
+"""The report of repeated trials, in the form that RFC 8456 asks for."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from testbed.analysis.comparison import doubts
+from testbed.analysis.measures import setup_ms
+from testbed.analysis.statistics import across
+from testbed.analysis.trials import Trials, rfc8456_figures, trial_folder
+from testbed.report.distributions import latency_chart
+from testbed.report.page import Cell, Code, Link, Page, Section, Table
+from testbed.report.publish import write_csv, write_html
+from testbed.report.run import facts_table
+from testbed.report.wording import counted, engine_words, figure, is_modelled, model_words, size_words, with_margin
+from testbed.writing import writing_to
+
+_FEWEST = 10
+_POINTS = {
+    "provisioning time": "(5.1.4) at the controller's southbound side, from reading the request until every switch on "
+    "the path has confirmed its entry by a barrier; the mean of a trial's admitted requests",
+    "provisioning rate": "(5.1.6) distinct first packets that reached their destination host, over the trial's "
+    "duration; it shows the controllers' limit only when it falls below the offered rate",
+    "failover time": "(5.4.1) from the fault until a request that the failed controller should have handled is "
+    "delivered again",
+    "re-provisioning time": "(5.4.2) from the fault until the switches have confirmed a new path for the last flow "
+    "over the link, or the restarted switch has its entries again",
+}
+
+
+def write_trials_report(trials: Trials) -> Page:
+    """report.html and trials.csv."""
+    page = trials_page(trials)
+    write_html(page, trials.folder)
+    with writing_to(trials.folder):
+        write_csv(trials_table(trials), trials.folder / "trials.csv")
+    return page
+
+
+def trials_table(trials: Trials) -> Table:
+    """A row for each trial, then the mean, the sample variance and the half-width of the mean's interval."""
+    frame = _frame(trials)
+    rows: list[list[str | Cell]] = [
+        [str(number), run.settings.get("seed", "-"), *map(figure, values)]
+        for (number, run), values in zip(trials.runs.items(), frame.to_numpy().tolist(), strict=True)
+    ]
+    margins = (estimate.interval.margin if (estimate := across(frame[name])) else None for name in frame)
+    for label, values in (("mean", frame.mean()), ("sample variance", frame.var()), ("95% interval, ±", margins)):
+        rows.append([label, "", *map(figure, values)])
+    note = ", modelled)" if is_modelled(next(iter(trials.runs.values())).summary) else ")"
+    header = [name if name.startswith(("path", "offered")) else name.replace(")", note) for name in frame.columns]
+    return Table("trials", ["trial", "seed", *header], rows)
+
+
+def trials_page(trials: Trials) -> Page:
+    runs = list(trials.runs.values())
+    first, table = runs[0], trials_table(trials)
+    modelled = is_modelled(first.summary)
+    points = [[name, point] for name, point in _POINTS.items() if any(name in title for title in table.header)]
+    shown = dict(list(trials.runs.items())[:_FEWEST])
+    folders = {number: trial_folder(trials.folder, number).name for number in trials.runs}
+    return Page(
+        trials.name,
+        f"{counted(len(runs), 'trial')}; {size_words(first.summary)}; {engine_words(modelled)}",
+        _answer(trials),
+        list(trials_warnings(trials)),
+        [
+            Section("RFC 8456 results", [table, "The interval is Student's, across the trials."]),
+            Section("Measurement points", [Table("points", ["figure", "measured"], points, labels=2)]),
+            Section("Setup time", [latency_chart({f"trial {n}": setup_ms(run) for n, run in shown.items()}, modelled)]),
+            Section("Test setup", [_setup(trials), Code("scenario.yaml of the first trial", first.scenario_text)]),
+            Section("Trials", [Link(f"Trial {number}", f"{name}/report.html") for number, name in folders.items()]),
+        ],
+    )
+
+
+def trials_warnings(trials: Trials) -> Iterator[str]:
+    runs = list(trials.runs.values())
+    if len(runs) < trials.planned:
+        yield f"only {len(runs)} of {trials.planned} trials are complete; the others are left out"
+    if len(runs) < _FEWEST:
+        yield f"RFC 8456 asks for at least {_FEWEST} trials"
+    if runs[0].settings.get("traffic.via") == "northbound":
+        yield "the requests came through the northbound API, so these are not RFC 8456's reactive figures"
+    for number, run in trials.runs.items():
+        yield from (f"trial {number}: {doubt}" for doubt in doubts([run]))
+        missed = (verdict["name"] for verdict in run.summary.get("expectations", ()) if not verdict["held"])
+        yield from (f"trial {number}: the expectation of {name} does not hold" for name in missed)
+
+
+def _frame(trials: Trials) -> pd.DataFrame:
+    return pd.DataFrame([rfc8456_figures(run) for run in trials.runs.values()], index=list(trials.runs))
+
+
+def _answer(trials: Trials) -> str:
+    frame, first = _frame(trials), next(iter(trials.runs.values()))
+    time, path, rate, offered = (across(frame[name]) for name in frame.columns[:4])
+    opening = f"Over {counted(len(frame), 'trial')} with {model_words(first)},"
+    if not time or not path:
+        return f"{opening} no path was provisioned."
+    took = f"{with_margin(time.interval).text} ms{' (modelled)' * is_modelled(first.summary)}"
+    sentence = f"{opening} a path of {path.value:.1f} switches on average was provisioned in {took}"
+    if rate and offered:
+        sentence += f", at {with_margin(rate.interval).text} paths a second of {figure(offered.value).text} offered"
+    return sentence + "."
+
+
+def _setup(trials: Trials) -> Table:
+    first = next(iter(trials.runs.values()))
+    settings, facts = first.settings, facts_table(first)
+    network = ", ".join(f"{key.partition('.')[2]} {settings[key]}" for key in settings if key.startswith("topology."))
+    alone = first.summary["network"]["controllers"] == 1
+    cluster = f"active-active, {model_words(first)}, {settings.get('controllers.delay')} between controllers"
+    leaf_spine = any(key.startswith("topology.leaf_spine") for key in settings)
+    rows = [
+        ["topology", network + ("" if leaf_spine else "; not the leaf-spine that the RFC recommends")],
+        ["size", " or ".join(dict.fromkeys(size_words(run.summary) for run in trials.runs.values()))],
+        ["redundancy", "none: a standalone controller" if alone else cluster],
+        ["southbound", "modelled" if is_modelled(first.summary) else "OpenFlow 1.3, unencrypted"],
+        ["requests", f"{first.summary['requests']['offered']:,} in each trial, by {settings.get('traffic.via')}"],
+    ]
+    return Table(facts.name, facts.header, [*rows, *facts.rows], labels=2)

@@ -1,0 +1,82 @@
+"""Numbers and settings, in words."""
+
+import math
+
+from testbed.analysis.comparison import Verdict
+from testbed.analysis.measures import Measure
+from testbed.analysis.statistics import Interval
+from testbed.analysis.stored import Run
+from testbed.analysis.summary import Summary
+from testbed.report.page import Cell
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """At least that many significant digits, and no exponent unless it is tiny."""
+    if value is None or math.isnan(value):
+        return "-"
+    if abs(value) < 1e-4:
+        return "0" if abs(value) < 1e-9 else f"{value:.1e}"
+    magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+
+
+def figure(value: float | None, style: str | None = None) -> Cell:
+    if value is None or math.isnan(value):
+        return Cell("-")
+    return Cell(number(value) if style is None else format(value, style), value)
+
+
+def with_margin(interval: Interval | None, signed: bool = False) -> Cell:
+    if interval is None:
+        return Cell("-")
+    text = number(interval.value)
+    sign = "+" if signed and interval.value > 0 and text != "0" else ""
+    margin = ""
+    if interval.margin is not None:
+        # To the value's last digit, unless that would make it look like none.
+        alike = f"{interval.margin:,.{len(text.partition('.')[2])}f}"
+        margin = f" ± {alike if alike.strip('0.') else number(interval.margin, 1)}"
+    return Cell(sign + text + margin, interval.value, margin=interval.margin)
+
+
+def verdict_cell(verdict: Verdict) -> Cell:
+    return Cell(verdict, tone={"worse": "bad", "better": "good"}.get(verdict, ""))
+
+
+def measure_label(measure: Measure, modelled: bool) -> str:
+    return f"{measure.name} ({unit_of_time(modelled and measure.unit == 'ms', measure.unit)})"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def is_modelled(summary: Summary) -> bool:
+    return bool(summary["latency"] == "modelled")
+
+
+def unit_of_time(modelled: bool, unit: str = "ms") -> str:
+    return f"{unit}, modelled" if modelled else unit
+
+
+def engine_words(modelled: bool) -> str:
+    return "simulated, so latencies are modelled" if modelled else "emulated, so latencies are measured"
+
+
+def model_words(run: Run) -> str:
+    settings = run.settings
+    model = settings.get("consistency.model", "an unknown model")
+    if model in ("strong", "eventual"):
+        return f"{model} consistency"
+    if model == "serial":
+        return "one serialised controller"
+    if level := settings.get("consistency.level") if model.endswith("credits") else None:
+        adapts = any(key.startswith("consistency.adapt") for key in settings)
+        return f"{model.replace('_', ' ')} {'adapting from' if adapts else 'at'} level {level}"
+    return model
+
+
+def size_words(summary: Summary) -> str:
+    network = summary["network"]
+    sizes = (counted(network["switches"], "switch", "switches"), counted(network["links"], "link"))
+    return ", ".join((*sizes, counted(network["controllers"], "controller")))
