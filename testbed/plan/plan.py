@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from msgspec.structs import replace
+from msgspec import structs
 
 from controllers.consistency.policies import make_policy
 from controllers.plugins import PluginError
@@ -19,12 +19,15 @@ from testbed.plan.names import Names
 from testbed.plan.preload import preloaded_flows
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.controllers import ControllersSection
+from testbed.scenario.document import Document
+from testbed.scenario.limits import MAX_CONTROLLERS
 from testbed.scenario.loading import open_scenario, validate
-from testbed.scenario.problems import ScenarioError
+from testbed.scenario.problems import Missing, Problem, ScenarioError
+from testbed.scenario.salvage import original, salvage
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
 from testbed.topology.sources import build_topology
-from testbed.traffic.generate import generate_preload, generate_requests
+from testbed.traffic.generate import generate_preload, generate_requests, traffic_problems
 from testbed.traffic.requests import Requests
 
 
@@ -55,23 +58,57 @@ class Plan:
 
 
 def make_plan(scenario: Scenario) -> Plan:
-    topology = build_topology(scenario.topology, scenario.seed)
-    return _complete(scenario, topology, generate_requests(scenario.traffic, topology, scenario.seed))
+    topology, requests = _inputs(scenario)
+    return _complete(scenario, replace(topology, notes=topology.notes + requests.notes), requests)
 
 
 def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
     """Every kind of bad input is found here, before anything starts."""
     document = open_scenario(path, overrides)
     with document.locating():
-        return make_plan(validate(Scenario, document))
+        try:
+            scenario = validate(Scenario, document)
+        except ScenarioError as error:
+            raise ScenarioError(*error.problems, *_missing_names(document, error.problems)) from None
+        return make_plan(scenario)
+
+
+def _inputs(scenario: Scenario) -> tuple[Topology, Requests]:
+    topology = build_topology(scenario.topology, scenario.seed, with_spans=bool(scenario.controllers.at))
+    try:
+        return topology, generate_requests(scenario.traffic, topology, scenario.seed)
+    except ScenarioError as error:
+        raise ScenarioError(*error.problems, *_resolve(scenario, topology, math.inf)[2]) from None
+
+
+def _resolve(
+    scenario: Scenario, topology: Topology, end_s: float
+) -> tuple[ClusterConfig, tuple[Fault, ...], list[Problem]]:
+    size = cluster_size(scenario)
+    names = Names(topology, size)
+    faults = resolve_faults(scenario.faults, names, size, end_s)
+    return cluster_config(scenario, topology, names, faults), faults, [*senseless(scenario), *names.problems]
+
+
+def _missing_names(document: Document, known: Iterable[Problem]) -> list[Problem]:
+    """Those in the valid part of a faulty scenario. Any other problem there may come from what was left out."""
+    if (salvaged := salvage(Scenario, document)) is None:
+        return []
+    scenario, origins = salvaged
+    if any(problem.key[:2] in (("controllers", "count"), ("controllers",)) for problem in known):
+        scenario = scenario.model_copy(update={"controllers": ControllersSection(count=MAX_CONTROLLERS)})
+    try:
+        topology = build_topology(scenario.topology, scenario.seed)
+    except ScenarioError as error:
+        return list(error.problems)
+    topology = replace(topology, spans_s=(0.0,) * len(topology.links))
+    found = [*traffic_problems(scenario.traffic, topology), *_resolve(scenario, topology, math.inf)[2]]
+    return [replace(problem, key=original(problem.key, origins)) for problem in found if isinstance(problem, Missing)]
 
 
 def _complete(scenario: Scenario, topology: Topology, requests: Requests) -> Plan:
-    size = cluster_size(scenario)
-    names = Names(topology, size)
-    faults = resolve_faults(scenario.faults, names, size, float(requests.at_s[-1]))
-    cluster = cluster_config(scenario, topology, names, faults)
-    if problems := [*senseless(scenario), *names.problems]:
+    cluster, faults, problems = _resolve(scenario, topology, float(requests.at_s[-1]))
+    if problems:
         raise ScenarioError(*problems)
     try:
         if cluster.cost:
@@ -80,7 +117,7 @@ def _complete(scenario: Scenario, topology: Topology, requests: Requests) -> Pla
             make_policy(cluster.consistency.adaptation, scenario.seed)
         if scenario.traffic.preload:
             preload = generate_preload(scenario.traffic, topology, scenario.seed)
-            cluster = replace(cluster, preload=preloaded_flows(cluster, preload))
+            cluster = structs.replace(cluster, preload=preloaded_flows(cluster, preload))
     except PluginError as error:
         raise InputError(str(error)) from None
     return Plan(scenario, topology, requests, cluster, faults)

@@ -5,10 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from controllers.conditions import Matrix
+from testbed.scenario.limits import MAX_CONTROLLERS
 from testbed.scenario.section import Section, written
 from testbed.scenario.units import DURATION, Duration, Whole
-
-MAX_CONTROLLERS = 64
 
 
 def _read_delay(value: Any) -> float | Matrix:
@@ -30,22 +29,41 @@ Delay = Annotated[
     float | Matrix,
     PlainValidator(_read_delay),
     PlainSerializer(_write_delay),
-    WithJsonSchema({"type": ["string", "array"], "title": "a duration, or a matrix of them", "examples": ["5ms"]}),
+    WithJsonSchema(
+        {
+            "anyOf": [{"type": ["string", "array"]}, {"const": 0}],
+            "title": "a duration, or a matrix of them",
+            "examples": ["5ms"],
+        }
+    ),
 ]
 
 
 class ControllersSection(Section):
     count: Whole = Field(default=3, ge=1, le=MAX_CONTROLLERS)
-    """How many; they are named c1, c2, ..."""
-    delay: Delay = written("5ms")
-    """One way, between any two. Or a matrix, from each row's controller to each column's."""
+    """How many; they are named c1, c2, ... With `at`, as many as it lists."""
+    delay: Delay | None = None
+    """One way, between any two; 5ms unless `at` is given. Or a matrix, from each row's controller to each column's."""
+    at: list[str] | None = Field(default=None, min_length=1, max_length=MAX_CONTROLLERS)
+    """A switch for each controller, in place of `delay`: the delay between two is that of the quickest path."""
     jitter: Duration = written("0ms")
     """Each message's delay is uniform within this, either side of `delay`. Links keep their order."""
     packet_in: Literal["filtered", "broadcast"] = "filtered"
     """Async masks give each PACKET_IN to one controller; or all hear it, and its handler notifies the others."""
 
+    @classmethod
+    def implied(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if "at" not in given:
+            return {"delay": "5ms"}
+        sites = given["at"]
+        return {"count": len(sites)} if isinstance(sites, list) and 0 < len(sites) <= MAX_CONTROLLERS else {}
+
     @model_validator(mode="after")
-    def _matrix_fits(self) -> Self:
+    def _fits_together(self) -> Self:
+        if self.at and self.delay is not None:
+            raise ValueError("give delay or at, not both; at takes the delays from the network")
+        if self.at and len(self.at) != self.count:
+            raise ValueError(f"at lists {len(self.at)} switches, but count is {self.count}")
         if isinstance(self.delay, tuple) and len(self.delay) != self.count:
             raise ValueError(f"delay has {len(self.delay)} rows, but count is {self.count}")
         return self

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from testbed.scenario.alternatives import rivals_of
+from testbed.scenario.limits import MAX_DEPTH, MAX_YAML_MB
 from testbed.scenario.problems import Key, Problem, ScenarioError, key_text, refusal
 from testbed.scenario.spelling import spelled
 from testbed.scenario.text import read_text
-from testbed.scenario.yaml_tree import MAX_DEPTH, Node, YamlError, parse_yaml
-
-MAX_YAML_MB = 4
+from testbed.scenario.yaml_tree import Node, YamlError, parse_yaml
 
 
 class Document:
@@ -73,11 +72,15 @@ class Document:
             found, section = (*found, part), section[part]
         return found
 
-    def _located(self, problem: Problem) -> Problem:
-        key = self.as_written(problem.key)
+    def place(self, key: Key) -> str:
+        """Where the key was given, or else the nearest section around it."""
+        key = self.as_written(key)
         while key not in self._places:
             key = key[:-1]
-        return problem if problem.place else replace(problem, place=self._places[key])
+        return self._places[key]
+
+    def _located(self, problem: Problem) -> Problem:
+        return problem if problem.place else replace(problem, place=self.place(problem.key))
 
     def _parse(self, text: str, key: Key, place: str | None) -> Any:
         try:

@@ -61,7 +61,7 @@ def _problem(model: type[BaseModel], details: ErrorDetails) -> Problem:
         return Problem(key, f"expected keys and values ({', '.join(_fields_at(model, key))}), not {shown}{hint}")
     if kind in ("list_type", "tuple_type"):
         return Problem(key, f"expected a list, such as [a, b], not {shown}")
-    hint = did_you_mean(str(given).lower(), re.findall(r"'(\w+)'", details["msg"])) if kind == "literal_error" else ""
+    hint = did_you_mean(str(given), re.findall(r"'(\w+)'", details["msg"])) if kind == "literal_error" else ""
     return Problem(key, f"{details['msg'].replace('Input should', 'must')}, not {shown}{hint}")
 
 
@@ -71,7 +71,7 @@ def _why_unknown(model: type[BaseModel], key: Key) -> str:
         return f"given twice, as another spelling of {twin}"
     if ":" in word:
         return "unknown key; put a space after the colon"
-    if hint := did_you_mean(word.lower(), known):
+    if hint := did_you_mean(word, known):
         return f"unknown key{hint}"
     homes = [name for name, field in _fields_at(model, ()).items() if spelled(word, _fields_of(field.annotation))]
     return f"unknown key; {f'it belongs under {homes[0]}' if len(homes) == 1 else 'known: ' + ', '.join(known)}"

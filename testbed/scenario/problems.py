@@ -14,9 +14,10 @@ def key_text(key: Key) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
 
 
-def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word[:100], list(choices), n=1)
-    return f"; did you mean {close[0]!r}?" if close else ""
+def did_you_mean(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word[:100].lower(), by_lower, n=1, cutoff=cutoff)
+    return f"; did you mean {by_lower[close[0]]!r}?" if close else ""
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,23 @@
 """The `topology` section."""
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
+from testbed.scenario.alternatives import TOPOLOGY_SOURCES
 from testbed.scenario.files import InputFile
+from testbed.scenario.limits import MAX_LINKS, MAX_SWITCHES
 from testbed.scenario.section import Section, written
-from testbed.scenario.units import Bandwidth
+from testbed.scenario.spelling import spelled
+from testbed.scenario.units import DURATION, Bandwidth, Whole, split_quantity
 
-MAX_SWITCHES = 10_000
-_SOURCES = ("grid", "file", "topohub")
+DelaySource = Literal["file", "distance"]
+_DELAY_SOURCES: tuple[DelaySource, ...] = ("file", "distance")
 
 
 def _size(value: Any) -> tuple[int, int]:
-    match = re.fullmatch(r"\s*(\d{1,9})\s*[x\N{MULTIPLICATION SIGN}]\s*(\d{1,9})\s*", str(value), re.IGNORECASE)
+    match = re.fullmatch(r"(\d{1,9})\s*[x*\N{MULTIPLICATION SIGN}]\s*(\d{1,9})", str(value).strip(), re.IGNORECASE)
     if match is None:
         raise ValueError(f"expected ROWSxCOLUMNS, such as 10x10, not {value!r}")
     rows, columns = int(match[1]), int(match[2])
@@ -23,28 +26,107 @@ def _size(value: Any) -> tuple[int, int]:
     return rows, columns
 
 
+def _link_delay(value: Any) -> float | DelaySource:
+    if source := spelled(value, _DELAY_SOURCES):
+        return source
+    if split_quantity(value) is None:
+        raise ValueError(f"expected file, distance or a duration such as 2ms, not {value!r}")
+    return float(DURATION.parse(value))
+
+
 Size = Annotated[
     tuple[int, int],
     BeforeValidator(_size),
     PlainSerializer(lambda size: f"{size[0]}x{size[1]}"),
-    WithJsonSchema({"type": "string", "examples": ["10x10"]}),
+    WithJsonSchema({"type": "string", "title": "ROWSxCOLUMNS", "examples": ["10x10"]}),
 ]
+LinkDelay = Annotated[
+    float | DelaySource,
+    PlainValidator(_link_delay),
+    PlainSerializer(lambda delay: delay if isinstance(delay, str) else DURATION.write(delay)),
+    WithJsonSchema(
+        {
+            "anyOf": [{"type": "string"}, {"const": 0}],
+            "title": "a duration, `file` or `distance`",
+            "examples": ["2ms", *_DELAY_SOURCES],
+        }
+    ),
+]
+SwitchCount = Annotated[Whole, Field(ge=2, le=MAX_SWITCHES)]
+
+
+class LeafSpineSection(Section):
+    leaves: SwitchCount
+    """Traffic runs between these."""
+    spines: Whole = Field(ge=1, le=MAX_SWITCHES)
+    """Each is linked to every leaf."""
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if self.leaves + self.spines > MAX_SWITCHES or self.leaves * self.spines > MAX_LINKS:
+            raise ValueError(f"it passes the limit of {MAX_SWITCHES} switches or {MAX_LINKS} links")
+        return self
+
+
+class RandomSection(Section):
+    switches: SwitchCount
+    """How many."""
+    links: Whole | None = Field(default=None, le=MAX_LINKS)
+    """How many. Unless given, two for each switch."""
+    seed: Whole | None = Field(default=None, ge=0, lt=2**63)
+    """Keeps one network while the traffic's seed varies. Unless given, the scenario's `seed`."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        least, most = self.switches - 1, self.switches * (self.switches - 1) // 2
+        if self.links is not None and not least <= self.links <= most:
+            raise ValueError(f"a connected network of {self.switches} switches has {least} to {most} links")
+        return self
+
+
+class MininetSection(Section):
+    custom: InputFile
+    """A Python file, as for `mn --custom`. It is run, with your rights."""
+    topo: str | None = None
+    """As for `mn --topo`: a key of the file's `topos`, or a class, then any arguments. Unless given, the only one."""
 
 
 class TopologySection(Section):
     grid: Size | None = None
     """Rows by columns."""
+    torus: Size | None = None
+    """A grid whose rows and columns wrap around."""
+    ring: Whole | None = Field(default=None, ge=3, le=MAX_SWITCHES)
+    """This many switches in a circle."""
+    line: SwitchCount | None = None
+    """This many switches in a row."""
+    leaf_spine: LeafSpineSection | None = None
+    """Two tiers, such as `{leaves: 8, spines: 4}`."""
+    fat_tree: Whole | None = Field(default=None, ge=2, le=46)
+    """The k-ary fat tree, for an even k. Traffic runs between its edge switches."""
+    random: RandomSection | None = None
+    """A random spanning tree plus random links, such as `{switches: 30, links: 60}`."""
     file: InputFile | None = None
-    """A topology file, relative to the scenario."""
+    """YAML, GraphML, GML, SNDlib, Rocketfuel or an edge list, relative to the scenario."""
+    mininet: MininetSection | None = None
+    """Your own Mininet `Topo`."""
     topohub: str | None = None
     """A network from TopoHub, such as `sndlib/geant`."""
     capacity: Bandwidth = written("1Gbps")
     """Each direction of each link that has no figure of its own."""
+    delay: LinkDelay = written("0ms")
+    """One way, on each link: one figure for all, the `file`'s figures, or the `distance` at 200 km a millisecond."""
+
+    @property
+    def source(self) -> str:
+        return next(source for source in TOPOLOGY_SOURCES if getattr(self, source) is not None)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        given = [source for source in _SOURCES if getattr(self, source) is not None]
+        given = [source for source in TOPOLOGY_SOURCES if getattr(self, source) is not None]
         if len(given) != 1:
             found = f", not {' and '.join(given)}" if given else ""
-            raise ValueError(f"give exactly one of {', '.join(_SOURCES)}{found}")
+            raise ValueError(f"give exactly one of {', '.join(TOPOLOGY_SOURCES)}{found}")
+        if self.fat_tree and self.fat_tree % 2:
+            raise ValueError(f"fat_tree is the ports on each switch, which must be even, not {self.fat_tree}")
         return self

@@ -1,38 +1,63 @@
 """The `traffic` section."""
 
-from collections.abc import Callable
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from testbed.scenario.alternatives import TRAFFIC_SOURCES
+from testbed.scenario.files import InputFile
+from testbed.scenario.limits import MAX_REQUESTS
 from testbed.scenario.section import Section, written
-from testbed.scenario.units import BANDWIDTH, Bandwidth, Dimension, Period, Rate, Whole
+from testbed.scenario.units import BANDWIDTH, Bandwidth, Period, Rate, Share, Whole, bits_per_second
 
-MAX_REQUESTS = 10_000_000
 _DEFAULT_REQUESTS = 1000
 
 
 def _both_ends(value: Any) -> Any:
-    if isinstance(value, list | tuple) and len(value) != 2:
-        raise ValueError("expected one figure, or a range of two such as [1Mbps, 10Mbps]")
-    return value if isinstance(value, list | tuple) else (value, value)
+    is_list = isinstance(value, list | tuple)
+    if len(value) != 2 if is_list else re.search(r"[^e](-|\.\.| to ) ?\d", str(value), re.IGNORECASE):
+        raise ValueError("expected one bandwidth, or a range such as [1Mbps, 10Mbps]")
+    return value if is_list else (BANDWIDTH.write(bits_per_second(value)),) * 2
 
 
-def _in_order(dimension: Dimension) -> Callable[[tuple[float, float]], tuple[float, float]]:
-    def check(ends: tuple[float, float]) -> tuple[float, float]:
-        low, high = map(dimension.write, ends)
-        if ends[0] > ends[1]:
-            raise ValueError(f"the range is reversed; write [{high}, {low}]")
-        return ends
-
-    return check
+def _in_order(ends: tuple[int, int]) -> tuple[int, int]:
+    low, high = map(BANDWIDTH.write, ends)
+    if ends[0] > ends[1]:
+        raise ValueError(f"the range is reversed; write [{high}, {low}]")
+    return ends
 
 
 BandwidthRange = Annotated[
-    tuple[Bandwidth, Bandwidth], BeforeValidator(_both_ends), AfterValidator(_in_order(BANDWIDTH))
+    tuple[Bandwidth, Bandwidth],
+    BeforeValidator(_both_ends),
+    AfterValidator(_in_order),
+    WithJsonSchema(
+        {
+            "type": ["string", "array"],
+            "items": {"type": "string"},
+            "minItems": 2,
+            "maxItems": 2,
+            "title": "a bandwidth, or a range of two",
+        }
+    ),
 ]
 Count = Annotated[Whole, Field(ge=1, le=MAX_REQUESTS)]
+
+
+class HotspotSection(Section):
+    share: Share
+    """This share of the requests, on average, is drawn among the hot switches instead."""
+    sources: list[str] | None = Field(default=None, alias="from", min_length=1)
+    """The switches where those requests start. Unless given, any."""
+    destinations: list[str] | None = Field(default=None, alias="to", min_length=1)
+    """The switches where they end. Unless given, any."""
+
+    @model_validator(mode="after")
+    def _has_switches(self) -> Self:
+        if not (self.sources or self.destinations):
+            raise ValueError("give from, to or both")
+        return self
 
 
 class PhaseSection(Section):
@@ -42,6 +67,8 @@ class PhaseSection(Section):
     """Unless given, `traffic.rate`."""
     bandwidth: BandwidthRange | None = None
     """Unless given, `traffic.bandwidth`."""
+    hotspot: HotspotSection | None = None
+    """Unless given, `traffic.hotspot`."""
 
 
 class TrafficSection(Section):
@@ -57,8 +84,14 @@ class TrafficSection(Section):
     """How long a flow lasts, if it is not evicted first. Unless given, for ever."""
     lifetimes: Literal["fixed", "exponential"] = "fixed"
     """Every flow lasts `lifetime`, or that is the mean."""
+    pairs: Literal["uniform", "demands"] = "uniform"
+    """Every pair of switches is as likely; or as likely as its share of an SNDlib network's demands."""
+    hotspot: HotspotSection | None = None
+    """Switches that get more than their share, such as `{to: [s1], share: 30%}`."""
     phases: list[PhaseSection] | None = Field(default=None, min_length=1)
     """Stretches of traffic, one after another, in place of `requests`."""
+    trace: InputFile | None = None
+    """A CSV file with a request on each row, in place of `requests`. Columns that it lacks are drawn."""
     via: Literal["packet_in", "northbound"] = "packet_in"
     """A request is a packet from its source host; or an HTTP call, dealt to the controllers in turn."""
     warmup: Whole = Field(default=0, ge=0)
@@ -72,12 +105,16 @@ class TrafficSection(Section):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if self.requests and self.phases:
-            raise ValueError("give requests or phases, not both; each phase has its own requests")
+        if len(given := [key for key in TRAFFIC_SOURCES if getattr(self, key)]) > 1:
+            raise ValueError(f"{' and '.join(given)} each say how many requests there are; give only one")
+        if self.trace and (self.hotspot or self.pairs != "uniform" or self.preload):
+            raise ValueError("a trace names every request's switches, so it cannot go with hotspot, pairs or preload")
+        if self.lifetimes == "exponential" and not self.lifetime:
+            raise ValueError("exponential lifetimes need their mean, as lifetime")
         total = self.requests or sum(phase.requests for phase in self.phases or ())
         if total > MAX_REQUESTS:
             raise ValueError(f"the phases have {total} requests; the limit is {MAX_REQUESTS}")
-        if self.warmup >= total:
+        if self.warmup >= total and not self.trace:
             raise ValueError(f"a warmup of {self.warmup} leaves none of the {total} requests to measure")
         if self.preload and self.lifetime:
             raise ValueError("preloaded flows last until evicted, so preload cannot go with lifetime; use warmup")

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import yaml
 
-MAX_DEPTH = 32
-MAX_VALUES = 200_000  # with aliases expanded
+from testbed.scenario.limits import MAX_DEPTH, MAX_VALUES
 
 _NULLS = ("", "~", "null")
 _HARMLESS_TAGS = (None, *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map")))
+_TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH}"
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -39,7 +39,9 @@ def parse_yaml(text: str) -> Node:
         line = error.problem_mark.line if error.problem_mark else 0
         source = "".join(text.split("\n", line + 1)[line : line + 1])
         cause = f"not valid YAML: {error.problem}"
-        if re.match(r" *\t", source):
+        if "nesting depth" in cause:  # libyaml looks ahead, and can meet a limit of its own first
+            cause = _TOO_DEEP
+        elif re.match(r" *\t", source):
             cause += "; indent with spaces, not tabs"
         elif error.context_mark and error.context_mark.line != line:
             cause += f" {error.context} from line {error.context_mark.line + 1}"
@@ -75,7 +77,7 @@ class _Builder:
         if self._values > MAX_VALUES:
             raise YamlError(line, f"with its aliases expanded, it passes the limit of {MAX_VALUES} values")
         if depth + known.height > MAX_DEPTH:
-            raise YamlError(line, f"it is nested deeper than the limit of {MAX_DEPTH}")
+            raise YamlError(line, _TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
             return known
         if (tag := getattr(event, "tag", None)) not in _HARMLESS_TAGS:

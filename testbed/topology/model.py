@@ -30,6 +30,9 @@ class Topology:
     switches: tuple[Switch, ...]
     links: tuple[Link, ...]
     notes: tuple[str, ...] = ()  # what was changed on import, for the user to see
+    endpoints: tuple[int, ...] = ()  # the switches that traffic runs between, if not all
+    demands: tuple[tuple[int, int, float], ...] = ()  # source, destination and amount, as the file lists them
+    spans_s: tuple[float, ...] = ()  # each link's delay, applied or not; only if controllers are placed by it
 
     def wiring(self) -> Wiring:
         return Wiring(len(self.switches), tuple((link.a, link.b, link.capacity_bps) for link in self.links))

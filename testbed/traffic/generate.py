@@ -1,15 +1,41 @@
 """Draws a scenario's requests."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from testbed.scenario.traffic import PhaseSection, TrafficSection
+from testbed.scenario.problems import Key, Problem, ScenarioError
+from testbed.scenario.traffic import HotspotSection, PhaseSection, TrafficSection
+from testbed.topology.lookup import SwitchLookup
 from testbed.topology.model import Topology
+from testbed.traffic.pairs import Hotspot, demanded_pairs, endpoints, uniform_pairs
 from testbed.traffic.requests import Requests
+from testbed.traffic.trace import read_trace
+
+# The columns that a trace may have, and the keys that would draw them otherwise.
+_DRAWN_BY = {"at_s": ("rate", "arrivals"), "bps": ("bandwidth",), "lifetime_s": ("lifetime",)}
 
 
 def generate_requests(traffic: TrafficSection, topology: Topology, seed: int) -> Requests:
-    phases = traffic.phases or [PhaseSection(requests=traffic.requests or 0)]
-    return _draw(traffic, phases, topology, np.random.default_rng(seed))
+    if problems := traffic_problems(traffic, topology):
+        raise ScenarioError(*problems)
+    random = np.random.default_rng(seed)
+    if traffic.trace is None:
+        return _draw(traffic, traffic.phases or [PhaseSection(requests=traffic.requests or 0)], topology, random)
+    trace, defaults = read_trace(traffic.trace, SwitchLookup(topology)), TrafficSection()
+    problems = [
+        Problem(("traffic", key), f"{traffic.trace.name} has a column for this; remove the key or the column")
+        for column in trace.columns
+        for key in _DRAWN_BY.get(column, ())
+        if getattr(traffic, key) != getattr(defaults, key)
+    ]
+    if traffic.warmup >= (count := len(trace.columns["src"])):
+        problems.append(Problem(("traffic", "warmup"), f"it leaves none of the trace's {count} requests to measure"))
+    if problems:
+        raise ScenarioError(*problems)
+    drawn = _draw(traffic, [PhaseSection(requests=count)], topology, random)
+    return replace(drawn, **trace.columns, notes=trace.notes)
 
 
 def generate_preload(traffic: TrafficSection, topology: Topology, seed: int) -> Requests:
@@ -19,24 +45,45 @@ def generate_preload(traffic: TrafficSection, topology: Topology, seed: int) -> 
     return _draw(traffic, [phase], topology, np.random.default_rng([seed, 1]))
 
 
+def traffic_problems(traffic: TrafficSection, topology: Topology) -> list[Problem]:
+    """Whatever the traffic asks of the network and does not find."""
+    hotspots: dict[Key, HotspotSection | None] = {("traffic", "hotspot"): traffic.hotspot}
+    hotspots |= {("traffic", "phases", i, "hotspot"): phase.hotspot for i, phase in enumerate(traffic.phases or ())}
+    lookup = SwitchLookup(topology)
+    problems = [
+        replace(problem, key=(*key, *problem.key))
+        for key, section in hotspots.items()
+        if section
+        for problem in Hotspot(section, topology, lookup).problems
+    ]
+    if traffic.pairs == "demands" and not topology.demands:
+        problems.append(Problem(("traffic", "pairs"), "this network has no demands; SNDlib's networks do"))
+    return problems
+
+
 def _draw(
-    traffic: TrafficSection, phases: list[PhaseSection], topology: Topology, random: np.random.Generator
+    traffic: TrafficSection, phases: Sequence[PhaseSection], topology: Topology, random: np.random.Generator
 ) -> Requests:
     # A stream for each property, so that changing one setting leaves the other columns as they were.
-    sources, destinations, sizes, gaps, lifetimes = random.spawn(5)
-    switches, count = len(topology.switches), sum(phase.requests for phase in phases)
-    src = sources.integers(switches, size=count)
-    dst = (src + destinations.integers(1, switches, size=count)) % switches
-    at_s, bps, start_s = [], [], 0.0
+    sources, destinations, sizes, gaps, lifetimes, heat = random.spawn(6)
+    count, lookup = sum(phase.requests for phase in phases), SwitchLookup(topology)
+    if traffic.pairs == "demands":
+        src, dst = demanded_pairs(topology, count, sources)
+    else:
+        src, dst = uniform_pairs(endpoints(topology), count, sources, destinations)
+    at_s, bps = np.empty(count), np.empty(count, np.int64)
+    rows, start_s = slice(0, 0), 0.0
     for phase in phases:
+        rows = slice(rows.stop, rows.stop + phase.requests)
         low, high = phase.bandwidth or traffic.bandwidth
         step = next(step for step in (10**6, 10**3, 1) if low % step == high % step == 0)
-        bps.append(sizes.integers(low // step, high // step, size=phase.requests, endpoint=True) * step)
+        bps[rows] = sizes.integers(low // step, high // step, size=phase.requests, endpoint=True) * step
         steps = gaps.exponential(size=phase.requests) if traffic.arrivals == "poisson" else np.ones(phase.requests)
         times = start_s + np.append(0, steps.cumsum()) / (phase.rate or traffic.rate)
-        at_s.append(times[:-1])
-        start_s = times[-1]
+        at_s[rows], start_s = times[:-1], times[-1]
+        if hotspot := phase.hotspot or traffic.hotspot:
+            Hotspot(hotspot, topology, lookup).redirect(src[rows], dst[rows], heat)
     lifetime_s = np.full(count, traffic.lifetime or np.inf)
     if traffic.lifetimes == "exponential":
         lifetime_s *= lifetimes.exponential(size=count)
-    return Requests(np.concatenate(at_s), src, dst, np.concatenate(bps), lifetime_s, traffic.warmup)
+    return Requests(at_s, src, dst, bps, lifetime_s, traffic.warmup)

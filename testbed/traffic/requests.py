@@ -14,6 +14,7 @@ class Requests:
     bps: NDArray[np.int64]
     lifetime_s: NDArray[np.float64]  # infinite for a flow that lasts until evicted
     warmup: int = 0  # this many of the first are left out of the statistics
+    notes: tuple[str, ...] = ()  # what was done to a trace, for the user to see
 
     def __len__(self) -> int:
         return len(self.at_s)

@@ -1,0 +1,7 @@
+# SNDlib's German backbone, with traffic in proportion to its demands and controllers in three cities.
+topology:
+  topohub: sndlib/germany50
+controllers:
+  at: [Hamburg, Frankfurt, Muenchen]
+traffic:
+  pairs: demands

@@ -1,0 +1,1 @@
+"""One reader for each kind of topology source. Each returns a Sketch."""

@@ -1,0 +1,65 @@
+"""A network as its source describes it, before it is made fit to run."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+from testbed.scenario.limits import MAX_LINKS, MAX_SWITCHES
+from testbed.scenario.problems import MAX_SHOWN, Problem, ScenarioError, did_you_mean, refusal
+
+
+@dataclass(frozen=True)
+class Node:
+    label: str
+    position: tuple[float, float] | None = None
+    on_earth: bool = False  # the position is a longitude and a latitude
+
+
+@dataclass(frozen=True)
+class Edge:
+    a: Hashable
+    b: Hashable
+    place: str = ""
+    capacity_bps: int | None = None
+    delay_s: float | Problem | None = None  # a faulty figure matters only to a scenario that uses it
+    length_km: float | Problem | None = None
+
+
+@dataclass
+class Sketch:
+    """Readers add to it through its methods, which stop them at the limits."""
+
+    origin: str
+    directed: bool | None = False  # None if the format does not say
+    nodes: dict[Hashable, Node] = field(default_factory=dict)
+    edges: list[Edge] = field(default_factory=list)
+    demands: list[tuple[Edge, float]] = field(default_factory=list)
+    endpoints: list[Hashable] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+    def add_node(self, name: Hashable, node: Node, place: str = "") -> None:
+        if name in self.nodes:
+            self.refuse(place, f"the node {name!r} is given twice")
+        elif len(self.nodes) == MAX_SWITCHES:
+            raise refusal(place or self.origin, f"the network passes the limit of {MAX_SWITCHES} switches")
+        self.nodes[name] = node
+
+    def add_edge(self, edge: Edge) -> None:
+        if len(self.edges) == MAX_LINKS:
+            raise refusal(edge.place or self.origin, f"the network passes the limit of {MAX_LINKS} links")
+        self.edges.append(edge)
+
+    def refuse(self, place: str, cause: str) -> None:
+        self.problems.append(Problem((), cause, place or self.origin))
+        if len(self.problems) > MAX_SHOWN:
+            raise ScenarioError(*self.problems)
+
+    def check(self) -> None:
+        """Raise every problem, once the reading is over."""
+        for edge in (*self.edges, *(pair for pair, _ in self.demands)):
+            for end in (edge.a, edge.b):
+                if end not in self.nodes:
+                    hint = "" if str(end).isdigit() else did_you_mean(str(end), map(str, self.nodes))
+                    self.refuse(edge.place, f"there is no node {end!r}{hint}")
+        if self.problems:
+            raise ScenarioError(*self.problems)

@@ -1,0 +1,102 @@
+"""Makes a sketch fit to run, and says what that took."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+
+import networkx as nx
+
+from testbed.scenario.problems import refusal
+from testbed.scenario.topology import TopologySection
+from testbed.scenario.units import BANDWIDTH
+from testbed.topology.delays import link_delays, spans
+from testbed.topology.model import Link, Switch, Topology, switch_name
+from testbed.topology.sketch import Edge, Sketch
+from testbed.topology.wording import counted, some_of
+
+_NOT_XML = re.compile("[^\x20-\x7e\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_MAX_LABEL = 200
+
+
+def tidy(sketch: Sketch, section: TopologySection, with_spans: bool) -> Topology:
+    sketch.check()
+    edges = [edge for edge in sketch.edges if edge.a != edge.b]
+    if loops := len(sketch.edges) - len(edges):
+        sketch.notes.append(f"dropped {counted(loops, 'self-loop')}")
+    if not edges:
+        raise refusal(sketch.origin, "it has no link between two switches")
+    number = {name: index for index, name in enumerate(_in_order(_largest_component(sketch, edges), sketch))}
+    bundles: dict[tuple[int, int], list[Edge]] = defaultdict(list)
+    for edge in edges:
+        if edge.a in number:
+            bundles[min(number[edge.a], number[edge.b]), max(number[edge.a], number[edge.b])].append(edge)
+    if section.file:  # so that two formats give one network, in whatever order each lists the links
+        bundles = dict(sorted(bundles.items()))
+    parallel = list(bundles.values())
+    capacities, delays = _capacities(sketch, parallel, section.capacity), link_delays(sketch, parallel, section.delay)
+    spans_s = (delays if section.delay else spans(sketch, parallel)) if with_spans else []
+    nodes = [sketch.nodes[name] for name in number]
+    endpoints = sorted({number[name] for name in sketch.endpoints if name in number})
+    return Topology(
+        tuple(Switch(_printable(node.label) or switch_name(i), node.position) for i, node in enumerate(nodes)),
+        tuple(Link(a, b, bps, delay) for (a, b), bps, delay in zip(bundles, capacities, delays, strict=True)),
+        tuple(_printable(note, 1000) for note in sketch.notes),
+        tuple(endpoints) if 2 <= len(endpoints) < len(nodes) else (),
+        tuple(
+            (number[pair.a], number[pair.b], amount)
+            for pair, amount in sketch.demands
+            if amount > 0 and pair.a != pair.b and pair.a in number and pair.b in number
+        ),
+        tuple(spans_s),
+    )
+
+
+def _largest_component(sketch: Sketch, edges: Sequence[Edge]) -> list[Hashable]:
+    graph = nx.empty_graph(sketch.nodes)
+    graph.add_edges_from((edge.a, edge.b) for edge in edges)
+    components = list(nx.connected_components(graph))
+    kept = max(components, key=len)
+    if dropped := [node.label or str(name) for name, node in sketch.nodes.items() if name not in kept]:
+        sketch.notes.append(
+            f"kept the largest of {len(components)} components; "
+            f"dropped {counted(len(dropped), 'node')}: {some_of(dropped)}"
+        )
+    return [name for name in sketch.nodes if name in kept]
+
+
+def _in_order(names: list[Hashable], sketch: Sketch) -> list[Hashable]:
+    """The source's order, unless it calls its switches s1, s2, ... itself: then they keep those numbers."""
+    by_label = {sketch.nodes[name].label.lower(): name for name in names}
+    ids = list(map(switch_name, range(len(names))))
+    return [by_label[id_] for id_ in ids] if by_label.keys() == set(ids) else names
+
+
+def _capacities(sketch: Sketch, bundles: Sequence[list[Edge]], default_bps: int) -> list[int]:
+    def bps(edges: list[Edge]) -> int:
+        return sum(edge.capacity_bps or default_bps for edge in edges)
+
+    ways = [([e for e in edges if e.a == edges[0].a], [e for e in edges if e.a != edges[0].a]) for edges in bundles]
+    directed = all(back for _, back in ways) if sketch.directed is None else sketch.directed
+    if directed:
+        sketch.notes.append("took the two directions between a pair of switches as one link")
+        if one_way := sum(not back for _, back in ways):
+            sketch.notes.append(f"made {counted(one_way, 'one-way link')} run both ways")
+        if unequal := sum(bool(back) and bps(out) != bps(back) for out, back in ways):
+            sketch.notes.append(f"gave {counted(unequal, 'link')} with unequal directions the smaller capacity")
+        bundles = [min(filter(None, both), key=bps) for both in ways]
+    if merged := sum(len(edges) - 1 for edges in bundles):
+        sketch.notes.append(f"merged {counted(merged, 'parallel link')} into others, adding their capacities")
+    unknown = [edge.capacity_bps is None for edges in bundles for edge in edges]
+    if any(unknown) and not all(unknown):
+        sketch.notes.append(
+            f"gave topology.capacity, {BANDWIDTH.write(default_bps)}, to {counted(sum(unknown), 'link')} with no speed"
+        )
+    capacities = list(map(bps, bundles))
+    if max(capacities) > BANDWIDTH.most:
+        raise refusal(sketch.origin, f"parallel links add up to more than {BANDWIDTH.write(BANDWIDTH.most)}")
+    return capacities
+
+
+def _printable(text: str, most: int = _MAX_LABEL) -> str:
+    """One line that is valid in XML and safe on a terminal."""
+    return _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", " ".join(text.split())[:most])
