@@ -9,7 +9,11 @@ from pathlib import Path
 
 import psutil
 
+from testbed.analysis.invariants import check_invariants
+from testbed.analysis.scoring import Replay
+from testbed.analysis.summary import summarise
 from testbed.plan.plan import load_plan
+from testbed.simulation.engine import simulate
 
 ROOT = Path(__file__).parent.parent
 GRID = ROOT / "scenarios/grid10_cl5.yaml"
@@ -66,3 +70,21 @@ def survivors(processes, within_s=10):
     while (left := list(filter(running, processes))) and time.monotonic() < deadline:
         time.sleep(0.05)
     return left
+
+
+def simulated(*overrides):
+    """The summary, history and replay of a simulated run, with no folder."""
+    plan = plan_of(*overrides)
+    history = simulate(plan)
+    replay = Replay(plan, history)
+    summary = summarise(plan, "simulate", history, replay, check_invariants(plan, history, replay))
+    assert summary["complete"]
+    assert not summary["violations"]
+    return summary, history, replay
+
+
+def emulated(out, *overrides):
+    """The summary of an emulated run that must succeed, on the 3x3 grid and with no oracle."""
+    done = cli("run", GRID, "--no-oracle", "--out", out, *sets("topology.grid=3x3", *overrides))
+    assert done.returncode == 0, done.stderr
+    return summary_of(out)

@@ -1,6 +1,7 @@
 """`testbed run`, as a user types it."""
 
 import signal
+import subprocess
 import time
 
 import numpy as np
@@ -8,8 +9,9 @@ import psutil
 import pytest
 
 from testbed.emulation.health import assess
+from testbed.emulation.sandbox import tool_path
 from tests.reference import rescore
-from tests.running import ROOT, cli, rows_of, sets, start_run, summary_of, survivors
+from tests.running import COMMAND, GRID, ROOT, cli, emulated, rows_of, sets, start_run, summary_of, survivors
 
 CONTRACT = "id order controller src dst bandwidth_mbps outcome path ended_at_order cost optimal_cost setup_ms"
 
@@ -64,3 +66,44 @@ def test_warnings_name_a_late_injector_and_saturated_cpus():
     late, busy = assess(np.linspace(0, 0.2, 100), [0.5, 0.99])[1]
     assert "fell behind" in late
     assert "saturated for 50%" in busy
+
+
+def host_network():
+    return subprocess.check_output("ip -o link; ip netns", shell=True, env={"PATH": tool_path()})
+
+
+@pytest.mark.emulation
+@pytest.mark.parametrize("stage", ["building the network", "connecting switches", "requests"])
+def test_sigkill_at_any_stage_leaves_nothing(tmp_path, stage):
+    before = host_network()
+    run = start_run(tmp_path, until=stage)
+    family = psutil.Process(run.pid).children(recursive=True)
+    run.kill()
+    run.communicate()
+    assert len(family) >= 2
+    assert not survivors(family)
+    assert host_network() == before
+
+
+@pytest.mark.emulation
+def test_two_runs_at_once_one_of_them_overloaded_account_for_every_request(tmp_path):
+    calm = start_run(tmp_path / "calm", "traffic.requests=150", until="building")
+    flood = emulated(tmp_path / "flood", "topology.grid=1x2", "traffic.requests=4000", "traffic.rate=1e6/s")
+    calm.communicate()
+    assert (calm.returncode, summary_of(tmp_path / "calm")["requests"]["admitted"]) == (0, 150)
+    counts = flood["requests"]
+    assert counts["admitted"] + counts["rejected"] + counts["lost"] == len(rows_of(tmp_path / "flood")) == 4000
+    undecided = sum(not row["order"] for row in rows_of(tmp_path / "flood"))
+    assert flood["emulation"]["packet_ins_dropped"] == undecided
+    assert any("fell behind" in warning for warning in flood["warnings"])
+    assert any("dropped" in warning for warning in flood["warnings"]) == (undecided > 0)
+
+
+@pytest.mark.emulation
+@pytest.mark.parametrize("engine", ["emulate", "simulate"])
+def test_a_full_disk_is_a_clear_error(tmp_path, engine):
+    small_disk = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=24k tmpfs "$0" && exec "$@"', tmp_path]
+    settings = sets("topology.grid=2x2", "traffic.requests=300", "traffic.rate=300/s")
+    command = [*small_disk, *COMMAND, "run", GRID, "--engine", engine, "--out", tmp_path / "run", *settings]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, "No space left" in done.stderr, "Traceback" in done.stderr) == (1, True, False)

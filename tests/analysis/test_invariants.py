@@ -1,0 +1,125 @@
+"""Each check holds on a true history, and fails on one that is broken in its way."""
+
+import re
+
+import pytest
+from msgspec.structs import replace
+
+from controllers.consistency.versions import Grant
+from controllers.routing.operations import Admit, SetLink
+from testbed.analysis.history import Entry
+from testbed.analysis.invariants import check_invariants
+from testbed.analysis.scoring import Replay
+from testbed.simulation.engine import simulate
+from tests.running import plan_of
+
+
+def true_run(*overrides):
+    plan = plan_of("traffic.requests=200", "topology.capacity=100Mbps", *overrides)
+    history = simulate(plan)
+    final = Replay(plan, history).final
+    history.tables = [[] for _ in plan.topology.switches]
+    for flow in final.flows:
+        for switch, port in final.graph.hops(flow.path):
+            history.tables[switch].append(Entry(flow.id, port))
+    return plan, history, final
+
+
+def index_of(history, kind):
+    return [index for index, applied in enumerate(history.applied) if isinstance(applied.update.op, kind)][-1]
+
+
+def rewrite(history, index, **changes):
+    applied = history.applied[index]
+    history.applied[index] = replace(applied, update=replace(applied.update, **changes))
+
+
+def decide_twice(history, final):
+    history.applied.append(history.applied[index_of(history, Admit)])
+
+
+def deliver_twice(history, final):
+    history.observed.note_arrival(7 << 8, 1.5)
+
+
+def keep_an_earlier_try(history, final):
+    history.applied.append(history.applied[-1])
+    rewrite(history, -1, op=Admit(replace(final.flows[0], id=final.flows[0].id + 1)))
+
+
+def diverge(history, final):
+    history.digests[1] = "0" * 16
+
+
+def ignore_peers(history, final):
+    rewrite(history, index_of(history, Admit), seen=(0, 0, 0))
+
+
+def inflate(history, final):
+    index = index_of(history, Admit)
+    rewrite(history, index, op=Admit(replace(history.applied[index].update.op.flow, bps=10**9)))
+
+
+def detour(history, final):
+    flow = history.applied[0].update.op.flow
+    there, on, *_ = switches = final.graph.switches_on(flow.path)
+    rewrite(history, 0, op=Admit(replace(flow, path=final.graph.path_through([there, on, *switches]))))
+
+
+def mint(history, final):
+    history.shares[0] = (history.shares[0][0] + 1, *history.shares[0][1:])
+
+
+def overdraw(history, final):
+    index = index_of(history, Grant)
+    rewrite(history, index, op=replace(history.applied[index].update.op, tokens=((0, 10**9),)))
+
+
+def forget_a_repair(history, final):
+    history.applied = [a for a in history.applied if not (isinstance(a.update.op, SetLink) and a.update.op.up)]
+
+
+def loop(history, final):
+    for tail, head in ((0, 1), (1, 0)):
+        history.tables[tail].append(Entry(999 << 8, final.graph.port[final.graph.edge(tail, head)]))
+
+
+def drop_an_entry(history, final):
+    history.tables[4].pop()
+
+
+def misdirect(history, final):
+    history.tables[4][0] = history.tables[4][0]._replace(port=9)
+
+
+def leave_an_entry(history, final):
+    history.tables[4].append(Entry(999 << 8, 1))
+
+
+RESOURCES, STRONG = "consistency.model=resource_credits", "consistency.model=strong"
+
+
+@pytest.mark.parametrize(
+    ("damage", "check", "says", "setting"),
+    [
+        (decide_twice, "exactly_once", r"request \d+ was decided again, by c\d at [\d.]+ s", "seed=1"),
+        (deliver_twice, "exactly_once", "request 7 arrived again at 1.500 s", "seed=1"),
+        (keep_an_earlier_try, "one_reservation_each", "two reservations", "seed=1"),
+        (diverge, "replicas_converged", "c2's view", "seed=1"),
+        (ignore_peers, "credits_bound_isolation", "the credits allow 17", "seed=1"),
+        (inflate, "no_overbooking", r"request \d+ overbooked a link at [\d.]+ s", RESOURCES),
+        (detour, "optimal_paths", "request 0 did not take the cheapest", STRONG),
+        (mint, "credits_conserved", "whose total is 100000000", RESOURCES),
+        (overdraw, "credits_conserved", "that it did not have", RESOURCES),
+        (forget_a_repair, "links_recovered", "s1-s2", "faults=[{at: 1s, link_down: [s1, s2], for: 1s}]"),
+        (loop, "no_loop", "request 999 loops", "seed=1"),
+        (drop_an_entry, "no_black_hole", "has no entry on s5", "seed=1"),
+        (misdirect, "no_black_hole", "leaves by port 9", "seed=1"),
+        (leave_an_entry, "no_orphan_entry", "s5 has a leftover entry of request 999", "seed=1"),
+    ],
+)
+def test_a_broken_history_fails_its_check(damage, check, says, setting):
+    plan, history, final = true_run(setting)
+    assert not any(check_invariants(plan, history, Replay(plan, history)).values())
+    damage(history, final)
+    assert re.search(says, "\n".join(check_invariants(plan, history, Replay(plan, history))[check]))

@@ -1,0 +1,23 @@
+import pytest
+
+from tests.running import emulated, events_of, rows_of
+
+pytestmark = pytest.mark.emulation
+EVERY_KIND = """faults=[
+  {at: 0.5s, crash: c1, for: 1.5s}, {at: 4.5s, partition: [[c2], [c1, c3]], for: 1.2s}, {at: 6.5s, pause: c3, for: 1.2s},
+  {at: 8s, lose: 30%, for: 1s}, {at: 8.5s, slow: 20ms, for: 1s},
+  {at: 9.5s, link_down: [s4, s5], for: 1s}, {at: 11s, restart_switch: s5}]"""
+
+
+@pytest.mark.parametrize("model", ["execution_credits", "resource_credits", "strong"])
+def test_every_kind_of_fault_is_survived(tmp_path, model):
+    summary = emulated(tmp_path, f"consistency.model={model}", "traffic.requests=360", "traffic.rate=30/s", EVERY_KIND)
+    assert summary["requests"]["lost"] == 0
+    assert {"no_black_hole", "no_orphan_entry", "replicas_converged"} <= summary["invariants"].keys()
+    figures = {fault["kind"]: fault for fault in summary["faults"]}
+    assert all(figures[kind]["failover_s"] for kind in ("crash", "pause"))
+    assert all(figures[kind]["reprovision_s"] for kind in ("link_down", "restart_switch"))
+    assert any(event["switch"] == "s5" and event["added"] > 10 for event in events_of(tmp_path, "repaired"))
+    homes = {f"s{n}": f"c{(n - 1) % 3 + 1}" for n in range(1, 10)}
+    late = [row for row in rows_of(tmp_path) if float(row["sent_s"]) > 10.5]
+    assert all(row["controller"] == homes[row["src"]] for row in late)

@@ -1,0 +1,37 @@
+import pytest
+
+from testbed.errors import InputError
+from testbed.plan.plan import load_plan
+from tests.running import ROOT, plan_of
+
+
+@pytest.mark.parametrize(
+    ("overrides", "says"),
+    [
+        ("consistency.model=strong; consistency.level=3", "consistency.level: strong has no use for it"),
+        ("consistency.model=eventual; consistency.adapt={}", "never waits"),
+        ("consistency.model=resource_credits; consistency.sync=sliding", "goes with execution_credits"),
+        ("consistency.sync=all; consistency.timer=off", "wait for ever"),
+        ("consistency.sync=sliding; consistency.share=demand", "sliding has none"),
+        ("controllers.packet_in=broadcast; traffic.via=northbound", "cause no PACKET_IN"),
+        ("controllers.packet_in=broadcast; faults=[{at: 1s, lose: 5%}]", "only if it arrives in time"),
+        ("controllers.delay=[[0, 1ms], [1ms, 0]]", "2 rows, but count is 3"),
+        ("faults=[{at: 1s, crash: c4}]", r"faults\[0\].crash: there is no controller 'c4'"),
+        ("faults=[{at: 1s, link_down: [s1, s9]}]", "no link between s1 and s9"),
+        ("faults=[{at: 1s, partition: [[c1], [c2]]}]", "exactly one group"),
+        ("faults=[{at: 99s, crash: c1}]", "the traffic ends at 19.98s"),
+        ("faults=[{at: 1s, crash: c1, for: 2s}, {at: 2s, pause: c1}]", "still under its crash"),
+        ("faults=[{at: 1s, crash: c1, pause: c2}]", "exactly one of"),
+    ],
+)
+def test_what_makes_no_sense_is_refused_with_the_reason(overrides, says):
+    with pytest.raises(InputError, match=says):
+        plan_of(*overrides.split("; "))
+
+
+SCENARIOS = [path for path in sorted((ROOT / "scenarios").glob("*.yaml")) if "axes:" not in path.read_text()]
+
+
+@pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path.stem)
+def test_every_shipped_scenario_and_its_oracle_are_valid(path):
+    assert load_plan(path).oracle().cluster.consistency.size == 1
