@@ -28,7 +28,7 @@ class Threshold:
         credits = reading.credits_by_level
         return reading.target_pct * credits[level - 1] / credits[
             min(level, len(credits) - 1)
-        ], reading.target_pct * 1.25
+        ], reading.target_pct * 1.15
 
 
 class Pid:

@@ -43,6 +43,7 @@ class Etcd:
             "--pre-vote=true", "--logger=zap", "--enable-grpc-gateway=false",
         ]  # fmt: skip
         folder = layout.etcd_folder(self._folder, index)
+        (folder / layout.ETCD_CLIENT).unlink(missing_ok=True)  # left by a crash
         self._processes.start(folder.name, command, cwd=folder, env={"PATH": os.environ["PATH"]})
 
     def set_conditions(self, conditions: Conditions) -> None:

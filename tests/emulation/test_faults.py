@@ -4,8 +4,8 @@ from tests.running import emulated, events_of, rows_of
 
 pytestmark = pytest.mark.emulation
 EVERY_KIND = """faults=[
-  {at: 0.5s, crash: c1, for: 1.5s}, {at: 4.5s, partition: [[c2], [c1, c3]], for: 1.2s}, {at: 6.5s, pause: c3, for: 1.2s},
-  {at: 8s, lose: 30%, for: 1s}, {at: 8.5s, slow: 20ms, for: 1s},
+  {at: 0.5s, crash: c1, for: 1.5s}, {at: 4.5s, partition: [[c2], [c1, c3]], for: 1.2s},
+  {at: 6.5s, pause: c3, for: 1.2s}, {at: 8s, lose: 30%, for: 1s}, {at: 8.5s, slow: 20ms, for: 1s},
   {at: 9.5s, link_down: [s4, s5], for: 1s}, {at: 11s, restart_switch: s5}]"""
 
 
