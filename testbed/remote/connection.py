@@ -82,7 +82,7 @@ def _log_in(transport: paramiko.Transport, address: Address) -> None:
                 return
             if not transport.is_active():
                 break
-    tried = f"none of {len(keys)} keys was accepted" if keys else "found no key to log in with"
+    tried = f"it accepted none of the keys tried ({len(keys)})" if keys else "found no key to log in with"
     locked = [f"\n  {path} is locked or unreadable; try: ssh-add {path}" for path, key in loaded.items() if not key]
     raise InputError(f"cannot log in to {address.label} as {address.user}: {tried}{''.join(locked)}")
 

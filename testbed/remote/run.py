@@ -50,7 +50,7 @@ def run_on_host(
                 far.wire.send_files(Path(temporary))
             far.wire.send(Order(engine, oracle))
             result = far.follow(out, progress)
-            far.save_output(out / "logs/remote.log")
+            far.save_output(out)
         except WireError as error:
             raise TestbedError(f"{host} sent {_printable(str(error))}") from None
         except (EOFError, OSError, paramiko.SSHException) as error:
@@ -106,9 +106,11 @@ class _FarEnd:
                     progress("fetching the results", 0, 0)
                     return self.wire.receive(Result, files_into=out)
 
-    def save_output(self, log: Path) -> None:
+    def save_output(self, out: Path) -> None:
         self._drain_output()
-        if self._output and log.parent.is_dir():
+        if self._output and any(out.iterdir()):
+            log = out / "logs/remote.log"
+            log.parent.mkdir(exist_ok=True)
             log.write_bytes(self._output)
 
     def last_words(self) -> str:

@@ -53,7 +53,7 @@ class Server:
 
 def make_key(path, kind="ed25519", passphrase=""):
     """Returns the public half."""
-    subprocess.run(["ssh-keygen", "-q", "-t", kind, "-N", passphrase, "-C", "", "-f", path], check=True)
+    subprocess.run(["ssh-keygen", "-q", "-t", kind, "-N", passphrase, "-C", "test", "-f", path], check=True)
     return Path(f"{path}.pub").read_text().strip()
 
 
