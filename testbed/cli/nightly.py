@@ -1,0 +1,56 @@
+"""The command line of scripts/nightly. It is no `testbed` command, because it belongs to a checkout."""
+
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from testbed.cli.display import showing_progress
+from testbed.cli.options import Overrides
+from testbed.errors import TestbedError
+from testbed.interrupts import on_interrupt
+
+CHECKOUT = Path(__file__).parents[2]
+MATRIX = ("strong", "eventual", "grid10_cl5", "sliding", "resource_credits", "faults")
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.command()
+def nightly(
+    scenarios: Annotated[
+        list[Path] | None, typer.Argument(metavar="[SCENARIO]...", help=f"Else {', '.join(MATRIX)}.")
+    ] = None,
+    history: Annotated[Path, typer.Option(metavar="DIR", help="Where the nights are kept.")] = Path("runs/nightly"),
+    repeats: Annotated[int, typer.Option(metavar="N", min=1, help="Runs of each scenario.")] = 3,
+    overrides: Overrides = None,
+    vm: Annotated[bool, typer.Option("--vm", help="Run in the Vagrant machine.")] = False,
+    accept: Annotated[bool, typer.Option("--accept", help="Take tonight's figures as good, even if worse.")] = False,
+) -> None:
+    """Emulate each scenario, and fail if one breaks or is worse than on its last good night."""
+    from testbed.nightly.machine import running_machine
+    from testbed.nightly.night import Settings, load_matrix, run_night
+    from testbed.nightly.trend import trend_page
+    from testbed.report.terminal import print_page
+
+    matrix = load_matrix(scenarios or [CHECKOUT / "scenarios" / f"{name}.yaml" for name in MATRIX], overrides or ())
+    with running_machine(CHECKOUT) if vm else nullcontext(), showing_progress() as progress:
+        nights = run_night(matrix, Settings(history, repeats, "vagrant" if vm else None, accept), progress)
+    print_page(Console(), trend_page(nights), sections=1)
+    typer.echo(f"trend: {history / 'report.html'}")
+    raise typer.Exit(0 if nights[-1].passed else 1)
+
+
+def _interrupted(_: int) -> None:
+    raise TestbedError("interrupted")
+
+
+if __name__ == "__main__":
+    try:
+        with on_interrupt(_interrupted):
+            app(prog_name="scripts/nightly")
+    except TestbedError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)

@@ -1,0 +1,1 @@
+"""Runs a matrix of scenarios each night, and notices when one gets worse."""

@@ -1,0 +1,112 @@
+"""The trend page: the last night's verdict, and each ratio over the nights before."""
+
+from collections.abc import Callable, Iterator, Sequence
+from statistics import median
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from testbed.nightly.history import Entry, Night
+from testbed.nightly.verdict import MEASURES
+from testbed.report.page import Cell, Page, Section, Table
+from testbed.report.style import Chart, legend, marker
+from testbed.report.wording import counted, figure
+
+_SHOWN_NIGHTS = 60
+_SUSPECT_SLOWDOWN = 1.5
+
+
+def trend_page(nights: Sequence[Night]) -> Page:
+    last, shown = nights[-1], nights[-_SHOWN_NIGHTS:]
+    oracle = _chart(shown, "the oracle's median setup time", "ms", lambda entry: entry.oracle_ms)
+    unseen = "A ratio cannot see a slowdown that hits a run and its oracle alike. It shows here, as a busy host does."
+    sections = [
+        Section("Ratios to the oracle", [_last_night(last)]),
+        Section("Trends", [_ratio_chart(shown, measure.name) for measure in MEASURES]),
+        Section("The oracle itself", [unseen, oracle]),
+        Section("Nights", [_nights(shown)]),
+    ]
+    subtitle = f"{last.began} UTC" + (f", revision {last.revision}" if last.revision else "")
+    return Page(f"Night {last.number}", subtitle, _answer(last), list(_warnings(nights)), sections)
+
+
+def _answer(night: Night) -> str:
+    entries, total = night.entries.values(), counted(len(night.entries), "scenario")
+    if not night.passed:
+        return f"Failed: {sum(not entry.is_good(night.accepted) for entry in entries)} of {total}."
+    compared = sum(entry.baseline is not None for entry in entries)
+    return f"{_outcome(night).text.capitalize()}: {total}, {compared} of them compared with a good night."
+
+
+def _warnings(nights: Sequence[Night]) -> Iterator[str]:
+    by_number = {night.number: night for night in nights}
+    for name, entry in nights[-1].entries.items():
+        yield from (f"{name}: {problem}" for problem in entry.failures + entry.regressions)
+        if entry.failures:
+            continue
+        if entry.baseline is None:
+            yield f"{name}: nothing to compare with; this is the first good night of {entry.conditions}"
+            continue
+        now, before = entry.oracle_ms, by_number[entry.baseline].entries[name].oracle_ms
+        if now and before and min(now) > _SUSPECT_SLOWDOWN * median(before):
+            yield (
+                f"{name}: the oracle's median setup time went from {median(before):.3g} to {median(now):.3g} ms; "
+                "the host is busy, or code that both runs share got slower"
+            )
+
+
+def _last_night(night: Night) -> Table:
+    rows: list[list[str | Cell]] = []
+    for name, entry in night.entries.items():
+        verdict = "failed" if entry.failures else "worse" if entry.regressions else "passed"
+        against = "-" if entry.baseline is None else f"night {entry.baseline}"
+        medians = [median(entry.ratios[m.name]) if m.name in entry.ratios else None for m in MEASURES]
+        tone = "good" if verdict == "passed" else "bad"
+        rows.append([name, Cell(verdict, tone=tone), against, *(figure(value, ".3f") for value in medians)])
+    return Table("last_night", ["scenario", "verdict", "against", *(m.name for m in MEASURES)], rows, labels=3)
+
+
+def _outcome(night: Night) -> Cell:
+    if not night.passed:
+        return Cell("failed", tone="bad")
+    return Cell("accepted" if any(entry.regressions for entry in night.entries.values()) else "passed", tone="good")
+
+
+def _nights(nights: Sequence[Night]) -> Table:
+    rows: list[list[str | Cell]] = []
+    for night in reversed(nights):
+        troubled = ", ".join(name for name, entry in night.entries.items() if entry.failures or entry.regressions)
+        rows.append([str(night.number), night.began, night.revision, _outcome(night), troubled])
+    return Table("nights", ["night", "began (UTC)", "revision", "verdict", "failed or worse"], rows, labels=5)
+
+
+def _ratio_chart(nights: Sequence[Night], measure: str) -> Chart:
+    return _chart(nights, measure, "ratio to the oracle", lambda entry: entry.ratios.get(measure))
+
+
+def _chart(nights: Sequence[Night], title: str, unit: str, values: Callable[[Entry], list[float] | None]) -> Chart:
+    def draw(canvas: Figure) -> None:
+        axes, lines = canvas.subplots(), []
+        for index, (name, tonight) in enumerate(nights[-1].entries.items()):
+            conditions = tonight.conditions or _last_conditions(nights, name)
+            points = {
+                night.number: repeats
+                for night in nights
+                if (entry := night.entries.get(name)) and entry.conditions == conditions and (repeats := values(entry))
+            }
+            (line,) = axes.plot(list(points), [median(repeats) for repeats in points.values()], **marker(index))
+            spread = [[bound(repeats) for repeats in points.values()] for bound in (min, max)]
+            axes.fill_between(list(points), spread[0], spread[1], color=line.get_color(), alpha=0.15, linewidth=0)
+            lines.append((line, name))
+        axes.set(title=title.capitalize(), xlabel="night", ylabel=unit)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        legend(canvas, lines)
+
+    caption = f"{title.capitalize()}: the median of each night's repeats, and their range."
+    return Chart(title.replace("'", "").replace(" ", "_"), caption, draw)
+
+
+def _last_conditions(nights: Sequence[Night], name: str) -> str:
+    """A scenario whose first run failed has none of its own."""
+    known = [entry.conditions for night in nights if (entry := night.entries.get(name)) and entry.conditions]
+    return known[-1] if known else ""
