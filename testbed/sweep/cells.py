@@ -9,18 +9,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
 from pathlib import Path
+from typing import Any
 
 from testbed.experiment import Engine
 from testbed.plan.plan import make_plan
 from testbed.scenario.loading import validate
 from testbed.scenario.problems import Problem, ScenarioError
 from testbed.scenario.schema import Scenario
+from testbed.scenario.spelling import spelled, squashed
 from testbed.sweep.draft import Draft, Setting
 from testbed.sweep.parcels import fingerprint
 from testbed.sweep.schema import SweepFile, label_of
 
 MOST_RUNS = 100_000
-_MOST_PROBLEMS = 10
 
 Axis = dict[str, list[Setting]]  # what each label sets
 
@@ -57,11 +58,11 @@ class Sweep:
 def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None = None) -> Sweep:
     """Every cell is checked here, before any runs."""
     document = Draft(path)
-    if "topology" in document.data and "base" not in document.data:
+    if spelled("topology", document.data) and not spelled("base", document.data):
         raise ScenarioError(Problem((), "this is a scenario; a sweep file names one as its base", str(path)))
-    document.data.setdefault("name", path.stem)
+    document.name_unless_named(path.stem)
     file = validate(SweepFile, document)
-    axes = {name: _axis(document, name) for name in file.axes}
+    axes = {name: _axis(document, name, given) for name, given in file.axes.items()}
     if (count := math.prod(map(len, axes.values())) * file.repeats) > MOST_RUNS:
         raise ScenarioError(Problem((), f"that is {count} runs; a sweep has at most {MOST_RUNS}", str(path)))
     _refuse_clashes(axes, overrides)
@@ -74,18 +75,12 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None 
 
 
 def _base(document: Draft, file: SweepFile) -> Draft:
-    if isinstance(file.base, dict):
-        base = document.section("base")
-    elif (path := document.path.parent / Path(file.base).expanduser()).is_file():
-        base = Draft(path)
-    else:
-        raise ScenarioError(Problem(("base",), f"there is no file {path}", document.place_of("base")))
-    base.data.setdefault("name", file.name)
+    base = document.section("base") if isinstance(file.base, dict) else Draft(file.base)
+    base.name_unless_named(file.name)
     return base.changed([Setting(key, value, document.place_of("set", key)) for key, value in file.everywhere.items()])
 
 
-def _axis(document: Draft, name: str) -> Axis:
-    given = document.data["axes"][name]
+def _axis(document: Draft, name: str, given: list[Any] | dict[str, Any]) -> Axis:
     if isinstance(given, list):
         return {label_of(v): [Setting(name, v, document.place_of("axes", name, i))] for i, v in enumerate(given)}
     return {
@@ -108,7 +103,8 @@ def _refuse_clashes(axes: dict[str, Axis], overrides: Iterable[str]) -> None:
 
 
 def _replaces(key: str, other: str) -> bool:
-    return f"{other}.".startswith(f"{key}.")
+    outer, inner = (re.findall(r"\w+", squashed(dotted)) for dotted in (key, other))
+    return inner[: len(outer)] == outer
 
 
 def _cells(base: Draft, axes: dict[str, Axis]) -> list[tuple[dict[str, str], Scenario]]:
@@ -122,7 +118,7 @@ def _cells(base: Draft, axes: dict[str, Axis]) -> list[tuple[dict[str, str], Sce
             for problem in error.problems:
                 problems.setdefault(problem, []).append(_cell_name(labels))
     if problems:
-        raise ScenarioError(*[_in_cells(*found) for found in problems.items()][:_MOST_PROBLEMS])
+        raise ScenarioError(*(_in_cells(*found) for found in problems.items()))
     return cells
 
 

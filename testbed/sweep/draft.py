@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from testbed.scenario.document import Document
 from testbed.scenario.problems import Key, Problem, ScenarioError
+from testbed.scenario.spelling import spelled
 
 
 class Setting(NamedTuple):
@@ -19,11 +20,16 @@ class Draft(Document):
     def place_of(self, *key: str | int) -> str:
         return self._located(Problem(key, "")).place
 
+    def name_unless_named(self, name: str) -> None:
+        key = spelled("name", self.data) or "name"
+        if self.data.get(key) is None:
+            self.data[key] = name
+
     def section(self, name: str) -> Self:
         """One top-level key's mapping, as a document of its own."""
-        inner = copy(self)
-        inner.data = self.data[name]
-        inner._places = {key[1:]: place for key, place in self._places.items() if key[:1] == (name,)}
+        inner, (written,) = copy(self), self.as_written((name,))
+        inner.data = self.data[str(written)]
+        inner._places = {key[1:]: place for key, place in self._places.items() if key[:1] == (written,)}
         return inner
 
     def changed(self, settings: list[Setting]) -> Self:
@@ -38,6 +44,7 @@ class Draft(Document):
             self.override(f"{setting.key}={json.dumps(setting.value, ensure_ascii=False)}")
         except ScenarioError as error:
             raise ScenarioError(*(replace(problem, place=setting.place) for problem in error.problems)) from None
+        self.overrides.pop()  # it was not typed, so its paths do not start from the working folder
         self._places = {
             key: place if before.get(key) == place else setting.place for key, place in self._places.items()
         }

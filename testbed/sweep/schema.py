@@ -1,11 +1,14 @@
 """A sweep file."""
 
+from collections import Counter
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidationInfo
 
 from testbed.experiment import Engine
+from testbed.scenario.files import beside_the_scenario
 from testbed.scenario.section import Section, written
 from testbed.scenario.units import Whole
 
@@ -24,10 +27,10 @@ def label_of(value: Any) -> str:
     return "{" + ", ".join(f"{key}: {label_of(item)}" for key, item in value.items()) + "}"
 
 
-def _base(value: Any) -> Any:
+def _base(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, str | dict):
         raise ValueError("expected a scenario file, or a scenario's keys")
-    return value
+    return value if isinstance(value, dict) else beside_the_scenario(Path(value), info)
 
 
 def _axis(values: Any) -> Any:
@@ -38,8 +41,7 @@ def _axis(values: Any) -> Any:
             if not name.strip() or not isinstance(keys, dict | None):
                 raise ValueError(f"the variant {name!r} needs a name and keys, as in tight: {{consistency.level: 1}}")
         return values
-    labels = list(map(label_of, values))
-    if repeated := [label for index, label in enumerate(labels) if label in labels[:index]]:
+    if repeated := [label for label, count in Counter(map(label_of, values)).items() if count > 1]:
         raise ValueError(f"{repeated[0]} is given twice; use repeats to run it again")
     return values
 

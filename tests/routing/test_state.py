@@ -2,11 +2,12 @@ from itertools import pairwise
 from random import Random
 
 import networkx as nx
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from controllers.routing.graph import Graph, Wiring
-from controllers.routing.operations import Admit, Flow
+from controllers.routing.operations import Admit, End, Flow
 from controllers.routing.state import NetworkState
 
 
@@ -41,6 +42,41 @@ def test_search_agrees_with_networkx(size, seed):
             for a, b in pairwise(switches):
                 truth[a][b]["cost"] += 1
                 truth[a][b]["room"] -= bps
+
+
+@pytest.mark.parametrize("decades", [0.1, 3, 40])
+@given(st.integers(2, 40), st.integers(0, 10**6))
+def test_search_is_exact_and_loopless_for_any_positive_costs(decades, size, seed):
+    """Over 40 decades, most costs are too small to change a sum."""
+    random = Random(seed)
+    truth = nx.gnm_random_graph(size, random.randint(size - 1, 3 * size), seed)
+    wiring = Wiring(size, tuple((a, b, 10) for a, b in truth.edges))
+    truth = truth.to_directed()
+    nx.set_edge_attributes(truth, {ends: 10 ** random.uniform(-decades, decades) for ends in truth.edges}, "cost")
+    state = NetworkState(
+        Graph(wiring), own_cost=lambda link: truth[int(link.src[1:]) - 1][int(link.dst[1:]) - 1]["cost"]
+    )
+    for src in random.sample(range(size), 2):
+        best = nx.single_source_dijkstra_path_length(truth, src, weight="cost")
+        for dst in set(range(size)) - {src}:
+            path = state.cheapest(src, dst, 1)
+            assert (path is not None) == (dst in best)
+            if path is not None:
+                switches = state.graph.switches_on(path)
+                assert nx.is_simple_path(truth, switches) and state.graph.path_through(switches) == path
+                assert (switches[0], switches[-1]) == (src, dst)
+                assert state.price(path)[0] == pytest.approx(best[dst], rel=1e-13, abs=0)
+
+
+def test_equal_views_choose_the_same_of_many_equal_paths():
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(6, 6))
+    fresh, used = (NetworkState(Graph(Wiring(36, tuple((a, b, 10) for a, b in grid.edges)))) for _ in range(2))
+    for flow_id in range(35):
+        used.apply(Admit(Flow(flow_id, 1, fresh.cheapest(flow_id, 35, 0), 0, 0)))
+    for flow_id in range(35):
+        used.cheapest(35, flow_id, 1)
+        used.apply(End(flow_id, "expired"))
+    assert all(fresh.cheapest(src, 35, 1) == used.cheapest(src, 35, 1) for src in range(35))
 
 
 def test_eviction_starts_above_the_threshold_not_at_it():

@@ -31,4 +31,4 @@ def paper(
     folder = open_paper_folder(out)
     with resumable(folder):
         run_studies(loaded, folder, runner, partial(typer.echo, err=True))
-    typer.echo(f"results: {folder}")
+    typer.echo(f"figures and results: {folder}")

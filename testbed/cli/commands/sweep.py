@@ -25,7 +25,9 @@ def sweep(
 ) -> None:
     """Run a scenario for every combination of some keys' values, and write one table."""
     from testbed.emulation.engine import check_machine
+    from testbed.experiment import writing_to
     from testbed.plan.plan import make_plan
+    from testbed.report.sweep import write_sweep_report
     from testbed.sweep.cells import load_sweep
     from testbed.sweep.cluster import run_on_cluster
     from testbed.sweep.hosts import run_on_hosts
@@ -46,5 +48,7 @@ def sweep(
     folder = open_folder(loaded.name, out)
     with resumable(folder):
         results = run_sweep(loaded, folder, runner, keep, partial(typer.echo, err=True))
-    typer.echo(f"results: {folder}")
+        with writing_to(folder):
+            report = write_sweep_report(folder)
+    typer.echo(f"results: {folder}\nreport: {report}")
     raise_failures(loaded, results)

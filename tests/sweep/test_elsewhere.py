@@ -1,0 +1,111 @@
+"""Sweeps on a Dask cluster and over SSH, all on loopback."""
+
+import shutil
+import subprocess
+import sys
+from functools import partial
+from itertools import pairwise
+
+import pytest
+
+from testbed.errors import InputError
+from testbed.sweep.cells import load_sweep
+from testbed.sweep.cluster import run_on_cluster
+from testbed.sweep.hosts import run_on_hosts
+from testbed.sweep.job import Result
+from testbed.sweep.running import open_folder, run_sweep
+from testbed.sweep.slots import SlotLost, deal
+from tests.remote.sshd import free_port, sshd  # noqa: F401
+from tests.running import ROOT, cli, rows_of, summary_of
+from tests.sweep.files import in_this_process, write_sweep
+
+OWN_FILES = "base: {topology: {file: net.yaml}, traffic: {requests: 20}, routing: {cost: 'fragile.py:Cost'}}\n"
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    pytest.importorskip("distributed")
+    address, dask = f"tcp://127.0.0.1:{free_port()}", [sys.executable, "-m", "dask"]
+    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = [*dask, "worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", *quiet]
+    folder = tmp_path_factory.mktemp("dask")
+    commands = [[*dask, "scheduler", "--host", address, *quiet], worker, worker]
+    processes = [subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) for command in commands]
+    try:
+        import distributed
+
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def table(sweep, out, runner, keep=False):
+    run_sweep(sweep, open_folder("", out), runner, keep, print)
+    return (out / "results.csv").read_text()
+
+
+def sweep_with_own_files(tmp_path, text):
+    (tmp_path / "mine").mkdir()
+    shutil.copy(ROOT / "topologies/six_switches.yaml", tmp_path / "mine/net.yaml")
+    return load_sweep(write_sweep(tmp_path / "mine", text, OWN_FILES))
+
+
+def test_dask_gives_the_local_table_without_our_files(scheduler, tmp_path):
+    sweep = sweep_with_own_files(tmp_path, "axes: {consistency.level: [1, 11]}\nrepeats: 2\n")
+    local = table(sweep, tmp_path / "local", in_this_process, keep=True)
+
+    def hiding_our_files(jobs, warn):
+        results = run_on_cluster(scheduler, jobs, warn)
+        yield next(results)  # every job has been sent by now
+        shutil.rmtree(tmp_path / "mine")
+        yield from results
+
+    assert table(sweep, tmp_path / "far", hiding_our_files, keep=True) == local
+    for run in sweep.runs:
+        assert rows_of(tmp_path / "far" / run.folder) == rows_of(tmp_path / "local" / run.folder)
+
+
+@pytest.mark.emulation
+def test_two_dask_workers_on_one_machine_emulate_in_turn(scheduler, tmp_path):
+    import distributed
+
+    path = write_sweep(tmp_path, "set: {topology.grid: 1x2, traffic.requests: 5, controllers.count: 1}\nrepeats: 2\n")
+    with distributed.Client(scheduler, set_as_default=False) as client, distributed.get_task_stream(client) as stream:
+        done = cli("sweep", path, "--engine", "emulate", "--scheduler", scheduler, "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    spans = sorted(
+        (s["start"], s["stop"]) for task in stream.data for s in task["startstops"] if s["action"] == "compute"
+    )
+    assert len(spans) == 2 and all(first[1] < second[0] + 0.1 for first, second in pairwise(spans))
+    for row in rows_of(tmp_path / "out", "results.csv"):
+        summary = summary_of(tmp_path / "out" / row["folder"])
+        assert (summary["engine"], summary["requests"]["admitted"]) == ("emulate", 5)
+
+
+def test_hosts_give_the_local_table(sshd, tmp_path):  # noqa: F811
+    sweep = sweep_with_own_files(tmp_path, "repeats: 2\n")
+    far = table(sweep, tmp_path / "far", partial(run_on_hosts, [sshd.host, sshd.other_host]))
+    assert far == table(sweep, tmp_path / "local", in_this_process)
+
+
+def test_an_unusable_host_stops_the_sweep_before_any_run(sshd, tmp_path):  # noqa: F811
+    runner = partial(run_on_hosts, [sshd.host, f"{sshd.other_host}:{free_port()}"])
+    with pytest.raises(InputError, match=sshd.other_host):
+        table(load_sweep(write_sweep(tmp_path, "")), tmp_path / "out", runner)
+    assert rows_of(tmp_path / "out", "results.csv") == []
+
+
+def test_a_lost_place_hands_its_job_on_until_none_is_left():
+    def lost(job):
+        raise SlotLost("lab")
+
+    warnings = []
+    results = dict(deal("abc", [lost, lambda job: Result(error=job)], warnings.append))
+    assert [results[index].error for index in range(3)] == ["a", "b", "c"]
+    assert warnings == ["going on without lab"]
+    with pytest.raises(SlotLost):
+        list(deal("abc", [lost, lost], warnings.append))
