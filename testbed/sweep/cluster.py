@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Callable, Sequence
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -50,13 +51,16 @@ def _machines(client: Any, address: str) -> dict[str, set[str]]:
     machines: dict[str, set[str]] = {}
     for worker, host in _hosts(client).items():
         if worker in found:
-            machines.setdefault(found[worker], set()).add(host)
+            name, release = found[worker]
+            if release != (ours := version("sdn-testbed")):
+                raise InputError(f"the worker {worker} has testbed {release}, and this is {ours}; they must match")
+            machines.setdefault(name, set()).add(host)
     return machines
 
 
-def _introduce() -> str:
+def _introduce() -> tuple[str, str]:
     """A worker that can unpickle this has the testbed."""
-    return platform.node()
+    return platform.node(), version("sdn-testbed")
 
 
 def _hosts(client: Any) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """One run of a sweep, wherever it is carried out."""
 
+import gc
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,6 +36,7 @@ class Job:
     keep: bool  # whether to write the folder; true for every emulated run
 
     def perform(self) -> Result:
+        gc.collect()  # the last run's history is held by a cycle, and its compact records seldom prompt a collection
         try:
             plan = make_plan(self.scenario)
             if self.keep:

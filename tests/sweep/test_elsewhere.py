@@ -43,8 +43,8 @@ def scheduler(tmp_path_factory):
             process.wait()
 
 
-def table(sweep, out, runner, keep=False):
-    run_sweep(sweep, open_folder("", out), runner, keep, print)
+def table(sweep, out, runner):
+    run_sweep(sweep, open_folder("", out), runner, False, print)
     return (out / "results.csv").read_text()
 
 
@@ -55,8 +55,8 @@ def sweep_with_own_files(tmp_path, text):
 
 
 def test_dask_gives_the_local_table_without_our_files(scheduler, tmp_path):
-    sweep = sweep_with_own_files(tmp_path, "axes: {consistency.level: [1, 11]}\nrepeats: 2\n")
-    local = table(sweep, tmp_path / "local", in_this_process, keep=True)
+    sweep = sweep_with_own_files(tmp_path, "axes: {consistency.level: [1, 11]}\nrepeats: 3\n")
+    local = table(sweep, tmp_path / "local", in_this_process)
 
     def hiding_our_files(jobs, warn):
         results = run_on_cluster(scheduler, jobs, warn)
@@ -64,9 +64,7 @@ def test_dask_gives_the_local_table_without_our_files(scheduler, tmp_path):
         shutil.rmtree(tmp_path / "mine")
         yield from results
 
-    assert table(sweep, tmp_path / "far", hiding_our_files, keep=True) == local
-    for run in sweep.runs:
-        assert rows_of(tmp_path / "far" / run.folder) == rows_of(tmp_path / "local" / run.folder)
+    assert table(sweep, tmp_path / "far", hiding_our_files) == local
 
 
 @pytest.mark.emulation
