@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 def squashed(word: object) -> str:
     """For the product's own words: `Leaf-Spine`, `leaf spine` and `leaf_spine` are one."""
-    return re.sub(r"[\s_-]+", "", str(word)).casefold()
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", str(word))).casefold()
 
 
 def spelled(word: object, choices: Iterable[T]) -> T | None:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import islice
@@ -13,6 +14,7 @@ from testbed.scenario.units import Dimension, read_number, readings, split_quant
 
 _DELIMITERS = "\t;,| "
 _HEADER_WITHIN = 50  # rows
+_COMMENT = re.compile(r"%|//|#(?![\w/]+[!?]$|N/[AD]$|NV$)")  # but not a spreadsheet's #DIV/0! or #N/A
 _MAX_LINE = 100_000
 _ENDS = [
     ("source", "target"),
@@ -38,7 +40,7 @@ def unit_in(heading: str, names: Iterable[str], dimension: Dimension) -> str | N
     """The unit of a heading such as `delay_ms` or `Delay (ms)`; empty if it has none; None if it is another's."""
     for name in names:
         pattern = r"[\s_-]*".join(name) + r"[\s_,/(\[-]*(?:in[\s_]+)?(.*?)[\s)\]]*"
-        match = re.fullmatch(pattern, heading.strip()[:100], re.IGNORECASE)
+        match = re.fullmatch(pattern, unicodedata.normalize("NFKC", heading).strip()[:100], re.IGNORECASE)
         if match and (not match[1] or dimension.size_of(match[1])):
             return match[1]
     return None
@@ -62,6 +64,10 @@ class Table:
                         self.ends = words.index(a), words.index(b)
                         return
         self._delimiter = max(_DELIMITERS, key=self._fitness)
+
+    def take_as_header(self, row: Row) -> None:
+        """Its first two columns are the ends, whatever it calls them."""
+        self.header_line, self.header = row
 
     def rows(self) -> Iterator[Row]:
         """Without empty rows, comments and repeats of the header."""
@@ -109,7 +115,7 @@ class Table:
         try:
             for raw in reader:
                 cells = [cell.strip() for cell in raw]
-                skipped = cells and not comments and cells[0].startswith(("#", "%", "//"))
+                skipped = cells and not comments and _COMMENT.match(cells[0])
                 if any(cells) and not skipped and not (reader.line_num == 1 and cells[0].lower().startswith("sep=")):
                     yield reader.line_num, cells
         except csv.Error:

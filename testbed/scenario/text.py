@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,7 @@ _PACKED = {
     b"\xd0\xcf\x11\xe0": "a workbook; save the sheet as CSV",
     b"\x1f\x8b": "compressed; unpack it first",
 }
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "big5", "cp949", "cp1250", "cp1252"]
 _PLAIN = {"\r\n": "\n", "\r": "\n", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": "", "\u200b": ""}
 
 
@@ -43,16 +45,17 @@ def read_text(path: Path, limit_mb: int) -> Text:
         if raw.startswith(start):
             raise refusal(path, f"it is {what}")
     encoding, notes = _evident_encoding(raw), []
-    if encoding is None:
-        encoding = _likely_encoding(raw)
-        notes.append(f"{path.name} is not UTF-8, and was read as {encoding}; if names look wrong, save it as UTF-8")
     try:
-        content = raw.decode(encoding)
+        content, guess = (raw.decode(encoding), None) if encoding else _guessed(raw)
     except (UnicodeError, LookupError):
-        raise refusal(path, f"it is not valid {encoding} text; save it as UTF-8") from None
+        raise refusal(path, "its encoding is damaged or unknown; save it as UTF-8") from None
+    if guess:
+        notes.append(f"{path.name} is not UTF-8, and was read as {guess}; if names look wrong, save it as UTF-8")
     for odd, plain in _PLAIN.items():
         content = content.replace(odd, plain)
-    content = content.rstrip("\x00\x1a")
+    content = unicodedata.normalize("NFC", content.rstrip("\x00\x1a"))
+    if content.startswith("```"):  # copied from a page with its fence
+        content = re.sub(r"(?m)^```.*", "", content)
     if "\x00" in content:
         raise refusal(path, "it is not a text file")
     return Text(path, content, tuple(notes))
@@ -73,13 +76,20 @@ def _evident_encoding(raw: bytes) -> str | None:
     return "utf-8"
 
 
-def _likely_encoding(raw: bytes) -> str:
-    """Lone accents are too little for a detector to go on, and mostly Western. Whole words in another script do."""
+def _guessed(raw: bytes) -> tuple[str, str]:
+    """The text, and the encoding that it was taken to have."""
     from charset_normalizer import from_bytes
 
+    mostly = raw.decode("utf-8", "surrogateescape")
+    in_words = re.search("[^\0-\x7f][\udc80-\udcff]|[\udc80-\udcff][^\0-\x7f]", mostly)
+    if re.search("[\xa0-\ud7ff]", mostly) and not in_words:
+        mended = re.sub("[\udc80-\udcff]", lambda stray: chr(ord(stray[0]) & 0xFF), mostly)
+        return mended, "UTF-8 with stray Latin-1 letters"
+    # Lone accents are too little for a detector to go on, and mostly Western. Whole words in another script do.
+    encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw) else "cp1252"
     if word := re.search(rb"[\x80-\xff]{4}", raw):
         start = raw.rfind(b"\n", 0, word.start()) + 1
         sample = [line for line in raw[start : start + 50_000].splitlines() if not line.isascii()]
-        if best := from_bytes(b"\n".join(sample)).best():
-            return best.encoding
-    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw) else "cp1252"
+        if best := from_bytes(b"\n".join(sample), cp_isolation=_CODE_PAGES).best():
+            encoding = best.encoding
+    return raw.decode(encoding), encoding

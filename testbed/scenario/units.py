@@ -1,6 +1,7 @@
 """Quantities as people write them. Each is held in one base unit and written back without loss."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -18,7 +19,7 @@ _BYTES = re.compile(r"[kKMGT]?(?:Bps|B/[sS].*)")
 
 def split_quantity(value: Any) -> tuple[str, str] | None:
     """Its digits and its unit."""
-    match = _QUANTITY.fullmatch(" ".join(str(value).split()))
+    match = _QUANTITY.fullmatch(" ".join(unicodedata.normalize("NFKC", str(value)).split()))
     return (match[1].lower(), match[2]) if match else None
 
 

@@ -5,6 +5,10 @@ from dataclasses import dataclass, field
 
 from testbed.scenario.limits import MAX_LINKS, MAX_SWITCHES
 from testbed.scenario.problems import MAX_SHOWN, Problem, ScenarioError, did_you_mean, refusal
+from testbed.scenario.text import Text
+
+_TOO_MANY_SWITCHES = f"the network passes the limit of {MAX_SWITCHES} switches"
+_TOO_MANY_LINKS = f"the network passes the limit of {MAX_LINKS} links"
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,12 @@ class Sketch:
         if name in self.nodes:
             self.refuse(place, f"the node {name!r} is given twice")
         elif len(self.nodes) == MAX_SWITCHES:
-            raise refusal(place or self.origin, f"the network passes the limit of {MAX_SWITCHES} switches")
+            raise refusal(place or self.origin, _TOO_MANY_SWITCHES)
         self.nodes[name] = node
 
     def add_edge(self, edge: Edge) -> None:
         if len(self.edges) == MAX_LINKS:
-            raise refusal(edge.place or self.origin, f"the network passes the limit of {MAX_LINKS} links")
+            raise refusal(edge.place or self.origin, _TOO_MANY_LINKS)
         self.edges.append(edge)
 
     def refuse(self, place: str, cause: str) -> None:
@@ -63,3 +67,16 @@ class Sketch:
                     self.refuse(edge.place, f"there is no node {end!r}{hint}")
         if self.problems:
             raise ScenarioError(*self.problems)
+
+
+class Tally:
+    """Applies the same limits in a parser that builds its whole tree before there is a sketch."""
+
+    def __init__(self) -> None:
+        self._nodes = self._edges = 0
+
+    def count(self, tag: str, text: Text, line: int) -> None:
+        self._nodes += tag == "node"
+        self._edges += tag in ("edge", "link")
+        if self._nodes > MAX_SWITCHES or self._edges > MAX_LINKS:
+            raise refusal(text.place(line), _TOO_MANY_SWITCHES if tag == "node" else _TOO_MANY_LINKS)

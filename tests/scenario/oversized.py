@@ -17,6 +17,7 @@ OVERSIZED = {
     "gml switches": ("topology.file", "a.gml", lambda: f"graph [{''.join(f'node [id {i}]' for i in _TOO_MANY)}]"),
     "xml depth": ("topology.file", "a.xml", lambda: "<a>" * 10**5),
     "xml elements": ("topology.file", "a.xml", lambda: "<graphml>" + "<a/>" * 10**6),
+    "xml switches": ("topology.file", "a.xml", lambda: "<graphml>" + f'<node id="{"n" * 100}"/>' * 10**5),
     "listed switches": ("topology.file", "a.txt", lambda: "".join(f"hub n{i}\n" for i in _TOO_MANY)),
     "listed links": ("topology.file", "a.txt", lambda: "a b\n" * (limits.MAX_LINKS + 1)),
 }

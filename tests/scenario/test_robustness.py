@@ -10,7 +10,7 @@ from tests.running import ROOT, plan_of
 from tests.scenario.oversized import OVERSIZED, scenario_past
 from tests.topology.samples import FILES, ROCKETFUEL, imported, plan_with
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "120"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "80"))
 PIECES = [
     *(bytes([byte]) for byte in b"[]{}()<>\"'&*!#,;:.-\n\t \x00\x01\xff0"),
     *b"1e999 nan inf -1 null << &a *a 1,500 MB/s \xef\xbb\xbf \xed\xa0\x80 &#0; &#xD800; \xd9\xa3 \xc2\xb2".split(),

@@ -74,6 +74,7 @@ ADMISSIBLE_PATHS (
 </network>
 """,
     "net.csv": "Our backbone;;\n\nFrom;To;Capacity (Gbit/s)\nA;B;10,0\n;;\nb;C;2\nC;A;\n",
+    "ends.csv": "u,v,capacity_gbps\nA,B,10\nB,C,2\nC,A\n",
     "net.edges": "# links from the lab to the office\nA B 10Gbps 2ms\nB\tC  2 Gbit/s # leased\nC A\n",
     "networkx.txt": "A B {'bw_mbps': 10000, 'weight': 3}\nB C {'bw_mbps': 2000.0}\nC A {}\n",
 }

@@ -75,6 +75,11 @@ def test_labels_are_kept_in_any_script(tmp_path, encoding, labels):
     assert any("not UTF-8" in note for note in topology.notes) == (encoding != "utf-8")
 
 
+def test_a_stray_legacy_letter_does_not_split_a_switch_in_two(tmp_path):
+    topology = imported(tmp_path, "a.csv", "Zürich,Bern\n".encode() + "Zürich,Chur\n".encode("cp1252"))
+    assert list(by_labels(topology)) == ["Zürich-Bern", "Zürich-Chur"]
+
+
 def test_a_runs_own_graphml_imports_again_whatever_the_labels(tmp_path):
     text = 'graph [node [id 1 label "<a> &amp; \x01\x1b"] node [id 2 label "R&D"] edge [source 1 target 2 bw "3Mbps"]]'
     plan = plan_with(tmp_path, "topology.file=a.gml", **{"a.gml": text})
@@ -105,6 +110,7 @@ def test_a_name_that_fits_two_switches_is_refused(tmp_path):
         ("a.csv", "src,dst,bw_mbps\na,b,1,5\n", "a.csv:2: the row has more cells"),
         ("a.csv", "src;dst;bw_mbps\na;b;1.000\n", "a.csv:2: .* could be 1 or 1000"),
         ("a.txt", "a b\nc\n", "a.txt:2: expected two switches"),
+        ("a.csv", "source,capacity_mbps\na,5\n", "a.csv:1: the header does not name both ends"),
         ("a.txt", "a a\n", "no link between two switches"),
         ("a.gml", "graph [\nnode [id 1]\nedge [source 1 target 2]]", "a.gml:3: there is no node '2'"),
         ("a.gml", "graph [\nnode [id 1", r"a.gml:2: not valid GML: 'node \[' is never closed"),

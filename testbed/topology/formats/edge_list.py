@@ -2,6 +2,7 @@
 
 import re
 
+from testbed.scenario.problems import refusal
 from testbed.scenario.spelling import folded
 from testbed.scenario.table import Table
 from testbed.scenario.text import Text
@@ -16,6 +17,12 @@ _HEADER_HINT = "name the columns in a header, such as source,target,capacity_mbp
 
 def read_edge_list(text: Text) -> Sketch:
     table, sketch = Table(text), Sketch(str(text.path), directed=None)
+    if not table.header and (first := next(table.rows(), None)):
+        quantities = [column for column, cell in enumerate(first[1]) if _is_heading(cell)]
+        if quantities and quantities[0] < 2:
+            raise refusal(text.place(first[0]), f"the header does not name both ends; {_HEADER_HINT}")
+        if quantities:
+            table.take_as_header(first)
     unread: dict[str, None] = {}
     respelled: dict[str, None] = {}
     for line, cells in table.rows():
@@ -45,6 +52,13 @@ def read_edge_list(text: Text) -> Sketch:
     if respelled:
         sketch.notes.append(f"took names that differ only in case or spacing as one: {some_of(list(respelled))}")
     return sketch
+
+
+def _is_heading(cell: str) -> bool:
+    try:
+        return meaning(cell) is not None
+    except ValueError:  # its unit is unclear, which its rows will report
+        return True
 
 
 def _named(table: Table, cells: list[str]) -> list[tuple[str, str]]:

@@ -8,7 +8,7 @@ from testbed.scenario.limits import MAX_DEPTH, MAX_ITEMS
 from testbed.scenario.problems import refusal
 from testbed.scenario.text import Text
 from testbed.topology.formats.attributes import add_edge, add_node
-from testbed.topology.sketch import Sketch
+from testbed.topology.sketch import Sketch, Tally
 
 _GAP = r"(?:\s++|#.*+)*+"
 _ENTRY = re.compile(rf'{_GAP}(?:(?P<end>\]|\Z)|(?P<key>\w[\w.-]*+){_GAP}(?P<value>\[|"[^"]*+"|[^\s\[\]"]++))')
@@ -51,6 +51,7 @@ def read_gml(text: Text) -> Sketch:
 
 def _parse(text: Text) -> _List:
     content, at, line, stack = text.content, 0, 1, [_List("", 1)]
+    tally = Tally()
     for _ in range(MAX_ITEMS):
         if (entry := _ENTRY.match(content, at)) is None:
             rest = content[at:].lstrip()
@@ -70,6 +71,7 @@ def _parse(text: Text) -> _List:
             if len(stack) > MAX_DEPTH:
                 raise refusal(text.place(line), f"it is nested deeper than the limit of {MAX_DEPTH}")
             stack.append(_List(entry["key"].lower(), line))
+            tally.count(stack[-1].key, text, line)
             stack[-2].lists.append(stack[-1])
         else:
             stack[-1].values[entry["key"]] = _unescaped(entry["value"].strip('"'))

@@ -1,6 +1,5 @@
 """XML as elements that know their lines. It expands no entity and opens no other file."""
 
-import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -13,6 +12,9 @@ from defusedxml.expatreader import create_parser
 from testbed.scenario.limits import MAX_DEPTH, MAX_ITEMS
 from testbed.scenario.problems import refusal
 from testbed.scenario.text import Text
+from testbed.topology.sketch import Tally
+
+_CHUNK = 2**20
 
 
 @dataclass(slots=True)
@@ -53,12 +55,16 @@ def parse_xml(text: Text) -> Element:
     builder = _Builder(text, parser.getLineNumber)
     parser.setContentHandler(builder)
     try:
-        parser.parse(io.StringIO(content))
+        for start in range(0, len(content), _CHUNK):
+            parser.feed(content[start : start + _CHUNK])
+        parser.close()
     except SAXParseException as error:
         cause = f"not valid XML: {error.getMessage()}"
         raise refusal(text.place(error.getLineNumber() or 1), cause) from None
     except DefusedXmlException:
         raise refusal(text.path, "it declares an XML entity, which is never expanded; remove its DOCTYPE") from None
+    if not builder.open[0].children:
+        raise refusal(text.path, "it has no XML element")
     return builder.open[0].children[0]
 
 
@@ -66,6 +72,7 @@ class _Builder(ContentHandler):
     def __init__(self, text: Text, line: Callable[[], int | None]) -> None:
         super().__init__()
         self._text, self._line, self._items = text, line, 0
+        self._tally = Tally()
         self.open = [Element("", 0, {})]
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
@@ -74,6 +81,7 @@ class _Builder(ContentHandler):
         if len(self.open) > MAX_DEPTH or self._items > MAX_ITEMS:
             cause = f"it passes the limit of {MAX_DEPTH} levels, or of {MAX_ITEMS} XML elements and attributes"
             raise refusal(self._text.place(element.line), cause)
+        self._tally.count(element.tag, self._text, element.line)
         self.open[-1].children.append(element)
         self.open.append(element)
 
