@@ -4,10 +4,11 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
-from testbed.scenario.problems import refusal
+from testbed.scenario.problems import ScenarioError, refusal
 from testbed.scenario.spelling import squashed
 from testbed.scenario.text import Text
 from testbed.scenario.units import Dimension, read_number, readings, split_quantity
@@ -55,7 +56,7 @@ class Table:
         self.header_line = 0
         self.ends = (0, 1)  # their columns
         for delimiter in _DELIMITERS:
-            for line, cells in islice(self._split(delimiter, comments=True), _HEADER_WITHIN):
+            for line, cells in self._sample(delimiter, comments=True):
                 headings = [cell.lstrip("#% ") for cell in cells[cells[0] in ("#", "%") and delimiter == " " :]]
                 words = [squashed(heading) for heading in headings]
                 for a, b in _ENDS:
@@ -102,24 +103,35 @@ class Table:
 
     def _fitness(self, delimiter: str) -> tuple[int, int]:
         """With no header to go by: how many rows it splits, then how cleanly."""
-        rows = [cells for _, cells in islice(self._split(delimiter), _HEADER_WITHIN) if len(cells) > 1]
+        rows = [cells for _, cells in self._sample(delimiter) if len(cells) > 1]
         return len(rows), -sum(
             cell.endswith((",", ";")) or ",+" in delimiter + cell[:1] for row in rows for cell in row
         )
 
+    def _sample(self, delimiter: str, comments: bool = False) -> Iterator[Row]:
+        """The first rows. With the wrong delimiter, quotes may not pair up, which is no fault of the file's."""
+        with suppress(ScenarioError):
+            yield from islice(self._split(delimiter, comments), _HEADER_WITHIN)
+
     def _split(self, delimiter: str, comments: bool = False) -> Iterator[Row]:
-        lines = (match[0] for match in re.finditer(r".*\n|.+", self.text.content))
+        lines = (match[0] + "\n" for match in re.finditer("(?m)^.*", self.text.content))
         if delimiter == " ":
-            lines = (re.sub(r"(?<=\S)\s#\s.*", "", line.replace("\t", " ")).strip() for line in lines)
-        reader = csv.reader(map(self._bounded, lines), delimiter=delimiter, skipinitialspace=True)
-        try:
+            lines = (re.sub(r"(?<=\S)\s#\s.*", "", line.replace("\t", " ")).strip() + "\n" for line in lines)
+        # Text holds no NUL, so a cell that takes in this last line began with a quotation mark that never closed.
+        reader = csv.reader(chain(map(self._bounded, lines), ["\0"]), delimiter=delimiter, skipinitialspace=True)
+        line = 1
+        with suppress(csv.Error):  # such a cell can also pass the module's limit on size
             for raw in reader:
                 cells = [cell.strip() for cell in raw]
+                if raw == ["\0"]:
+                    return
+                if cells and cells[-1].endswith("\0"):
+                    break
                 skipped = cells and not comments and _COMMENT.match(cells[0])
-                if any(cells) and not skipped and not (reader.line_num == 1 and cells[0].lower().startswith("sep=")):
-                    yield reader.line_num, cells
-        except csv.Error:
-            raise refusal(self.text.place(reader.line_num), "a quotation mark above is never closed") from None
+                if any(cells) and not skipped and not (line == 1 and cells[0].lower().startswith("sep=")):
+                    yield line, cells
+                line = reader.line_num + 1
+        raise refusal(self.text.place(line), "a quotation mark opens here and is never closed")
 
     def _bounded(self, line: str) -> str:
         if len(line) > _MAX_LINE:

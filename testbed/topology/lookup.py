@@ -24,6 +24,8 @@ class SwitchLookup:
         found = sorted(self._named.get(folded(name), ()))
         if len(found) == 1:
             return found[0]
+        if not name:
+            raise ValueError("it is empty; expected a switch")
         if found:
             ids = some_of([f"id:{switch_name(index)} (labelled {self._labels[index]})" for index in found])
             raise ValueError(f"{name!r} could be several switches; write one of {ids}")

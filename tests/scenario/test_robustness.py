@@ -23,7 +23,7 @@ def mutants(text):
     random = Random(text)
     for _ in range(ROUNDS):
         data = bytearray(text.encode())
-        for _ in range(random.randint(1, 3)):
+        for _ in range(random.choice([1, 1, 1, 3])):
             at, other = random.randrange(len(data) + 1), random.randrange(len(data) + 1)
             data[at : at + random.choice([0, 0, 1, 4, 30])] = random.choice(
                 [b"", random.choice(PIECES), random.choice(PIECES), data[other : other + 20]]

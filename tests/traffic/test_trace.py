@@ -42,6 +42,7 @@ def test_missing_columns_are_drawn_and_unknown_ones_are_mentioned(tmp_path):
     [
         ("0,s1,s2\n", "no header"),
         ("time_s,src,dst\n0,s1,s2\n#DIV/0!,s1,s2\n", "t.csv:3: time_s: expected a duration"),
+        ('src,dst,note\ns1,s2,"big\ns2,s1,small', "t.csv:2: a quotation mark opens here"),
         ("src,dst\n", "no requests"),
         ("time,src,dst\n5,s1,s2\n", "t.csv:2: time: 5 has no unit"),
         ("src;dst;bw_mbps\ns1;s2;1,500\n", "t.csv:2: bw_mbps: 1,500 could be 1.5 or 1500"),
