@@ -13,7 +13,7 @@ from testbed.analysis.statistics import BLOCKS, Estimate, Interval, across, diff
 from testbed.analysis.stored import Run, read_run
 from testbed.analysis.summary import Summary
 
-Verdict = Literal["worse", "better", "within tolerance", "within noise", "too few to tell"]
+Verdict = Literal["worse", "better", "unchanged", "within tolerance", "within noise", "too few to tell"]
 BY_BLOCKS = f"from {BLOCKS} blocks of consecutive requests"
 
 
@@ -90,6 +90,8 @@ def changes(baseline: Side, side: Side, tolerance: float) -> Iterator[Change]:
 def judge(change: Interval, allowed: float = 0.0) -> Verdict:
     if change.margin is None:
         return "too few to tell"
+    if abs(change.value) + change.margin < 1e-9:
+        return "unchanged"
     if change.is_above(allowed):
         return "worse"
     if change.is_below(-allowed):

@@ -24,6 +24,8 @@ def check_expectations(expect: ExpectSection, summary: Summary) -> list[Verdict]
     for name, written in expect.model_dump(exclude_none=True).items():
         found, limit, unit = _figure(name, getattr(expect, name), summary)
         shown = "no figure" if found is None else f"{found:.10g}" if not unit else f"{found:.6g}{unit}"
+        if found is not None and unit == "ms" and summary["latency"] == "modelled":
+            shown += " (modelled)"
         held = found is not None and found <= limit * _ROUNDING
         verdicts.append(Verdict(name=name, limit=str(written), found=shown, held=held))
     return verdicts

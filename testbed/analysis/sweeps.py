@@ -37,6 +37,10 @@ class StoredSweep:
     complete: bool
     runs: pd.DataFrame  # results.csv
 
+    @property
+    def is_whole(self) -> bool:
+        return self.complete and bool((self.runs["status"] == "ok").all())
+
     @cached_property
     def _by_cell(self) -> dict[tuple[str, ...], list[dict[Any, Any]]]:
         cells: dict[tuple[str, ...], list[dict[Any, Any]]] = {}

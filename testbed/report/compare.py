@@ -23,7 +23,7 @@ def comparison_page(sides: Sequence[Side], changes: Sequence[Change], tolerance:
     settings = [[key, *values] for key, values in differing_settings(sides).items()]
     return Page(
         " against ".join(labels) if len(sides) == 2 else f"{len(sides)} runs compared",
-        "; ".join(label if label == str(side.folder) else f"{label} is {side.folder}" for label, side in named.items()),
+        f"From the folders {', '.join(str(side.folder) for side in sides)}; the first is the baseline",
         " ".join(_answer(sides[0], side, changes) for side in sides[1:]),
         list(caveats(sides)),
         [

@@ -50,7 +50,7 @@ def draw_latency(axes: Axes, curves: Mapping[str, Values], modelled: bool) -> li
 
 def latency_chart(curves: Mapping[str, Values], modelled: bool) -> Chart | str:
     if not any(len(known(values)) for values in curves.values()):
-        return "No request was admitted after the warm-up, so there is no setup time to show."
+        return "No measured request was admitted, so there is no setup time to show."
     caption = (
         "The share of admitted requests that were set up within each time. The band is the setup time that "
         "Sakic et al. (2017) cite for low-latency 5G services."
@@ -92,6 +92,11 @@ def suboptimality_chart(values: Values) -> Chart:
         axes = figure.subplots()
         axes.step(*cdf_points(values), where="post", clip_on=False, **style.series(0))
         axes.set(xlabel="Suboptimality (%)", ylabel="Scored requests (%)", xlim=(0, None), ylim=(0, 102))
+        if values.max() > max(5, 8 * np.percentile(values, 99)):  # a few far ones would flatten the rest
+            axes.set_xscale("symlog", linthresh=1)
+            ticks = [0, 0.5, 1, 2, 5, 10, 20, 50, 100]
+            axes.set_xticks(ticks, map(str, ticks))
+            axes.set(xlabel="Suboptimality (%; logarithmic above 1)", xlim=(0, values.max() * 1.1))
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[2.5]))
 
     caption = (

@@ -61,7 +61,7 @@ def network_chart(graph: nx.Graph, load_pct: Mapping[tuple[str, str], float] | N
         else:
             loads = np.array([max(load_pct.get((a, b), 0), load_pct.get((b, a), 0)) for a, b in graph.edges])
             top = loads.max() or 100
-            greys = ListedColormap(colormaps["Greys"](np.linspace(0.18, 1, 64)))
+            greys = ListedColormap(colormaps["Greys"](np.linspace(0.25, 1, 64)))
             lines.set(array=loads, cmap=greys, clim=(0, top), linewidth=size / 9 * (0.8 + 3.2 * loads / top))
             figure.colorbar(lines, ax=axes, label="Reserved (% of capacity)", shrink=0.8, aspect=28)
         axes.add_collection(lines)
@@ -101,17 +101,18 @@ def _draw_labels(axes: Axes, graph: nx.Graph, places: Places) -> None:
         named = label and label != switch and len(graph) <= _MOST_NAMES
         text = f"{switch} {style.short(str(label), 18)}" if named else switch
         corner = tuple(places[switch])
-        axes.annotate(text, corner, (4, 4), textcoords="offset points", fontsize=6.5, in_layout=bool(named))
+        drawn = axes.annotate(text, corner, (4, 5), textcoords="offset points", fontsize=6.5, in_layout=bool(named))
+        if named:  # long enough to lie across a link
+            drawn.set_bbox({"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5})
 
 
 def _places(graph: nx.Graph) -> Places:
     """The switches' own positions, if all have one and they can be told apart; else a repeatable layout."""
     given = [(data.get("x", math.nan), data.get("y", math.nan)) for _, data in graph.nodes(data=True)]
     if np.isfinite(given).all() and len(set(given)) > 1:
-        places = dict(zip(graph, np.array(given, float), strict=True))
-        if len(graph) > _MOST_FOR_SLOW_LAYOUT or not _is_crowded(np.array(given, float)):
-            return places
-        return dict(nx.kamada_kawai_layout(graph, pos=nx.rescale_layout_dict(places), weight=None))
+        points = np.array(given, float)
+        if len(graph) > _MOST_FOR_SLOW_LAYOUT or not _is_crowded(points):
+            return dict(zip(graph, points, strict=True))
     if len(graph) <= _MOST_FOR_SLOW_LAYOUT:
         return dict(nx.kamada_kawai_layout(graph, weight=None))
     return _by_landmarks(graph)

@@ -62,13 +62,11 @@ def run_page(run: Run) -> Page:
 
 
 def facts_table(run: Run) -> Table:
-    summary = run.summary
-    groups = {name: summary.get(name) for name in ("versions", "host", "emulation")}
-    rows = [
-        [name, ", ".join(f"{key} {number(fact) if isinstance(fact, float) else fact}" for key, fact in facts.items())]
-        for name, facts in groups.items()
-        if facts
-    ]
+    rows = []
+    for name in ("versions", "host", "emulation"):
+        facts = {key: fact for key, fact in run.summary.get(name, {}).items() if fact is not None}
+        words = (f"{key} {number(fact) if isinstance(fact, float) else fact}" for key, fact in facts.items())
+        rows += [[name, ", ".join(words)]] if facts else []
     return Table("setup", ["what", "as run"], rows, labels=2)
 
 
@@ -92,11 +90,10 @@ def _results(run: Run) -> Iterator[Block]:
     if warmup := run.summary["requests"].get("warmup"):
         yield f"Latency, cost and suboptimality leave out a warm-up of {counted(warmup, 'request')}."
     if run.oracle:
-        yield (
-            "The oracle plays the same requests through one serialised controller. It waits for no peer, so it is "
-            "the ideal, not a rival. To see what weaker consistency gains over consensus, compare this run with one "
-            "under consistency.model=strong."
-        )
+        note = "The oracle plays the same requests through one serialised controller, which waits for no peer."
+        if run.settings.get("consistency.model") not in ("strong", "serial"):
+            note += " To see what weaker consistency gains over consensus, compare this run with a strong one."
+        yield note
 
 
 def _latency(run: Run) -> Iterator[Block]:

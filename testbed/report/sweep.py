@@ -41,7 +41,7 @@ def sweep_page(sweep: StoredSweep) -> Page:
     kept = [run for cell in cells for run in _kept_runs(sweep, cell)]
     note = "Each figure is one run's, so it has no confidence interval; give the sweep repeats for that."
     if sweep.repeats > 1:
-        note = f"Each figure is the mean of a cell's {sweep.repeats} repeats, with its 95% interval across them."
+        note = "Each figure is the mean of a cell's runs, with its 95% interval across them."
     size = f"{counted(len(cells), 'cell')}, {counted(sweep.repeats, 'run')} each"
     return Page(
         sweep.name,

@@ -99,7 +99,8 @@ def bars_chart(part: Slice) -> Chart:
 def _footer(part: Slice) -> str:
     """The method, on the chart itself, for wherever it is shown without its report."""
     repeats = part.sweep.repeats
-    runs = f"Bars are means of {repeats} runs, whiskers their 95% intervals" if repeats > 1 else "One run for each bar"
+    count = f"{repeats}" if part.sweep.is_whole else f"up to {repeats}"
+    runs = f"Bars are means of {count} runs, whiskers their 95% intervals" if repeats > 1 else "One run for each bar"
     return f"{'Simulated' if part.modelled else 'Emulated'}. {runs}. Shorter is better."
 
 

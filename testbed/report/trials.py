@@ -1,6 +1,7 @@
 """The report of repeated trials, in the form that RFC 8456 asks for."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from testbed.analysis.measures import setup_ms
 from testbed.analysis.statistics import across
 from testbed.analysis.trials import Trials, rfc8456_figures, trial_folder
 from testbed.report.distributions import latency_chart
-from testbed.report.page import Cell, Code, Link, Page, Section, Table
+from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_csv, write_html
 from testbed.report.run import facts_table
 from testbed.report.wording import counted, engine_words, figure, is_modelled, model_words, size_words, with_margin
@@ -33,39 +34,39 @@ def write_trials_report(trials: Trials) -> Page:
     page = trials_page(trials)
     write_html(page, trials.folder)
     with writing_to(trials.folder):
-        write_csv(trials_table(trials), trials.folder / "trials.csv")
+        write_csv(_table("trials", trials, _frame(trials)), trials.folder / "trials.csv")
     return page
 
 
-def trials_table(trials: Trials) -> Table:
+def _table(name: str, trials: Trials, frame: pd.DataFrame) -> Table:
     """A row for each trial, then the mean, the sample variance and the half-width of the mean's interval."""
-    frame = _frame(trials)
     rows: list[list[str | Cell]] = [
         [str(number), run.settings.get("seed", "-"), *map(figure, values)]
         for (number, run), values in zip(trials.runs.items(), frame.to_numpy().tolist(), strict=True)
     ]
-    margins = (estimate.interval.margin if (estimate := across(frame[name])) else None for name in frame)
+    margins = (estimate.interval.margin if (estimate := across(frame[title])) else None for title in frame)
     for label, values in (("mean", frame.mean()), ("sample variance", frame.var()), ("95% interval, ±", margins)):
         rows.append([label, "", *map(figure, values)])
-    note = ", modelled)" if is_modelled(next(iter(trials.runs.values())).summary) else ")"
-    header = [name if name.startswith(("path", "offered")) else name.replace(")", note) for name in frame.columns]
-    return Table("trials", ["trial", "seed", *header], rows)
+    header = list(frame.columns)
+    if is_modelled(next(iter(trials.runs.values())).summary):
+        header = [f"{text[:-1]}, modelled)" if text.endswith(("(ms)", "ing rate (/s)")) else text for text in header]
+    return Table(name, ["trial", "seed", *header], rows)
 
 
 def trials_page(trials: Trials) -> Page:
     runs = list(trials.runs.values())
-    first, table = runs[0], trials_table(trials)
+    first, frame = runs[0], _frame(trials)
     modelled = is_modelled(first.summary)
-    points = [[name, point] for name, point in _POINTS.items() if any(name in title for title in table.header)]
+    points = [[name, point] for name, point in _POINTS.items() if any(name in title for title in frame.columns)]
     shown = dict(list(trials.runs.items())[:_FEWEST])
     folders = {number: trial_folder(trials.folder, number).name for number in trials.runs}
     return Page(
         trials.name,
         f"{counted(len(runs), 'trial')}; {size_words(first.summary)}; {engine_words(modelled)}",
         _answer(trials),
-        list(trials_warnings(trials)),
+        list(_warnings(trials)),
         [
-            Section("RFC 8456 results", [table, "The interval is Student's, across the trials."]),
+            Section("RFC 8456 results", [*_results(trials, frame), "Intervals are Student's, across the trials."]),
             Section("Measurement points", [Table("points", ["figure", "measured"], points, labels=2)]),
             Section("Setup time", [latency_chart({f"trial {n}": setup_ms(run) for n, run in shown.items()}, modelled)]),
             Section("Test setup", [_setup(trials), Code("scenario.yaml of the first trial", first.scenario_text)]),
@@ -74,7 +75,16 @@ def trials_page(trials: Trials) -> Page:
     )
 
 
-def trials_warnings(trials: Trials) -> Iterator[str]:
+def _results(trials: Trials, frame: pd.DataFrame) -> Iterator[Block]:
+    """A table for provisioning, then one for each fault, whose figures are named `fault: figure`."""
+    for index, (fault, group) in enumerate(groupby(frame.columns, lambda title: title.rpartition(": ")[0])):
+        if fault:
+            yield f"After {fault}:"
+        own = frame[list(group)].rename(columns=lambda title: title.rpartition(": ")[2])
+        yield _table(f"recovery_{index}" if fault else "provisioning", trials, own)
+
+
+def _warnings(trials: Trials) -> Iterator[str]:
     runs = list(trials.runs.values())
     if len(runs) < trials.planned:
         yield f"only {len(runs)} of {trials.planned} trials are complete; the others are left out"
