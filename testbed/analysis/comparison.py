@@ -139,5 +139,5 @@ def doubts(runs: Sequence[Run]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _links(run: Run) -> dict[frozenset[str], float]:
-    return {frozenset((a, b)): mbps for a, b, mbps in run.topology.edges(data="capacity_mbps")}
+def _links(run: Run) -> dict[frozenset[str], object]:
+    return {frozenset((a, b)): properties for a, b, properties in run.topology.edges(data=True)}
