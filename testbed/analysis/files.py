@@ -36,7 +36,7 @@ def reading(path: Path, *faults: type[Exception]) -> Iterator[None]:
 def read_json(path: Path, shape: type, newest_format: int) -> dict[str, Any]:
     """The whole document, once it is known to have at least the fields of `shape`."""
     with reading(path, msgspec.ValidationError):
-        document = json.loads(path.read_bytes())
+        document = json.loads(path.read_bytes(), parse_constant=_not_a_figure)
         found = document.get("format") if isinstance(document, dict) else None
         if not isinstance(found, int) or found < 1:
             raise ValueError("it has no format number")
@@ -47,6 +47,10 @@ def read_json(path: Path, shape: type, newest_format: int) -> dict[str, Any]:
             )
         msgspec.convert(document, shape)
     return dict(document)
+
+
+def _not_a_figure(constant: str) -> None:
+    raise ValueError(f"{constant} is not a figure")
 
 
 def read_table(

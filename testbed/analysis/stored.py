@@ -113,6 +113,7 @@ class Run:
         table = read_table(path, numbers, texts, filled=(*always, "src", "dst", "outcome"))
         with reading(path):
             refuse_rows(table["outcome"], ~table["outcome"].isin(_OUTCOMES), f"is none of {', '.join(_OUTCOMES)}")
+            refuse_rows(table["setup_ms"], table["setup_ms"].isna() & (table["outcome"] == "admitted"), "is missing")
             for name in _OUTCOMES:
                 if (rows := int((table["outcome"] == name).sum())) != counts[name]:
                     raise ValueError(f"it has {rows} {name} requests, but summary.json counts {counts[name]}")

@@ -15,7 +15,7 @@ from testbed.analysis.statistics import Estimate, Interval, across, difference
 MARKER = "sweep.json"
 _FORMAT = 1
 P50, P99, SUBOPTIMALITY = "setup_ms.p50", "setup_ms.p99", "suboptimality_pct.mean"
-FIGURES = (P50, P99, SUBOPTIMALITY, "requests.rejected", "requests.lost", "sync.messages")
+FIGURES = (P50, P99, SUBOPTIMALITY, "requests.rejected", "requests.lost")
 Labels = Mapping[str, str]  # a cell: its label on each axis
 
 

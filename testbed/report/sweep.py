@@ -14,11 +14,11 @@ from testbed.report.distributions import known
 from testbed.report.page import Block, Cell, Page, Section, Table
 from testbed.report.publish import write_html, write_markdown
 from testbed.report.run import facts_table
-from testbed.report.sweep_charts import Slice, bars_chart, cdfs_chart, lines_charts
+from testbed.report.sweep_charts import Slice, axis_title, bars_chart, cdfs_chart, lines_charts
 from testbed.report.tradeoff import Point, tradeoff_chart
 from testbed.report.wording import counted, engine_words, number, unit_of_time, with_margin
 
-_NAMES = ("setup p50 ({ms})", "setup p99 ({ms})", "suboptimality, mean (%)", "rejected", "lost", "sync messages")
+_NAMES = ("setup p50 ({ms})", "setup p99 ({ms})", "suboptimality, mean (%)", "rejected", "lost")
 _PLOTTED = (P50, P99, SUBOPTIMALITY)
 _MOST_SLICES = _MOST_PANELS = 6
 _MOST_BARS = 90
@@ -124,7 +124,7 @@ def _charts(part: Slice, note: str) -> Iterator[Block]:
         if p50 and p99 and suboptimality:
             points[first].append(Point(p50, p99, suboptimality))
     each = f"Each {part.first} has a point for each {part.last}. " if part.last else ""
-    yield tradeoff_chart(points, part.modelled, each + note, part.suffix)
+    yield tradeoff_chart(points, part.modelled, each + note, part.suffix, axis_title(part.first))
     panels = ((last, {first: _setups(sweep, cells[first, last]) for first in firsts}) for last in lasts)
     if shown := dict(islice((panel for panel in panels if any(map(len, panel[1].values()))), _MOST_PANELS)):
         yield cdfs_chart(part, shown)

@@ -17,8 +17,10 @@ class Point(NamedTuple):
     suboptimality_pct: Interval
 
 
-def tradeoff_chart(groups: Mapping[str, Sequence[Point]], modelled: bool, note: str, suffix: str = "") -> Chart | str:
-    """Each group has one mark, however many points."""
+def tradeoff_chart(
+    groups: Mapping[str, Sequence[Point]], modelled: bool, note: str, suffix: str = "", kind: str = ""
+) -> Chart | str:
+    """Each group has one mark, however many points. `kind` says what the groups are."""
     if not any(groups.values()):
         return "No run has both a setup time and a suboptimality to plot."
 
@@ -42,6 +44,6 @@ def tradeoff_chart(groups: Mapping[str, Sequence[Point]], modelled: bool, note: 
             axes.set(title=title, xlabel=f"Setup time ({unit_of_time(modelled)})", xlim=(0, axes.dataLim.x1 * 1.06))
         top = panels[0].dataLim.y1 or 1
         panels[0].set(ylabel="Mean suboptimality (%)", ylim=(-0.05 * top, 1.08 * top))
-        style.legend(figure, [*((mark, label) for label, mark in entries.items()), band], columns=6)
+        style.legend(figure, [*((mark, label) for label, mark in entries.items()), band], columns=6, title=kind or None)
 
     return Chart(f"latency_against_suboptimality{suffix}", f"Nearer the origin is better. {note}", draw, (7.0, 3.1))

@@ -2,6 +2,7 @@ from collections import Counter
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from controllers.routing.operations import SetLink
@@ -63,6 +64,8 @@ def swap(old, new):
         ("summary.json", lambda path: path.unlink(), "was killed"),
         ("summary.json", lambda path: change_json(path, format=2, requests=0), "format 2, from a newer release"),
         ("summary.json", lambda path: change_json(path, setup_ms={"p50": "x"}), "setup_ms.p50"),
+        ("summary.json", lambda path: change_json(path, ready_s=float("nan")), "NaN is not a figure"),
+        ("requests.csv", lambda path: pd.read_csv(path).assign(setup_ms="").to_csv(path), "setup_ms is missing"),
         ("oracle/summary.json", cut, "is damaged"),
         ("requests.csv", cut, "is damaged"),
         ("requests.csv", lambda path: path.write_text(path.read_text()[:-22]), "line 601"),
