@@ -19,6 +19,7 @@ from testbed.analysis.summary import Summary, summarise
 from testbed.errors import InputError
 from testbed.plan.plan import Plan
 from testbed.scenario.files import save_scenario
+from testbed.sudo import hand_over_at_exit
 from testbed.topology.model import switch_name
 
 
@@ -27,6 +28,7 @@ def create_folder(name: str, out: Path | None) -> Path:
     try:
         if out is None:
             return _create_dated(Path("runs", re.sub(r"[^\w.-]+", "_", name).strip(".")[:60] or "scenario"))
+        hand_over_at_exit(out)
         out.mkdir(parents=True, exist_ok=True)
         if any(out.iterdir()):
             raise InputError(f"{out} is not empty, and results are never overwritten; choose another --out")
@@ -37,6 +39,7 @@ def create_folder(name: str, out: Path | None) -> Path:
 
 def _create_dated(parent: Path) -> Path:
     stamp = datetime.now().strftime("%Y%m%d-%H%M%S")
+    hand_over_at_exit(parent)
     parent.mkdir(parents=True, exist_ok=True)
     for attempt in count(1):
         folder = parent / (stamp if attempt == 1 else f"{stamp}-{attempt}")

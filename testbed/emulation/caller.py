@@ -20,8 +20,8 @@ class Caller(Injector):
     When a call succeeds, the source host sends the flow's first packet, whose arrival ends the setup.
     """
 
-    async def prepare(self) -> None:
-        await super().prepare()
+    async def prepare(self, rows: range) -> None:
+        await super().prepare(rows)
         self._http = aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0))
         for controller in range(self._config.consistency.size):  # opens the connections
             async with self._http.get(f"http://127.0.0.1:{api_port(controller)}/conflicts") as response:

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 def check_machine(plan: Plan, *uses: str) -> None:
     require(plan.cluster.consistency.model, *uses)
+    from testbed.emulation.needs import require_room  # it needs Linux, which is now certain
+
+    require_room(plan)
 
 
 def emulate(plan: Plan, logs: Path, progress: Progress, began: float) -> History:

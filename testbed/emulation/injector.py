@@ -19,18 +19,19 @@ class Injector:
         self.trying = 0  # hosts that may yet try again
         self._requests, self._config = plan.requests, plan.cluster
         self._hosts, self._collector, self._observed = hosts, collector, observed
-        self._first_headers: list[bytes] = []
+        self._first_headers: dict[int, bytes] = {}
 
-    async def prepare(self) -> None:
+    async def prepare(self, rows: range) -> None:
         """scapy is slow, so it does its work before the clock starts."""
-        for request in range(len(self._requests)):
-            self._first_headers.append(self._headers(flow_id(request)))
+        for request in rows:
+            self._first_headers[request] = self._headers(flow_id(request))
             if request % 500 == 0:
                 await asyncio.sleep(0)
 
     async def play(self, start: float) -> None:
-        for request, at_s in enumerate(self._requests.at_s.tolist()):
-            await asyncio.sleep(start + at_s - time.monotonic())
+        """Send the prepared requests."""
+        for request in list(self._first_headers):
+            await asyncio.sleep(start + self._requests.at_s[request] - time.monotonic())
             self._observed.sent[request] = self._try(request, 0)
 
     def _try(self, request: int, attempt: int) -> float:

@@ -34,6 +34,13 @@ def bring_up(*interfaces: str) -> None:
             fcntl.ioctl(control, _SIOCSIFFLAGS, struct.pack("16sH22x", interface.encode(), _IFF_UP))
 
 
+def disable_ipv6() -> None:
+    """Autoconfiguration would send stray PACKET_INs. The setting belongs to the current namespace alone."""
+    setting = Path("/proc/sys/net/ipv6/conf/all/disable_ipv6")
+    if setting.exists():
+        setting.write_text("1")
+
+
 @contextmanager
 def _returning() -> Iterator[None]:
     with Path(_CURRENT).open("rb") as home:
@@ -54,10 +61,13 @@ class Namespace:
         with _returning():
             _check(_libc.unshare(_CLONE_NEWNET), "creating a network namespace")
             mount(_CURRENT, self._path, "none", _MS_BIND)
-            # Autoconfiguration would send stray PACKET_INs. The setting belongs to this namespace alone.
-            ipv6 = Path("/proc/sys/net/ipv6/conf/default/disable_ipv6")
-            if ipv6.exists():
-                ipv6.write_text("1")
+            disable_ipv6()
+
+    @classmethod
+    def of_process(cls, pid: int) -> "Namespace":
+        namespace = cls.__new__(cls)
+        namespace.name, namespace._path = str(pid), Path(f"/proc/{pid}/ns/net")
+        return namespace
 
     @contextmanager
     def entered(self) -> Iterator[None]:

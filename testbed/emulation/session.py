@@ -85,7 +85,7 @@ class Session:
 
             kind = Caller
         injector = kind(self._plan, self.hosts, self._collector, self.history.observed)
-        await injector.prepare()
+        await injector.prepare(range(len(self._plan.requests)))
         gc.freeze()
         await asyncio.sleep(_SETTLE_S)  # for the daemons to finish starting
         return injector

@@ -1,0 +1,1 @@
+"""Stock Mininet, testbed, and the floor, on the same requests."""

@@ -1,0 +1,61 @@
+"""Sets the adaptation policies against each other and against fixed levels, in simulation.
+
+    python -m benchmarks.policies
+
+The policies' constants were chosen on grids with seed 1. These networks and seeds are others.
+"""
+
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+
+import numpy as np
+
+from testbed.analysis.scoring import Replay
+from testbed.plan.plan import load_plan
+from testbed.scenario.bundled import SCENARIOS
+from testbed.simulation.engine import simulate
+
+SEEDS = (101, 102, 103)
+POLICIES = {name: f"consistency.adapt.policy={name}" for name in ("threshold", "pid", "learned")}
+STEADY = "traffic={rate: 200/s, lifetime: 10s, requests: 30000, warmup: 6000, bandwidth: [1Mbps, 30Mbps]}"
+STEADY_CASES = {
+    "germany50, 12 controllers": ["topology.topohub=sndlib/germany50", "controllers.count=12", STEADY],
+    "8x8 torus, 8 controllers": ["topology.torus=8x8", "controllers.count=8", STEADY],
+}
+_TWO_PHASES = "{requests: 10000, bandwidth: [1Mbps, 5Mbps]}, {requests: 10000, bandwidth: [20Mbps, 80Mbps]}"
+SHIFTING = f"traffic={{rate: 100/s, lifetime: 15s, phases: [{_TWO_PHASES}, {_TWO_PHASES}]}}"
+SHIFTING_CASE = ["topology.topohub=sndlib/cost266", "controllers.count=4", SHIFTING]
+
+
+def measure(overrides: list[str]) -> tuple[list[float], int]:
+    """The mean suboptimality of each phase, after any warm-up, and the number of rounds."""
+    plan = load_plan(SCENARIOS / "grid10_cl5.yaml", overrides)
+    history = simulate(plan)
+    scores = Replay(plan, history).scores
+    suboptimality = np.where(scores.overbooked, np.nan, 100 * (1 - scores.optimal_cost / scores.cost))
+    phases = np.array_split(suboptimality[plan.requests.warmup :], len(plan.scenario.traffic.phases or [None]))
+    rounds = {event.details["number"] for event in history.events if event.kind == "round"}
+    return [float(np.nanmean(phase)) for phase in phases], len(rounds)
+
+
+def table(pool: ProcessPoolExecutor, title: str, case: list[str], settings: dict[str, str]) -> None:
+    print(f"\n{title}\n\n| setting | mean suboptimality by phase, % (range of seeds) | rounds |\n| --- | --- | --- |")
+    results = pool.map(
+        measure, ([*case, setting, f"seed={seed}"] for setting, seed in product(settings.values(), SEEDS))
+    )
+    for name in settings:
+        means, rounds = zip(*(next(results) for _ in SEEDS), strict=True)
+        ranges = ", ".join(f"{min(phase):.2f}-{max(phase):.2f}" for phase in zip(*means, strict=True))
+        print(f"| {name} | {ranges} | {np.mean(rounds):,.0f} |", flush=True)
+
+
+def main() -> None:
+    fixed = {f"level {level}": f"consistency.level={level}" for level in (1, 2, 3)}
+    with ProcessPoolExecutor() as pool:
+        for title, case in STEADY_CASES.items():
+            table(pool, title, case, {"level 11": "consistency.level=11", **POLICIES})
+        table(pool, "cost266, 4 controllers: light, heavy, light, heavy", SHIFTING_CASE, fixed | POLICIES)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+"""What a run will take of the machine, estimated before it starts."""
+
+import math
+import resource
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from testbed.emulation.partition import block_size
+from testbed.errors import InputError
+from testbed.plan.plan import Plan
+
+_MB = 2**20
+
+
+@dataclass(frozen=True)
+class Need:
+    name: str
+    amount: float
+    available: float
+    mend: str
+
+
+def estimate(plan: Plan) -> list[Need]:
+    """The coefficients are measured ones, rounded up; docs/performance.md sets them beside real runs."""
+    switches, controllers = len(plan.topology.switches), plan.cluster.consistency.size
+    per_daemon = min(switches, plan.scenario.emulation.switches_per_daemon or block_size(switches))
+    daemons, ports = math.ceil(switches / per_daemon), 1 + 2 * len(plan.topology.links) / switches
+    members = controllers * (plan.cluster.consistency.model == "strong")
+    entries = (len(plan.requests) + len(plan.cluster.preload)) * math.sqrt(switches)
+    memory_mb = (
+        500
+        + 12 * daemons
+        + 1.2 * switches
+        + controllers * (30 + 0.03 * switches)
+        + 60 * members
+        + (2 * len(plan.requests) + min(entries, 2000 * switches)) / 1000
+    )
+    files = 100 + max(switches + 3 * controllers, per_daemon * (controllers + ports + 5))
+    threads = 100 + 6 * daemons + 2 * controllers + 30 * members
+    return [
+        Need("MB of memory", memory_mb, _free_memory() / _MB, "use a smaller network, or --engine simulate"),
+        Need("open files in one process", files, _limit(resource.RLIMIT_NOFILE, hard=True), "raise `ulimit -Hn`"),
+        Need("threads", threads, _free_threads(), "raise `ulimit -u`, or the container's limit on processes"),
+    ]
+
+
+def require_room(plan: Plan) -> None:
+    lacking = [need for need in estimate(plan) if need.amount > need.available]
+    if lacking:
+        lines = (f"  about {n.amount:,.0f} {n.name}, and {n.available:,.0f} can be had; {n.mend}" for n in lacking)
+        raise InputError("\n".join(["this run needs more than the machine has:", *lines]))
+
+
+def _limit(which: int, hard: bool = False) -> float:
+    limit = resource.getrlimit(which)[hard]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
+
+
+def _left_in_cgroups(limit_file: str, used_file: str) -> float:
+    """A container's or a service's limit, at any level of cgroup version 2."""
+    left = math.inf
+    own = Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip().lstrip("/")
+    for group in (Path(own), *Path(own).parents):
+        try:
+            limit, used = (int(Path("/sys/fs/cgroup", group, name).read_text()) for name in (limit_file, used_file))
+        except (OSError, ValueError):  # no such controller, or "max"
+            continue
+        # Memory in use includes the page cache, which gives way.
+        left = min(left, limit if limit_file == "memory.max" else limit - used)
+    return left
+
+
+def _free_memory() -> float:
+    return min(psutil.virtual_memory().available, _left_in_cgroups("memory.max", "memory.current"))
+
+
+def _free_threads() -> float:
+    return min(_limit(resource.RLIMIT_NPROC), _left_in_cgroups("pids.max", "pids.current"))
