@@ -1,6 +1,7 @@
 """The floor: testbed's fabric under one bare controller, with no os-ken, no search and no peers."""
 
 import asyncio
+import contextlib
 import gc
 import select
 import socket
@@ -36,7 +37,9 @@ async def deployed(sandbox: Sandbox, plan: Plan) -> AsyncIterator[Callable[[], H
     network = Network(plan, sandbox.folder, processes)
     network.wire([f"unix:{address}"])
     network.start()
-    await asyncio.to_thread(ours.recv, 1)
+    while not select.select([ours], [], [], 0)[0]:
+        await asyncio.sleep(0.02)
+    processes.check()
     yield network.host_sockets
 
 
@@ -77,10 +80,16 @@ def serve(server: socket.socket, script: Script, count: int, ready: socket.socke
                 connection = server.accept()[0]
                 connections[connection.fileno()] = connection
                 poller.register(connection, select.EPOLLIN)
-                connection.sendall(greeting)
+                with contextlib.suppress(ConnectionError):  # a new bridge connects, hangs up, and connects again
+                    connection.sendall(greeting)
                 continue
             connection = connections[descriptor]
-            data = connection.recv(65536)  # one request at a time, so messages come whole
+            try:
+                data = connection.recv(65536)  # one request at a time, so messages come whole
+            except ConnectionError:
+                data = b""
+            if not data:
+                connection.close()
             while data:
                 _, kind, length, xid = _HEADER.unpack_from(data)
                 message, data = data[:length], data[length:]

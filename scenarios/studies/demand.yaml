@@ -5,7 +5,7 @@ base:
     preload: 8000
     requests: 5000
     rate: 100/s
-    hot_spots: {switches: [s1, s34, s67, s100], share: 60%, as: source}
+    hotspot: {from: [s1, s13, s34, s46, s55, s67, s79, s88, s100], share: 60%}
 axes:
   consistency.share: [equal, demand]
 repeats: 3

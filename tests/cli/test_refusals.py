@@ -1,3 +1,5 @@
+import resource
+
 import pytest
 
 from testbed.emulation import prerequisites
@@ -33,3 +35,18 @@ def test_earlier_results_are_never_overwritten(tmp_path):
     (tmp_path / "summary.json").write_text("mine")
     assert cli("run", GRID, "--out", tmp_path).returncode == 2
     assert (tmp_path / "summary.json").read_text() == "mine"
+
+
+def test_init_never_overwrites(tmp_path):
+    (tmp_path / "scenario.yaml").write_text("mine")
+    assert (cli("init", cwd=tmp_path).returncode, (tmp_path / "scenario.yaml").read_text()) == (2, "mine")
+
+
+@pytest.mark.emulation
+def test_a_run_that_cannot_fit_is_refused_before_it_starts(tmp_path):
+    def few_files():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
+
+    done = cli("run", ROOT / "scenarios/grid25_c3.yaml", cwd=tmp_path, preexec_fn=few_files)
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert "open files in one process, and 256 can be had" in done.stderr

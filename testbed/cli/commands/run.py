@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from testbed.cli.options import Junit, Overrides, ScenarioFile
+from testbed.cli.options import Junit, Overrides, Pcap, ScenarioFile
 from testbed.errors import TestbedError
 from testbed.interrupts import on_interrupt
 
@@ -21,7 +21,7 @@ def run(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; else runs/NAME/TIME.")] = None,
     overrides: Overrides = None,
     no_oracle: Annotated[bool, typer.Option("--no-oracle", help="Skip the serialised run.")] = False,
-    pcap: Annotated[bool, typer.Option("--pcap", help="Save each controller's OpenFlow traffic in logs/.")] = False,
+    pcap: Pcap = False,
     host: Annotated[
         str | None, typer.Option(metavar="USER@MACHINE", help="Run there over SSH; `vagrant` is this folder's VM.")
     ] = None,

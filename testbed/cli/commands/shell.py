@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.options import Overrides, ScenarioFile
+from testbed.cli.options import Overrides, Pcap, ScenarioFile
 
 
 def shell(
     scenario: ScenarioFile,
     overrides: Overrides = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="For the logs; else runs/NAME-shell/TIME.")] = None,
-    pcap: Annotated[bool, typer.Option("--pcap", help="Save each controller's OpenFlow traffic in logs/.")] = False,
+    pcap: Pcap = False,
 ) -> None:
     """Bring a scenario's network and controllers up, without its traffic or faults, and open Mininet's CLI."""
     from testbed.analysis.folder import create_folder, write_inputs

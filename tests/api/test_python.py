@@ -1,0 +1,81 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import testbed
+from tests.running import GRID, ROOT, cli, sets
+
+IDEAS = ROOT / "examples/my_ideas.yaml"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+
+
+def test_the_docs_name_every_public_name():
+    page = (ROOT / "docs/python.md").read_text()
+    assert all(getattr(testbed, name) and f"`{name}" in page for name in testbed.__all__)
+
+
+def test_the_documented_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = {}
+    exec(blocks("python.md", "python")[0], found)
+    assert len(testbed.read(found["run"].folder).requests) == 300
+    assert found["run"].oracle.summary["suboptimality_pct"]["mean"] == 0
+
+
+def test_bad_input_is_an_input_error():
+    with pytest.raises(testbed.InputError, match="did you mean 'level'"):
+        testbed.load(GRID, {"consistency.levle": 3})
+
+
+def test_the_tutorial_works_as_written(tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = "".join(blocks("tutorial.md", "sh"))
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert testbed.read(tmp_path / "halving").summary["sync"]["level_changes"] > 0
+    assert len((tmp_path / "rivals/cells.csv").read_text().splitlines()) == 4
+
+
+@pytest.mark.parametrize("engine", ["simulate", pytest.param("emulate", marks=pytest.mark.emulation)])
+def test_the_example_classes_run_and_scoring_uses_the_same_cost(tmp_path, engine):
+    scenario = testbed.load(IDEAS, {"traffic.requests": 300, "traffic.rate": "200/s", "topology.grid": "3x3"})
+    run = testbed.run(scenario, engine=engine, out=tmp_path)
+    assert run.summary["sync"]["level_changes"] > 0
+    assert run.oracle.summary["suboptimality_pct"]["mean"] == 0 < run.summary["suboptimality_pct"]["mean"]
+    load = {}
+    for row in run.oracle.requests.sort_values("order").head(50).itertuples():
+        edges = list(zip(row.path.split(), row.path.split()[1:], strict=False))
+        assert row.cost == pytest.approx(sum(1 / (1 - load.get(edge, 0) / 1000) for edge in edges))
+        load |= {edge: load.get(edge, 0) + row.bandwidth_mbps for edge in edges}
+
+
+COST = "class Mine:\n    def cost(self, link):\n        return {}\n"
+POLICY = "class Mine:\n    def choose(self, reading):\n        return reading.levle\n"
+
+
+@pytest.mark.parametrize(
+    ("source", "key", "engine", "code", "says"),
+    [
+        ("class Mine(\n", "routing.cost", "simulate", 2, "mine.py:1: SyntaxError"),
+        ("class Other: ...\n", "routing.cost", "simulate", 2, "mine.py: it defines no class Mine"),
+        (COST.format("link.flows"), "routing.cost", "simulate", 2, "mine.py:2: Mine.cost returned 0"),
+        (COST.format("1 / abs(3 - link.flows)"), "routing.cost", "simulate", 1, "mine.py:3: ZeroDivisionError"),
+        pytest.param(
+            POLICY, "consistency.adapt.policy", "emulate", 1, "mine.py:3: AttributeError", marks=pytest.mark.emulation
+        ),
+    ],
+)
+def test_an_error_in_a_users_class_names_their_file_and_line(tmp_path, source, key, engine, code, says):
+    (tmp_path / "mine.py").write_text(source)
+    settings = sets("topology.grid=2x2", f"{key}={tmp_path}/mine.py:Mine")
+    done = cli("run", GRID, "--engine", engine, *settings, cwd=tmp_path)
+    assert (done.returncode, says in done.stderr, "Traceback" in done.stderr) == (code, True, False), done.stderr
