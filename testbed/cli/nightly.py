@@ -14,7 +14,7 @@ from testbed.errors import TestbedError
 from testbed.interrupts import on_interrupt
 
 CHECKOUT = Path(__file__).parents[2]
-MATRIX = ("strong", "eventual", "grid10_cl5", "sliding", "resource_credits", "faults")
+MATRIX = ("strong", "eventual", "grid10_cl5", "sliding", "resource_credits", "adaptive", "faults")
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 

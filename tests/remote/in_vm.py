@@ -35,8 +35,8 @@ def run_inside():
     folder = Path(tempfile.mkdtemp(prefix="test-vm-", dir=ROOT / "runs"))
 
     def run(*overrides):
-        command = ["testbed", "run", "scenarios/grid10_cl5.yaml", "--out", f"runs/{folder.name}", *sets(*overrides)]
-        assert vagrant("ssh", "--no-tty", "--command", shlex.join(command)) == 0
+        command = ["testbed", "run", "scenarios/grid10_cl5.yaml", "--no-oracle", "--out", f"runs/{folder.name}"]
+        assert vagrant("ssh", "--no-tty", "--command", shlex.join([*command, *sets(*overrides)])) == 0
         return folder
 
     yield run
@@ -44,17 +44,19 @@ def run_inside():
 
 
 def test_the_kernel_datapath_carries_flows_over_links_that_netem_delays(run_inside):
-    folder = run_inside(*SMALL, "topology.delay=40ms")
+    # A delay that dwarfs a slow guest's own, and a restart, at which Open vSwitch sets the switch's ports up anew.
+    folder = run_inside(*SMALL, "topology.delay=200ms", "faults=[{at: 3s, restart_switch: s2}]")
     summary = summary_of(folder)
     assert (summary["emulation"]["datapath"], summary["emulation"]["link_delay"]) == ("kernel", "netem")
     assert summary["requests"]["admitted"] == 30
     assert (folder / "report.html").stat().st_uid == os.getuid()
     rows = rows_of(folder)
-    assert all(float(row["delivery_ms"]) >= 40 * (len(row["path"].split()) - 1) for row in rows)
+    assert all(float(row["delivery_ms"]) >= 200 * (len(row["path"].split()) - 1) for row in rows)
 
 
 def test_the_strong_model_runs_on_the_guests_etcd_through_host_vagrant(tmp_path):
-    done = cli("run", GRID, "--host", "vagrant", "--out", tmp_path, *sets(*SMALL, "consistency.model=strong"), cwd=ROOT)
+    strong = sets(*SMALL, "consistency.model=strong")
+    done = cli("run", GRID, "--host", "vagrant", "--no-oracle", "--out", tmp_path, *strong, cwd=ROOT)
     assert done.returncode == 0, done.stderr
     summary = summary_of(tmp_path)
     assert summary["host"]["name"] == "testbed"
