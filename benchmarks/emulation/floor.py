@@ -36,6 +36,7 @@ async def deployed(sandbox: Sandbox, plan: Plan) -> AsyncIterator[Callable[[], H
         processes.fork("floor", f"{__name__}:serve", server, _script(plan), len(plan.topology.switches), theirs)
     network = Network(plan, sandbox.folder, processes)
     network.wire([f"unix:{address}"])
+    await network.wait_for_links()
     network.start()
     while not select.select([ours], [], [], 0)[0]:
         await asyncio.sleep(0.02)

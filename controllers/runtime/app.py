@@ -1,6 +1,7 @@
 """The os-ken app: roles, async masks, table-miss entries, and the switches' events."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, Protocol, TypeVar, cast
 
 from os_ken.controller import handler, ofp_event
@@ -83,6 +84,7 @@ class SwitchApp(InlineApp):
             self._listener.switch_lost(switch)
             return
         self._switches[switch] = connection
+        connection.on_barrier = partial(self._listener.barrier_answered, switch)
         connection.send_msg(parser.OFPRoleRequest(connection, ofp.OFPCR_ROLE_EQUAL, 0))
         self._set_masks(switch)
         self._listener.switch_connected(switch)
@@ -116,10 +118,6 @@ class SwitchApp(InlineApp):
         message = event.msg
         if message.match["in_port"] == HOST_PORT:
             self._listener.packet_in(message.datapath.id - 1, bytes(message.data), message.cookie - 1)
-
-    @on(ofp_event.EventOFPBarrierReply)
-    def _barrier_answered(self, event: Any) -> None:
-        self._listener.barrier_answered(event.msg.datapath.id - 1, event.msg.xid)
 
     @on(ofp_event.EventOFPErrorMsg)
     def _error(self, event: Any) -> None:

@@ -20,6 +20,8 @@ from os_ken.ofproto import ofproto_parser, ofproto_protocol, ofproto_v1_3
 from controllers.runtime.entries import cookies_in
 
 _HEADER = struct.Struct(ofproto_v1_3.OFP_HEADER_PACK_STR)
+# One for all connections. asyncio would otherwise allocate 256 kB for each read.
+_INBOX = memoryview(bytearray(65536))
 
 
 class InlineApp(app_manager.OSKenApp):  # type: ignore[misc]
@@ -32,7 +34,7 @@ class InlineApp(app_manager.OSKenApp):  # type: ignore[misc]
             handler(ev)
 
 
-class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
+class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
     """One switch's connection. `tap` is shown all that passes, and whether it is outgoing."""
 
     def __init__(self, tap: Callable[[bytes, bool], None] | None = None) -> None:
@@ -44,6 +46,8 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
         self.state: str | None = None
         self.xid = 0
         self.unreplied_echo_requests: list[int] = []
+        # Barrier replies are most of the traffic and hold only their xid, so they skip os-ken's parser and events.
+        self.on_barrier: Callable[[int], None] = lambda xid: None
         self._tap = tap
         self._buffer = b""
         self._dumps: dict[int, tuple[set[int], asyncio.Future[set[int] | None]]] = {}
@@ -58,7 +62,11 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
         for _, dump in self._dumps.values():
             dump.set_result(None)
 
-    def data_received(self, data: bytes) -> None:
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return _INBOX
+
+    def buffer_updated(self, nbytes: int) -> None:
+        data = bytes(_INBOX[:nbytes])
         if self._tap:
             self._tap(data, False)
         data, at = self._buffer + data, 0
@@ -66,7 +74,9 @@ class Connection(Datapath, asyncio.Protocol):  # type: ignore[misc]
             version, kind, length, xid = _HEADER.unpack_from(data, at)
             if len(data) - at < length:
                 break
-            if kind == ofproto_v1_3.OFPT_MULTIPART_REPLY and xid in self._dumps:
+            if kind == ofproto_v1_3.OFPT_BARRIER_REPLY:
+                self.on_barrier(xid)
+            elif kind == ofproto_v1_3.OFPT_MULTIPART_REPLY and xid in self._dumps:
                 self._read_dump(xid, data[at : at + length])
             else:
                 self._dispatch(ofproto_parser.msg(self, version, kind, length, xid, data[at : at + length]))

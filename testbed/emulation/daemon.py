@@ -1,5 +1,6 @@
 """One private Open vSwitch: a database and a switch daemon in a network namespace of their own."""
 
+import os
 import shutil
 import socket
 import struct
@@ -9,6 +10,10 @@ from testbed.emulation.namespaces import Namespace
 from testbed.emulation.processes import Processes, run_tool
 
 SCHEMAS = [Path(prefix, "share/openvswitch/vswitch.ovsschema") for prefix in ("/usr", "/usr/local")]
+# On every wake-up the userspace datapath allocates and frees 32 buffers of the MTU's size for each port. With
+# small frames and a deep enough cache, they never leave glibc's fast path.
+SMALL_MTU = 576
+_MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=256"}
 
 
 def has_kernel_datapath() -> bool:
@@ -38,10 +43,14 @@ class Daemon:
         options = [f"--remote=p{self.database}", "--unixctl=none", "-vsyslog:off"]
         processes.start(f"{self.name}-db", ["ovsdb-server", own, *options])
 
-    def configure(self, commands: list[list[str]]) -> None:
+    def configure(self, commands: list[list[str]], caching: bool) -> None:
         """One transaction, before the switch daemon starts, so that it configures itself once."""
-        threads = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
-        self.transact([["init"], ["set", "Open_vSwitch", ".", *threads], *commands], "--no-wait")
+        # Nobody reads the counters that a daemon would write to its database every five seconds.
+        settings = ["n-handler-threads=1", "n-revalidator-threads=1", "stats-update-interval=86400000"]
+        # Where each flow is one packet, the datapath's cache is never hit, and revalidating it is all cost.
+        settings += [] if caching or self.kernel else ["flow-limit=0"]
+        configure = ["set", "Open_vSwitch", ".", *(f"other_config:{setting}" for setting in settings)]
+        self.transact([["init"], configure, *commands], "--no-wait")
 
     def transact(self, commands: list[list[str]], *options: str) -> None:
         words = (word for command in commands for word in ("--", *command))
@@ -54,7 +63,7 @@ class Daemon:
             *([] if self.kernel else ["--disable-system"]),
         ]
         with self.namespace.entered():
-            processes.start(self.name, ["ovs-vswitchd", self.database, *options, *extra])
+            processes.start(self.name, ["ovs-vswitchd", self.database, *options, *extra], env=os.environ | _MALLOC)
 
     @property
     def database_listens(self) -> bool:

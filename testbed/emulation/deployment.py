@@ -8,7 +8,7 @@ from controllers.runtime.supervision import Begin, Flush, Status
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.network import Network
-from testbed.emulation.processes import Processes, start_fork_server
+from testbed.emulation.processes import Processes
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 
@@ -41,10 +41,10 @@ class Deployment:
     async def start(self) -> None:
         """Returns once every controller has confirmed its role and mask on every switch."""
         self._sandbox.progress("building the network")
-        start_fork_server()
         self.network = Network(self._plan, self._sandbox.folder, self.processes, self._interactive)
         self.network.wire(self.cluster.targets)
         await self.cluster.start()
+        await self.network.wait_for_links()
         await self.network.delay_links()
         # A switch that finds no controller waits a second before it tries again.
         await self._until(lambda _: True, "start")

@@ -8,6 +8,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from testbed.emulation import namespaces
+from testbed.emulation.processes import start_fork_server
 from testbed.errors import TestbedError
 
 
@@ -34,7 +35,6 @@ def main(channel: Connection) -> None:
     if os.getpid() != 1:
         sys.exit("refusing to mount anything outside a sandbox")
     sys.path[:], logs = channel.recv()
-    function, arguments = channel.recv()
     sandbox = Sandbox(channel, logs)
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
@@ -45,6 +45,8 @@ def main(channel: Connection) -> None:
         sandbox.folder.mkdir()
         namespaces.bring_up("lo")
         os.environ["OVS_RUNDIR"] = os.environ["TMPDIR"] = str(sandbox.folder)
+        start_fork_server()  # its imports run beside those that unpickling does
+        function, arguments = channel.recv()
         channel.send(("result", function(sandbox, *arguments)))
     except TestbedError as error:
         channel.send(("error", error))

@@ -13,7 +13,8 @@ from pathlib import Path
 _libc = ctypes.CDLL(None, use_errno=True)
 _CLONE_NEWNET = 0x40000000
 _MS_BIND = 0x1000
-_SIOCSIFFLAGS, _IFF_UP = 0x8914, 0x1
+_SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP, _IFF_RUNNING = 0x8913, 0x8914, 0x1, 0x40
+_FLAGS_REQUEST = struct.Struct("16sH22x")
 _CURRENT = "/proc/thread-self/ns/net"
 _packet_sockets: list[socket.socket] = []
 
@@ -31,7 +32,14 @@ def bring_up(*interfaces: str) -> None:
     """In the current namespace."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
         for interface in interfaces:
-            fcntl.ioctl(control, _SIOCSIFFLAGS, struct.pack("16sH22x", interface.encode(), _IFF_UP))
+            fcntl.ioctl(control, _SIOCSIFFLAGS, _FLAGS_REQUEST.pack(interface.encode(), _IFF_UP))
+
+
+def are_running(*interfaces: str) -> bool:
+    """A link that is up drops every packet until the kernel gets round to noticing its carrier."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
+        answers = (fcntl.ioctl(control, _SIOCGIFFLAGS, _FLAGS_REQUEST.pack(name.encode(), 0)) for name in interfaces)
+        return all(_FLAGS_REQUEST.unpack(answer)[1] & _IFF_RUNNING for answer in answers)
 
 
 def disable_ipv6() -> None:

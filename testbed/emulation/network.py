@@ -1,8 +1,11 @@
 """The Mininet network: a host on each switch, and the switches spread over small daemons."""
 
+import asyncio
 import re
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 from pathlib import Path
 
 from mininet.net import Mininet
@@ -14,9 +17,9 @@ from controllers.runtime.packets import host_ip, host_mac
 from testbed.analysis.history import Entry
 from testbed.emulation.cables import add_netem, has_netem
 from testbed.emulation.channel import Channel
-from testbed.emulation.daemon import Daemon, has_kernel_datapath
+from testbed.emulation.daemon import SMALL_MTU, Daemon, has_kernel_datapath
 from testbed.emulation.hosts import HostSockets
-from testbed.emulation.namespaces import Namespace, bring_up
+from testbed.emulation.namespaces import Namespace, are_running, bring_up
 from testbed.emulation.nodes import BatchedIntf, BatchedLink, BlockSwitch, QuietHost
 from testbed.emulation.partition import block_size, partition
 from testbed.emulation.processes import Processes, run_tool
@@ -52,14 +55,14 @@ class Network(Mininet):  # type: ignore[misc]
     """Never stopped: it ends with its sandbox."""
 
     def __init__(self, plan: Plan, folder: Path, processes: Processes, interactive: bool = False) -> None:
-        """In an `interactive` network every link can be taken down."""
+        """In an `interactive` network every link can be taken down, and ordinary traffic is quick."""
         Mininet.inited = True  # or its constructor would write machine-wide sysctls
         section, topology = plan.scenario.emulation, plan.topology
         self.kernel = section.datapath != "userspace" and has_kernel_datapath()
         if section.datapath == "kernel" and not self.kernel:
             raise InputError("emulation.datapath is kernel, but this kernel has no openvswitch module")
         self.link_delay: str | None = None  # how it is applied
-        self._processes = processes
+        self._processes, self._interactive = processes, interactive
         self._links = topology.links
         topo = PlanTopo(plan, all_cables=interactive)
         self.daemons: list[Daemon] = []
@@ -82,11 +85,17 @@ class Network(Mininet):  # type: ignore[misc]
             self._cables = Namespace("cables")
             self.link_delay = "netem" if has_netem(self._cables) else "userspace"
         detour = self._cables if self.link_delay == "userspace" else None
-        lines = (line for link in veths for line in link.ip_commands(detour if link.delay_s else None))
+        mtu, indices = 1500 if self._interactive else SMALL_MTU, count(1000)
+        lines = (line for link in veths for line in link.ip_commands(mtu, indices, detour if link.delay_s else None))
         run_tool("ip", "-batch", "-", feed="\n".join(lines) + "\n")
-        for node in self.values():
-            with node.namespace.entered():
-                bring_up(*(end.name for end in node.intfList() if not end.link.is_patch))
+        self._interfaces: dict[Namespace, list[str]] = defaultdict(list)
+        for link in veths:
+            for end in (link.intf1, link.intf2):
+                for namespace in (end.node.namespace, *([detour] if detour and link.delay_s else [])):
+                    self._interfaces[namespace].append(end.name)
+        for namespace, names in self._interfaces.items():
+            with namespace.entered():
+                bring_up(*names)
         while not all(daemon.database_listens for daemon in self.daemons):
             self._processes.check()
             time.sleep(0.01)
@@ -94,7 +103,7 @@ class Network(Mininet):  # type: ignore[misc]
         for switch in self.switches:
             commands[switch.daemon] += switch.commands(controllers)
         with ThreadPoolExecutor(4) as pool:
-            list(pool.map(Daemon.configure, commands, commands.values()))
+            list(pool.map(lambda daemon: daemon.configure(commands[daemon], caching=self._interactive), commands))
 
     async def delay_links(self) -> None:
         delayed = [link for link in self.links if link.delay_s]
@@ -104,13 +113,19 @@ class Network(Mininet):  # type: ignore[misc]
                     add_netem(end.node.namespace, end.name, link.delay_s)
         elif self.link_delay == "userspace":
             cables = [(link.intf1.name, link.intf2.name, link.delay_s) for link in delayed]
-            with self._cables.entered():
-                bring_up(*(name for cable in cables for name in cable[:2]))
             self._carrier = Channel[bool](bool)
             await self._carrier.open(
                 self._processes, "cables", "testbed.emulation.cables:run_cables", self._cables, cables
             )
             await self._carrier.answer()
+
+    async def wait_for_links(self) -> None:
+        for namespace, names in self._interfaces.items():
+            while True:
+                with namespace.entered():
+                    if are_running(*names):
+                        break
+                await asyncio.sleep(0.01)
 
     def host_sockets(self) -> HostSockets:
         return HostSockets([host.namespace.packet_socket(host.defaultIntf().name, _IPV4) for host in self.hosts])

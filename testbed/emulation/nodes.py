@@ -1,5 +1,6 @@
 """Mininet's nodes and links, without its cost of a shell a node and a dozen commands a link."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from mininet.link import Intf, Link
@@ -108,7 +109,7 @@ class BatchedLink(Link):  # type: ignore[misc]
     def other_end(self, interface: Intf) -> Intf:
         return self.intf2 if interface is self.intf1 else self.intf1
 
-    def ip_commands(self, through: Namespace | None) -> list[str]:
+    def ip_commands(self, mtu: int, indices: Iterator[int], through: Namespace | None) -> list[str]:
         """With a namespace to lead it through, each end gets a pair of its own, whose peer there has its name."""
         ends = [f"{i.name} address {i.mac} netns {i.node.namespace.name}" for i in (self.intf1, self.intf2)]
         pairs = [ends]
@@ -116,4 +117,8 @@ class BatchedLink(Link):  # type: ignore[misc]
             pairs = [
                 [end, f"{i.name} netns {through.name}"] for end, i in zip(ends, (self.intf1, self.intf2), strict=True)
             ]
-        return ["link add {} type veth peer name {}".format(*pair) for pair in pairs]
+        # When two ends have the same index, the kernel takes their carrier for news that can wait a second or more.
+        return [
+            f"link add {near} mtu {mtu} index {next(indices)} type veth peer name {far} mtu {mtu} index {next(indices)}"
+            for near, far in pairs
+        ]

@@ -4,6 +4,7 @@ import asyncio
 import gc
 import re
 import time
+from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec.structs import replace
@@ -15,11 +16,13 @@ from testbed.emulation.collector import Collector
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.faults import play_faults
 from testbed.emulation.health import CpuMeter, assess
-from testbed.emulation.injector import Injector
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.processes import run_tool
 from testbed.errors import InputError, TestbedError
 from testbed.plan.plan import Plan
+
+if TYPE_CHECKING:
+    from testbed.emulation.injector import Injector
 
 _COLLECT_S = 0.05
 _SETTLE_S = 0.25
@@ -75,22 +78,22 @@ class Session:
         history.tables = network.tables()
         self._count_packet_ins()
 
-    async def _prepare(self) -> Injector:
+    async def _prepare(self) -> "Injector":
+        # Imported only now: scapy and aiohttp would add to ready_s.
+        from testbed.emulation.caller import Caller
+        from testbed.emulation.injector import Injector
+
         self._sandbox.progress("building packets")
         self.hosts = self.deployment.network.host_sockets()
         self._collector = Collector(self._plan.requests, self.hosts, self.history.observed)
-        kind = Injector
-        if self._plan.scenario.traffic.via == "northbound":
-            from testbed.emulation.caller import Caller  # aiohttp takes a while to import
-
-            kind = Caller
+        kind = Caller if self._plan.scenario.traffic.via == "northbound" else Injector
         injector = kind(self._plan, self.hosts, self._collector, self.history.observed)
         await injector.prepare(range(len(self._plan.requests)))
         gc.freeze()
         await asyncio.sleep(_SETTLE_S)  # for the daemons to finish starting
         return injector
 
-    async def _play(self, injector: Injector) -> None:
+    async def _play(self, injector: "Injector") -> None:
         """Ends when all is answered, or nothing has been for longer than any request could be kept waiting."""
         assert self._collector
         observed, total, meter = self.history.observed, len(self._plan.requests), CpuMeter()
