@@ -12,14 +12,18 @@ from testbed.sweep.paper_figures import LEVEL, STUDIES, draw_figures
 from testbed.sweep.running import Runner, Say, open_folder, raise_failures, run_sweep
 
 # A preload reaches the steady state for a fraction of the price of a warm-up.
-QUICK = ("traffic.preload=20000", "traffic.requests=12000", "traffic.warmup=2000")
+_QUICK = ("traffic.preload=20000", "traffic.requests=12000", "traffic.warmup=2000")
+# But a large cluster crowds a link, and so starts evicting, with far fewer flows than a serial preload leaves.
+_QUICK_OTHERWISE = {"cluster_size": ("traffic.requests=16000", "traffic.warmup=6000")}
 
 
-def load_studies(source: Path, overrides: Sequence[str]) -> dict[str, Sweep]:
+def load_studies(source: Path, overrides: Sequence[str], quick: bool = False) -> dict[str, Sweep]:
     if not source.is_dir():
         raise InputError(f"there is no folder {source}; name the project's scenarios/paper, or a copy of it")
-    sweeps = {study.name: load_sweep(source / f"{study.name}.yaml", overrides, "simulate") for study in STUDIES}
-    for name, sweep in sweeps.items():
+    sweeps = {}
+    for name in (study.name for study in STUDIES):
+        preset = _QUICK_OTHERWISE.get(name, _QUICK) if quick else ()
+        sweep = sweeps[name] = load_sweep(source / f"{name}.yaml", [*preset, *overrides], "simulate")
         if LEVEL not in sweep.axes or not all(map(str.isdecimal, sweep.axes[LEVEL])):
             raise InputError(f"{source / name}.yaml: its figure needs the axis {LEVEL}, with a list of levels")
     return sweeps

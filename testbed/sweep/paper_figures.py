@@ -23,19 +23,19 @@ class Study:
     caption: str
     line: str  # a line's name, with {} for its labels
     statistics: tuple[str, ...]  # a panel each
-    stated: dict[str, list[tuple[int, float]]]  # by statistic: the levels and figures in the paper's text
+    stated: dict[str, list[tuple[int, float, str]]]  # by statistic: the paper's level, figure and remark
 
 
 STUDIES = (
-    Study("grid_size", "Suboptimality by grid size.", "{}", ("mean", "p99"), {"p99": [(11, 2.22)]}),
+    Study("grid_size", "Suboptimality by grid size.", "{}", ("mean", "p99"), {"p99": [(11, 2.22, "")]}),
     Study("traffic", "Suboptimality by flow size.", "{}", ("mean", "p99"), {}),
-    Study("share", "The share of flows that are routed suboptimally.", "{}", ("share",), {"share": [(11, 35)]}),
+    Study("share", "The share of flows that are routed suboptimally.", "{}", ("share",), {"share": [(11, 35, "at most")]}),
     Study(
         "cluster_size",
         "Suboptimality by cluster size.",
         "{} controllers",
         ("mean", "p99"),
-        {"mean": [(8, 6), (11, 25)]},
+        {"mean": [(8, 6, "bound for 6"), (11, 25, "for 15")]},
     ),
 )
 
@@ -60,13 +60,16 @@ def _draw(study: Study, cells: pd.DataFrame, figure: Figure) -> None:
             entries[str(name)] = axes.plot(line[LEVEL], line[column], **style)[0]
             if line[f"{column}.ci95"].notna().any():
                 axes.errorbar(line[LEVEL], line[column], line[f"{column}.ci95"], fmt="none", ecolor=style["color"])
-        if stated := study.stated.get(statistic):
-            levels, values = zip(*stated, strict=True)
-            entries["stated in the paper"] = axes.plot(levels, values, "*", color=INK, markersize=11, fillstyle="none")[
-                0
-            ]
+        for level, value, remark in study.stated.get(statistic, ()):
+            entries["stated in the paper"] = _star(axes, level, value, remark)
         _label(axes, _TITLES[statistic])
     legend(figure, ((artist, name) for name, artist in entries.items()), columns=6 if len(entries) <= 6 else 4)
+
+
+def _star(axes: Axes, level: int, value: float, remark: str) -> Artist:
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.85}
+    axes.annotate(remark, (level, value), (-8, 0), textcoords="offset points", ha="right", va="center", bbox=backing)
+    return axes.plot(level, value, "*", color=INK, markersize=11, fillstyle="none")[0]
 
 
 def _label(axes: Axes, title: str) -> None:

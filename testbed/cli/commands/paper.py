@@ -13,7 +13,7 @@ def paper(
     studies: Annotated[Path, typer.Argument(metavar="[STUDIES]", help="The four sweep files' folder.")] = Path(
         "scenarios/paper"
     ),
-    quick: Annotated[bool, typer.Option("--quick", help="12,000 requests a run, not 140,000.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Score 10,000 requests a run, not 120,000.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder, new or to resume; else runs/paper/TIME.")
     ] = None,
@@ -23,10 +23,10 @@ def paper(
     """Simulate the four studies of Sakic et al. and draw their figures."""
     from testbed.sweep.cluster import run_on_cluster
     from testbed.sweep.local import run_here
-    from testbed.sweep.paper import QUICK, load_studies, open_paper_folder, run_studies
+    from testbed.sweep.paper import load_studies, open_paper_folder, run_studies
     from testbed.sweep.running import Runner, resumable
 
-    loaded = load_studies(studies, [*(QUICK if quick else ()), *(overrides or ())])
+    loaded = load_studies(studies, overrides or (), quick)
     runner: Runner = partial(run_on_cluster, scheduler) if scheduler else run_here
     folder = open_paper_folder(out)
     with resumable(folder):
