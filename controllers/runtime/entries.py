@@ -23,6 +23,7 @@ _APPLY = struct.Struct("!HH4x")
 _OUTPUT = struct.Struct("!HHIH6x")
 _PACKET_OUT = struct.Struct("!IIH6x")
 _FLOW_STATS = struct.Struct("!H22xQ")
+_PACKET_IN = struct.Struct("!16xQ2xHII")
 _IPV4, _UDP = 0x0800, 17
 
 
@@ -51,6 +52,12 @@ def barrier(xid: int) -> bytes:
 def packet_out(frame: bytes, port: int) -> bytes:
     head = _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, _OUTPUT.size)
     return _message(ofp.OFPT_PACKET_OUT, 0, head + _output(port) + frame)
+
+
+def read_packet_in(message: bytes) -> tuple[int, int, bytes] | None:
+    """The cookie, the port and the frame. None unless the match begins with the port, as Open vSwitch's does."""
+    cookie, match_length, field, port = _PACKET_IN.unpack_from(message)
+    return (cookie, port, message[24 + (match_length + 7) // 8 * 8 + 2 :]) if field == ofp.OXM_OF_IN_PORT else None
 
 
 def cookies_in(flow_stats_reply: bytes) -> Iterator[int]:

@@ -17,7 +17,7 @@ from os_ken.controller.handler import DEAD_DISPATCHER, HANDSHAKE_DISPATCHER
 from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_parser, ofproto_protocol, ofproto_v1_3
 
-from controllers.runtime.entries import cookies_in
+from controllers.runtime.entries import cookies_in, read_packet_in
 
 _HEADER = struct.Struct(ofproto_v1_3.OFP_HEADER_PACK_STR)
 # One for all connections. asyncio would otherwise allocate 256 kB for each read.
@@ -74,12 +74,18 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
             version, kind, length, xid = _HEADER.unpack_from(data, at)
             if len(data) - at < length:
                 break
+            message = data[at : at + length]
             if kind == ofproto_v1_3.OFPT_BARRIER_REPLY:
                 self.on_barrier(xid)
+            elif kind == ofproto_v1_3.OFPT_PACKET_IN and (read := read_packet_in(message)):
+                cookie, port, frame = read
+                self._dispatch(
+                    self.ofproto_parser.OFPPacketIn(self, cookie=cookie, match={"in_port": port}, data=frame)
+                )
             elif kind == ofproto_v1_3.OFPT_MULTIPART_REPLY and xid in self._dumps:
-                self._read_dump(xid, data[at : at + length])
+                self._read_dump(xid, message)
             else:
-                self._dispatch(ofproto_parser.msg(self, version, kind, length, xid, data[at : at + length]))
+                self._dispatch(ofproto_parser.msg(self, version, kind, length, xid, message))
             at += max(length, _HEADER.size)
         self._buffer = data[at:]
 

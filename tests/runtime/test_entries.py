@@ -1,5 +1,8 @@
 """The directly packed messages are the ones that os-ken would build."""
 
+import struct
+
+import pytest
 from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
@@ -48,3 +51,18 @@ def test_barrier_and_packet_out():
     assert entries.barrier(5) == packed(parser.OFPBarrierRequest(SWITCH), 5)
     message = parser.OFPPacketOut(SWITCH, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, output(3), b"frame")
     assert entries.packet_out(b"frame", 3) == packed(message)
+
+
+@pytest.mark.parametrize("more", [{}, {"metadata": 5}, {"metadata": 5, "tunnel_id": 1}])
+def test_a_packet_in_is_read_as_os_ken_reads_it(more):
+    match = bytearray()
+    parser.OFPMatch(in_port=7, **more).serialize(match, 0)
+    body = struct.pack(ofp.OFP_PACKET_IN_PACK_STR, ofp.OFP_NO_BUFFER, 5, 0, 0, 2**63 + 3) + match + b"\0\0frame"
+    header = ofp.OFP_VERSION, ofp.OFPT_PACKET_IN, 8 + len(body), 0
+    message = struct.pack(ofp.OFP_HEADER_PACK_STR, *header) + body
+    theirs = parser.OFPPacketIn.parser(SWITCH, *header, message)
+    assert (
+        entries.read_packet_in(message)
+        == (theirs.cookie, theirs.match["in_port"], theirs.data)
+        == (2**63 + 3, 7, b"frame")
+    )
