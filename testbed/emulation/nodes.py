@@ -82,6 +82,9 @@ class BlockSwitch(_ShellOnDemand, Switch):  # type: ignore[misc]
             patch = ["type=patch", f"options:peer={peer.name}"] if interface.link.is_patch else []
             commands.append(["add-port", self.name, interface.name])
             commands.append(["set", "Interface", interface.name, f"ofport_request={port}", *patch])
+            if interface.link.delay_s:  # or Open vSwitch removes netem from the port, and says nothing
+                commands.append([f"--id=@{self.name}q{port}", "create", "QoS", "type=linux-noop"])
+                commands.append(["set", "Port", interface.name, f"qos=@{self.name}q{port}"])
         return commands
 
 
