@@ -11,6 +11,7 @@ from testbed.analysis.folder import create_folder, write_inputs, write_results, 
 from testbed.analysis.summary import Summary
 from testbed.emulation.engine import check_machine, emulate
 from testbed.errors import TestbedError
+from testbed.interrupts import finishing_first
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
 from testbed.scenario.expect import ExpectSection
@@ -90,8 +91,8 @@ def _run(plan: Plan, engine: Engine, folder: Path, progress: Progress, began: fl
         write_inputs(folder, plan)
     try:
         history = emulate(plan, folder / "logs", progress, began) if engine == "emulate" else simulate(plan, progress)
-        progress("scoring", 0, 0)
-        with writing_to(folder):
+        with finishing_first(), writing_to(folder):
+            progress("scoring", 0, 0)
             summary = write_results(folder, plan, engine, history)
             if verdicts := check_expectations(plan.scenario.expect, summary):
                 summary["expectations"] = verdicts

@@ -16,3 +16,19 @@ def on_interrupt(handle: Callable[[int], None]) -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def finishing_first() -> Iterator[None]:
+    """A first signal takes effect only after the work inside, so that results are not lost; a second, at once."""
+    received: list[int] = []
+
+    def hold(number: int) -> None:
+        if received:
+            raise KeyboardInterrupt
+        received.append(number)
+
+    with on_interrupt(hold):
+        yield
+    if received:
+        signal.raise_signal(received[0])

@@ -47,9 +47,9 @@ def events_of(folder, kind):
     return [{"time_s": float(r["time_s"]), "controller": r["controller"], **json.loads(r["details"])} for r in rows]
 
 
-def start_run(out, *overrides, until="requests"):
-    """Start an emulated run and return once it reports the given stage."""
-    command = [*COMMAND, "run", GRID, "--out", out, *sets("topology.grid=2x3", *overrides)]
+def start_run(out, *overrides, until="requests", engine="emulate"):
+    """Start a run and return once it reports the given stage."""
+    command = [*COMMAND, "run", GRID, "--engine", engine, "--out", out, *sets("topology.grid=2x3", *overrides)]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     for line in process.stderr:
         if line.startswith(until):

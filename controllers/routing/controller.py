@@ -23,6 +23,7 @@ class Controller:
         self.me, self.config = me, config
         self.actions: list[Action] = []
         self.serving = False
+        self.watched: set[int] = set()  # flows whose entries we remove ourselves, whoever ends them
         router = Router(me, config, self._applied)
         self.state = router.state
         self.replica = make_replica(me, config.consistency, router, self.actions.append)
@@ -107,6 +108,9 @@ class Controller:
     def _applied(self, update: Update[Operation], op: Operation, ended: Flow | None) -> None:
         if update.origin == self.me:
             self.actions.append(CarryOut(op, ended))
+        if ended and ended.id in self.watched:
+            self.watched.remove(ended.id)
+            self.actions.append(CarryOut(End(ended.id, "watched"), ended))
         self._upkeep.applied(op, ended)
 
     def _follow_up(self, now: float) -> None:

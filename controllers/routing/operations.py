@@ -1,8 +1,8 @@
 """The requests that the routing application takes, and the operations that it replicates."""
 
 import math
-from collections.abc import Callable, Iterator
-from itertools import cycle
+from collections.abc import Callable
+from itertools import cycle, filterfalse, islice
 
 from msgspec import Struct
 
@@ -16,7 +16,7 @@ MOST_TRIES = 120
 FIRST_PRELOADED = 0xC00000
 FIRST_FROM_API = 0xE00000
 FIRST_ORDINARY = 0xF00000
-_IDS_EACH = 1 << 14
+IDS_EACH = 1 << 14
 
 
 def flow_id(request: int, attempt: int = 0) -> int:
@@ -31,16 +31,11 @@ def attempt_of(flow: int) -> int:
     return flow & (1 << TRY_BITS) - 1
 
 
-def local_flow_ids(first: int, controller: int, in_use: Callable[[int], object]) -> Iterator[int]:
-    """Ids that no other controller gives out."""
-    start = first + controller * _IDS_EACH
-    taken = 0
-    for flow in map(flow_id, cycle(range(start, start + _IDS_EACH))):
-        taken = taken + 1 if in_use(flow) else 0
-        if not taken:
-            yield flow
-        elif taken == _IDS_EACH:
-            raise OverflowError(f"one controller cannot name more than {_IDS_EACH} live flows of its own")
+def local_flow_ids(first: int, controller: int, in_use: Callable[[int], object]) -> Callable[[], int | None]:
+    """Gives out ids that no other controller does, and None while all of them are in use."""
+    start = first + controller * IDS_EACH
+    ids = map(flow_id, cycle(range(start, start + IDS_EACH)))
+    return lambda: next(filterfalse(in_use, islice(ids, IDS_EACH)), None)
 
 
 class _Value(Struct, frozen=True, array_like=True, gc=False):

@@ -123,11 +123,9 @@ class Driver:
     def _receive(self, sender: int, message: Message[Operation]) -> None:
         if self._started:
             self.call(self.controller.receive, sender, message)
-            self.southbound.provisioner.sweep_slow()
 
     def _committed(self, index: int, entry: Any) -> None:
         self.call(self.controller.committed, index, entry)
-        self.southbound.provisioner.sweep_slow()
 
     def _tick(self) -> None:
         self._timer = None

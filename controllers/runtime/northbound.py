@@ -16,6 +16,7 @@ from controllers.consistency.weak import WeakReplica
 from controllers.routing.operations import (
     FIRST_FROM_API,
     FIRST_PRELOADED,
+    IDS_EACH,
     TRY_BITS,
     Admit,
     End,
@@ -76,7 +77,7 @@ class Api:
     def __init__(self, driver: Driver) -> None:
         self._driver, self._controller = driver, driver.controller
         self._state, self._replica = driver.controller.state, driver.controller.replica
-        self._ids = local_flow_ids(FIRST_FROM_API, driver.controller.me, self._state.flow)
+        self._new_id = local_flow_ids(FIRST_FROM_API, driver.controller.me, self._state.flow)
         self._switches = {f"s{index + 1}": index for index in range(self._state.graph.switches)}
 
     async def add_flow(self, request: web.Request) -> web.Response:
@@ -84,8 +85,10 @@ class Api:
         if body.src == body.dst or not {body.src, body.dst} <= self._switches.keys():
             raise _error(web.HTTPBadRequest, f"src and dst must be two of s1 to s{len(self._switches)}")
         injected = body.injected
+        if (number := flow_id(injected.request, injected.attempt) if injected else self._new_id()) is None:
+            raise _error(web.HTTPConflict, f"this controller holds {IDS_EACH} flows from the API, and can name no more")
         wanted = FlowRequest(
-            flow_id(injected.request, injected.attempt) if injected else next(self._ids),
+            number,
             self._switches[body.src],
             self._switches[body.dst],
             round(body.bandwidth_mbps * 1e6),

@@ -27,7 +27,7 @@ class OrdinaryTraffic:
         submit: Callable[[FlowRequest, Answer], None],
     ) -> None:
         self._state, self._send, self._submit = state, send, submit
-        self._ids = local_flow_ids(FIRST_ORDINARY, me, state.flow)
+        self._new_id = local_flow_ids(FIRST_ORDINARY, me, state.flow)
         self._flows: dict[tuple[int, int], int] = {}
         self._held: dict[tuple[int, int], list[bytes]] = {}
 
@@ -53,8 +53,8 @@ class OrdinaryTraffic:
                 self._held[pair].append(frame)
         elif pair in self._flows and self._state.flow(self._flows[pair]):
             self._send(pair[0], entries.packet_out(frame, OFPP_TABLE))  # it met a stale datapath cache
-        else:
-            self._held[pair], self._flows[pair] = [frame], next(self._ids)
+        elif (number := self._new_id()) is not None:
+            self._held[pair], self._flows[pair] = [frame], number
             self._submit(FlowRequest(self._flows[pair], *pair, _RESERVED_BPS), lambda flow: self._release(pair, flow))
 
     def _release(self, pair: tuple[int, int], flow: Flow | str) -> None:

@@ -37,7 +37,6 @@ class Provisioner:
         )
         self._clock = asyncio.get_running_loop().time
         self._asked: dict[int, _Asked] = {}
-        self._slow: dict[int, Flow] = {}  # installed so late that a peer's delete may have come first
 
     def expect(self, now: float, request: FlowRequest, answer: Answer) -> None:
         while self._asked and self._asked[oldest := next(iter(self._asked))].void_after < now - 10:
@@ -57,10 +56,6 @@ class Provisioner:
         elif isinstance(op, End) and action.ended:
             self._installer.remove(action.ended, at_once=op.reason == "setup_failed")
 
-    def sweep_slow(self) -> None:
-        for flow in [flow for flow in self._slow.values() if self._controller.state.flow(flow.id) != flow]:
-            self._installer.remove(self._slow.pop(flow.id))
-
     def _installed(self, action: CarryOut, began: float, decided: float, error: str | None) -> None:
         assert isinstance(action.op, Admit | Move)
         flow, now, me = action.op.flow, self._clock(), self._controller.me
@@ -78,7 +73,8 @@ class Provisioner:
         # Only now, so that the victim's removal does not slow the new flow's setup.
         if action.ended:
             self._installer.remove(action.ended)
-        if now > flow.at + GRACE_S / 2:
-            self._slow[flow.id] = flow
-            if self._controller.state.flow(flow.id) != flow:
-                self.sweep_slow()
+        if now > flow.at + GRACE_S / 2:  # so late that a peer's delete could overtake our entries
+            if self._controller.state.flow(flow.id) == flow:
+                self._controller.watched.add(flow.id)
+            else:
+                self._installer.remove(flow)

@@ -29,7 +29,9 @@ class Study:
 STUDIES = (
     Study("grid_size", "Suboptimality by grid size.", "{}", ("mean", "p99"), {"p99": [(11, 2.22, "")]}),
     Study("traffic", "Suboptimality by flow size.", "{}", ("mean", "p99"), {}),
-    Study("share", "The share of flows that are routed suboptimally.", "{}", ("share",), {"share": [(11, 35, "at most")]}),
+    Study(
+        "share", "The share of flows that are routed suboptimally.", "{}", ("share",), {"share": [(11, 35, "at most")]}
+    ),
     Study(
         "cluster_size",
         "Suboptimality by cluster size.",

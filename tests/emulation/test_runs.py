@@ -107,3 +107,11 @@ def test_a_full_disk_is_a_clear_error(tmp_path, engine):
     command = [*small_disk, *COMMAND, "run", GRID, "--engine", engine, "--out", tmp_path / "run", *settings]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, "No space left" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
+
+
+def test_an_interrupt_during_scoring_loses_nothing(tmp_path):
+    run = start_run(tmp_path, "traffic.requests=20000", until="scoring", engine="simulate")
+    run.send_signal(signal.SIGINT)
+    _, errors = run.communicate()
+    assert (run.returncode, "interrupted" in errors, len(rows_of(tmp_path))) == (1, True, 20000)
+    assert not (tmp_path / "oracle").exists()

@@ -1,7 +1,7 @@
 """What makes controllers synchronise, besides credits and the timer."""
 
 from controllers.routing.controller import Controller
-from controllers.routing.operations import SetLink
+from controllers.routing.operations import End, SetLink
 from tests.routing.cluster import Cluster
 
 
@@ -65,3 +65,13 @@ def test_a_setup_failure_rolls_back_reconciles_and_tightens():
     cluster.deliver_all()
     assert cluster.live(0) == cluster.live(1) == {theirs}
     assert [controller.replica.levels.ballots[0].level for controller in cluster.controllers] == [4] * 3
+
+
+def test_a_watched_flows_entries_are_removed_here_when_a_peer_ends_it():
+    cluster = Cluster()
+    flow = cluster.request(0, 0, 1, 1)
+    cluster.controllers[0].watched.add(flow)
+    cluster.settle()
+    cluster.call(1, Controller.submit, End(flow, "removed"))
+    cluster.settle()
+    assert [me for me, action in cluster.carried_out if action.ended] == [1, 0]
