@@ -2,7 +2,7 @@
 
     python -m benchmarks.policies
 
-The policies' constants were chosen on grids with seed 1. These networks and seeds are others.
+The policies' constants were chosen on grids and on cost266, with other seeds than these.
 """
 
 from concurrent.futures import ProcessPoolExecutor
@@ -15,26 +15,27 @@ from testbed.plan.plan import load_plan
 from testbed.scenario.bundled import SCENARIOS
 from testbed.simulation.engine import simulate
 
-SEEDS = (101, 102, 103)
+SEEDS = (201, 202, 203)
 POLICIES = {name: f"consistency.adapt.policy={name}" for name in ("threshold", "pid", "learned")}
 STEADY = "traffic={rate: 200/s, lifetime: 10s, requests: 30000, warmup: 6000, bandwidth: [1Mbps, 30Mbps]}"
 STEADY_CASES = {
-    "germany50, 12 controllers": ["topology.topohub=sndlib/germany50", "controllers.count=12", STEADY],
-    "8x8 torus, 8 controllers": ["topology.torus=8x8", "controllers.count=8", STEADY],
+    "germany50, 10 controllers": ["topology.topohub=sndlib/germany50", "controllers.count=10", STEADY],
+    "8x8 torus, 11 controllers": ["topology.torus=8x8", "controllers.count=11", STEADY],
 }
 _TWO_PHASES = "{requests: 10000, bandwidth: [1Mbps, 5Mbps]}, {requests: 10000, bandwidth: [20Mbps, 80Mbps]}"
 SHIFTING = f"traffic={{rate: 100/s, lifetime: 15s, phases: [{_TWO_PHASES}, {_TWO_PHASES}]}}"
-SHIFTING_CASE = ["topology.topohub=sndlib/cost266", "controllers.count=4", SHIFTING]
+SHIFTING_CASE = ["topology.topohub=sndlib/janos-us-ca", "controllers.count=4", SHIFTING]
 
 
 def measure(overrides: list[str]) -> tuple[list[float], int]:
-    """The mean suboptimality of each phase, after any warm-up, and the number of rounds."""
+    """The mean suboptimality of each phase and the number of rounds, after any warm-up."""
     plan = load_plan(SCENARIOS / "grid10_cl5.yaml", overrides)
     history = simulate(plan)
     scores = Replay(plan, history).scores
     suboptimality = np.where(scores.overbooked, np.nan, 100 * (1 - scores.optimal_cost / scores.cost))
     phases = np.array_split(suboptimality[plan.requests.warmup :], len(plan.scenario.traffic.phases or [None]))
-    rounds = {event.details["number"] for event in history.events if event.kind == "round"}
+    warm_s = plan.requests.at_s[plan.requests.warmup]
+    rounds = {event.details["number"] for event in history.events if event.kind == "round" and event.at >= warm_s}
     return [float(np.nanmean(phase)) for phase in phases], len(rounds)
 
 
@@ -54,7 +55,7 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         for title, case in STEADY_CASES.items():
             table(pool, title, case, {"level 11": "consistency.level=11", **POLICIES})
-        table(pool, "cost266, 4 controllers: light, heavy, light, heavy", SHIFTING_CASE, fixed | POLICIES)
+        table(pool, "janos-us-ca, 4 controllers: light, heavy, light, heavy", SHIFTING_CASE, fixed | POLICIES)
 
 
 if __name__ == "__main__":

@@ -6,10 +6,10 @@ import numpy as np
 
 from controllers.consistency.adaptation import Batches, Reading
 
-_AIM = 0.95  # of the target, so that noise seldom lifts a stretch of the run above it
+_AIM = 0.9  # of the target, so that noise seldom lifts a stretch of the run above it
 _FLOOR = 0.05  # of the target, added to costs so that 0 has a logarithm
 _REPAY_OVER = 4  # windows
-_MOST_SAVED, _MOST_OWED = 1.0, 12.0  # windows at the target
+_MOST_SAVED, _MOST_OWED = 0.5, 25.0  # windows at the target
 _NOISE, _DRIFT = 0.35, 0.08  # of a window's log cost: how much it varies, and how much its mean moves
 _EXPLORATION = 0.5
 
