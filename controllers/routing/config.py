@@ -14,6 +14,7 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
     consistency: Settings
     conditions: Conditions
     evict_above: float = 0.8
+    evict_own: bool = False  # so that no two controllers evict the same flow
     cost: Plugin | None = None
     critical_share: float | None = None  # of a link's capacity
     table_slots: int | None = None  # for each switch, where slots are held as resource credits

@@ -25,6 +25,7 @@ from controllers.routing.state import NetworkState
 from controllers.routing.tokens import Resources
 
 Observer = Callable[[Update[Operation], Operation, Flow | None], None]
+_DRAWS_EACH = 20  # times the cluster's size: with an even share of the flows, all miss once in 10^8
 
 
 def _draw(seed: int, flow: int) -> float:
@@ -62,7 +63,7 @@ class Router:
             flow = Flow(request.id, request.bps, path, origin, seq, now, now + request.lifetime_s)
             if not state.crowded_edges:
                 return Admit(flow)
-            return Admit(flow, state.victim(_draw(self._config.consistency.seed, request.id)))
+            return Admit(flow, self._victim(request.id, origin))
         if isinstance(request, SetLink):
             return request if state.is_news(request) else None
         if (live := state.flow(request.id)) is None:
@@ -113,6 +114,16 @@ class Router:
     def denial(self, request: Request) -> Operation:
         assert not isinstance(request, SetLink)
         return Reject(request.id, "no_credits") if isinstance(request, FlowRequest) else End(request.id, "no_route")
+
+    def _victim(self, flow: int, origin: int) -> int | None:
+        """To evict its own, a controller draws again until it has one. If it has next to none, any will do."""
+        settings, flows = self._config.consistency, self.state.flows
+        draw = _draw(settings.seed, flow)
+        for again in range(1, _DRAWS_EACH * settings.size if self._config.evict_own else 0):
+            if flows[int(draw * len(flows))].origin == origin:
+                break
+            draw = _draw(settings.seed, flow + (again << 32))
+        return self.state.victim(draw)
 
     def _is_critical(self, request: FlowRequest) -> bool:
         share = self._config.critical_share

@@ -47,6 +47,7 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names, faults:
         ),
         conditions=conditions,
         evict_above=scenario.routing.evict_above,
+        evict_own=scenario.routing.victims == "own",
         cost=_plugin(scenario.routing.cost),
         critical_share=section.critical_above,
         table_slots=scenario.switches.table_size if section.model == "resource_credits" else None,

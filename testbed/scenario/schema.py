@@ -1,6 +1,6 @@
 """A whole scenario."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -19,6 +19,8 @@ from testbed.scenario.units import Share, Whole
 class RoutingSection(Section):
     evict_above: Share = written("80%")
     """While any link is fuller than this, each new flow evicts a random live one."""
+    victims: Literal["known", "own"] = "known"
+    """A controller evicts any flow that it knows, so two may pick the same one; or only one that it admitted."""
     cost: UserClass | None = None
     """Your own edge cost, in place of live flows plus one. Scoring uses it too."""
 

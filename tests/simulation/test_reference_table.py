@@ -13,6 +13,7 @@ from tests.running import ROOT
 
 REFERENCE = {  # mean, 99th percentile and share, in percent
     "10x10, 3 controllers, level 5": (0.11, 1.2, 28),
+    "10x10, 6 controllers, level 8": (2.3, 14.5, 51),
 }
 
 
@@ -30,8 +31,8 @@ def test_suboptimality_is_within_a_quarter_of_the_reference(setting):
 
 
 def test_flows_that_two_controllers_evict_fill_the_network():
-    """The reference draws victims from the true live flows, so it never ends one twice and its load stays level."""
-    overrides = ["traffic.requests=20000", "traffic.warmup=0"]
+    """Why the studies set `victims: own`. The reference draws from the true live flows, and never ends one twice."""
+    overrides = ["traffic.requests=20000", "traffic.warmup=0", "routing.victims=known"]
     simulation = Simulation(make_plan(scenario_of("10x10, 6 controllers, level 8", *overrides)))
     decisions = [applied.update.op for applied in simulation.run(lambda *_: None).applied]
     admitted = [op for op in decisions if isinstance(op, Admit)]
