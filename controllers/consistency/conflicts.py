@@ -1,6 +1,5 @@
 """Finds concurrent writes by their version vectors, and chooses which to roll back."""
 
-from collections import defaultdict
 from typing import Generic
 
 from controllers.consistency.application import Application, Request
@@ -13,13 +12,10 @@ class Conflicts(Generic[Request, Op]):
 
     def __init__(self, me: int, rules: ConflictRules, app: Application[Request, Op], log: UpdateLog[Op]) -> None:
         self._me, self._rules, self._app, self._log = me, rules, app, log
-        self._last_write: defaultdict[int, int] = defaultdict(int)  # our latest update to each key
+        self._written: tuple[int, int, set[int]] = 0, 0, set()  # the keys of our updates between two numbers
         self._pending: dict[int, tuple[Op, Op]] = {}
         self._numbered = 0
         self._prune_at = 1000
-
-    def wrote(self, op: Op) -> None:
-        self._last_write.update(dict.fromkeys(self._app.keys(op), self._log.vector[self._me]))
 
     def examine(self, arrived: list[Update[Op]]) -> tuple[list[Op], list[Op]]:
         """The peers' operations that conflict with ours, and the operations to roll back."""
@@ -30,7 +26,7 @@ class Conflicts(Generic[Request, Op]):
             # We had not seen their update when we made ours. They are concurrent if they had not seen ours.
             if seen == self._log.vector[self._me] or isinstance(op, Grant) or not (keys := self._app.keys(op)):
                 continue
-            if max(map(self._last_write.__getitem__, keys)) > seen and self._settle(theirs, op, losers):
+            if not self._written_since(seen).isdisjoint(keys) and self._settle(theirs, op, losers):
                 found.append(op)
         return found, losers
 
@@ -40,6 +36,18 @@ class Conflicts(Generic[Request, Op]):
         self._pending = {n: pair for n, pair in self._pending.items() if self._app.contend(*pair, overbooking)}
         self._prune_at = 1000 + 2 * len(self._pending)
         return self._pending
+
+    def _written_since(self, seen: int) -> set[int]:
+        """The keys of our later updates. A round's updates have all seen the same, so the last answer is kept."""
+        start, end, keys = self._written
+        if start != seen:
+            end, keys = seen, set()
+        if start != seen or end < self._log.vector[self._me]:
+            for ours in self._log.since(self._me, end):
+                if not isinstance(ours.op, Grant):
+                    keys.update(self._app.keys(ours.op))
+            self._written = seen, self._log.vector[self._me], keys
+        return keys
 
     def _settle(self, theirs: Update[Op], op: Op, losers: list[Op]) -> bool:
         rules, any_found = self._rules, False

@@ -103,7 +103,6 @@ class WeakReplica(Replica[Request, Op]):
 
     def _enact(self, now: float, op: Op, handling: Handling) -> None:
         self._commit(now, op)
-        self.conflicts.wrote(op)
         if handling is Handling.CRITICAL or handling is Handling.SERIALISED:
             for peer in self.alive:
                 self._push(now, peer)
