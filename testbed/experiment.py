@@ -16,7 +16,7 @@ from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
 from testbed.scenario.expect import ExpectSection
 from testbed.simulation.engine import simulate
-from testbed.writing import writing_to as writing_to
+from testbed.writing import writing_to
 
 Engine = Literal["emulate", "simulate"]
 

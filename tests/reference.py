@@ -1,4 +1,4 @@
-"""MODEL's scoring rules in plain networkx, from a run folder's public files alone."""
+"""The scoring rules in plain networkx, from a run folder's public files alone."""
 
 from collections import defaultdict
 from itertools import pairwise

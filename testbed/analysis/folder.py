@@ -61,6 +61,10 @@ def write_inputs(folder: Path, plan: Plan) -> None:
     except FileExistsError:
         raise InputError(f"another run is writing to {folder}; choose another --out") from None
     save_scenario(plan.scenario, folder)
+    nx.write_graphml(network_graph(plan), folder / "topology.graphml")
+
+
+def network_graph(plan: Plan) -> nx.Graph:
     graph = nx.Graph()
     for index, switch in enumerate(plan.topology.switches):
         place = {"x": float(switch.position[0]), "y": float(switch.position[1])} if switch.position else {}
@@ -69,7 +73,7 @@ def write_inputs(folder: Path, plan: Plan) -> None:
     for link in plan.topology.links:
         delay = {"delay_ms": link.delay_s * 1e3} if link.delay_s else {}
         graph.add_edge(switch_name(link.a), switch_name(link.b), capacity_mbps=link.capacity_bps / 1e6, **delay)
-    nx.write_graphml(graph, folder / "topology.graphml")
+    return graph
 
 
 def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Summary:

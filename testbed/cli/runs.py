@@ -70,8 +70,12 @@ class Runner:
         if self.host is None:
             return run_experiment(plan, self.engine, out, self.oracle, progress, began)
         from testbed.analysis.stored import read_run
+        from testbed.remote.connection import connect
         from testbed.remote.run import run_on_host
 
+        if not out:
+            with connect(self.host):  # so that a mistyped name leaves no empty folder as `latest`
+                pass
         folder = create_folder(plan.scenario.name, out)
         try:
             run_on_host(self.host, plan.scenario, folder, self.engine, self.oracle, progress)

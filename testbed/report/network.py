@@ -13,12 +13,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from controllers.runtime.layout import controller_name
+from testbed.analysis.folder import network_graph
 from testbed.plan.plan import Plan
 from testbed.report import style
 from testbed.report.style import Chart
 from testbed.report.wording import counted
-from testbed.topology.model import switch_name
 
 _MOST_LABELS = 100
 _MOST_LABELS_OVER_LOAD = _MOST_NAMES = 50
@@ -28,14 +27,8 @@ Places = dict[str, NDArray[np.float64]]
 
 
 def plan_chart(plan: Plan) -> Chart:
-    graph, topology = nx.Graph(), plan.topology
-    for index, switch in enumerate(topology.switches):
-        place = dict(zip("xy", switch.position or (), strict=False))
-        home = controller_name(plan.cluster.home_of(index))
-        graph.add_node(switch_name(index), label=switch.label, controller=home, **place)
-    for link in topology.links:
-        graph.add_edge(switch_name(link.a), switch_name(link.b), capacity_mbps=link.capacity_bps / 1e6)
-    capacities = [link.capacity_bps / 1e6 for link in topology.links]
+    graph = network_graph(plan)
+    capacities = [link.capacity_bps / 1e6 for link in plan.topology.links]
     span = " to ".join(dict.fromkeys(f"{pick(capacities):,.10g}" for pick in (min, max)))
     size = f"{len(graph):,} switches, {counted(len(capacities), 'link')} of {span} Mbit/s"
     return network_chart(graph, title=f"{style.short(plan.scenario.name)}: {size}")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 from testbed.scenario.document import Document
-from testbed.scenario.problems import Key, Problem, ScenarioError
+from testbed.scenario.problems import Key, ScenarioError
 from testbed.scenario.spelling import spelled
 
 
@@ -18,7 +18,7 @@ class Setting(NamedTuple):
 
 class Draft(Document):
     def place_of(self, *key: str | int) -> str:
-        return self._located(Problem(key, "")).place
+        return self.place(key)
 
     def name_unless_named(self, name: str) -> None:
         key = spelled("name", self.data) or "name"

@@ -1,10 +1,10 @@
 """Runs jobs on other machines over SSH, one at a time on each."""
 
-import json
 import shutil
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from testbed.analysis.stored import read_run
 from testbed.errors import InputError, TestbedError
 from testbed.remote.connection import connect
 from testbed.remote.run import run_on_host
@@ -28,7 +28,10 @@ def _run_on(host: str, job: Job) -> Result:
         raise SlotLost(f"{host}: {error}") from None
     except TestbedError as error:
         return Result(error=str(error))
-    result = result_of(json.loads((job.folder / "summary.json").read_text(encoding="utf-8")))
+    try:
+        result = result_of(read_run(job.folder).summary)
+    except InputError as error:
+        return Result(error=str(error))
     if not (job.keep or result.error):
         shutil.rmtree(job.folder)
     return result

@@ -40,7 +40,7 @@ class Job:
         try:
             plan = make_plan(self.scenario)
             if self.keep:
-                return result_of(run_experiment(plan, self.engine, self.folder, oracle=False).summary)
+                return result_of(run_experiment(plan, self.engine, self.folder, oracle=False, report=False).summary)
             return result_of(_simulate_in_memory(plan))
         except (TestbedError, PluginError) as error:
             return Result(error=str(error))

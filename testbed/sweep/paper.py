@@ -5,11 +5,11 @@ from pathlib import Path
 
 from testbed.analysis.folder import create_folder
 from testbed.errors import InputError
-from testbed.experiment import writing_to
 from testbed.sweep.cells import Sweep, load_sweep
 from testbed.sweep.job import Result
 from testbed.sweep.paper_figures import LEVEL, STUDIES, draw_figures
 from testbed.sweep.running import Runner, Say, open_folder, raise_failures, run_sweep
+from testbed.writing import writing_to
 
 # A preload reaches the steady state for a fraction of the price of a warm-up.
 _QUICK = ("traffic.preload=20000", "traffic.requests=12000", "traffic.warmup=2000")

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from testbed.analysis.folder import create_folder
 from testbed.errors import InputError, TestbedError
-from testbed.experiment import writing_to
 from testbed.interrupts import on_interrupt
 from testbed.scenario.files import save_scenario
 from testbed.sweep import ledger
@@ -19,6 +18,7 @@ from testbed.sweep.cells import Run, Sweep
 from testbed.sweep.job import MISSED, Job, Result
 from testbed.sweep.slots import Results
 from testbed.sweep.tables import write_tables
+from testbed.writing import writing_to
 
 Say = Callable[[str], None]
 Runner = Callable[[Sequence[Job], Say], Results]

@@ -3,14 +3,11 @@
 import csv
 import io
 import json
-import math
-import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 
-from scipy.special import stdtrit
-
+from testbed.analysis.statistics import across
 from testbed.sweep.cells import Sweep
 from testbed.sweep.job import Result
 from testbed.sweep.schema import COUNT_COLUMN, RUN_COLUMNS
@@ -35,10 +32,8 @@ def write_tables(folder: Path, sweep: Sweep, results: Mapping[str, Result]) -> N
 
 def mean_and_ci95(values: Sequence[float]) -> tuple[float | None, float | None]:
     """The second is the half-width of the mean's 95% interval, by Student's t. One value has none."""
-    if len(values) < 2:
-        return (values[0] if values else None), None
-    quantile = float(stdtrit(len(values) - 1, 0.975))
-    return statistics.mean(values), quantile * statistics.stdev(values) / math.sqrt(len(values))
+    estimate = across(values)
+    return (estimate.value, estimate.interval.margin) if estimate else (None, None)
 
 
 def _run_rows(folder: Path, sweep: Sweep, results: Mapping[str, Result], figures: list[str]) -> Iterator[Row]:

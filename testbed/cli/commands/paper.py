@@ -7,12 +7,14 @@ from typing import Annotated
 import typer
 
 from testbed.cli.options import Overrides
+from testbed.scenario.bundled import SCENARIOS
 
 
 def paper(
-    studies: Annotated[Path, typer.Argument(metavar="[STUDIES]", help="The four sweep files' folder.")] = Path(
-        "scenarios/paper"
-    ),
+    studies: Annotated[
+        Path | None,
+        typer.Argument(metavar="[STUDIES]", help="A folder of the four sweeps; else the bundled ones."),
+    ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Score 10,000 requests a run, not 120,000.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder, new or to resume; else runs/paper/TIME.")
@@ -26,7 +28,7 @@ def paper(
     from testbed.sweep.paper import load_studies, open_paper_folder, run_studies
     from testbed.sweep.running import Runner, resumable
 
-    loaded = load_studies(studies, overrides or (), quick)
+    loaded = load_studies(studies or SCENARIOS / "paper", overrides or (), quick)
     runner: Runner = partial(run_on_cluster, scheduler) if scheduler else run_here
     folder = open_paper_folder(out)
     with resumable(folder):

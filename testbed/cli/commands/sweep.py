@@ -8,10 +8,13 @@ import typer
 
 from testbed.cli.options import Overrides
 from testbed.errors import InputError
+from testbed.scenario.bundled import find_scenario
 
 
 def sweep(
-    file: Annotated[Path, typer.Argument(metavar="SWEEP", help="A sweep file.", show_default=False)],
+    file: Annotated[
+        Path, typer.Argument(metavar="SWEEP", help="A sweep file, or a bundled one's name.", show_default=False)
+    ],
     engine: Annotated[Literal["emulate", "simulate"] | None, typer.Option(help="In place of the file's.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder, new or to resume; else runs/NAME/TIME.")
@@ -25,7 +28,6 @@ def sweep(
 ) -> None:
     """Run a scenario for every combination of some keys' values, and write one table."""
     from testbed.emulation.engine import check_machine
-    from testbed.experiment import writing_to
     from testbed.plan.plan import make_plan
     from testbed.report.sweep import write_sweep_report
     from testbed.sweep.cells import load_sweep
@@ -33,8 +35,9 @@ def sweep(
     from testbed.sweep.hosts import run_on_hosts
     from testbed.sweep.local import run_here
     from testbed.sweep.running import Runner, open_folder, raise_failures, resumable, run_sweep
+    from testbed.writing import writing_to
 
-    loaded = load_sweep(file, overrides or (), engine)
+    loaded = load_sweep(find_scenario(file), overrides or (), engine)
     if scheduler and hosts:
         raise InputError("give --scheduler or --host, not both")
     runner: Runner = run_here
