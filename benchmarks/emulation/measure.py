@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from testbed.emulation.inside import Sandbox
 
 SETUPS = {"stock": "stock", "testbed": "ours", "floor": "floor"}
-_FOR_RATES = 60_000
+_FOR_RATES = 400_000
 _STEP_S = 4
-_FIRST_RATE, _GROWTH, _REFINEMENTS = 25.0, 2.0, 3
+_FIRST_RATE, _GROWTH, _REFINEMENTS = 200.0, 2.0, 3
 _SLACK_S = 0.5
 
 

@@ -62,8 +62,11 @@ class Daemon:
             "-vsyslog:off",
             *([] if self.kernel else ["--disable-system"]),
         ]
+        # Dozens of daemons would otherwise crowd the controllers and the injector off the CPUs under load. Waiting a
+        # little, each also finds more to do at one wake-up.
+        command = ["nice", "-n", "15", "ovs-vswitchd", self.database, *options, *extra]
         with self.namespace.entered():
-            processes.start(self.name, ["ovs-vswitchd", self.database, *options, *extra], env=os.environ | _MALLOC)
+            processes.start(self.name, command, env=os.environ | _MALLOC)
 
     @property
     def database_listens(self) -> bool:

@@ -29,7 +29,7 @@ def start_fork_server() -> None:
 
 
 def _run_forked(name: str, log: Path, function: str, arguments: tuple[Any, ...]) -> None:
-    os.setsid()
+    os.setpgid(0, 0)
     setproctitle(f"testbed {name}")
     with log.open("ab") as file:
         for descriptor in (1, 2):
@@ -39,7 +39,7 @@ def _run_forked(name: str, log: Path, function: str, arguments: tuple[Any, ...])
 
 
 class Processes:
-    """Each gets a session of its own, which keeps a terminal's Ctrl-C away from it."""
+    """Each gets a process group of its own, which keeps a terminal's Ctrl-C away from it."""
 
     def __init__(self, logs: Path) -> None:
         self.logs = logs
@@ -51,7 +51,7 @@ class Processes:
     def start(self, name: str, command: Sequence[str | Path], **options: Any) -> None:
         with self.log(name).open("ab") as log:
             process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True, **options
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0, **options
             )
         self._running[name] = _Running(process.pid, process.poll, process.wait)
 
