@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
@@ -33,7 +34,7 @@ def write_tables(folder: Path, sweep: Sweep, results: Mapping[str, Result]) -> N
 def mean_and_ci95(values: Sequence[float]) -> tuple[float | None, float | None]:
     """The second is the half-width of the mean's 95% interval, by Student's t. One value has none."""
     estimate = across(values)
-    return (estimate.value, estimate.interval.margin) if estimate else (None, None)
+    return (statistics.mean(values), estimate.interval.margin) if estimate else (None, None)  # whole means stay whole
 
 
 def _run_rows(folder: Path, sweep: Sweep, results: Mapping[str, Result], figures: list[str]) -> Iterator[Row]:
