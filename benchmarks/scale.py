@@ -23,7 +23,7 @@ def main(scenario: str, *overrides: str) -> None:
     controller_mb: list[float] = []
     threads = 0
     with tempfile.TemporaryDirectory() as out:
-        settings = [word for override in overrides for word in ("--set", override)]
+        settings = [word for override in (*overrides, "baselines=[]") for word in ("--set", override)]
         command = [sys.executable, "-m", "testbed", "run", scenario, "--no-oracle", "--out", out, *settings]
         with psutil.Popen(command, stderr=subprocess.STDOUT) as process:
             first: psutil.Process | None = None
@@ -38,7 +38,7 @@ def main(scenario: str, *overrides: str) -> None:
                     controller_mb += [first.memory_info().rss / 2**20] if first else []
         run = testbed.read(out)
         fifths = np.array_split(run.requests.setup_ms.dropna().to_numpy(), 5)
-    needs = {need.name: round(need.amount) for need in estimate(load_plan(Path(scenario), overrides))}
+    needs = {need.name: round(need.amount) for need in estimate([load_plan(Path(scenario), overrides)])}
     print(f"peak: {(free - lowest) / 2**20:.0f} MB, the kernel's included, and {threads} threads; estimated: {needs}")
     print("median setup in each fifth of the run, ms:", *(f"{np.median(part):.2f}" for part in fifths))
     print(

@@ -6,6 +6,8 @@ consistency:
   level: 7
   adapt: {policy: threshold, target: 1%, window: 200}
 traffic:
+  arrivals: poisson
+  preload: auto
   rate: 100/s
   lifetime: 10s
   phases:

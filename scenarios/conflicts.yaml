@@ -8,6 +8,8 @@ consistency:
     strategy: last_writer_wins   # or merge, priority, invalidate, manual
     when: overbooking            # or shared_link
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 500
   bandwidth: [5Mbps, 30Mbps]
   via: northbound

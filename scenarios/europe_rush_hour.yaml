@@ -5,6 +5,7 @@ topology:
 controllers:
   at: [London, Madrid, Warszawa]
 traffic:
+  preload: auto
   arrivals: poisson
   rate: 30/s
   bandwidth: [5Mbps, 30Mbps]

@@ -11,4 +11,6 @@ consistency:
   model: eventual
   anti_entropy: 1s     # how often each controller compares digests with one peer
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 500

@@ -2,6 +2,8 @@
 topology:
   grid: 4x4
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 1200
 faults:
   - {at: 2s, crash: c2, for: 2s}

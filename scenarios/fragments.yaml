@@ -9,5 +9,7 @@ consistency:
       level: 2
   critical_above: 2.5%    # of a link's capacity: larger requests synchronise first
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 500
   bandwidth: [1Mbps, 30Mbps]

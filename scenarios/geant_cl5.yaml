@@ -11,7 +11,10 @@ consistency:
   model: execution_credits
   level: 5
   sync: any
+baselines: [strong]
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 1000
   rate: 50/s
   bandwidth: [1Mbps, 10Mbps]

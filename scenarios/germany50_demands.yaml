@@ -4,4 +4,6 @@ topology:
 controllers:
   at: [Hamburg, Frankfurt, Muenchen]
 traffic:
+  arrivals: poisson
+  preload: auto
   pairs: demands

@@ -4,5 +4,7 @@ topology:
 controllers:
   count: 15
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 1000
   rate: 25/s

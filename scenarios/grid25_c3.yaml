@@ -4,5 +4,7 @@ topology:
 controllers:
   count: 3
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 1000
   rate: 25/s

@@ -7,5 +7,7 @@ consistency:
   model: resource_credits
   level: 8
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 500
   bandwidth: [5Mbps, 30Mbps]

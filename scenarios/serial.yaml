@@ -4,4 +4,6 @@ topology:
 consistency:
   model: serial
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 500

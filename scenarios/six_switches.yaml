@@ -2,5 +2,7 @@
 topology:
   file: ../topologies/six_switches.yaml
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 500
   bandwidth: [1Mbps, 30Mbps]

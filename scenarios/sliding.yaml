@@ -8,4 +8,6 @@ consistency:
   level: 3
   sync: sliding
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 500

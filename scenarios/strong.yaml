@@ -8,4 +8,6 @@ controllers:
 consistency:
   model: strong
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 500

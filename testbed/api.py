@@ -9,10 +9,11 @@ from controllers.consistency.adaptation import Reading
 from controllers.routing.costs import LinkLoad
 from testbed.analysis.stored import Run, read_run
 from testbed.errors import InputError, TestbedError
-from testbed.experiment import Engine, run_experiment
+from testbed.experiment import run_experiment
 from testbed.plan.plan import load_plan, make_plan
 from testbed.scenario.bundled import find_scenario
 from testbed.scenario.schema import Scenario
+from testbed.schedule.turns import Engine
 
 __all__ = ["InputError", "LinkLoad", "Reading", "Run", "Scenario", "TestbedError", "load", "read", "run"]
 

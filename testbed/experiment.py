@@ -1,46 +1,39 @@
-"""A whole experiment: the run, its oracle, and their folder."""
+"""One trial of a scenario: the run, its baselines and its oracle, and their folder."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
-from controllers.plugins import PluginError
-from testbed.analysis.expectations import check_expectations
-from testbed.analysis.folder import create_folder, write_inputs, write_results, write_summary
-from testbed.analysis.summary import Summary
-from testbed.emulation.engine import check_machine, emulate
+from testbed.analysis.folder import ORACLE, arm_folder, create_folder
+from testbed.analysis.summary import Summary, failures_of
 from testbed.errors import TestbedError
-from testbed.interrupts import finishing_first
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
-from testbed.scenario.expect import ExpectSection
-from testbed.simulation.engine import simulate
-from testbed.writing import writing_to
-
-Engine = Literal["emulate", "simulate"]
+from testbed.schedule.playing import Arm, play_trial, require_machine
+from testbed.schedule.turns import Engine
 
 
 @dataclass(frozen=True)
 class Outcome:
     folder: Path
     summary: Summary
-    oracle: Summary | None
+    beside: dict[str, Summary]  # the baselines and the oracle, by name
+
+    @property
+    def complete(self) -> bool:
+        return all(summary["complete"] for summary in (self.summary, *self.beside.values()))
 
     @property
     def failures(self) -> list[str]:
-        """Why the experiment failed; empty if it did not."""
-        found = []
-        for prefix, summary in (("", self.summary), ("oracle run: ", self.oracle)):
-            if summary and summary["failure"]:
-                found.append(prefix + summary["failure"])
-            for name, violations in (summary["violations"] if summary else {}).items():
-                found += [f"{prefix}invariant {name} broken: {violation}" for violation in violations]
-        return found + [
+        """Why the experiment failed; empty if it did not. What stopped all the arms at once is told once."""
+        own = failures_of(self.summary)
+        others = [(name, failure) for name, summary in self.beside.items() for failure in failures_of(summary)]
+        missed = [
             f"expected {verdict['name']} of at most {verdict['limit']}, but found {verdict['found']}"
             for verdict in self.summary.get("expectations", ())
             if not verdict["held"]
         ]
+        return own + [f"{name} run: {failure}" for name, failure in others if failure not in own] + missed
 
 
 def run_experiment(
@@ -54,22 +47,19 @@ def run_experiment(
 ) -> Outcome:
     """`began` is the monotonic time from which `ready_s` counts. Without `report`, no report.html is written."""
     began = time.monotonic() if began is None else began
-    if engine == "emulate":
-        check_machine(plan)
+    plans = {"": plan, **plan.baselines(), **({ORACLE: plan.oracle()} if oracle else {})}
+    require_machine(list(plans.values()), engine)
     folder = create_folder(plan.scenario.name, out)
-    summary, baseline = _run(plan, engine, folder, progress, began), None
-
-    def oracle_progress(stage: str, done: int, total: int) -> None:
-        progress(f"oracle: {stage}", done, total)
-
     try:
-        if oracle and summary["complete"]:
-            baseline = _run(_oracle_of(plan), engine, folder / "oracle", oracle_progress, time.monotonic())
+        arms = [Arm(name, own, arm_folder(folder, name)) for name, own in plans.items()]
+        summaries = play_trial(arms, engine, progress, began)
     finally:
-        if report:  # of the run itself, even if its oracle could not finish
+        if report and (folder / "summary.json").exists():  # of the run itself, even if another arm could not finish
             progress("writing the report", 0, 0)
             _write_report(folder)
-    return Outcome(folder, summary, baseline)
+    if "" not in summaries:
+        raise TestbedError(f"interrupted before the run itself had its turn; the other arms' results are in {folder}")
+    return Outcome(folder, summaries.pop(""), summaries)
 
 
 def _write_report(folder: Path) -> None:
@@ -78,25 +68,3 @@ def _write_report(folder: Path) -> None:
     from testbed.report.run import write_run_report
 
     write_run_report(read_run(folder))
-
-
-def _oracle_of(plan: Plan) -> Plan:
-    """The expectations are about the cluster, so the oracle has none."""
-    oracle = plan.oracle()
-    return replace(oracle, scenario=oracle.scenario.model_copy(update={"expect": ExpectSection()}))
-
-
-def _run(plan: Plan, engine: Engine, folder: Path, progress: Progress, began: float) -> Summary:
-    with writing_to(folder):
-        write_inputs(folder, plan)
-    try:
-        history = emulate(plan, folder / "logs", progress, began) if engine == "emulate" else simulate(plan, progress)
-        with finishing_first(), writing_to(folder):
-            progress("scoring", 0, 0)
-            summary = write_results(folder, plan, engine, history)
-            if verdicts := check_expectations(plan.scenario.expect, summary):
-                summary["expectations"] = verdicts
-                write_summary(folder, summary)
-            return summary
-    except PluginError as error:
-        raise TestbedError(str(error)) from None

@@ -3,7 +3,9 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+
+from testbed.errors import TestbedError
 
 
 @contextmanager
@@ -16,6 +18,15 @@ def on_interrupt(handle: Callable[[int], None]) -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def failing_on_interrupt() -> AbstractContextManager[None]:
+    """An interrupt becomes an error message."""
+
+    def fail(_: int) -> None:
+        raise TestbedError("interrupted")
+
+    return on_interrupt(fail)
 
 
 @contextmanager

@@ -8,3 +8,8 @@ Progress = Callable[[str, int, int], None]
 
 def silent(stage: str, done: int, total: int) -> None:
     """Report nothing."""
+
+
+def titled(progress: Progress, title: str) -> Progress:
+    """Puts a title, if there is one, before each stage's name."""
+    return (lambda stage, done, total: progress(f"{title}: {stage}", done, total)) if title else progress

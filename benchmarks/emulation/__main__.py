@@ -29,7 +29,7 @@ def main() -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
     plan = plan_for(options.grid, options.requests or (150 if options.grid <= 12 else 40), options.set)
-    check_machine(plan)
+    check_machine([plan])
     found: dict[str, list[Figures]] = {name: [] for name in options.only}
     for number in range(options.rounds):
         for name in options.only[number % len(found) :] + options.only[: number % len(found)]:

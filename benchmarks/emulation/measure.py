@@ -3,7 +3,7 @@
 import asyncio
 import gc
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -55,9 +55,9 @@ class Load:
     def __init__(self, plan: Plan, hosts: "HostSockets") -> None:
         from testbed.emulation.collector import Collector
 
-        self._plan, self._hosts, self._next = plan, hosts, 0
+        self._plan, self._next = plan, 0
         self._observed = Observations(len(plan.requests))
-        self._collector = Collector(plan.requests, hosts, self._observed)
+        self._collector = Collector(hosts)
 
     async def median_ms(self, count: int) -> float:
         """One request at a time, so that no set-up is charged for a queue."""
@@ -88,10 +88,9 @@ class Load:
         from testbed.emulation.injector import Injector
 
         rows, self._next = range(self._next, self._next + count), self._next + count
-        requests = replace(self._plan.requests, at_s=(np.arange(len(self._plan.requests)) - rows.start) / rate)
-        injector = Injector(replace(self._plan, requests=requests), self._hosts, self._collector, self._observed)
+        injector = Injector(self._plan, 0, self._collector, self._observed)
         await injector.prepare(rows)
-        sending = clock.spawn(injector.play(time.monotonic() + 0.002))
+        sending = clock.spawn(injector.play(time.monotonic() + 0.002 + np.arange(count) / rate))
         give_up = time.monotonic() + count / rate + patience_s
         while time.monotonic() < give_up:
             await asyncio.sleep(0.03)

@@ -11,6 +11,6 @@ from testbed.plan.plan import Plan
 
 @asynccontextmanager
 async def deployed(sandbox: Sandbox, plan: Plan) -> AsyncIterator[Callable[[], HostSockets]]:
-    deployment = Deployment(sandbox, plan)
+    deployment = Deployment(sandbox, [plan])
     await deployment.watching(deployment.start())
     yield deployment.network.host_sockets

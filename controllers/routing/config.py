@@ -14,14 +14,16 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
     consistency: Settings
     conditions: Conditions
     evict_above: float = 0.8
-    evict_own: bool = False  # so that no two controllers evict the same flow
+    evict_own: bool = True  # so that no two controllers evict the same flow
     cost: Plugin | None = None
     critical_share: float | None = None  # of a link's capacity
     table_slots: int | None = None  # for each switch, where slots are held as resource credits
+    roomy_tables: bool = True  # so that the entries of ended flows are in nobody's way
     broadcast: bool = False  # every controller hears every PACKET_IN
     retry_s: float | None = None  # how often a host tries again, if it does
     transit_s: float = 0.0  # allowed for a packet to cross the links
     preload: tuple[Flow, ...] = ()
+    preload_left_s: dict[int, float] = {}  # by flow: how long into the traffic it lasts, if not for ever
 
     def home_of(self, switch: int) -> int:
         """The controller that serves a switch while it lives. Dealing in turn keeps the load even."""

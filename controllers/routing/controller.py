@@ -50,6 +50,10 @@ class Controller:
             self.replica.synchronise(now, self._serve)
         self._follow_up(now)
 
+    def age_preload(self, now: float, began: float) -> None:
+        """The traffic `began`, so the preloaded flows start to expire."""
+        self._upkeep.age_preload(began)
+
     def packet_in(self, now: float, request: FlowRequest, holder: int) -> None:
         """`holder` is the controller that the switch's table-miss entry names."""
         if self.serving and holder == self.me:

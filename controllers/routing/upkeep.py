@@ -13,7 +13,7 @@ class Upkeep:
 
     def __init__(self, me: int, config: ClusterConfig, state: NetworkState) -> None:
         self.pending = False  # `chores` has something to look at
-        self._me, self._state = me, state
+        self._me, self._config, self._state = me, config, state
         self._expiries: list[tuple[float, int]] = []
         self._tries: dict[int, set[int]] | None = {} if config.retry_s else None
         self._superseded: list[int] = []
@@ -37,6 +37,12 @@ class Upkeep:
             self.look_again()
         if self._tries is not None and not isinstance(op, Move):
             self._track_tries(self._tries, op, ended)
+
+    def age_preload(self, began: float) -> None:
+        left_s = self._config.preload_left_s
+        for flow in self._config.preload:
+            if flow.origin == self._me and flow.id in left_s:
+                heapq.heappush(self._expiries, (began + left_s[flow.id], flow.id))
 
     def stop_expiring(self) -> None:
         self._expiries.clear()

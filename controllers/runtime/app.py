@@ -9,6 +9,7 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from controllers.routing.graph import HOST_PORT
+from controllers.runtime import lanes
 from controllers.runtime.openflow import Connection, InlineApp
 
 F = TypeVar("F", bound=Callable[..., None])
@@ -32,23 +33,23 @@ class Listener(Protocol):
 class SwitchApp(InlineApp):
     """Switch i has datapath id i + 1."""
 
-    def __init__(self, me: int, hears_all: bool, listener: Listener, switches: dict[int, Connection]) -> None:
+    def __init__(
+        self, me: int, lane: int, hears_all: bool, listener: Listener, switches: dict[int, Connection]
+    ) -> None:
         super().__init__()
         self.confirmed: set[int] = set()  # switches that report the role and mask we asked for
         self._me, self._hears_all, self._listener, self._switches = me, hears_all, listener, switches
+        self._lane = lane
         self._equal: set[int] = set()
         self._listening: set[int] = set()
         self._claiming: set[int] = set()
         self._last_query: dict[int, int] = {}
 
     def claim(self, switches: Iterable[int]) -> None:
-        to_controller = parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER)
-        miss = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [to_controller])]
         for switch in self._switches.keys() & switches:
-            connection = self._switches[switch]
             self._listening.add(switch)
             self._claiming.add(switch)
-            self._set_masks(switch, parser.OFPFlowMod(connection, cookie=self._me + 1, priority=0, instructions=miss))
+            self._set_masks(switch, lanes.table_miss(self._switches[switch], self._lane, cookie=self._me + 1))
 
     def release(self, switch: int) -> None:
         if switch in self._listening:
@@ -85,7 +86,11 @@ class SwitchApp(InlineApp):
             return
         self._switches[switch] = connection
         connection.on_barrier = partial(self._listener.barrier_answered, switch)
-        connection.send_msg(parser.OFPRoleRequest(connection, ofp.OFPCR_ROLE_EQUAL, 0))
+        for message in (
+            parser.OFPRoleRequest(connection, ofp.OFPCR_ROLE_EQUAL, 0),
+            *lanes.joining(connection, self._lane),
+        ):
+            connection.send_msg(message)
         self._set_masks(switch)
         self._listener.switch_connected(switch)
         for port in connection.ports.values():

@@ -10,6 +10,7 @@ from controllers.routing.operations import Flow
 from controllers.runtime import clock, entries
 from controllers.runtime.cookies import cookie_of, read_cookie
 from controllers.runtime.openflow import Connection
+from controllers.runtime.removals import Removals
 
 _PERIOD_S = 0.5
 _PAUSE_S = 0.001  # between slices of the work, for requests
@@ -23,9 +24,15 @@ class Audit:
     """
 
     def __init__(
-        self, controller: Controller, switches: Mapping[int, Connection], repaired: Callable[[int, int, int], None]
+        self,
+        controller: Controller,
+        switches: Mapping[int, Connection],
+        removals: Removals,
+        table: int,
+        repaired: Callable[[int, int, int], None],
     ) -> None:
-        self._controller, self._switches, self._repaired = controller, switches, repaired
+        self._controller, self._switches, self._table, self._repaired = controller, switches, table, repaired
+        self._removals = removals
         self._running = False
         self._wake = asyncio.Event()
         self._suspects: dict[int, set[int]] = {}
@@ -49,6 +56,7 @@ class Audit:
     async def _keep_auditing(self) -> None:
         while True:
             self._wake.clear()
+            self._removals.allow_waiting(False)  # or they would look like leftovers
             vector = list(self._controller.replica.log.vector)
             ours = list(filter(self._controller.ownership.is_ours, range(self._controller.state.graph.switches)))
             wanted = await self._wanted()
@@ -70,7 +78,7 @@ class Audit:
 
     async def _audit(self, switch: int, wanted: dict[int, tuple[Flow, int]]) -> bool:
         connection = self._switches.get(switch)
-        found = await connection.dump_cookies() if connection else None
+        found = await connection.dump_cookies(self._table) if connection else None
         if connection is None or found is None:
             return False
         state = self._controller.state
@@ -80,11 +88,11 @@ class Audit:
         self._emptied.discard(switch)
         self._suspects[switch] = (missing | extra) - suspects
         for cookie in extra & suspects:
-            connection.send(entries.delete_entry(cookie))
+            connection.send(entries.delete_entry(cookie, self._table))
         for flow, port in map(wanted.__getitem__, missing & suspects):
-            connection.send(entries.add_entry(flow, state.graph.ends(flow.path), port, 0))
+            connection.send(entries.add_entry(flow, state.graph.ends(flow.path), port, 0, self._table))
         if (missing | extra) & suspects:
-            await connection.dump_cookies()  # as a barrier
+            await connection.dump_cookies(self._table)  # as a barrier
             self._repaired(switch, len(missing & suspects), len(extra & suspects))
         return not missing and not extra
 

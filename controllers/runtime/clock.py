@@ -1,27 +1,68 @@
-"""An event loop whose timers are good to tens of microseconds."""
+"""An event loop whose timers are good to tens of microseconds, and whose clock can be held."""
 
 import asyncio
+import math
 import select
 import selectors
+import time
 from collections.abc import Coroutine
 from typing import Any, TypeVar
 
+from msgspec import Struct
+
 T = TypeVar("T")
+
+
+class Hold(Struct, frozen=True, tag=True):
+    """The loop's clock stands still between two moments of the monotonic clock. It replaces any earlier Hold."""
+
+    earlier_s: float = 0.0  # the length of all those before
+    since: float = math.inf
+    until: float = math.inf
+
+    def reading(self, at: float) -> float:
+        return at - self.earlier_s - max(0.0, min(at, self.until) - self.since)
+
+    def moment_of(self, reading: float) -> float:
+        at = reading + self.earlier_s
+        return at if at <= self.since else at - self.since + self.until
 
 
 class _PreciseSelector(selectors.DefaultSelector):
     """epoll rounds a time-out up to a millisecond, which would add 10% to a 5 ms delay; select() does not."""
 
+    hold = Hold()
+    _latest = 0.0
+
+    def now(self) -> float:
+        """It never runs backwards, not even when a Hold comes late."""
+        self._latest = max(self._latest, self.hold.reading(time.monotonic()))
+        return self._latest
+
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
         if timeout:
-            select.select([self.fileno()], [], [], timeout)
+            wait_s = self.hold.moment_of(self._latest + timeout) - time.monotonic()
+            select.select([self.fileno()], [], [], max(0.0, wait_s) if wait_s < math.inf else None)
             timeout = 0
         return super().select(timeout)
 
 
-def new_loop() -> asyncio.AbstractEventLoop:
-    """Call this before opening many files: select() needs the loop's descriptor to be below 1024."""
-    return asyncio.SelectorEventLoop(_PreciseSelector())
+class _Loop(asyncio.SelectorEventLoop):
+    """Make it before opening many files: select() needs the loop's descriptor to be below 1024."""
+
+    def __init__(self) -> None:
+        self.clock = _PreciseSelector()
+        super().__init__(self.clock)
+
+    def time(self) -> float:
+        return self.clock.now()
+
+
+def hold(when: Hold) -> None:
+    """Hold the running loop's clock, and with it every timer and every message that is being delayed."""
+    loop = asyncio.get_running_loop()
+    assert isinstance(loop, _Loop)
+    loop.clock.hold = when
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
@@ -46,7 +87,7 @@ def run(main: Coroutine[Any, Any, T]) -> T:
                 raise errors[0] from None
             raise
 
-    with asyncio.Runner(loop_factory=new_loop) as runner:
+    with asyncio.Runner(loop_factory=_Loop) as runner:
         return runner.run(guarded())
 
 

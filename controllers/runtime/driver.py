@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import math
+import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -20,7 +21,7 @@ from controllers.runtime.journal import Journal, read_journal
 from controllers.runtime.openflow import Connection, serve_switches
 from controllers.runtime.peers import PeerLinks, count_message
 from controllers.runtime.southbound import Southbound
-from controllers.runtime.supervision import Begin, Command, Flush, Report, Status
+from controllers.runtime.supervision import Begin, Command, Flush, Report, Status, TrafficBegins
 
 if TYPE_CHECKING:
     from controllers.runtime.log import EtcdLog
@@ -30,17 +31,18 @@ _PRELOAD_BATCH = 50
 
 
 class Driver:
-    def __init__(self, me: int, config: ClusterConfig, folder: Path) -> None:
+    def __init__(self, me: int, config: ClusterConfig, folder: Path, lane: int) -> None:
         self.controller = Controller(me, config)
         self._me, self._config, self._folder = me, config, folder
         self._loop = asyncio.get_running_loop()
         self._counts: Counter[str] = Counter()
         self._journal = Journal(layout.records_file(folder, me))
-        self.southbound = Southbound(self.controller, self.call, self._journal.write, self._counts)
+        self.southbound = Southbound(self.controller, lane, self.call, self._journal.write, self._counts)
         self._peers = PeerLinks(me, config.conditions, config.consistency.seed, self._receive)
         self._log: EtcdLog | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._started = self._preloaded = False
+        self._flows_preloaded = 0
 
     async def open(self, connection: Callable[[], Connection]) -> None:
         await self._peers.open(self._folder)
@@ -49,8 +51,9 @@ class Driver:
     def call(self, method: Callable[..., None], *arguments: Any) -> None:
         """Give one of the controller's methods the time, then do what it asks."""
         controller = self.controller
-        method(began := self._loop.time(), *arguments)
-        actions, now = controller.actions[:], self._loop.time()
+        began = time.monotonic()  # records are stamped by the machine's clock, which is never held
+        method(self._loop.time(), *arguments)
+        actions, now = controller.actions[:], time.monotonic()
         controller.actions.clear()
         for action in actions:
             self._act(action, began, now)
@@ -67,7 +70,13 @@ class Driver:
             answer(self._status(command.in_full))
         elif isinstance(command, Begin):
             clock.spawn(self._begin(command.restarted))
+        elif isinstance(command, TrafficBegins):
+            self.call(self.controller.age_preload, command.at)
+            self.southbound.installer.removals.allow_waiting(self._config.roomy_tables)
+        elif isinstance(command, clock.Hold):
+            clock.hold(command)
         elif isinstance(command, Flush):
+            self.southbound.installer.removals.allow_waiting(False)
             if self.controller.serving:
                 self.call(self.controller.flush)
         else:
@@ -98,9 +107,10 @@ class Driver:
 
     async def _preload(self) -> None:
         installer = self.southbound.installer
-        for index, flow in enumerate(flow for flow in self._config.preload if flow.origin == self._me):
+        for flow in (flow for flow in self._config.preload if flow.origin == self._me):
             installer.install(flow, _require_success)
-            while index % _PRELOAD_BATCH == 0 and not installer.idle:
+            self._flows_preloaded += 1
+            while self._flows_preloaded % _PRELOAD_BATCH == 0 and not installer.idle:
                 await asyncio.sleep(0.001)
 
     def _status(self, in_full: bool) -> Status:
@@ -116,6 +126,7 @@ class Driver:
             idle=southbound.installer.idle and southbound.audit.idle,
             vector=tuple(replica.log.vector),
             counts=dict(self._counts),
+            preloaded=self._flows_preloaded,
             digest=self.controller.state.digest() if in_full else "",
             shares=replica.shares() if in_full else (),
         )

@@ -27,7 +27,7 @@ _PACKET_IN = struct.Struct("!16xQ2xHII")
 _IPV4, _UDP = 0x0800, 17
 
 
-def add_entry(flow: Flow, ends: tuple[int, int], port: int, xid: int) -> bytes:
+def add_entry(flow: Flow, ends: tuple[int, int], port: int, xid: int, table: int = 0) -> bytes:
     if request_of(flow.id) < FIRST_ORDINARY:
         sport, dport = udp_ports(flow.id)
         fields = ofp.OXM_OF_IP_PROTO, _UDP, ofp.OXM_OF_UDP_SRC, sport, ofp.OXM_OF_UDP_DST, dport
@@ -38,11 +38,12 @@ def add_entry(flow: Flow, ends: tuple[int, int], port: int, xid: int) -> bytes:
         match = _MATCH_HOSTS.pack(ofp.OFPMT_OXM, _MATCH_HOSTS.size - 6, ofp.OXM_OF_ETH_TYPE, _IPV4, *hosts)
         priority = FLOW_PRIORITY - 1
     actions = _APPLY.pack(ofp.OFPIT_APPLY_ACTIONS, _APPLY.size + _OUTPUT.size) + _output(port)
-    return _message(ofp.OFPT_FLOW_MOD, xid, _flow_mod(ofp.OFPFC_ADD, cookie_of(flow), 0, priority) + match + actions)
+    add = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority)
+    return _message(ofp.OFPT_FLOW_MOD, xid, add + match + actions)
 
 
-def delete_entry(cookie: int) -> bytes:
-    return _message(ofp.OFPT_FLOW_MOD, 0, _flow_mod(ofp.OFPFC_DELETE, cookie, 2**64 - 1, 0) + _MATCH_ALL)
+def delete_entry(cookie: int, table: int = 0) -> bytes:
+    return _message(ofp.OFPT_FLOW_MOD, 0, _flow_mod(ofp.OFPFC_DELETE, table, cookie, 2**64 - 1, 0) + _MATCH_ALL)
 
 
 def barrier(xid: int) -> bytes:
@@ -72,8 +73,9 @@ def _message(kind: int, xid: int, body: bytes) -> bytes:
     return _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
 
 
-def _flow_mod(command: int, cookie: int, mask: int, priority: int) -> bytes:
-    return _FLOW_MOD.pack(cookie, mask, 0, command, 0, 0, priority, ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0)
+def _flow_mod(command: int, table: int, cookie: int, mask: int, priority: int) -> bytes:
+    unset = ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY
+    return _FLOW_MOD.pack(cookie, mask, table, command, 0, 0, priority, *unset, 0)
 
 
 def _output(port: int) -> bytes:

@@ -9,6 +9,7 @@ from controllers.routing.operations import Flow
 from controllers.runtime import entries
 from controllers.runtime.cookies import cookie_of
 from controllers.runtime.openflow import Connection
+from controllers.runtime.removals import Removals
 
 # A flow can be ended while its first packet is on its way. Its entries stay until it is this old.
 GRACE_S = 0.25
@@ -23,18 +24,20 @@ class _Setup:
 
 
 class Installer:
-    def __init__(self, graph: Graph, switches: Mapping[int, Connection], transit_s: float) -> None:
+    def __init__(self, graph: Graph, switches: Mapping[int, Connection], transit_s: float, table: int) -> None:
+        self._table = table
         self._grace_s = GRACE_S + transit_s
         self._graph = graph
         self._switches = switches
         self._loop = asyncio.get_running_loop()
         self._setups: dict[int, _Setup] = {}
         self._xid = 0
-        self._removals = 0
+        self._in_grace = 0  # flows that have ended, but are too young to remove
+        self.removals = Removals(self.send)
 
     @property
     def idle(self) -> bool:
-        return not self._setups and not self._removals
+        return not self._setups and not self._in_grace and self.removals.idle
 
     def send(self, switch: int, message: bytes) -> None:
         if connection := self._switches.get(switch):
@@ -48,17 +51,21 @@ class Installer:
         self._setups[xid] = setup = _Setup({switch for switch, _ in hops}, done)
         barrier = entries.barrier(xid)
         for switch, port in hops:
-            self.send(switch, entries.add_entry(flow, ends, port, xid) + barrier)
+            self.send(
+                switch, entries.add_entry(flow, ends, port, xid, self._table) + barrier + self.removals.take(switch)
+            )
         for switch in setup.waiting - self._switches.keys():
             self.disconnected(switch)
 
-    def remove(self, flow: Flow, at_once: bool = False) -> None:
-        self._removals += 1
+    def remove(self, flow: Flow, reason: str) -> None:
+        """Only the routine ends of a flow may wait. A path that could not be set up has no packet to spare."""
+        self._in_grace += 1
+        send = self.removals.put if reason in ("evicted", "expired") else self.send
         wait_s = flow.at + self._grace_s - self._loop.time()
-        if wait_s > 0 and not at_once:
-            self._loop.call_later(wait_s, self._delete, flow)
+        if wait_s > 0 and reason != "setup_failed":
+            self._loop.call_later(wait_s, self._delete, flow, send)
         else:
-            self._delete(flow)
+            self._delete(flow, send)
 
     def barrier_answered(self, switch: int, xid: int) -> None:
         setup = self._setups.get(xid)
@@ -79,8 +86,8 @@ class Installer:
             self.refused(xid, DISCONNECTED)
             self.barrier_answered(switch, xid)
 
-    def _delete(self, flow: Flow) -> None:
-        self._removals -= 1
-        message = entries.delete_entry(cookie_of(flow))
+    def _delete(self, flow: Flow, send: Callable[[int, bytes], None]) -> None:
+        self._in_grace -= 1
+        message = entries.delete_entry(cookie_of(flow), self._table)
         for switch in self._graph.switches_on(flow.path):
-            self.send(switch, message)
+            send(switch, message)

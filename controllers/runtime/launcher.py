@@ -19,20 +19,22 @@ from controllers.runtime.openflow import Connection
 from controllers.runtime.supervision import Command
 
 
-def launch(folder: Path, me: int, api_socket: Path, pcap: Path | None, supervisor: socket.socket) -> None:
+def launch(folder: Path, me: int, lane: int, api_socket: Path, pcap: Path | None, supervisor: socket.socket) -> None:
     """Run until the supervisor hangs up."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     try:
-        clock.run(_serve(folder, me, api_socket, pcap, supervisor))
+        clock.run(_serve(folder, me, lane, api_socket, pcap, supervisor))
     except PluginError as error:
         sys.exit(str(error))
 
 
-async def _serve(folder: Path, me: int, api_socket: Path, pcap: Path | None, supervisor: socket.socket) -> None:
+async def _serve(
+    folder: Path, me: int, lane: int, api_socket: Path, pcap: Path | None, supervisor: socket.socket
+) -> None:
     config = msgpack.decode(layout.config_file(folder).read_bytes(), type=ClusterConfig)
-    driver = Driver(me, config, folder)
+    driver = Driver(me, config, folder, lane)
     await driver.open(Capture(pcap, me).connection if pcap else Connection)
-    await serve_api(driver, layout.api_port(me), api_socket)
+    await serve_api(driver, layout.api_port(me, lane), api_socket)
     channel: FramedStream = FramedStream(Command, lambda command: driver.obey(command, channel.send))
     await asyncio.get_running_loop().create_unix_connection(lambda: channel, sock=supervisor)
     logging.info("%s is listening", layout.controller_name(me))

@@ -31,5 +31,6 @@ def etcd_folder(folder: Path, index: int) -> Path:
 ETCD_CLIENT = "client:0"
 
 
-def api_port(index: int) -> int:
-    return 8001 + index
+def api_port(index: int, lane: int = 0) -> int:
+    """From 8001 for the first or only cluster, from 8101 for the second, and so on."""
+    return 8001 + index + 100 * max(0, lane - 1)

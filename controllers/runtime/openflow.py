@@ -99,9 +99,9 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
             self._transport.close()
         return True
 
-    def dump_cookies(self) -> asyncio.Future[set[int] | None]:
-        """The cookies of the switch's entries; None if the connection is lost first."""
-        self.send_msg(self.ofproto_parser.OFPFlowStatsRequest(self))
+    def dump_cookies(self, table: int) -> asyncio.Future[set[int] | None]:
+        """The cookies of one table's entries; None if the connection is lost first."""
+        self.send_msg(self.ofproto_parser.OFPFlowStatsRequest(self, table_id=table))
         self._dumps[self.xid] = set(), asyncio.Future()
         return self._dumps[self.xid][1]
 

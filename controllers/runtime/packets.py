@@ -38,6 +38,11 @@ def read_payload(frame: bytes) -> Payload | None:
     return Payload(*fields) if magic == _MAGIC else None
 
 
+def lane_of(frame: bytes) -> int:
+    """The DSCP of its IPv4 header."""
+    return frame[15] >> 2
+
+
 def as_refusal(frame: bytes) -> bytes:
     at = HEADERS_LENGTH + len(_MAGIC)
     return frame[:at] + bytes([Kind.REFUSAL]) + frame[at + 1 :]

@@ -1,6 +1,7 @@
 """Carries a controller's own decisions out on the switches, and answers whoever asked."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -54,11 +55,11 @@ class Provisioner:
         elif isinstance(op, Reject):
             self.refuse(op.id, op.reason)
         elif isinstance(op, End) and action.ended:
-            self._installer.remove(action.ended, at_once=op.reason == "setup_failed")
+            self._installer.remove(action.ended, op.reason)
 
     def _installed(self, action: CarryOut, began: float, decided: float, error: str | None) -> None:
         assert isinstance(action.op, Admit | Move)
-        flow, now, me = action.op.flow, self._clock(), self._controller.me
+        flow, now, me = action.op.flow, time.monotonic(), self._controller.me
         if error is None and isinstance(action.op, Move):
             self._record(Event(now, me, "rerouted", {"request": request_of(flow.id)}))
         elif error is None:
@@ -72,9 +73,9 @@ class Provisioner:
             self._setup_failed(flow)
         # Only now, so that the victim's removal does not slow the new flow's setup.
         if action.ended:
-            self._installer.remove(action.ended)
-        if now > flow.at + GRACE_S / 2:  # so late that a peer's delete could overtake our entries
+            self._installer.remove(action.ended, "evicted" if isinstance(action.op, Admit) else "moved")
+        if self._clock() > flow.at + GRACE_S / 2:  # so late that a peer's delete could overtake our entries
             if self._controller.state.flow(flow.id) == flow:
                 self._controller.watched.add(flow.id)
             else:
-                self._installer.remove(flow)
+                self._installer.remove(flow, "ended meanwhile")

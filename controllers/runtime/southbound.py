@@ -1,7 +1,7 @@
 """Turns the switches' events into the controller's inputs."""
 
-import asyncio
 import logging
+import time
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -25,21 +25,25 @@ class Southbound:
     """`call(method, *arguments)` gives a controller's method the time, and carries out what it asks for."""
 
     def __init__(
-        self, controller: Controller, call: Callable[..., None], record: Callable[[Record], None], counts: Counter[str]
+        self,
+        controller: Controller,
+        lane: int,
+        call: Callable[..., None],
+        record: Callable[[Record], None],
+        counts: Counter[str],
     ) -> None:
         self._controller, self._call, self._record, self._counts = controller, call, record, counts
-        self._clock = asyncio.get_running_loop().time
         self._down_ends: set[int] = set()  # edges whose port is down
         self.switches: dict[int, Connection] = {}
-        self.app = SwitchApp(controller.me, controller.config.broadcast, self, self.switches)
-        self.installer = Installer(controller.state.graph, self.switches, controller.config.transit_s)
+        self.app = SwitchApp(controller.me, lane, controller.config.broadcast, self, self.switches)
+        self.installer = Installer(controller.state.graph, self.switches, controller.config.transit_s, lane)
         self.provisioner = Provisioner(controller, self.installer, record, lambda f: call(controller.setup_failed, f))
-        self.audit = Audit(controller, self.switches, self._repaired)
+        self.audit = Audit(controller, self.switches, self.installer.removals, lane, self._repaired)
         self._ordinary = OrdinaryTraffic(controller.me, controller.state, self.installer.send, self.submit)
         self.barrier_answered = self.installer.barrier_answered
 
     def submit(self, request: FlowRequest, answer: Answer) -> None:
-        self.provisioner.expect(self._clock(), request, answer)
+        self.provisioner.expect(time.monotonic(), request, answer)
         self._call(self._controller.submit, request)
 
     def switch_connected(self, switch: int) -> None:
@@ -72,7 +76,7 @@ class Southbound:
             )
             # Where all hear it, it may yet fall to us if its holder dies.
             if holder == controller.me or controller.config.retry_s:
-                self.provisioner.expect(self._clock(), request, lambda result: self._answer(switch, frame, result))
+                self.provisioner.expect(time.monotonic(), request, lambda result: self._answer(switch, frame, result))
             self._call(controller.packet_in, request, holder)
         elif holder != controller.me or not controller.serving:
             return
@@ -95,4 +99,4 @@ class Southbound:
         self._note("repaired", switch=f"s{switch + 1}", added=added, deleted=deleted)
 
     def _note(self, kind: str, **details: Any) -> None:
-        self._record(Event(self._clock(), self._controller.me, kind, details))
+        self._record(Event(time.monotonic(), self._controller.me, kind, details))

@@ -3,12 +3,19 @@
 from msgspec import Struct
 
 from controllers.conditions import Conditions
+from controllers.runtime.clock import Hold
 
 
 class Begin(Struct, frozen=True, tag=True):
     """Start deciding; after a crash, from what was stored."""
 
     restarted: bool = False
+
+
+class TrafficBegins(Struct, frozen=True, tag=True):
+    """The lifetimes of preloaded flows count from this moment."""
+
+    at: float
 
 
 class Report(Struct, frozen=True, tag=True):
@@ -23,7 +30,7 @@ class SetConditions(Struct, frozen=True, tag=True):
     conditions: Conditions
 
 
-Command = Begin | Report | Flush | SetConditions
+Command = Begin | TrafficBegins | Hold | Report | Flush | SetConditions
 
 
 class Status(Struct, frozen=True, kw_only=True):
@@ -34,5 +41,6 @@ class Status(Struct, frozen=True, kw_only=True):
     idle: bool  # and has nothing more to do on the switches
     vector: tuple[int, ...]
     counts: dict[str, int]
+    preloaded: int = 0  # flows installed so far
     digest: str = ""
     shares: tuple[int, ...] = ()  # its `sup` of each resource

@@ -1,143 +1,144 @@
-"""Sets runs, or folders of trials, against the first of them."""
+"""The difference between two sides in each figure, and the verdict that the way they were played can support."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from testbed.analysis import trials
-from testbed.analysis.measures import MEASURES, Measure, same_requests
-from testbed.analysis.statistics import BLOCKS, Estimate, Interval, across, difference
-from testbed.analysis.stored import Run, read_run
-from testbed.analysis.summary import Summary
+import numpy as np
 
-Verdict = Literal["worse", "better", "unchanged", "within tolerance", "within noise", "too few to tell"]
-BY_BLOCKS = f"from {BLOCKS} blocks of consecutive requests"
+from testbed.analysis.measures import samples, value_of
+from testbed.analysis.sides import Side, in_blocks, scale_of
+from testbed.analysis.statistics import BLOCKS, FEWEST_IN_A_BLOCK, Difference, Interval, beyond_chance, difference
+from testbed.analysis.stored import Run
+from testbed.figures import FIGURES, LIVE_FLOWS, OVERBOOKED, SETUP_P50, SUBOPTIMALITY, SYNC_WAIT, Figure
 
+Verdict = Literal["worse", "better", "unchanged", "within tolerance", "inconclusive", "too few to tell", "no verdict"]
+TOLERANCE = 0.05
+COMPARED = tuple(figure for figure in FIGURES if figure.better or figure is SYNC_WAIT)
+# A host that changed speed has moved a median 3.6 times. A change of this factor is not the machine's.
+BEYOND_DRIFT = 5
+_BURST = 10  # requests
+_SAME_LOAD = 0.05
 
-@dataclass(frozen=True)
-class Side:
-    label: str
-    folder: Path
-    runs: tuple[Run, ...]
-    whole: bool
-
-    @property
-    def summary(self) -> Summary:
-        return self.runs[0].summary
-
-    @property
-    def method(self) -> str:
-        return BY_BLOCKS if len(self.runs) == 1 else f"across {len(self.runs)} trials"
-
-    @cached_property
-    def estimates(self) -> dict[Measure, Estimate | None]:
-        if len(self.runs) == 1:
-            return {measure: measure.of(self.runs[0]) for measure in MEASURES}
-        return {
-            measure: across(found.value if (found := measure.of(run)) else math.nan for run in self.runs)
-            for measure in MEASURES
-        }
-
-    def plays_the_requests_of(self, other: "Side") -> bool:
-        return len(self.runs) == len(other.runs) and all(map(same_requests, self.runs, other.runs))
+_UNPAIRED = "one run of each cannot tell a change of the settings from one of the seed or the requests"
+_ENGINES = "one latency is measured and the other modelled"
+_APART = "they were not played side by side, and a machine's speed drifts"
+_ONE_TURN = "they were played one after the other, once, and a machine's speed drifts"
+_LOADS = "eviction holds them at different numbers of live flows, which in one run can be luck"
 
 
 @dataclass(frozen=True)
 class Change:
     side: Side
-    measure: Measure
+    figure: Figure
     interval: Interval | None  # None when either side lacks the figure
-    verdict: Verdict
+    verdict: Verdict | None  # None for a figure that has no better way
+    why: str = ""  # there is no verdict
 
 
-def read_sides(folders: Sequence[Path]) -> list[Side]:
-    found = []
-    for folder in folders:
-        if (folder / trials.MARKER).exists():
-            stored = trials.read_trials(folder)
-            found.append((tuple(stored.runs.values()), len(stored.runs) >= stored.planned))
-        else:
-            run = read_run(folder)
-            found.append(((run,), run.summary["complete"]))
-    labels = _labels([runs[0].summary["name"] for runs, _ in found], folders)
-    return [Side(label, folder, *rest) for label, folder, rest in zip(labels, folders, found, strict=True)]
-
-
-def _labels(names: list[str], folders: Sequence[Path]) -> list[str]:
-    """The first way of naming them that tells all apart."""
-    ways = (names, [folder.absolute().name for folder in folders], list(map(str, folders)))
-    numbered = [f"{folder} ({number})" for number, folder in enumerate(folders, 1)]
-    return next((way for way in ways if len(set(way)) == len(way)), numbered)
-
-
-def changes(baseline: Side, side: Side, tolerance: float) -> Iterator[Change]:
-    """A figure is worse when its whole interval lies above the baseline by more than `tolerance`, a share of it."""
-    paired = side.plays_the_requests_of(baseline)
-    for measure in MEASURES:
-        before, after = baseline.estimates[measure], side.estimates[measure]
-        if before is None or after is None:
-            yield Change(side, measure, None, "too few to tell")
+def changes(baseline: Side, side: Side, tolerance: float = TOLERANCE) -> list[Change]:
+    """Swapping the sides mirrors every verdict, since the tolerance is a share of the smaller figure."""
+    paired, found = side.is_paired_with(baseline), dict[Figure, Difference]()
+    listed: dict[Figure, Change] = {}
+    for figure in COMPARED:
+        before, after = baseline.estimate(figure), side.estimate(figure)
+        if not (figure.always or (before and before.value) or (after and after.value)):
             continue
-        # A trial that lacks the figure would put the pairs out of step.
-        in_step = len(side.runs) == 1 or len(before.parts) == len(after.parts) == len(side.runs)
-        interval = difference(before, after, paired and in_step)
-        yield Change(side, measure, interval, judge(interval, tolerance * before.value))
+        if before is None or after is None:
+            listed[figure] = Change(side, figure, None, figure.better and "too few to tell")
+        elif why := _unsupported(baseline, side, figure, paired):
+            interval = Interval(after.value - before.value, None)
+            if why in (_APART, _ONE_TURN) and figure is SETUP_P50 and _is_beyond_drift(baseline, side):
+                listed[figure] = Change(side, figure, interval, "worse" if interval.value > 0 else "better")
+            else:
+                listed[figure] = Change(side, figure, interval, figure.better and "no verdict", why)
+        else:
+            change = _difference(baseline, side, figure, paired)
+            verdict = judge(change.interval, tolerance * min(before.value, after.value))
+            listed[figure] = Change(side, figure, change.interval, figure.better and verdict)
+            found |= {figure: change} if figure.better else {}
+    for figure, real in zip(found, beyond_chance(list(found.values())), strict=True):
+        if not real and listed[figure].verdict in ("worse", "better"):
+            listed[figure] = replace(listed[figure], verdict="inconclusive")
+    return list(listed.values())
 
 
-def judge(change: Interval, allowed: float = 0.0) -> Verdict:
+def judge(change: Interval, allowed: float) -> Verdict:
+    """For a figure of which less is better."""
     if change.margin is None:
         return "too few to tell"
     if abs(change.value) + change.margin < 1e-9:
         return "unchanged"
-    if change.is_above(allowed):
-        return "worse"
-    if change.is_below(-allowed):
-        return "better"
-    return "within tolerance" if change.is_above(0) or change.is_below(0) else "within noise"
+    if abs(change.value) - change.margin > allowed:
+        return "worse" if change.value > 0 else "better"
+    return "within tolerance" if abs(change.value) + change.margin <= allowed else "inconclusive"
 
 
-def differing_settings(sides: Sequence[Side]) -> dict[str, list[str]]:
-    """The scenario keys, versions and engine that are not the same on every side."""
-    settings = [
-        {"engine": run.summary["engine"], **run.settings}
-        | {f"{name} version": str(version) for name, version in run.summary["versions"].items()}
-        for run in (side.runs[0] for side in sides)
-    ]
-    keys = dict.fromkeys(key for own in settings for key in own if key != "name")
-    values = {key: [own.get(key, "-") for own in settings] for key in keys}
-    return {key: found for key, found in values.items() if len(set(found)) > 1}
+def _unsupported(baseline: Side, side: Side, figure: Figure, paired: bool) -> str:
+    single = min(len(baseline.runs), len(side.runs)) == 1
+    if single and not paired:
+        return _UNPAIRED
+    latencies = {own.summary["latency"] for own in (baseline, side)}
+    if figure.unit == "ms" and latencies != {"modelled"}:
+        ours, theirs = ([run.design.trial for run in own.runs] for own in (baseline, side))
+        if len(latencies) > 1:
+            return _ENGINES
+        if ours != theirs or not all(ours):
+            return _APART
+        if single and side.runs[0].design.played == "in turn":
+            return _ONE_TURN
+    if single and figure in (SUBOPTIMALITY, OVERBOOKED) and _froze_apart(baseline.runs[0], side.runs[0], figure):
+        return _LOADS
+    return ""
 
 
-def caveats(sides: Sequence[Side]) -> Iterator[str]:
-    """Why the comparison may not be fair."""
-    baseline = sides[0]
-    for side in sides[1:]:
-        ours, theirs, both = baseline.runs[0], side.runs[0], f"{baseline.label} and {side.label}"
-        if ours.summary["engine"] != theirs.summary["engine"]:
-            yield f"{both} ran on different engines, so one latency is measured and the other modelled"
-        if ours.summary["host"] != theirs.summary["host"]:
-            yield f"{both} ran on different hosts, which changes any measured latency"
-        if len({run.summary.get("emulation", {}).get("datapath") for run in (ours, theirs)} - {None}) > 1:
-            yield f"{both} ran on different datapaths"
-        if not all(map(same_requests, baseline.runs, side.runs)):
-            yield f"{both} played different requests"
-        if _links(ours) != _links(theirs):
-            yield f"{both} ran on different networks"
-    for side in sides:
-        if not side.whole:
-            yield f"{side.label} is incomplete"
-        yield from (f"{side.label}: {doubt}" for doubt in doubts(side.runs))
+def _froze_apart(first: Run, second: Run, figure: Figure) -> bool:
+    """Eviction keeps the load where a link first became crowded. A figure of 0 cannot have come from that."""
+    if not all(value_of(figure, run) and (run.requests["ended_by"] == "evicted").any() for run in (first, second)):
+        return False
+    low, high = sorted(value_of(LIVE_FLOWS, run) for run in (first, second))
+    return high > (1 + _SAME_LOAD) * low
 
 
-def doubts(runs: Sequence[Run]) -> list[str]:
-    """The runs' own warnings and broken invariants, each once."""
-    found = [warning for run in runs for warning in run.summary["warnings"]]
-    found += [f"invariant {name} is broken" for run in runs for name in run.summary["violations"]]
-    return list(dict.fromkeys(found))
+def _is_beyond_drift(first: Side, second: Side) -> bool:
+    quick, slow = sorted((first, second), key=lambda side: np.nanmean(side.values(SETUP_P50)))
+    # Before `disturbed` was recorded, every warning was about the machine.
+    calm = not any(run.summary["emulation"].get("disturbed", run.summary["warnings"]) for run in slow.runs)
+    far = np.nanmin(slow.values(SETUP_P50)) > BEYOND_DRIFT * np.nanmax(quick.values(SETUP_P50))
+    return bool(far and calm and quick.summary["host"] == slow.summary["host"])
 
 
-def _links(run: Run) -> dict[frozenset[str], object]:
-    return {frozenset((a, b)): properties for a, b, properties in run.topology.edges(data=True)}
+def _difference(baseline: Side, side: Side, figure: Figure, paired: bool) -> Difference:
+    before, after = baseline.estimate(figure), side.estimate(figure)
+    assert before and after
+    if len(side.runs) == 1:
+        change = _within_one_trial(baseline.runs[0], side.runs[0], figure, after.value - before.value)
+    else:
+        # A trial that lacks the figure would put the pairs out of step.
+        change = difference(before, after, paired and len(before.parts) == len(after.parts) == len(side.runs))
+    if figure.is_count and change.error is not None:
+        # A handful of events can fall alike in every trial by luck.
+        one_event = scale_of(figure, side.runs[0]) / len(side.runs) + scale_of(figure, baseline.runs[0]) / len(
+            baseline.runs
+        )
+        return replace(change, error=max(change.error, math.sqrt(abs(change.value) * one_event / 2)))
+    return change
+
+
+def _within_one_trial(first: Run, second: Run, figure: Figure, change: float) -> Difference:
+    """Both had the same seed and requests."""
+    if figure.is_count:
+        if figure.sample:
+            extra = samples(second)[figure.sample] - samples(first)[figure.sample]
+            fewer, more = sorted((int((extra > 0).sum()), int((extra < 0).sum())))
+        else:
+            fewer, more = sorted(round(value_of(figure, run)) for run in (first, second))
+        # Blocks take one burst for noise. But harm that one side all but alone suffers on the same requests is not.
+        if more >= max(_BURST, 10 * fewer) or (not more and len(first.requests) >= BLOCKS * FEWEST_IN_A_BLOCK):
+            return Difference(change, math.sqrt(more + fewer) * scale_of(figure, first))
+    before, after = in_blocks(figure, first), in_blocks(figure, second)
+    return (
+        replace(difference(before, after, paired=True), value=round(change, 9))
+        if before and after
+        else Difference(change)
+    )

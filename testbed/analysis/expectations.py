@@ -1,13 +1,12 @@
 """Holds a run's figures to its scenario's `expect` section."""
 
+from collections.abc import Mapping
 from typing import Any, TypedDict
 
-from testbed.analysis.summary import Summary
+from testbed.figures import FIGURES, Figure
 from testbed.scenario.expect import ExpectSection
 from testbed.scenario.units import SHARE
 
-# The faults that each recovery figure is about.
-RECOVERS_FROM = {"failover": ("crash", "pause"), "reprovision": ("link_down", "restart_switch")}
 _ROUNDING = 1 + 1e-9  # a figure that equals its limit holds, whichever way the units were converted
 
 
@@ -18,11 +17,11 @@ class Verdict(TypedDict):
     held: bool
 
 
-def check_expectations(expect: ExpectSection, summary: Summary) -> list[Verdict]:
+def check_expectations(expect: ExpectSection, summary: Mapping[str, Any]) -> list[Verdict]:
     """An expectation of a figure that the run does not have fails: nothing showed that it holds."""
-    verdicts = []
+    verdicts, figures = [], {figure.expect: figure for figure in FIGURES}
     for name, written in expect.model_dump(exclude_none=True).items():
-        found, limit, unit = _figure(name, getattr(expect, name), summary)
+        found, limit, unit = _in_one_unit(figures[name], getattr(expect, name), summary)
         shown = "no figure" if found is None else f"{found:.10g}" if not unit else f"{found:.6g}{unit}"
         if found is not None and unit == "ms" and summary["latency"] == "modelled":
             shown += " (modelled)"
@@ -31,17 +30,11 @@ def check_expectations(expect: ExpectSection, summary: Summary) -> list[Verdict]
     return verdicts
 
 
-def _figure(name: str, limit: Any, summary: Summary) -> tuple[float | None, float, str]:
+def _in_one_unit(figure: Figure, limit: Any, summary: Mapping[str, Any]) -> tuple[float | None, float, str]:
     """The figure and its limit, and the unit of both."""
-    group, _, statistic = name.partition("_")
-    if group == "setup":
-        return summary["setup_ms"][statistic], limit * 1e3, "ms"
-    if group == "suboptimality":
-        return summary["suboptimality_pct"][statistic], limit * 100, "%"
-    if name in RECOVERS_FROM:
-        times = [fault[f"{name}_s"] for fault in summary["faults"] if fault["kind"] in RECOVERS_FROM[name]]
-        return None if not times or None in times else max(times) * 1e3, limit * 1e3, "ms"
-    count, offered = summary["requests"][name], summary["requests"]["offered"]
+    found, offered = figure.of(summary), summary["requests"]["offered"]
+    if figure.unit:
+        return found, limit * (1e3 if figure.unit == "ms" else 100), figure.unit
     if isinstance(limit, str):
-        return 100 * count / offered if offered else None, float(100 * SHARE.parse(limit)), "%"
-    return count if offered else None, limit, ""
+        return 100 * found / offered if offered and found is not None else None, float(100 * SHARE.parse(limit)), "%"
+    return found if offered else None, limit, ""

@@ -22,12 +22,23 @@ from testbed.scenario.files import save_scenario
 from testbed.sudo import hand_over_at_exit
 from testbed.topology.model import switch_name
 
+ORACLE = "oracle"
+
+
+def arm_folder(folder: Path, name: str) -> Path:
+    """Of the run itself, which has no name; of its oracle; or of a baseline."""
+    return folder / (name if name in ("", ORACLE) else f"baselines/{name}")
+
+
+def safe_name(name: str) -> str:
+    return re.sub(r"[^\w.-]+", "_", name).strip(".")[:60] or "scenario"
+
 
 def create_folder(name: str, out: Path | None) -> Path:
     """`out`, else runs/<name>/<time>/ with a `latest` link. Earlier results are never overwritten."""
     try:
         if out is None:
-            return _create_dated(Path("runs", re.sub(r"[^\w.-]+", "_", name).strip(".")[:60] or "scenario"))
+            return _create_dated(Path("runs", safe_name(name)))
         hand_over_at_exit(out)
         out.mkdir(parents=True, exist_ok=True)
         if any(out.iterdir()):
@@ -83,14 +94,10 @@ def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Su
     write_requests(folder / "requests.csv", plan, history.observed, replayed.scores)
     _write_events(folder / "events.csv", history)
     _write_changes(folder / "changes.csv", replayed)
-    write_summary(folder, summary)
-    return summary
-
-
-def write_summary(folder: Path, summary: Summary) -> None:
     draft = folder / "summary.json.part"
     draft.write_text(json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
     draft.replace(folder / "summary.json")
+    return summary
 
 
 def _write_events(path: Path, history: History) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.routing.operations import attempt_of, request_of
 from controllers.routing.records import Applied, Event, Served
@@ -15,6 +16,7 @@ class Observations:
 
     def __init__(self, count: int) -> None:
         self.sent = np.full(count, np.nan)  # its first try
+        self.sent_by_machine: NDArray[np.float64] | None = None  # where its own clock was held for other arms
         self.heard = np.full(count, np.nan)
         self.search_began = np.full(count, np.nan)
         self.decided = np.full(count, np.nan)
@@ -49,10 +51,12 @@ class Observations:
             self.heard[request], self.search_began[request] = served.heard, served.search_began
             self.decided[request], self.installed[request] = served.decided, served.installed
 
-    def shift(self, by_s: float) -> None:
+    def shift(self, by_s: float | NDArray[np.float64]) -> None:
+        """By one amount, or by one for each request."""
+        by_s = np.broadcast_to(by_s, self.sent.shape)
         for times in (self.sent, self.heard, self.search_began, self.decided, self.installed, self.arrived):
             times += by_s
-        self.repeats = [(request, at + by_s) for request, at in self.repeats]
+        self.repeats = [(request, at + by_s[request]) for request, at in self.repeats]
 
 
 class Entry(NamedTuple):

@@ -34,6 +34,8 @@ def check_invariants(plan: Plan, history: History, replay: Replay) -> dict[str, 
         optimal_paths: model in ("serial", "strong"),
         **dict.fromkeys((tables.no_loop, tables.no_black_hole, tables.no_orphan_entry), history.tables is not None),
     }
+    if plan.bare:  # the floor decides nothing, and keeps no view
+        applies = {exactly_once: True}
     return {
         c.__name__: list(islice(c(plan, history, replay), _MOST_SHOWN)) for c, applied in applies.items() if applied
     }

@@ -1,31 +1,67 @@
-"""The figures that runs are compared on, taken from a stored run's rows. For each, less is better."""
+"""A stored run's figures, and the samples behind them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from testbed.analysis.statistics import Estimate, by_blocks
+from testbed.analysis.samples import Columns, Flags, Values, samples_of, take
 from testbed.analysis.stored import Run
+from testbed.figures import Figure
 
-# One value for each request of requests.csv, and NaN where it has none or is in the warm-up.
-Values = NDArray[np.float64]
+
+@lru_cache(maxsize=32)
+def samples(run: Run) -> dict[str, Values]:
+    return samples_of(_columns(run))
 
 
 def setup_ms(run: Run) -> Values:
-    rows = run.requests
-    return rows["setup_ms"].where((rows["outcome"] == "admitted") & (rows["warmup"] == 0)).to_numpy(float)
+    """For every row of requests.csv; NaN where it has none, or is in the warm-up."""
+    return _by_row(run, "setup_ms")
 
 
 def suboptimality_pct(run: Run) -> Values:
+    return _by_row(run, "suboptimality")
+
+
+def value_of(figure: Figure, run: Run) -> float:
+    """NaN if the run has none. A summary that is older than the figure leaves it to the rows."""
+    group, name = figure.key.split(".")
+    stored = name in run.summary.get(group, {}) or not figure.sample
+    value = figure.of(run.summary) if stored else take(figure, samples(run)[figure.sample or ""])
+    return math.nan if value is None else value
+
+
+def same_requests(first: Run, second: Run) -> bool:
+    """Whether both asked for the same flows in the same order."""
+    columns = ["id", "src", "dst", "bandwidth_mbps", "warmup"]
+    ours, theirs = first.requests[columns], second.requests[columns]
+    return len(ours) == len(theirs) and bool((ours == theirs).all(axis=None))
+
+
+def _by_row(run: Run, sample: str) -> Values:
+    values = np.full(len(run.requests), np.nan)
+    values[run.requests["warmup"] == 0] = samples(run)[sample]
+    return values
+
+
+def _columns(run: Run) -> Columns:
     rows = run.requests
-    scored = (rows["warmup"] == 0) & (rows["overbooked"] == 0) & ~_over_failed_link(run)
-    return (100 * (1 - rows["optimal_cost"] / rows["cost"])).where(scored).to_numpy(float)
+    return Columns(
+        outcome=rows["outcome"].to_numpy(str),
+        warmup=rows["warmup"].to_numpy(bool),
+        setup_ms=rows["setup_ms"].to_numpy(float),
+        sync_wait_ms=rows["sync_wait_ms"].to_numpy(float),
+        cost=rows["cost"].to_numpy(float),
+        optimal_cost=rows["optimal_cost"].to_numpy(float),
+        overbooked=rows["overbooked"].to_numpy(bool),
+        over_failed_link=_over_failed_link(run),
+        rolled_back=(rows["ended_by"] == "conflict").to_numpy(bool),
+    )
 
 
-def _over_failed_link(run: Run) -> NDArray[np.bool_]:
+def _over_failed_link(run: Run) -> Flags:
     found = np.zeros(len(run.requests), np.bool_)
     if not run.summary["requests"].get("over_failed_link"):
         return found
@@ -39,43 +75,3 @@ def _over_failed_link(run: Run) -> NDArray[np.bool_]:
         for row in down.nonzero()[0]:
             found[row] |= any(set(hop) == ends for hop in pairwise(paths[row].split()))
     return found
-
-
-def _share_of(outcome: str) -> Callable[[Run], Values]:
-    return lambda run: np.where(run.requests["outcome"] == outcome, 100.0, 0.0)
-
-
-@dataclass(frozen=True)
-class Measure:
-    name: str
-    unit: str
-    values: Callable[[Run], Values]
-    percentile: float | None = None  # else the mean
-
-    def of(self, run: Run) -> Estimate | None:
-        values = self.values(run)
-        # Counts include the warm-up, as in summary.json. The other figures must not have an empty first block.
-        warmup = run.requests["warmup"].to_numpy() == 1
-        return by_blocks(values[~(warmup & np.isnan(values))], self.percentile)
-
-
-SETUP_P50 = Measure("setup p50", "ms", setup_ms, 50)
-SETUP_P95 = Measure("setup p95", "ms", setup_ms, 95)
-SETUP_P99 = Measure("setup p99", "ms", setup_ms, 99)
-SUBOPTIMALITY = Measure("suboptimality, mean", "%", suboptimality_pct)
-MEASURES = (
-    SETUP_P50,
-    SETUP_P95,
-    SETUP_P99,
-    SUBOPTIMALITY,
-    Measure("rejected", "%", _share_of("rejected")),
-    Measure("lost", "%", _share_of("lost")),
-    Measure("overbooked", "%", lambda run: 100 * run.requests["overbooked"].to_numpy(float)),
-)
-
-
-def same_requests(first: Run, second: Run) -> bool:
-    """Whether both asked for the same flows in the same order."""
-    columns = ["id", "src", "dst", "bandwidth_mbps", "warmup"]
-    ours, theirs = first.requests[columns], second.requests[columns]
-    return len(ours) == len(theirs) and bool((ours == theirs).all(axis=None))

@@ -12,6 +12,15 @@ from testbed.analysis.scoring import Replay
 from testbed.plan.faults import Fault
 from testbed.plan.plan import Plan
 
+# The faults that each recovery time is about.
+RECOVERS_FROM = {"failover": ("crash", "pause"), "reprovision": ("link_down", "restart_switch")}
+
+
+def longest_recoveries_ms(faults: list[dict[str, Any]]) -> dict[str, float | None]:
+    """None unless every such fault has the figure."""
+    found = {name: [f[f"{name}_s"] for f in faults if f["kind"] in kinds] for name, kinds in RECOVERS_FROM.items()}
+    return {name: None if not times or None in times else max(times) * 1e3 for name, times in found.items()}
+
 
 def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[str, Any]]:
     """For each fault that began. A figure is None where it does not apply, or nothing showed it."""
@@ -27,7 +36,7 @@ def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[
         end = math.inf if healed is None else healed
         observed = history.observed
         during = (observed.sent >= began) & (observed.sent <= end)
-        of_a_controller = fault.kind in ("crash", "pause")
+        of_a_controller = fault.kind in RECOVERS_FROM["failover"]
         figures.append({
             "kind": fault.kind,
             "what": fault.what,

@@ -70,7 +70,7 @@ def _chunks(
             "reason": [scores.reason[i] for i in ids],
             "ended_by": [scores.ended_by[i] for i in ids],
             "tries": _decimals(observed.tries[rows], "d"),
-        }
+        } | ({} if observed.sent_by_machine is None else {"wall_s": _decimals(observed.sent_by_machine[rows], ".6f")})
 
 
 def _paths(graph: Graph, names: list[str], paths: list[bytes]) -> list[str]:

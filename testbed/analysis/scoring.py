@@ -1,5 +1,6 @@
 """Replays a history on the true state, and sets each decision beside the best one."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Scores:
         self.ended_at_order = np.full(count, NONE)
         self.cost = np.full(count, np.nan)
         self.optimal_cost = np.full(count, np.nan)
+        self.live_flows = np.full(count, np.nan)  # just after its decision
         self.overbooked = np.zeros(count, np.bool_)
         self.over_failed_link = np.zeros(count, np.bool_)
         self.decisions = np.zeros(count, np.int32)
@@ -49,6 +51,8 @@ class Replay:
         self.scores = Scores(len(plan.requests))
         self.changes = [Change(0, 0.0, "reserve", flow) for flow in plan.cluster.preload]
         self.overbookings: list[tuple[int, float]] = []  # every flow that was placed where there was no room
+        self.endings: Counter[str] = Counter()  # by their reason, of all flows: those with no row too
+        self.idle_evictions = 0  # of flows that had ended already
         self._shown = self._shown_tries(history)
         self._order = 0
         for applied in self.updates:
@@ -77,9 +81,13 @@ class Replay:
             self._score(op.flow, applied.at)
             if ended := self.final.apply(op):
                 self._end(ended, "evicted", applied.at)
+            elif op.evicts is not None:
+                self.idle_evictions += 1
+            self._count_live(op.flow.id)
         elif isinstance(op, Reject):
             if self._take_row(op.id, applied):
                 scores.reason[request_of(op.id)] = op.reason
+            self._count_live(op.id)
         elif isinstance(op, End):
             if ended := self.final.apply(op):
                 self._end(ended, op.reason, applied.at)
@@ -112,7 +120,12 @@ class Replay:
             if room < flow.bps:
                 (scores.over_failed_link if cut else scores.overbooked)[request] = True
 
+    def _count_live(self, decided: int) -> None:
+        if decided in self._shown:
+            self.scores.live_flows[request_of(decided)] = len(self.final.flows)
+
     def _end(self, flow: Flow, reason: str, at: float) -> None:
+        self.endings[reason] += 1
         if flow.id in self._shown:
             request = request_of(flow.id)
             self.scores.ended_at_order[request], self.scores.ended_by[request] = self._order, reason

@@ -1,7 +1,7 @@
 """Reads a run folder back. Columns and keys that it does not know are kept, and the scenario is not validated."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -10,8 +10,9 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 import pandas as pd
 import yaml
-from msgspec import Struct
+from msgspec import Struct, convert
 
+from testbed.analysis.design import Design
 from testbed.analysis.files import read_json, read_table, reading, refuse_rows
 from testbed.analysis.summary import FORMAT, Summary
 from testbed.errors import InputError
@@ -90,6 +91,10 @@ class _Summary(Struct):
     versions: dict[str, Any]
     host: dict[str, Any]
     expectations: list[_Expectation] = []
+    experiment: Design | None = None
+    sync_wait_ms: dict[str, float | None] = {}
+    flows: dict[str, int] = {}
+    recovery_ms: dict[str, float | None] = {}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,9 +104,20 @@ class Run:
     folder: Path
     summary: Summary
     oracle: "Run | None"  # None if it was skipped, or stopped before it had results
+    baselines: "dict[str, Run]" = field(default_factory=dict)  # by name
 
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r})"
+
+    @property
+    def design(self) -> Design:
+        """A run that is older than this record was played by itself."""
+        return convert(self.summary.get("experiment") or {"played": "alone"}, Design)
+
+    @property
+    def beside(self) -> "dict[str, Run]":
+        """The other arms: the baselines, then the oracle."""
+        return self.baselines | ({"oracle": self.oracle} if self.oracle else {})
 
     @cached_property
     def requests(self) -> pd.DataFrame:
@@ -170,7 +186,8 @@ def read_run(folder: Path | str) -> Run:
         raise InputError(f"{folder} has no summary.json: {_why_no_summary(folder)}")
     summary = read_json(folder / "summary.json", _Summary, FORMAT)
     oracle = folder / "oracle"
-    return Run(folder, summary, read_run(oracle) if (oracle / "summary.json").exists() else None)
+    baselines = {path.parent.name: read_run(path.parent) for path in sorted(folder.glob("baselines/*/summary.json"))}
+    return Run(folder, summary, read_run(oracle) if (oracle / "summary.json").exists() else None, baselines)
 
 
 def _why_no_summary(folder: Path) -> str:

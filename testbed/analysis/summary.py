@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 import psutil
-from numpy.typing import NDArray
 
+from testbed.analysis.cautions import cautions
+from testbed.analysis.expectations import check_expectations
 from testbed.analysis.history import History
-from testbed.analysis.recovery import recovery_figures
+from testbed.analysis.recovery import longest_recoveries_ms, recovery_figures
 from testbed.analysis.rows import outcomes
+from testbed.analysis.samples import Columns, Values, samples_of, take
 from testbed.analysis.scoring import Replay
+from testbed.figures import FIGURES
 from testbed.plan.plan import Plan
 
 FORMAT = 1
@@ -21,15 +24,18 @@ Summary = dict[str, Any]
 
 
 def summarise(plan: Plan, engine: str, history: History, replay: Replay, violations: dict[str, list[str]]) -> Summary:
-    """Counts cover every request that was sent; latency, cost and suboptimality leave out the warm-up."""
-    observed, scores = history.observed, replay.scores
-    sent = ~np.isnan(observed.sent)
-    outcome = outcomes(observed)[sent]
-    measured = np.arange(len(sent)) >= plan.requests.warmup
-    setup_ms = (observed.arrived - observed.sent)[measured & (observed.copies > 0)] * 1e3
-    scored = measured & ~np.isnan(scores.cost) & ~scores.overbooked & ~scores.over_failed_link
-    suboptimality = 100 * (1 - scores.optimal_cost[scored] / scores.cost[scored])
-    return {
+    samples, faults = _samples(plan, history, replay), recovery_figures(plan, history, replay)
+    figures = {
+        "requests": _requests(plan, history, replay),
+        "flows": _flows(replay),
+        "sync": _sync(plan, history, replay),
+        "recovery_ms": longest_recoveries_ms(faults),
+    }
+    for figure in FIGURES:
+        if figure.sample:
+            group, name = figure.key.split(".")
+            figures.setdefault(group, {})[name] = take(figure, samples[figure.sample])
+    summary = {
         "format": FORMAT,
         "name": plan.scenario.name,
         "complete": history.complete,
@@ -37,29 +43,11 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
         "engine": engine,
         "latency": "measured" if engine == "emulate" else "modelled",
         "ready_s": history.ready_s,
-        "requests": {
-            "offered": int(sent.sum()),
-            **{name: int((outcome == name).sum()) for name in ("admitted", "rejected", "lost")},
-            "duplicated": int((observed.copies > 1).sum()),
-            "overbooked": int(scores.overbooked.sum()),
-            "over_failed_link": int(scores.over_failed_link.sum()),
-            "retried": int((observed.tries > 1).sum()),
-            "decided_again": int((scores.decisions > 1).sum()),
-            "rolled_back": scores.ended_by.count("conflict"),
-            "warmup": int((sent & ~measured).sum()),
-        },
-        "setup_ms": {"mean": _mean(setup_ms), **{f"p{p}": _percentile(setup_ms, p) for p in (50, 95, 99)}},
-        "suboptimality_pct": {
-            "mean": _mean(suboptimality),
-            "p99": _percentile(suboptimality, 99),
-            "share": _mean(100.0 * (suboptimality > 0)),
-        },
-        "path_cost": {"mean": _mean(scores.cost[measured & ~np.isnan(scores.cost)])},
-        "sync": _sync(plan, history, replay),
-        "faults": recovery_figures(plan, history, replay),
+        **figures,
+        "faults": faults,
         "invariants": {name: not found for name, found in violations.items()},
         "violations": {name: found for name, found in violations.items() if found},
-        "warnings": history.warnings,
+        "warnings": [*history.warnings, *cautions(plan, replay, samples)],
         "network": {
             "switches": len(plan.topology.switches),
             "links": len(plan.topology.links),
@@ -81,9 +69,62 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
             "memory_gb": round(psutil.virtual_memory().total / 2**30, 1),
         },
     }
+    verdicts = check_expectations(plan.scenario.expect, summary)
+    return summary | ({"expectations": verdicts} if verdicts else {})
 
 
-def _sync(plan: Plan, history: History, replay: Replay) -> dict[str, float]:
+def failures_of(summary: Summary) -> list[str]:
+    """Why the run stopped early, and what broke its invariants."""
+    broken = [f"invariant {name} broken: {what}" for name, found in summary["violations"].items() for what in found]
+    return [summary["failure"], *broken] if summary["failure"] else broken
+
+
+def was_interrupted(summary: Summary) -> bool:
+    return bool(summary["failure"] == "interrupted")
+
+
+def _samples(plan: Plan, history: History, replay: Replay) -> dict[str, Values]:
+    observed, scores = history.observed, replay.scores
+    columns = Columns(
+        outcome=outcomes(observed),
+        warmup=np.arange(len(plan.requests)) < plan.requests.warmup,
+        setup_ms=(observed.arrived - observed.sent) * 1e3,
+        sync_wait_ms=(observed.search_began - observed.heard) * 1e3,
+        cost=scores.cost,
+        optimal_cost=scores.optimal_cost,
+        overbooked=scores.overbooked,
+        over_failed_link=scores.over_failed_link,
+        rolled_back=np.array([reason == "conflict" for reason in scores.ended_by], np.bool_),
+    )
+    sent = int(np.count_nonzero(~np.isnan(observed.sent)))  # they leave in order
+    return samples_of(Columns._make(column[:sent] for column in columns))
+
+
+def _requests(plan: Plan, history: History, replay: Replay) -> dict[str, Any]:
+    observed, scores = history.observed, replay.scores
+    offered = int(np.count_nonzero(~np.isnan(observed.sent)))
+    return {
+        "offered": offered,
+        "warmup": min(offered, plan.requests.warmup),
+        "duplicated": int((observed.copies > 1).sum()),
+        "over_failed_link": int(scores.over_failed_link.sum()),
+        "retried": int((observed.tries > 1).sum()),
+        "decided_again": int((scores.decisions > 1).sum()),
+    }
+
+
+def _flows(replay: Replay) -> dict[str, Any]:
+    """Of all flows: the preloaded and the rerouted too. After the last decision they only drain away."""
+    live = replay.scores.live_flows[replay.scores.order.argmax()]
+    return {
+        "live": len(replay.final.flows) if np.isnan(live) else int(live),
+        "dropped": replay.endings["no_route"],
+        "rolled_back": replay.endings["conflict"],
+        "overbooked": len(replay.overbookings),
+    }
+
+
+def _sync(plan: Plan, history: History, replay: Replay) -> dict[str, Any]:
     details = defaultdict(list)
     for event in history.events:
         details[event.kind].append(event.details)
@@ -97,11 +138,3 @@ def _sync(plan: Plan, history: History, replay: Replay) -> dict[str, float]:
         "level_changes": len({(noted["fragment"], noted["epoch"]) for noted in details["level"]}),
         "setup_failures": len(details["setup_failed"]),
     }
-
-
-def _mean(values: NDArray[np.float64]) -> float | None:
-    return float(values.mean()) if len(values) else None
-
-
-def _percentile(values: NDArray[np.float64], percent: int) -> float | None:
-    return float(np.percentile(values, percent)) if len(values) else None

@@ -11,11 +11,12 @@ from msgspec import Struct
 
 from testbed.analysis.files import read_json, read_table, reading, refuse_rows
 from testbed.analysis.statistics import Estimate, Interval, across, difference
+from testbed.figures import FIGURES, Figure
 
 MARKER = "sweep.json"
 _FORMAT = 1
-P50, P99, SUBOPTIMALITY = "setup_ms.p50", "setup_ms.p99", "suboptimality_pct.mean"
-FIGURES = (P50, P99, SUBOPTIMALITY, "requests.rejected", "requests.lost")
+WARNINGS = "run.warnings"
+_KEYS = [figure.key for figure in FIGURES]
 Labels = Mapping[str, str]  # a cell: its label on each axis
 
 
@@ -44,7 +45,7 @@ class StoredSweep:
     @cached_property
     def _by_cell(self) -> dict[tuple[str, ...], list[dict[Any, Any]]]:
         cells: dict[tuple[str, ...], list[dict[Any, Any]]] = {}
-        columns = list(dict.fromkeys([*self.axes, "seed", "folder", *FIGURES]))
+        columns = list(dict.fromkeys([*self.axes, "seed", "folder", *_KEYS]))
         for row in self.runs.loc[self.runs["status"] == "ok", columns].to_dict("records"):
             cells.setdefault(tuple(row[axis] for axis in self.axes), []).append(row)
         return cells
@@ -53,17 +54,19 @@ class StoredSweep:
         """Those that succeeded."""
         return self._by_cell.get(tuple(cell[axis] for axis in self.axes), [])
 
-    def estimate(self, cell: Labels, figure: str) -> Estimate | None:
-        return across(run[figure] for run in self.runs_of(cell))
+    def estimate(self, cell: Labels, figure: Figure) -> Estimate | None:
+        return across(run[figure.key] for run in self.runs_of(cell))
 
-    def interval(self, cell: Labels, figure: str) -> Interval | None:
+    def interval(self, cell: Labels, figure: Figure) -> Interval | None:
         return estimate.interval if (estimate := self.estimate(cell, figure)) else None
 
-    def change(self, baseline: Labels, cell: Labels, figure: str) -> Interval | None:
+    def change(self, baseline: Labels, cell: Labels, figure: Figure) -> Interval | None:
         """Paired where both cells have the figure for the same seeds."""
         before, after = self.estimate(baseline, figure), self.estimate(cell, figure)
-        ours, theirs = ([r["seed"] for r in self.runs_of(own) if not pd.isna(r[figure])] for own in (baseline, cell))
-        return difference(before, after, ours == theirs) if before and after else None
+        ours, theirs = (
+            [r["seed"] for r in self.runs_of(own) if not pd.isna(r[figure.key])] for own in (baseline, cell)
+        )
+        return difference(before, after, ours == theirs).interval if before and after else None
 
 
 def read_sweep(folder: Path) -> StoredSweep:
@@ -76,8 +79,9 @@ def read_sweep(folder: Path) -> StoredSweep:
             found = runs[axis].map({_as_written(label): label for label in labels})
             refuse_rows(runs[axis], found.isna(), f"is not on that axis in {MARKER}")
             runs[axis] = found
-        for figure in FIGURES:  # one that no run had has no column
-            runs[figure] = pd.to_numeric(runs[figure]).astype(float) if figure in runs else float("nan")
+        for key in _KEYS:  # one that no run had has no column
+            runs[key] = pd.to_numeric(runs[key]).astype(float) if key in runs else float("nan")
+        runs[WARNINGS] = runs[WARNINGS].fillna("") if WARNINGS in runs else ""
     return StoredSweep(folder, marker["name"], marker["engine"], axes, marker["repeats"], marker["complete"], runs)
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from testbed.analysis.expectations import RECOVERS_FROM
 from testbed.analysis.files import read_json
+from testbed.analysis.recovery import RECOVERS_FROM
 from testbed.analysis.stored import Run, read_run
 from testbed.errors import InputError
 

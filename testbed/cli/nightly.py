@@ -11,7 +11,7 @@ from rich.console import Console
 from testbed.cli.display import showing_progress
 from testbed.cli.options import Overrides
 from testbed.errors import TestbedError
-from testbed.interrupts import on_interrupt
+from testbed.interrupts import failing_on_interrupt
 
 CHECKOUT = Path(__file__).parents[2]
 MATRIX = ("strong", "eventual", "grid10_cl5", "sliding", "resource_credits", "adaptive", "faults")
@@ -24,7 +24,7 @@ def nightly(
         list[Path] | None, typer.Argument(metavar="[SCENARIO]...", help=f"Else {', '.join(MATRIX)}.")
     ] = None,
     history: Annotated[Path, typer.Option(metavar="DIR", help="Where the nights are kept.")] = Path("runs/nightly"),
-    repeats: Annotated[int, typer.Option(metavar="N", min=1, help="Runs of each scenario.")] = 3,
+    repeats: Annotated[int, typer.Option(metavar="N", min=1, help="Trials of each scenario.")] = 3,
     overrides: Overrides = None,
     vm: Annotated[bool, typer.Option("--vm", help="Run in the Vagrant machine.")] = False,
     accept: Annotated[bool, typer.Option("--accept", help="Take tonight's figures as good, even if worse.")] = False,
@@ -43,13 +43,9 @@ def nightly(
     raise typer.Exit(0 if nights[-1].passed else 1)
 
 
-def _interrupted(_: int) -> None:
-    raise TestbedError("interrupted")
-
-
 if __name__ == "__main__":
     try:
-        with on_interrupt(_interrupted):
+        with failing_on_interrupt():
             app(prog_name="scripts/nightly")
     except TestbedError as error:
         print(f"error: {error}", file=sys.stderr)

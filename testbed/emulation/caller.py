@@ -24,7 +24,7 @@ class Caller(Injector):
         await super().prepare(rows)
         self._http = aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0))
         for controller in range(self._config.consistency.size):  # opens the connections
-            async with self._http.get(f"http://127.0.0.1:{api_port(controller)}/conflicts") as response:
+            async with self._http.get(f"http://127.0.0.1:{api_port(controller, self._lane)}/conflicts") as response:
                 await response.read()
 
     def _ask(self, flow: int, void_after: float) -> float:
@@ -45,7 +45,7 @@ class Caller(Injector):
                 "void_after": void_after if void_after < math.inf else None,
             },
         }
-        port = api_port((request + attempt_of(flow)) % self._config.consistency.size)
+        port = api_port((request + attempt_of(flow)) % self._config.consistency.size, self._lane)
         # A call that fails is a request that goes unanswered: it is tried again, or counted as lost.
         with contextlib.suppress(aiohttp.ClientError, TimeoutError):
             async with self._http.post(f"http://127.0.0.1:{port}/flows", json=body) as response:
@@ -53,4 +53,5 @@ class Caller(Injector):
                     self._send(Kind.DATA, flow, void_after)
                 elif response.status == 409:
                     self._observed.note_refusal(flow)
+                    self._collector.wake()
                 await response.read()

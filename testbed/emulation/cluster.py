@@ -11,7 +11,7 @@ from controllers.routing.config import ClusterConfig
 from controllers.routing.records import Record
 from controllers.runtime import layout
 from controllers.runtime.journal import read_journal
-from controllers.runtime.supervision import Begin, Command, Report, SetConditions, Status
+from controllers.runtime.supervision import Begin, Command, Report, SetConditions, Status, TrafficBegins
 from testbed.emulation.channel import Channel
 from testbed.emulation.etcd import Etcd
 from testbed.emulation.processes import Processes
@@ -20,11 +20,9 @@ from testbed.emulation.processes import Processes
 class Cluster:
     """Under `strong`, a controller and its etcd member stand for one machine, and fail together."""
 
-    launcher = "controllers.runtime.launcher:launch"
-
-    def __init__(self, config: ClusterConfig, folder: Path, processes: Processes, pcap: bool) -> None:
+    def __init__(self, config: ClusterConfig, folder: Path, processes: Processes, lane: int, pcap: bool) -> None:
         self.members = range(config.consistency.size)
-        self._folder, self._processes, self._pcap = folder, processes, pcap
+        self._folder, self._processes, self._lane, self._pcap = folder, processes, lane, pcap
         self._conditions = config.conditions
         self._etcd = Etcd(config, folder, processes) if config.consistency.model == "strong" else None
         self._channels: dict[int, Channel[Status]] = {}
@@ -72,10 +70,10 @@ class Cluster:
         for name in self._names(index):
             self._processes.kill(name)
 
-    async def restart(self, index: int) -> None:
+    async def restart(self, index: int, traffic_began: float) -> None:
         await self._start(index)
-        self._channels[index].tell(SetConditions(self._conditions))
-        self._channels[index].tell(Begin(restarted=True))
+        for command in (SetConditions(self._conditions), TrafficBegins(traffic_began), Begin(restarted=True)):
+            self._channels[index].tell(command)
 
     def freeze(self, index: int, frozen: bool) -> None:
         for name in self._names(index):
@@ -95,7 +93,8 @@ class Cluster:
         self._channels[index] = channel = Channel[Status](Status)
         name = layout.controller_name(index)
         pcap = self._processes.logs / f"{name}.pcap" if self._pcap else None
-        await channel.open(self._processes, name, self.launcher, self._folder, index, self._api_socket(index), pcap)
+        arguments = self._folder, index, self._lane, self._api_socket(index), pcap
+        await channel.open(self._processes, name, "controllers.runtime.launcher:launch", *arguments)
 
     def _api_socket(self, index: int) -> Path:
         return self._processes.logs / f"{layout.controller_name(index)}.sock"

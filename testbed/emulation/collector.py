@@ -1,26 +1,52 @@
 """Matches the packets that reach the hosts with the requests that were sent."""
 
+import asyncio
+from collections import Counter
+
 from controllers.routing.operations import request_of
-from controllers.runtime.packets import Kind, read_payload
+from controllers.runtime.packets import Kind, lane_of, read_payload
 from testbed.analysis.history import Observations
 from testbed.emulation.hosts import HostSockets
 from testbed.traffic.requests import Requests
 
 
 class Collector:
-    def __init__(self, requests: Requests, hosts: HostSockets, observed: Observations) -> None:
-        self.strays = 0
-        self._requests, self._hosts, self._observed = requests, hosts, observed
+    def __init__(self, hosts: HostSockets) -> None:
+        self.hosts = hosts
+        self.strays: Counter[int] = Counter()  # by lane: packets that reached the wrong host
+        self._lanes: dict[int, tuple[Requests, Observations]] = {}
+        self._news = asyncio.Event()
+
+    def expect(self, lane: int, requests: Requests, observed: Observations) -> None:
+        self._lanes[lane] = requests, observed
+
+    async def wait(self, seconds: float) -> None:
+        """Until some request may have been answered, or the time is up."""
+        loop = asyncio.get_running_loop()
+        self._news.clear()
+        timer = loop.call_later(seconds, self.wake)
+        loop.add_reader(self.hosts, self.collect)
+        try:
+            await self._news.wait()
+        finally:
+            timer.cancel()
+            loop.remove_reader(self.hosts)
+
+    def wake(self) -> None:
+        self._news.set()
 
     def collect(self) -> None:
-        for host, at, frame in self._hosts.arrivals():
-            payload = read_payload(frame)
-            if payload is None or (request := request_of(payload.flow)) >= len(self._requests):
+        for host, at, frame in self.hosts.arrivals():
+            self.wake()
+            if (payload := read_payload(frame)) is None:
+                continue
+            requests, observed = self._lanes[lane_of(frame)]
+            if (request := request_of(payload.flow)) >= len(requests):
                 continue
             refused = payload.kind == Kind.REFUSAL
-            if host != (self._requests.src if refused else self._requests.dst)[request]:
-                self.strays += 1
+            if host != (requests.src if refused else requests.dst)[request]:
+                self.strays[lane_of(frame)] += 1
             elif refused:
-                self._observed.note_refusal(payload.flow)
+                observed.note_refusal(payload.flow)
             else:
-                self._observed.note_arrival(payload.flow, at)
+                observed.note_arrival(payload.flow, at)

@@ -7,6 +7,7 @@ import struct
 from pathlib import Path
 
 from testbed.emulation.namespaces import Namespace
+from testbed.emulation.priority import at_callers_priority
 from testbed.emulation.processes import Processes, run_tool
 
 SCHEMAS = [Path(prefix, "share/openvswitch/vswitch.ovsschema") for prefix in ("/usr", "/usr/local")]
@@ -62,9 +63,7 @@ class Daemon:
             "-vsyslog:off",
             *([] if self.kernel else ["--disable-system"]),
         ]
-        # Dozens of daemons would otherwise crowd the controllers and the injector off the CPUs under load. Waiting a
-        # little, each also finds more to do at one wake-up.
-        command = ["nice", "-n", "15", "ovs-vswitchd", self.database, *options, *extra]
+        command = at_callers_priority(["ovs-vswitchd", self.database, *options, *extra])
         with self.namespace.entered():
             processes.start(self.name, command, env=os.environ | _MALLOC)
 

@@ -1,11 +1,12 @@
-"""A network and its controllers, from nothing to ready. For use inside a sandbox."""
+"""A network and the clusters that share it, from nothing to ready. For use inside a sandbox."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
 from controllers.runtime.supervision import Begin, Flush, Status
 from testbed.emulation.cluster import Cluster
+from testbed.emulation.floor import Floor
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.network import Network
 from testbed.emulation.processes import Processes
@@ -18,36 +19,52 @@ _PATIENCE_S = 90
 
 
 class Deployment:
+    """Each plan gets a cluster and a lane. The network is the first plan's, and so are the logs of its daemons."""
+
     network: Network
 
-    def __init__(self, sandbox: Sandbox, plan: Plan, interactive: bool = False) -> None:
-        self.processes = Processes(sandbox.logs)
-        self.cluster = Cluster(plan.cluster, sandbox.folder, self.processes, plan.scenario.emulation.pcap)
-        self._sandbox, self._plan, self._interactive = sandbox, plan, interactive
+    def __init__(self, sandbox: Sandbox, plans: Sequence[Plan], interactive: bool = False) -> None:
+        self._sandbox, self._plans, self._interactive = sandbox, plans, interactive
+        self._processes = [Processes(logs, label) for label, logs in sandbox.arm_logs.items()]
+        self.lanes = range(1, len(plans) + 1) if len(plans) > 1 else range(1)
+        self.clusters = list(map(self._cluster, plans, self._processes, self.lanes))
+
+    def _cluster(self, plan: Plan, processes: Processes, lane: int) -> Cluster | Floor:
+        folder = self._sandbox.folder / f"lane{lane}"
+        folder.mkdir()
+        if plan.bare:
+            return Floor(plan, folder, processes, lane)
+        return Cluster(plan.cluster, folder, processes, lane, plan.scenario.emulation.pcap)
+
+    def check(self) -> None:
+        """Fail if any process has died."""
+        for processes in self._processes:
+            processes.check()
 
     async def watching(self, work: Coroutine[Any, Any, None]) -> None:
         """Do the work, unless a process dies or we are asked to stop."""
         task = asyncio.create_task(work)
         try:
             while not (await asyncio.wait([task], timeout=_WATCH_S))[0]:
-                self.processes.check()
+                self.check()
                 if self._sandbox.stop:
                     raise TestbedError("interrupted")
-            self.processes.check()
+            self.check()
             task.result()
         finally:
             task.cancel()
 
     async def start(self) -> None:
-        """Returns once every controller has confirmed its role and mask on every switch."""
+        """Returns once every controller has confirmed its role and mask on every switch, and installed any preload."""
         self._sandbox.progress("building the network")
-        self.network = Network(self._plan, self._sandbox.folder, self.processes, self._interactive)
-        self.network.wire(self.cluster.targets)
-        await self.cluster.start()
+        self.network = Network(self._plans[0], self._sandbox.folder, self._processes[0], self._interactive)
+        self.network.wire([target for cluster in self.clusters for target in cluster.targets])
+        for cluster in self.clusters:
+            await cluster.start()
         await self.network.wait_for_links()
         await self.network.delay_links()
         # A switch that finds no controller waits a second before it tries again.
-        await self._until(lambda _: True, "start")
+        await _until(self.clusters, lambda _: True, "start")
         self.network.start()
 
         def connected(statuses: list[Status]) -> bool:
@@ -55,32 +72,41 @@ class Deployment:
             self._sandbox.progress("connecting switches", confirmed, len(statuses) * len(self.network.switches))
             return all(status.connected for status in statuses)
 
-        await self._until(connected, "connect to every switch")
-        self.cluster.tell(Begin())
-        await self._until(lambda statuses: all(s.ready for s in statuses), "confirm their roles and masks")
+        await _until(self.clusters, connected, "connect to every switch")
+        if any(plan.cluster.preload for plan in self._plans):
+            self._sandbox.progress("installing the preloaded flows")
+        for cluster in self.clusters:
+            cluster.tell(Begin())
+        await _until(self.clusters, lambda statuses: all(s.ready for s in statuses), "confirm their roles and masks")
 
-    async def settle(self) -> list[Status]:
-        """Have the controllers share what is left, and wait until their work is done."""
+    async def settle(self) -> list[list[Status]]:
+        """Have each cluster share what is left, and wait until its work is done."""
+        return await asyncio.gather(*map(_settle, self.clusters, self._plans))
 
-        def settled(statuses: list[Status]) -> bool:
-            if all(status.agreed and status.vector == statuses[0].vector for status in statuses):
-                return all(status.idle and status.connected for status in statuses)
-            self.cluster.tell(Flush())
-            return False
 
-        self.cluster.tell(Flush())
-        await self._until(settled, "finish synchronising", _POLL_S + 4 * self._plan.cluster.conditions.longest_s)
-        return await self.cluster.report(in_full=True)
+async def _settle(cluster: Cluster | Floor, plan: Plan) -> list[Status]:
+    def settled(statuses: list[Status]) -> bool:
+        if all(status.agreed and status.vector == statuses[0].vector for status in statuses):
+            return all(status.idle and status.connected for status in statuses)
+        cluster.tell(Flush())
+        return False
 
-    async def _until(self, done: Callable[[list[Status]], bool], aim: str, poll_s: float = _POLL_S) -> None:
-        """Gives up only when the controllers have stopped making progress."""
-        loop, last = asyncio.get_running_loop(), None
-        try:
-            async with asyncio.timeout(_PATIENCE_S) as patience:
-                while not done(statuses := await self.cluster.report()):
-                    if (progress := [(s.confirmed_switches, s.vector) for s in statuses]) != last:
-                        patience.reschedule(loop.time() + _PATIENCE_S)
-                    last = progress
-                    await asyncio.sleep(poll_s)
-        except TimeoutError:
-            raise TestbedError(f"the controllers did not {aim}; see logs/") from None
+    cluster.tell(Flush())
+    await _until([cluster], settled, "finish synchronising", _POLL_S + 4 * plan.cluster.conditions.longest_s)
+    return await cluster.report(in_full=True)
+
+
+async def _until(
+    clusters: Sequence[Cluster | Floor], done: Callable[[list[Status]], bool], aim: str, poll_s: float = _POLL_S
+) -> None:
+    """Gives up only when the controllers have stopped making progress."""
+    loop, last = asyncio.get_running_loop(), None
+    try:
+        async with asyncio.timeout(_PATIENCE_S) as patience:
+            while not done(statuses := [status for cluster in clusters for status in await cluster.report()]):
+                if (progress := [(s.confirmed_switches, s.preloaded, s.vector) for s in statuses]) != last:
+                    patience.reschedule(loop.time() + _PATIENCE_S)
+                last = progress
+                await asyncio.sleep(poll_s)
+    except TimeoutError:
+        raise TestbedError(f"the controllers did not {aim}; see logs/") from None

@@ -1,5 +1,6 @@
 """The emulator, as the rest of the program calls it."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,23 +14,27 @@ if TYPE_CHECKING:
     from testbed.emulation.inside import Sandbox
 
 
-def check_machine(plan: Plan, *uses: str) -> None:
-    require(plan.cluster.consistency.model, *uses)
+def check_machine(plans: Sequence[Plan], *uses: str) -> None:
+    """For plans that are to share one fabric."""
+    require(*(plan.cluster.consistency.model for plan in plans), *uses)
     from testbed.emulation.needs import require_room  # it needs Linux, which is now certain
 
-    require_room(plan)
+    require_room(plans)
 
 
-def emulate(plan: Plan, logs: Path, progress: Progress, began: float) -> History:
-    """`began` is when, by the monotonic clock, the wait for readiness is counted from."""
-    return run_in_sandbox(_run_session, plan, began, logs=logs, progress=progress)
+def emulate(plans: Sequence[Plan], logs: Mapping[str, Path], progress: Progress, began: float) -> list[History]:
+    """Play the plans side by side on one fabric. `logs` has a folder for each, by its arm's name.
+
+    `began` is when, by the monotonic clock, the wait for readiness is counted from.
+    """
+    return run_in_sandbox(_run_session, plans, began, logs=logs, progress=progress)
 
 
-def _run_session(sandbox: "Sandbox", plan: Plan, began: float) -> History:
+def _run_session(sandbox: "Sandbox", plans: Sequence[Plan], began: float) -> list[History]:
     # Only the sandbox needs Mininet, scapy and Linux.
     from testbed.emulation.session import run_session
 
-    return run_session(sandbox, plan, began)
+    return run_session(sandbox, plans, began)
 
 
 def open_shell(plan: Plan, logs: Path) -> None:

@@ -5,13 +5,13 @@ import time
 
 from controllers.routing.records import Event
 from testbed.analysis.history import fault_event
-from testbed.emulation.deployment import Deployment
+from testbed.emulation.cluster import Cluster
+from testbed.emulation.network import Network
 from testbed.plan.faults import Fault, conditions_under, timeline
 from testbed.plan.plan import Plan
 
 
-async def play_faults(plan: Plan, deployment: Deployment, start: float, events: list[Event]) -> None:
-    cluster, network = deployment.cluster, deployment.network
+async def play_faults(plan: Plan, cluster: Cluster, network: Network, start: float, events: list[Event]) -> None:
     active: list[Fault] = []
     for at, fault, begins in timeline(plan.faults):
         await asyncio.sleep(start + at - time.monotonic())
@@ -20,7 +20,7 @@ async def play_faults(plan: Plan, deployment: Deployment, start: float, events: 
         if fault.target is None:
             cluster.set_conditions(conditions_under(plan.cluster.conditions, active))
         elif fault.kind == "crash":
-            await (cluster.crash if begins else cluster.restart)(fault.target)
+            await (cluster.crash(fault.target) if begins else cluster.restart(fault.target, start))
         elif fault.kind == "pause":
             cluster.freeze(fault.target, begins)
         # These two run commands, which must not hold up the injector.

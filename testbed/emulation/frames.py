@@ -11,9 +11,9 @@ from scapy.layers.l2 import Ether  # noqa: E402
 from controllers.runtime.packets import PAYLOAD_LENGTH, host_ip, host_mac, udp_ports  # noqa: E402
 
 
-def build_headers(flow: int, src: int, dst: int) -> bytes:
+def build_headers(flow: int, src: int, dst: int, lane: int = 0) -> bytes:
     """All but the payload, which holds times that are known only on sending. Hence no UDP checksum."""
     sport, dport = udp_ports(flow)
     ethernet = Ether(src=host_mac(src), dst=host_mac(dst))
-    ip = IP(src=host_ip(src), dst=host_ip(dst), len=20 + 8 + PAYLOAD_LENGTH)
+    ip = IP(src=host_ip(src), dst=host_ip(dst), tos=lane << 2, len=20 + 8 + PAYLOAD_LENGTH)
     return bytes(ethernet / ip / UDP(sport=sport, dport=dport, len=8 + PAYLOAD_LENGTH, chksum=0))

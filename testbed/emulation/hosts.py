@@ -49,6 +49,10 @@ class HostSockets:
         for raw in sockets:
             self._poller.register(stamp_arrivals(raw), select.EPOLLIN)
 
+    def fileno(self) -> int:
+        """Readable while any host has a packet waiting."""
+        return self._poller.fileno()
+
     def send(self, host: int, frame: bytes) -> float:
         """Returns the moment just before the packet left."""
         at = time.monotonic()

@@ -3,23 +3,26 @@
 import asyncio
 import time
 
+import numpy as np
+from numpy.typing import NDArray
+
 from controllers.routing.operations import MOST_TRIES, attempt_of, flow_id, request_of
 from controllers.runtime.packets import Kind, Payload
 from testbed.analysis.history import Observations
 from testbed.emulation.collector import Collector
 from testbed.emulation.frames import build_headers
-from testbed.emulation.hosts import HostSockets
 from testbed.plan.plan import Plan
 
 
 class Injector:
     """Each request is a packet from its source host."""
 
-    def __init__(self, plan: Plan, hosts: HostSockets, collector: Collector, observed: Observations) -> None:
+    def __init__(self, plan: Plan, lane: int, collector: Collector, observed: Observations) -> None:
         self.trying = 0  # hosts that may yet try again
         self._requests, self._config = plan.requests, plan.cluster
-        self._hosts, self._collector, self._observed = hosts, collector, observed
+        self._lane, self._collector, self._observed = lane, collector, observed
         self._first_headers: dict[int, bytes] = {}
+        collector.expect(lane, plan.requests, observed)
 
     async def prepare(self, rows: range) -> None:
         """scapy is slow, so it does its work before the clock starts."""
@@ -28,11 +31,14 @@ class Injector:
             if request % 500 == 0:
                 await asyncio.sleep(0)
 
-    async def play(self, start: float) -> None:
-        """Send the prepared requests."""
-        for request in list(self._first_headers):
-            await asyncio.sleep(start + self._requests.at_s[request] - time.monotonic())
-            self._observed.sent[request] = self._try(request, 0)
+    async def play(self, due: NDArray[np.float64]) -> None:
+        """Send the prepared requests, each at its moment by the monotonic clock."""
+        for request, at in zip(self._first_headers, due.tolist(), strict=True):
+            await asyncio.sleep(at - time.monotonic())
+            self.send(request)
+
+    def send(self, request: int) -> None:
+        self._observed.sent[request] = self._try(request, 0)
 
     def _try(self, request: int, attempt: int) -> float:
         """Returns the moment at which it left."""
@@ -58,7 +64,8 @@ class Injector:
         src, dst, bps = int(requests.src[request]), int(requests.dst[request]), int(requests.bps[request])
         headers = self._headers(flow) if attempt_of(flow) else self._first_headers[request]
         payload = Payload(kind, flow, src, dst, bps, requests.lifetime_s[request], void_after)
-        return self._hosts.send(src, headers + payload.pack())
+        return self._collector.hosts.send(src, headers + payload.pack())
 
     def _headers(self, flow: int) -> bytes:
-        return build_headers(flow, int(self._requests.src[request_of(flow)]), int(self._requests.dst[request_of(flow)]))
+        request = request_of(flow)
+        return build_headers(flow, int(self._requests.src[request]), int(self._requests.dst[request]), self._lane)

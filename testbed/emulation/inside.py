@@ -7,7 +7,7 @@ import sys
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from testbed.emulation import namespaces
+from testbed.emulation import namespaces, priority
 from testbed.emulation.processes import start_fork_server
 from testbed.errors import TestbedError
 
@@ -17,10 +17,11 @@ class Sandbox:
 
     folder = Path("/run/testbed")  # in memory, and gone with the sandbox
 
-    def __init__(self, channel: Connection, logs: Path) -> None:
+    def __init__(self, channel: Connection, arm_logs: dict[str, Path]) -> None:
         self._channel = channel
-        # By descriptor, since the private /run may hide the folder's path.
-        self.logs = Path(f"/proc/1/fd/{os.open(logs, os.O_PATH)}")
+        # By descriptor, since the private /run may hide a folder's path.
+        self.arm_logs = {arm: Path(f"/proc/1/fd/{os.open(logs, os.O_PATH)}") for arm, logs in arm_logs.items()}
+        self.logs = next(iter(self.arm_logs.values()))
 
     @property
     def stop(self) -> bool:
@@ -34,8 +35,9 @@ class Sandbox:
 def main(channel: Connection) -> None:
     if os.getpid() != 1:
         sys.exit("refusing to mount anything outside a sandbox")
-    sys.path[:], logs = channel.recv()
-    sandbox = Sandbox(channel, logs)
+    sys.path[:], arm_logs = channel.recv()
+    sandbox = Sandbox(channel, arm_logs)
+    priority.raise_own()
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     try:

@@ -2,6 +2,7 @@
 
 import math
 import resource
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,20 +23,23 @@ class Need:
     mend: str
 
 
-def estimate(plan: Plan) -> list[Need]:
-    """The coefficients are measured ones, rounded up; docs/performance.md sets them beside real runs."""
-    switches, controllers = len(plan.topology.switches), plan.cluster.consistency.size
-    per_daemon = min(switches, plan.scenario.emulation.switches_per_daemon or block_size(switches))
-    daemons, ports = math.ceil(switches / per_daemon), 1 + 2 * len(plan.topology.links) / switches
-    members = controllers * (plan.cluster.consistency.model == "strong")
-    entries = (len(plan.requests) + len(plan.cluster.preload)) * math.sqrt(switches)
+def estimate(plans: Sequence[Plan]) -> list[Need]:
+    """For plans on one fabric. The coefficients are measured ones, rounded up; docs/performance.md has real runs."""
+    topology, emulation = plans[0].topology, plans[0].scenario.emulation
+    switches, clusters = len(topology.switches), [plan.cluster.consistency for plan in plans]
+    per_daemon = min(switches, emulation.switches_per_daemon or block_size(switches))
+    daemons, ports = math.ceil(switches / per_daemon), 1 + 2 * len(topology.links) / switches
+    controllers = sum(cluster.size for cluster in clusters)
+    members = sum(cluster.size for cluster in clusters if cluster.model == "strong")
+    requests = sum(len(plan.requests) for plan in plans)
+    entries = (requests + sum(len(plan.cluster.preload) for plan in plans)) * math.sqrt(switches)
     memory_mb = (
         500
         + 12 * daemons
         + 1.2 * switches
         + controllers * (30 + 0.03 * switches)
         + 60 * members
-        + (2 * len(plan.requests) + min(entries, 2000 * switches)) / 1000
+        + (2 * requests + min(entries, 2000 * switches * len(plans))) / 1000
     )
     files = 100 + max(switches + 3 * controllers, per_daemon * (controllers + ports + 5))
     threads = 100 + 6 * daemons + 2 * controllers + 30 * members
@@ -46,8 +50,8 @@ def estimate(plan: Plan) -> list[Need]:
     ]
 
 
-def require_room(plan: Plan) -> None:
-    lacking = [need for need in estimate(plan) if need.amount > need.available]
+def require_room(plans: Sequence[Plan]) -> None:
+    lacking = [need for need in estimate(plans) if need.amount > need.available]
     if lacking:
         lines = (f"  about {n.amount:,.0f} {n.name}, and {n.available:,.0f} can be had; {n.mend}" for n in lacking)
         raise InputError("\n".join(["this run needs more than the machine has:", *lines]))

@@ -155,11 +155,11 @@ class Network(Mininet):  # type: ignore[misc]
         switch = self[switch_name(index)]
         switch.daemon.transact(switch.commands(self._controllers) if up else [["del-br", switch.name]])
 
-    def tables(self) -> list[list[Entry]]:
-        """Each switch's flow entries, as the switch reports them."""
+    def tables(self, lane: int) -> list[list[Entry]]:
+        """Each switch's flow entries in that lane, as the switch reports them."""
 
         def table(switch: BlockSwitch) -> list[Entry]:
-            dump = run_tool("ovs-ofctl", "-O", "OpenFlow13", "--no-names", "dump-flows", switch.name)
+            dump = run_tool("ovs-ofctl", "-O", "OpenFlow13", "--no-names", "dump-flows", switch.name, f"table={lane}")
             return [Entry(read_cookie(int(cookie, 16))[0], int(port)) for cookie, port in _ENTRY.findall(dump)]
 
         with ThreadPoolExecutor(4) as pool:

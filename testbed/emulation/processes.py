@@ -41,8 +41,10 @@ def _run_forked(name: str, log: Path, function: str, arguments: tuple[Any, ...])
 class Processes:
     """Each gets a process group of its own, which keeps a terminal's Ctrl-C away from it."""
 
-    def __init__(self, logs: Path) -> None:
+    def __init__(self, logs: Path, arm: str = "") -> None:
+        """`arm` tells these from the processes of the same names that other arms have."""
         self.logs = logs
+        self._prefix = f"{arm}'s " if arm else ""
         self._running: dict[str, _Running] = {}
 
     def log(self, name: str) -> Path:
@@ -59,7 +61,7 @@ class Processes:
         """Run `module:function`. It is named, not passed, so that we need not import it here."""
         self.log(name).touch()
         context = multiprocessing.get_context("forkserver")
-        process = context.Process(target=_run_forked, args=(name, self.log(name), function, arguments))
+        process = context.Process(target=_run_forked, args=(self._prefix + name, self.log(name), function, arguments))
         process.start()
         assert process.pid
         self._running[name] = _Running(process.pid, lambda: process.exitcode, process.join)
@@ -76,7 +78,7 @@ class Processes:
         for name, process in self._running.items():
             if (code := process.exit_code()) is not None:
                 how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
-                raise TestbedError(f"{name} {how}{last_lines(self.log(name))}")
+                raise TestbedError(f"{self._prefix}{name} {how}{last_lines(self.log(name))}")
 
 
 def run_tool(*command: str | Path, feed: str = "") -> str:

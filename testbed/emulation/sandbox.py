@@ -8,7 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -35,17 +35,20 @@ def tool_path() -> str:
 def run_in_sandbox(
     function: Callable[..., T],
     *arguments: Any,
-    logs: Path,
+    logs: Path | Mapping[str, Path],
     progress: Progress = silent,
     interactive: bool = False,
 ) -> T:
     """Return `function(sandbox, *arguments)`; all of these must pickle. `sandbox` is an `inside.Sandbox`.
 
+    `logs` is a folder, or one for each arm by its name; the first takes the logs that belong to no arm.
     Ctrl-C and SIGTERM set `sandbox.stop`, so that the function can return what it has; a second one kills it.
     An `interactive` function gets the terminal, and its Ctrl-C, instead.
     """
+    arm_logs = {arm: folder.resolve() for arm, folder in ({"": logs} if isinstance(logs, Path) else logs).items()}
+    own_log = next(iter(arm_logs.values())) / "sandbox.log"
     ours, theirs = socket.socketpair()
-    with theirs, (logs / "sandbox.log").open("ab") as log:
+    with theirs, own_log.open("ab") as log:
         process = subprocess.Popen(
             [
                 *sandbox_command(),
@@ -75,14 +78,14 @@ def run_in_sandbox(
 
     with ours, Connection(os.dup(ours.fileno())) as channel:
         try:
-            channel.send((sys.path, logs.resolve()))
+            channel.send((sys.path, arm_logs))
             channel.send((function, arguments))
             with on_interrupt(ask_to_stop):
                 while (message := channel.recv())[0] == "progress":
                     progress(*message[1:])
                 process.wait()
         except (EOFError, ConnectionError):
-            raise TestbedError(f"the sandbox ended unexpectedly{last_lines(logs / 'sandbox.log')}") from None
+            raise TestbedError(f"the sandbox ended unexpectedly{last_lines(own_log)}") from None
         finally:
             process.kill()
             process.wait()

@@ -45,13 +45,12 @@ class Shell(CLI):  # type: ignore[misc]
 
 def run_shell(sandbox: Sandbox, plan: Plan) -> None:
     async def serve() -> None:
-        deployment = Deployment(sandbox, plan, interactive=True)
+        deployment = Deployment(sandbox, [plan], interactive=True)
+        (cluster,), members = deployment.clusters, range(plan.cluster.consistency.size)
         try:
             await deployment.watching(deployment.start())
             deployment.network.address_hosts()
-            apis = ", ".join(
-                f"{layout.controller_name(c)} on port {layout.api_port(c)}" for c in deployment.cluster.members
-            )
+            apis = ", ".join(f"{layout.controller_name(c)} on port {layout.api_port(c)}" for c in members)
             print(
                 f"Ready. Try pingall, iperf h1 h2, dpctl dump-flows, or sh curl -s 127.0.0.1:8001/state\nAPIs: {apis}"
             )
@@ -59,8 +58,8 @@ def run_shell(sandbox: Sandbox, plan: Plan) -> None:
             signal.signal(signal.SIGINT, signal.default_int_handler)
             setLogLevel("output")
             Shell(deployment.network)
-            deployment.processes.check()
+            deployment.check()
         finally:
-            deployment.cluster.remove_api_sockets()
+            cluster.remove_api_sockets()
 
     clock.run(serve())

@@ -17,11 +17,12 @@ class Entry(msgspec.Struct):
     """One scenario on one night."""
 
     conditions: str  # entries are compared only if this is the same
-    ratios: dict[str, Repeats]  # by measure
+    ratios: dict[str, Repeats]  # by the ratio's name, for each trial
     oracle_ms: list[float]
     failures: list[str]
     regressions: list[str] = []
     baseline: int | None = None  # the night that it was compared with
+    doubts: list[str] = []  # ratios that may have regressed, so that it must not become the yardstick
 
     def is_good(self, accepted: bool) -> bool:
         return not self.failures and (accepted or not self.regressions)
@@ -73,6 +74,11 @@ def last_good(nights: list[Night], scenario: str, conditions: str) -> Night | No
     """Scenario by scenario, so that one that stays broken does not hold the others to an old night."""
     for night in reversed(nights):
         entry = night.entries.get(scenario)
-        if entry and entry.conditions == conditions and entry.is_good(night.accepted):
+        if (
+            entry
+            and entry.conditions == conditions
+            and entry.is_good(night.accepted)
+            and (night.accepted or not entry.doubts)
+        ):
             return night
     return None

@@ -2,25 +2,28 @@
 
 import hashlib
 import json
+import re
 import subprocess
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from testbed.analysis.folder import create_folder
-from testbed.analysis.stored import read_run
+from testbed.analysis.measures import value_of
+from testbed.analysis.stored import Run, read_run
+from testbed.analysis.summary import Summary
 from testbed.errors import InputError, TestbedError
-from testbed.experiment import Engine, Outcome, run_experiment
+from testbed.figures import SETUP_P50
 from testbed.nightly.history import FORMAT, Entry, Night, claim_number, last_good, read_nights, write_night
 from testbed.nightly.trend import trend_page
-from testbed.nightly.verdict import judge, ratios_of
+from testbed.nightly.verdict import IN_DOUBT, RATIOS, estimate, judge
 from testbed.plan.plan import Plan, load_plan
-from testbed.progress import Progress, silent
-from testbed.remote.run import run_on_host
+from testbed.progress import Progress, silent, titled
 from testbed.report.junit import Check, write_junit
 from testbed.report.publish import write_html
 from testbed.scenario.loading import open_scenario
+from testbed.schedule.turns import Engine
+from testbed.trials import Venue
 from testbed.writing import writing_to
 
 
@@ -61,14 +64,21 @@ def run_night(matrix: Sequence[Case], settings: Settings, progress: Progress = s
     night = Night(FORMAT, claim_number(history, earlier), began, _revision(), settings.accept, {})
     suites = {}
     for case in matrix:
-        entry = _measure(case, settings, history / "runs" / str(night.number) / case.name, progress)
+        runs, failures = _play(case, settings, history / "runs" / str(night.number) / case.name, progress)
+        ratios = {ratio.name: found for ratio in RATIOS if (found := ratio.trials(runs))}
+        oracle_ms = [ms for run in runs if (ms := value_of(SETUP_P50, run.beside["oracle"])) > 0]
+        entry = Entry(_conditions(case, settings, runs[0].summary) if runs else "", ratios, oracle_ms, failures)
         baseline = last_good(earlier, case.name, entry.conditions)
-        checks = list(judge(entry, baseline.entries[case.name] if baseline else None))
+        checks = [Check(ratio.name, "skipped", "a run failed") for ratio in RATIOS]
+        if not failures:
+            tonight = {ratio.name: estimate(ratio, runs) for ratio in RATIOS}
+            checks = list(judge(tonight, baseline.entries[case.name].ratios if baseline else {}))
+        entry.doubts = [f"{check.name}: {check.message}" for check in checks if check.message.startswith(IN_DOUBT)]
         entry.baseline = baseline.number if baseline else None
         entry.regressions = [f"{check.name}: {check.message}" for check in checks if check.status == "failure"]
         night.entries[case.name] = entry
-        runs = Check("runs succeed", "failure" if entry.failures else "passed", "\n".join(entry.failures))
-        suites[case.name] = [runs, *(map(_accepted, checks) if settings.accept else checks)]
+        succeed = Check("runs succeed", "failure" if entry.failures else "passed", "\n".join(entry.failures))
+        suites[case.name] = [succeed, *(map(_accepted, checks) if settings.accept else checks)]
     write_night(history, night)
     write_junit(junit, suites)
     write_html(trend_page([*earlier, night]), history)
@@ -79,44 +89,29 @@ def _accepted(check: Check) -> Check:
     return Check(check.name, "skipped", f"accepted: {check.message}") if check.status == "failure" else check
 
 
-def _measure(case: Case, settings: Settings, folder: Path, progress: Progress) -> Entry:
-    """Every repeat plays the same requests, so that repeats and nights differ only by the host and the code."""
-    entry = Entry("", {}, [], [])
-    for repeat in range(1, settings.repeats + 1):
-        title = f"{case.name}, {repeat} of {settings.repeats}"
-        try:
-            outcome = _run(case.plan, settings, folder / str(repeat), title, progress)
-            entry.failures = outcome.failures
-        except InputError:
-            raise  # the machine cannot be used, which says nothing about the code
-        except TestbedError as error:
-            entry.failures = [str(error)]
-        if any(failure.removeprefix("oracle run: ").startswith("interrupted") for failure in entry.failures):
-            raise TestbedError("interrupted; this night is not recorded")
-        if entry.failures:
-            break
-        assert outcome.oracle
-        entry.conditions = _conditions(case, settings, outcome)
-        for name, ratio in ratios_of(outcome.summary, outcome.oracle):
-            entry.ratios.setdefault(name, []).append(ratio)
-        entry.oracle_ms += filter(None, [outcome.oracle["setup_ms"]["p50"]])
-    return entry
+def _play(case: Case, settings: Settings, folder: Path, progress: Progress) -> tuple[list[Run], list[str]]:
+    """The trials up to the first that fails, and why it did. Every night plays the same seeds."""
+    venue, runs, failures = Venue(settings.engine, host=settings.host, report=False), list[Run](), list[str]()
+    plan = replace(case.plan, scenario=case.plan.scenario.model_copy(update={"baselines": ["floor"]}))
+    try:
+        for _, outcome in venue.play_trials(
+            plan, settings.repeats, lambda n: folder / str(n), titled(progress, case.name)
+        ):
+            if failures := outcome.failures:
+                break
+            runs.append(read_run(outcome.folder))
+    except InputError:
+        raise  # the machine cannot be used, which says nothing about the code
+    except TestbedError as error:
+        failures = [str(error)]
+    if any(re.match(r"(\w+ run: |on \S+: )?interrupted", failure) for failure in failures):
+        raise TestbedError("interrupted; this night is not recorded")
+    return runs, failures
 
 
-def _run(plan: Plan, settings: Settings, folder: Path, title: str, progress: Progress) -> Outcome:
-    def titled(stage: str, done: int, total: int) -> None:
-        progress(f"{title}: {stage}", done, total)
-
-    if settings.host is None:
-        return run_experiment(plan, settings.engine, folder, progress=titled, report=False)
-    run_on_host(settings.host, plan.scenario, create_folder("", folder), settings.engine, progress=titled)
-    run = read_run(folder)
-    return Outcome(folder, run.summary, run.oracle.summary if run.oracle else None)
-
-
-def _conditions(case: Case, settings: Settings, outcome: Outcome) -> str:
+def _conditions(case: Case, settings: Settings, summary: Summary) -> str:
     """Not the machine's name, which a CI service changes each night."""
-    host, datapath = outcome.summary["host"], outcome.summary.get("emulation", {}).get("datapath", "no")
+    host, datapath = summary["host"], summary.get("emulation", {}).get("datapath", "no")
     where = settings.host or "this machine"
     return f"scenario {case.digest} on {where}, {host['cpus']} {host['machine']} CPUs, {datapath} datapath"
 

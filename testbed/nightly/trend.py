@@ -1,13 +1,13 @@
 """The trend page: the last night's verdict, and each ratio over the nights before."""
 
 from collections.abc import Callable, Iterator, Sequence
-from statistics import median
+from statistics import mean, median
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from testbed.nightly.history import Entry, Night
-from testbed.nightly.verdict import MEASURES
+from testbed.nightly.verdict import RATIOS, Ratio
 from testbed.report.page import Cell, Page, Section, Table
 from testbed.report.style import Chart, legend, marker
 from testbed.report.wording import counted, figure
@@ -19,10 +19,10 @@ _SUSPECT_SLOWDOWN = 1.5
 def trend_page(nights: Sequence[Night]) -> Page:
     last, shown = nights[-1], nights[-_SHOWN_NIGHTS:]
     oracle = _chart(shown, "the oracle's median setup time", "ms", lambda entry: entry.oracle_ms)
-    unseen = "A ratio cannot see a slowdown that hits a run and its oracle alike. It shows here, as a busy host does."
+    unseen = "No ratio can see a slowdown of the switches, which hits every arm. It shows here, as a busy host does."
     sections = [
-        Section("Ratios to the oracle", [_last_night(last)]),
-        Section("Trends", [_ratio_chart(shown, measure.name) for measure in MEASURES]),
+        Section("Ratios to the oracle, and its own to the floor", [_last_night(last)]),
+        Section("Trends", [_ratio_chart(shown, ratio) for ratio in RATIOS]),
         Section("The oracle itself", [unseen, oracle]),
         Section("Nights", [_nights(shown)]),
     ]
@@ -41,7 +41,7 @@ def _answer(night: Night) -> str:
 def _warnings(nights: Sequence[Night]) -> Iterator[str]:
     by_number = {night.number: night for night in nights}
     for name, entry in nights[-1].entries.items():
-        yield from (f"{name}: {problem}" for problem in entry.failures + entry.regressions)
+        yield from (f"{name}: {problem}" for problem in entry.failures + entry.regressions + entry.doubts)
         if entry.failures:
             continue
         if entry.baseline is None:
@@ -51,7 +51,7 @@ def _warnings(nights: Sequence[Night]) -> Iterator[str]:
         if now and before and min(now) > _SUSPECT_SLOWDOWN * median(before):
             yield (
                 f"{name}: the oracle's median setup time went from {median(before):.3g} to {median(now):.3g} ms; "
-                "the host is busy, or code that both runs share got slower"
+                "the host is busy, or the switches got slower"
             )
 
 
@@ -59,11 +59,12 @@ def _last_night(night: Night) -> Table:
     rows: list[list[str | Cell]] = []
     for name, entry in night.entries.items():
         verdict = "failed" if entry.failures else "worse" if entry.regressions else "passed"
+        verdict = "inconclusive" if verdict == "passed" and entry.doubts else verdict
         against = "-" if entry.baseline is None else f"night {entry.baseline}"
-        medians = [median(entry.ratios[m.name]) if m.name in entry.ratios else None for m in MEASURES]
-        tone = "good" if verdict == "passed" else "bad"
-        rows.append([name, Cell(verdict, tone=tone), against, *(figure(value, ".3f") for value in medians)])
-    return Table("last_night", ["scenario", "verdict", "against", *(m.name for m in MEASURES)], rows, labels=3)
+        means = [mean(entry.ratios[m.name]) if m.name in entry.ratios else None for m in RATIOS]
+        tone = {"passed": "good", "inconclusive": ""}.get(verdict, "bad")
+        rows.append([name, Cell(verdict, tone=tone), against, *(figure(value, ".3f") for value in means)])
+    return Table("last_night", ["scenario", "verdict", "against", *(m.name for m in RATIOS)], rows, labels=3)
 
 
 def _outcome(night: Night) -> Cell:
@@ -80,8 +81,8 @@ def _nights(nights: Sequence[Night]) -> Table:
     return Table("nights", ["night", "began (UTC)", "revision", "verdict", "failed or worse"], rows, labels=5)
 
 
-def _ratio_chart(nights: Sequence[Night], measure: str) -> Chart:
-    return _chart(nights, measure, "ratio to the oracle", lambda entry: entry.ratios.get(measure))
+def _ratio_chart(nights: Sequence[Night], ratio: Ratio) -> Chart:
+    return _chart(nights, ratio.name, f"ratio to the {ratio.under}", lambda entry: entry.ratios.get(ratio.name))
 
 
 def _chart(nights: Sequence[Night], title: str, unit: str, values: Callable[[Entry], list[float] | None]) -> Chart:
@@ -94,7 +95,7 @@ def _chart(nights: Sequence[Night], title: str, unit: str, values: Callable[[Ent
                 for night in nights
                 if (entry := night.entries.get(name)) and entry.conditions == conditions and (repeats := values(entry))
             }
-            (line,) = axes.plot(list(points), [median(repeats) for repeats in points.values()], **marker(index))
+            (line,) = axes.plot(list(points), [mean(repeats) for repeats in points.values()], **marker(index))
             spread = [[bound(repeats) for repeats in points.values()] for bound in (min, max)]
             axes.fill_between(list(points), spread[0], spread[1], color=line.get_color(), alpha=0.15, linewidth=0)
             lines.append((line, name))
@@ -102,7 +103,7 @@ def _chart(nights: Sequence[Night], title: str, unit: str, values: Callable[[Ent
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         legend(canvas, lines)
 
-    caption = f"{title.capitalize()}: the median of each night's repeats, and their range."
+    caption = f"{title.capitalize()}: the mean of each night's trials, and their range."
     return Chart(title.replace("'", "").replace(" ", "_"), caption, draw)
 
 

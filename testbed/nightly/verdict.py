@@ -1,54 +1,85 @@
 """What a night measures, and what counts as a regression."""
 
-from collections.abc import Iterator
-from statistics import median
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from testbed.analysis.summary import Summary
-from testbed.nightly.history import Entry
+from testbed.analysis import comparison
+from testbed.analysis.measures import value_of
+from testbed.analysis.sides import in_blocks
+from testbed.analysis.statistics import Estimate, across, difference
+from testbed.analysis.stored import Run
+from testbed.figures import ADMITTED, PATH_COST, SETUP_P50, SETUP_P95, Figure
 from testbed.report.junit import Check
 
 
-class Measure(NamedTuple):
-    name: str
-    group: str
-    key: str
+class Ratio(NamedTuple):
+    """One arm's figure over another's, which cancels the host's speed. The run itself has no name."""
+
+    name: str  # as the nights' files know it
+    figure: Figure
     tolerance: float
+    over: str = ""
+    under: str = "oracle"
     more_is_better: bool = False
 
+    def arms(self, run: Run) -> tuple[Run, Run]:
+        arms = {"": run, **run.beside}
+        return arms[self.over], arms[self.under]
 
-MEASURES = (
-    Measure("median setup time", "setup_ms", "p50", 0.25),
-    Measure("p95 setup time", "setup_ms", "p95", 0.5),
-    Measure("path cost", "path_cost", "mean", 0.02),
-    Measure("admitted requests", "requests", "admitted", 0.05, more_is_better=True),
+    def trials(self, runs: Sequence[Run]) -> list[float]:
+        pairs = ([value_of(self.figure, arm) for arm in self.arms(run)] for run in runs)
+        return [ours / theirs for ours, theirs in pairs if ours > 0 and theirs > 0]
+
+
+RATIOS = (
+    Ratio("median setup time", SETUP_P50, 0.25),
+    Ratio("p95 setup time", SETUP_P95, 0.5),
+    Ratio("path cost", PATH_COST, 0.02),
+    Ratio("admitted requests", ADMITTED, 0.05, more_is_better=True),
+    Ratio("oracle over floor", SETUP_P50, 0.25, over="oracle", under="floor"),
 )
+IN_DOUBT = "inconclusive"
 
 
-def ratios_of(summary: Summary, oracle: Summary) -> Iterator[tuple[str, float]]:
-    for measure in MEASURES:
-        ours, theirs = summary[measure.group][measure.key], oracle[measure.group][measure.key]
-        if ours and theirs:
-            yield measure.name, ours / theirs
+def estimate(ratio: Ratio, runs: Sequence[Run]) -> Estimate | None:
+    """Across the trials; or by blocks, if a single one can support that."""
+    found = across(ratio.trials(runs))
+    if not found or len(runs) > 1:
+        return found
+    if runs[0].summary["latency"] == "modelled":  # its seed gives the same figure every night
+        return _exact(found.value)
+    ours, theirs = (in_blocks(ratio.figure, arm) for arm in ratio.arms(runs[0]))
+    drifts = ratio.figure.unit == "ms" and runs[0].design.played != "together"
+    if drifts or not (ours and theirs and all(theirs.parts)):
+        return found
+    return replace(found, parts=tuple(a / b for a, b in zip(ours.parts, theirs.parts, strict=False)))
 
 
-def judge(entry: Entry, baseline: Entry | None) -> Iterator[Check]:
-    """Worse only if every repeat is: a busy host spoils some repeats, and a change of the code spoils all.
-
-    A t-test will not do, since among so few repeats one spoilt by the host would hide any change.
-    """
-    for measure in MEASURES:
-        now, before = entry.ratios.get(measure.name), baseline.ratios.get(measure.name) if baseline else None
-        if entry.failures:
-            yield Check(measure.name, "skipped", "a run failed")
-        elif not before:
-            yield Check(measure.name, "skipped", "no good night to compare with")
+def judge(tonight: dict[str, Estimate | None], good_night: dict[str, list[float]]) -> Iterator[Check]:
+    for ratio in RATIOS:
+        now, before = tonight[ratio.name], across(good_night.get(ratio.name, ()))
+        if not before:
+            yield Check(ratio.name, "skipped", "no good night to compare with")
         elif not now:
-            yield Check(measure.name, "failure", "has no figure any more")
+            yield Check(ratio.name, "failure", "has no figure any more")
         else:
-            sign = -1 if measure.more_is_better else 1
-            limit = median(before) * (1 + sign * measure.tolerance)
-            worse = all(sign * ratio > sign * limit for ratio in now)
-            shown = ", ".join(f"{ratio:.3f}" for ratio in now)
-            message = f"{shown} times the oracle's; it was {median(before):.3f}, and the limit is {limit:.3f}"
-            yield Check(measure.name, "failure" if worse else "passed", message)
+            yield _check(ratio, before if len(before.parts) > 1 else _exact(before.value), now)
+
+
+def _check(ratio: Ratio, before: Estimate, now: Estimate) -> Check:
+    # Where more is better, the two change places, so that a rise is always for the worse.
+    low, high = (now, before) if ratio.more_is_better else (before, now)
+    change, allowed = difference(low, high, paired=False).interval, ratio.tolerance * before.value
+    margin = "" if change.margin is None else f" (the change's interval is ±{change.margin:.3f})"
+    message = f"{now.value:.3f} times the {ratio.under}'s, and was {before.value:.3f}{margin}"
+    gross = change.margin is None and high.value > comparison.BEYOND_DRIFT * low.value
+    if gross or comparison.judge(change, allowed) == "worse":
+        return Check(ratio.name, "failure", message)
+    if change.value > allowed:
+        return Check(ratio.name, "skipped", f"{IN_DOUBT}: {message}; more --repeats would tell")
+    return Check(ratio.name, "passed", message)
+
+
+def _exact(value: float) -> Estimate:
+    return Estimate(value, (value, value))

@@ -51,6 +51,7 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names, faults:
         cost=_plugin(scenario.routing.cost),
         critical_share=section.critical_above,
         table_slots=scenario.switches.table_size if section.model == "resource_credits" else None,
+        roomy_tables=scenario.switches.table_size is None,
         broadcast=scenario.controllers.packet_in == "broadcast",
         retry_s=_retry_s(scenario, conditions_under(conditions, faults)) + transit_s if faults else None,
         transit_s=transit_s,

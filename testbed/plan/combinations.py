@@ -35,6 +35,10 @@ def senseless(scenario: Scenario) -> Iterator[Problem]:
         yield from (Problem(tuple(key.split(".")), cause) for key, wrong, cause in _rules(scenario) if wrong)
 
 
+def keys_used_by(model: str) -> list[str]:
+    return [key for key, models in _MODELS_WITH.items() if model in models]
+
+
 def _differs(section: ConsistencySection, defaults: ConsistencySection, key: str) -> bool:
     return bool(getattr(section, key) != getattr(defaults, key))
 
@@ -94,7 +98,7 @@ def _rules(scenario: Scenario) -> list[tuple[str, object, str]]:
         ),
         (
             "traffic.preload",
-            scenario.traffic.preload and scenario.switches.table_size,
+            scenario.traffic.preload not in (0, "auto") and scenario.switches.table_size,
             "preloading takes no account of full tables; use traffic.warmup with switches.table_size",
         ),
     ]

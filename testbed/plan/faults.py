@@ -24,8 +24,14 @@ class Fault:
     amount: float = 1.0  # the share lost, or the seconds added
 
 
-def resolve_faults(sections: Sequence[FaultSection], names: Names, size: int, end_s: float) -> tuple[Fault, ...]:
+def resolve_faults(
+    sections: Sequence[FaultSection], names: Names, size: int, end_s: float, expected_end_s: float
+) -> tuple[Fault, ...]:
+    """Random arrivals may end before they are expected to, and a fault must not be valid for some seeds only."""
     known = len(names.problems)
+    for index, section in enumerate(sections):
+        if section.at > max(end_s, expected_end_s + 1e-9):
+            names.refuse(("faults", index, "at"), f"the traffic ends at {end_s:g}s, before this fault")
     faults = [_resolve(("faults", index), section, names, size, end_s) for index, section in enumerate(sections)]
     for (_, first), (index, second) in combinations(enumerate(faults) if len(names.problems) == known else (), 2):
         same = first.target is not None and first.target == second.target
@@ -37,9 +43,7 @@ def resolve_faults(sections: Sequence[FaultSection], names: Names, size: int, en
 
 def _resolve(key: Key, section: FaultSection, names: Names, size: int, end_s: float) -> Fault:
     kind, key_of_kind = section.kind, (*key, section.kind)
-    if section.at > end_s:
-        names.refuse((*key, "at"), f"the traffic ends at {end_s:g}s, before this fault")
-    default_end = section.at + _SWITCH_RESTART_S if kind == "restart_switch" else end_s + 1
+    default_end = section.at + _SWITCH_RESTART_S if kind == "restart_switch" else max(end_s, section.at) + 1
     times = section.at, section.at + section.lasts if section.lasts else default_end
     if name := section.crash or section.pause:
         return Fault(kind, name, *times, names.controller(key_of_kind, name))

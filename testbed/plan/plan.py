@@ -2,22 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-
-from msgspec import structs
 
 from controllers.consistency.policies import make_policy
 from controllers.plugins import PluginError
 from controllers.routing.config import ClusterConfig
 from controllers.routing.state import NetworkState
 from testbed.errors import InputError
+from testbed.plan.arms import baseline_of, oracle_of
 from testbed.plan.cluster import cluster_config, cluster_size
 from testbed.plan.combinations import senseless
-from testbed.plan.faults import OF_THE_NETWORK, Fault, resolve_faults
+from testbed.plan.faults import Fault, resolve_faults
 from testbed.plan.names import Names
-from testbed.plan.preload import preloaded_flows
-from testbed.scenario.consistency import ConsistencySection
+from testbed.plan.preload import Preload, make_preload
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.document import Document
 from testbed.scenario.limits import MAX_CONTROLLERS
@@ -27,7 +25,7 @@ from testbed.scenario.salvage import original, salvage
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
 from testbed.topology.sources import build_topology
-from testbed.traffic.generate import generate_preload, generate_requests, traffic_problems
+from testbed.traffic.generate import expected_end_s, generate_requests, traffic_problems
 from testbed.traffic.requests import Requests
 
 
@@ -38,6 +36,8 @@ class Plan:
     requests: Requests
     cluster: ClusterConfig
     faults: tuple[Fault, ...]
+    preload: Preload = field(default_factory=Preload)  # the same for all arms; `cluster` deals it to the controllers
+    bare: bool = False  # emulated by the floor controller
 
     @property
     def longest_wait_s(self) -> float:
@@ -48,18 +48,37 @@ class Plan:
         return 3 + max(timers, default=0) + 8 * self.cluster.conditions.longest_s + transit
 
     def oracle(self) -> "Plan":
-        """The same network, its faults and the requests, under one strictly serialised controller."""
-        changes = {
-            "controllers": ControllersSection(count=1),
-            "consistency": ConsistencySection(model="serial"),
-            "faults": [fault for fault in self.scenario.faults if fault.kind in OF_THE_NETWORK],
-        }
-        return _complete(self.scenario.model_copy(update=changes), self.topology, self.requests)
+        return self._under(oracle_of(self.scenario))
+
+    def baselines(self) -> dict[str, "Plan"]:
+        plans: dict[str, Plan] = {}
+        for index, name in enumerate(self.scenario.baselines):
+            try:
+                plans[name] = replace(self._under(baseline_of(self.scenario, name)), bare=name == "floor")
+            except ScenarioError as error:
+                causes = (f"under {name}, {problem}" for problem in error.problems)
+                raise ScenarioError(*(Problem(("baselines", index), cause) for cause in causes)) from None
+        return plans
+
+    def _under(self, scenario: Scenario) -> "Plan":
+        """The same network, requests and preloaded flows, under other settings."""
+        return _complete(scenario, self.topology, self.requests)._with(self.preload)
+
+    def _with(self, preload: Preload) -> "Plan":
+        return replace(self, cluster=preload.given_to(self.cluster), preload=preload)
 
 
-def make_plan(scenario: Scenario) -> Plan:
-    topology, requests = _inputs(scenario)
-    return _complete(scenario, replace(topology, notes=topology.notes + requests.notes), requests)
+def make_plan(scenario: Scenario, preloaded: bool = True) -> Plan:
+    """Without `preloaded` it is only fit for checking the scenario, which is then much quicker."""
+    topology, requests = draw_inputs(scenario)
+    plan = _complete(scenario, topology, requests)
+    plan.baselines()  # refuses any that makes no sense
+    try:
+        preload = make_preload(scenario, topology, plan.cluster) if preloaded else Preload()
+    except PluginError as error:
+        raise InputError(str(error)) from None
+    notes = topology.notes + requests.notes + preload.notes
+    return replace(plan, topology=replace(topology, notes=notes))._with(preload)
 
 
 def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
@@ -73,7 +92,7 @@ def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
         return make_plan(scenario)
 
 
-def _inputs(scenario: Scenario) -> tuple[Topology, Requests]:
+def draw_inputs(scenario: Scenario) -> tuple[Topology, Requests]:
     topology = build_topology(scenario.topology, scenario.seed, with_spans=bool(scenario.controllers.at))
     try:
         return topology, generate_requests(scenario.traffic, topology, scenario.seed)
@@ -86,7 +105,7 @@ def _resolve(
 ) -> tuple[ClusterConfig, tuple[Fault, ...], list[Problem]]:
     size = cluster_size(scenario)
     names = Names(topology, size)
-    faults = resolve_faults(scenario.faults, names, size, end_s)
+    faults = resolve_faults(scenario.faults, names, size, end_s, expected_end_s(scenario.traffic))
     return cluster_config(scenario, topology, names, faults), faults, [*senseless(scenario), *names.problems]
 
 
@@ -115,9 +134,6 @@ def _complete(scenario: Scenario, topology: Topology, requests: Requests) -> Pla
             NetworkState.at_start(cluster)
         if cluster.consistency.adaptation:
             make_policy(cluster.consistency.adaptation, scenario.seed)
-        if scenario.traffic.preload:
-            preload = generate_preload(scenario.traffic, topology, scenario.seed)
-            cluster = structs.replace(cluster, preload=preloaded_flows(cluster, preload))
     except PluginError as error:
         raise InputError(str(error)) from None
     return Plan(scenario, topology, requests, cluster, faults)

@@ -1,19 +1,79 @@
 """The steady state that a run can start from."""
 
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from random import Random
 
+from msgspec.structs import replace
+
 from controllers.routing.config import ClusterConfig
-from controllers.routing.operations import FIRST_PRELOADED, Admit, Flow, flow_id
+from controllers.routing.graph import Graph
+from controllers.routing.operations import FIRST_PRELOADED, Admit, End, Flow, flow_id
 from controllers.routing.state import NetworkState
+from testbed.scenario.schema import Scenario
+from testbed.topology.model import Topology
+from testbed.traffic.generate import generate_preload
 from testbed.traffic.requests import Requests
 
+_MOST_FLOWS = 30_000  # that `auto` installs
+_TURNOVERS = 3  # `auto` plays this many times the requests that it took to start evicting
+_LIFETIMES = 6  # or for this many mean lifetimes
 
-def preloaded_flows(config: ClusterConfig, requests: Requests) -> tuple[Flow, ...]:
-    """The flows that are live after one serialised controller has decided these requests."""
+
+@dataclass(frozen=True)
+class Preload:
+    flows: Sequence[Flow] = ()
+    left_s: dict[int, float] = field(default_factory=dict)  # by flow, for those that expire
+    notes: tuple[str, ...] = ()
+
+    def given_to(self, config: ClusterConfig) -> ClusterConfig:
+        """Each flow belongs to the controller of its first switch."""
+        ends = Graph(config.wiring).ends
+        flows = tuple(replace(flow, origin=config.home_of(ends(flow.path)[0])) for flow in self.flows)
+        return replace(config, preload=flows, preload_left_s=self.left_s)
+
+
+def make_preload(scenario: Scenario, topology: Topology, config: ClusterConfig) -> Preload:
+    traffic = scenario.traffic
+    if traffic.preload != "auto":
+        earlier = generate_preload(traffic, traffic.preload, topology, scenario.seed) if traffic.preload else None
+        return (earlier and _route(config, earlier, None)) or Preload()
+    if traffic.trace or scenario.switches.table_size:
+        return _none_because(f"it cannot go with {'a trace' if traffic.trace else 'switches.table_size'}")
+    earlier = generate_preload(traffic, _TURNOVERS * _MOST_FLOWS + 1, topology, scenario.seed)
+    return _route(config, earlier, _LIFETIMES * (traffic.lifetime or math.inf)) or _none_because(
+        f"{_MOST_FLOWS:,} requests bring no link above routing.evict_above"
+    )
+
+
+def _none_because(cause: str) -> Preload:
+    return Preload(notes=(f"traffic.preload is auto, but the run starts from an empty network: {cause}",))
+
+
+def _route(config: ClusterConfig, requests: Requests, steady_after_s: float | None) -> Preload | None:
+    """What one serialised controller leaves live.
+
+    With `steady_after_s` it stops at the steady state, which expiry brings by that time and eviction may bring sooner.
+    It then gives None if neither does.
+    """
     state, random = NetworkState.at_start(config), Random(config.consistency.seed)
-    columns = zip(requests.src.tolist(), requests.dst.tolist(), requests.bps.tolist(), strict=True)
-    for index, (src, dst, bps) in enumerate(columns):
+    expiries: list[tuple[float, int]] = []
+    evicting_from, now = None, 0.0
+    columns = requests.at_s, requests.src, requests.dst, requests.bps, requests.lifetime_s
+    for index, (now, src, dst, bps, lifetime_s) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
+        while expiries and expiries[0][0] <= now:
+            state.apply(End(heapq.heappop(expiries)[1], "expired"))
+        if steady_after_s is not None:
+            evicting_from = evicting_from or (index if state.crowded_edges else None)
+            if now >= steady_after_s or (evicting_from and index >= _TURNOVERS * evicting_from):
+                break
+            if not evicting_from and index >= _MOST_FLOWS and (len(state.flows) >= _MOST_FLOWS or not expiries):
+                return None
         if (path := state.cheapest(src, dst, bps)) is not None:
-            flow = Flow(flow_id(FIRST_PRELOADED + index), bps, path, config.home_of(src), 0)
+            flow = Flow(flow_id(FIRST_PRELOADED + index), bps, path, 0, 0)
             state.apply(Admit(flow, state.victim(random.random())))
-    return tuple(state.flows)
+            if lifetime_s < math.inf:
+                heapq.heappush(expiries, (now + lifetime_s, flow.id))
+    return Preload(state.flows, {flow: ends_s - now for ends_s, flow in expiries if state.flow(flow)})

@@ -15,7 +15,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from testbed.errors import TestbedError
-from testbed.interrupts import on_interrupt
+from testbed.interrupts import failing_on_interrupt
+from testbed.progress import Progress
 from testbed.remote.wire import GREETING, SILENCE_S, Order, Poll, Result, Status, Wire
 
 _POLL_S = 0.5
@@ -90,23 +91,28 @@ def _run(order: Order, folder: Path, news: Connection, reporter: Connection) -> 
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
 
-    def interrupted(_: int) -> None:
-        raise TestbedError("interrupted")
-
     try:
-        with on_interrupt(interrupted):
-            from testbed.experiment import run_experiment
-            from testbed.plan.plan import load_plan
-
-            plan = load_plan(folder / "scenario.yaml")
-            outcome = run_experiment(
-                plan, order.engine, folder / "run", order.oracle, lambda *stage: reporter.send(stage), began
-            )
-        result = Result(1 if outcome.failures else 0)
+        with failing_on_interrupt():
+            result = Result(1 if _fails(order, folder, lambda *stage: reporter.send(stage), began) else 0)
     except TestbedError as error:
         result = Result(2 if error.exit_code == 2 else 1, str(error))
     sys.stdout.flush()
     reporter.send(result)
+
+
+def _fails(order: Order, folder: Path, progress: Progress, began: float) -> bool:
+    """Carry the order out, into `run`."""
+    from testbed.experiment import run_experiment
+    from testbed.plan.plan import load_plan
+    from testbed.schedule.playing import Arm, play_turn, require_turn
+
+    if order.turn is None:
+        plan = load_plan(folder / "scenario.yaml")
+        return bool(run_experiment(plan, order.engine, folder / "run", order.oracle, progress, began).failures)
+    files = sorted(folder.glob("*/scenario.yaml"))
+    arms = [Arm(file.parent.name, load_plan(file), folder / "run" / file.parent.name) for file in files]
+    require_turn([arm.plan for arm in arms], order.engine)
+    return not all(summary["complete"] for summary in play_turn(arms, order.engine, order.turn, progress, began))
 
 
 if __name__ == "__main__":

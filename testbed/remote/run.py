@@ -2,6 +2,7 @@
 
 import shlex
 import time
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,6 +10,7 @@ from typing import Literal
 
 import paramiko
 
+from testbed.analysis.design import Design
 from testbed.errors import InputError, TestbedError
 from testbed.interrupts import on_interrupt
 from testbed.progress import Progress, silent
@@ -40,17 +42,39 @@ def run_on_host(
     that cannot be used, and a TestbedError for a connection lost. In the main thread, Ctrl-C stops the run and still
     fetches its results. Any exception, such as one from `progress`, ends the run there.
     """
+    return _order(host, Order(engine, oracle), {"": scenario}, out, progress)
+
+
+def play_turn_on_host(
+    host: str, arms: Mapping[Path, Scenario], engine: Literal["emulate", "simulate"], design: Design
+) -> None:
+    """Play the scenarios at once, each into its folder. The folders are new, and have one parent."""
+    parent = next(iter(arms)).parent
+    parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".fetching-", dir=parent) as temporary:
+        try:
+            _order(host, Order(engine, False, design), {f.name: s for f, s in arms.items()}, Path(temporary), silent)
+        finally:
+            for folder in arms:
+                if (fetched := Path(temporary, folder.name)).is_dir():
+                    fetched.rename(folder)
+
+
+def _order(host: str, order: Order, scenarios: Mapping[str, Scenario], out: Path, progress: Progress) -> int:
+    """The scenarios are by their folders within `out`."""
     progress(f"connecting to {host}", 0, 0)
     with connect(host) as transport:
         far = _FarEnd(host, transport)
         try:
             far.start()
             with TemporaryDirectory(prefix="testbed-") as temporary:
-                save_scenario(scenario, Path(temporary))
+                for name, scenario in scenarios.items():
+                    Path(temporary, name).mkdir(exist_ok=True)
+                    save_scenario(scenario, Path(temporary, name))
                 far.wire.send_files(Path(temporary))
-            far.wire.send(Order(engine, oracle))
+            far.wire.send(order)
             result = far.follow(out, progress)
-            far.save_output(out)
+            far.save_output(out / next(iter(scenarios)))
         except WireError as error:
             raise TestbedError(f"{host} sent {_printable(str(error))}") from None
         except (EOFError, OSError, paramiko.SSHException) as error:
@@ -108,7 +132,7 @@ class _FarEnd:
 
     def save_output(self, out: Path) -> None:
         self._drain_output()
-        if self._output and any(out.iterdir()):
+        if self._output and any(out.glob("*")):
             log = out / "logs/remote.log"
             log.parent.mkdir(exist_ok=True)
             log.write_bytes(self._output)

@@ -16,6 +16,8 @@ from typing import Annotated, Literal, TypeVar
 
 import msgspec
 
+from testbed.analysis.design import Design
+
 # Every release must greet alike, or it cannot name a mismatch.
 GREETING = b"sdn-testbed remote "
 SILENCE_S = 60
@@ -27,6 +29,7 @@ _Count = Annotated[int, msgspec.Meta(ge=0, le=2**53)]
 class Order(msgspec.Struct, tag=True):
     engine: Literal["emulate", "simulate"]
     oracle: bool
+    turn: Design | None = None  # play the scenario of each folder that was sent as an arm, in place of one experiment
 
 
 class Poll(msgspec.Struct, tag=True):

@@ -1,45 +1,57 @@
-"""The sentence that a run's report opens with."""
+"""The sentences that a run's report opens with."""
 
-from testbed.analysis.measures import SETUP_P50, same_requests
-from testbed.analysis.statistics import difference
+from collections.abc import Sequence
+
+from testbed.analysis.comparison import Change
+from testbed.analysis.measures import value_of
+from testbed.analysis.sides import Side
 from testbed.analysis.stored import Run
+from testbed.figures import SETUP_P50, SYNC_WAIT, UNSCORED
+from testbed.report.verdicts import harms
 from testbed.report.wording import counted, is_modelled, model_words, number
 
 
-def answer(run: Run) -> str:
+def answer(run: Run, against: dict[Side, list[Change]]) -> str:
     summary, counts = run.summary, run.summary["requests"]
     stopped = "" if summary["complete"] else "This run stopped early. "
     if not counts["offered"]:
         return f"{stopped}No request was sent."
-    missed = " and ".join(f"{counts[name]:,} {name}" for name in ("rejected", "lost", "overbooked") if counts[name])
-    offered = counted(counts["offered"], "request")
+    missed, offered = harms(run), counted(counts["offered"], "request")
     if summary["setup_ms"]["p50"] is None:
         when = " after the warm-up" if counts["admitted"] else ""
         beside = f"; the oracle admitted {run.oracle.summary['requests']['admitted']:,}" if run.oracle else ""
         tally = f"{offered}, {missed or 'all in the warm-up'}"
         return f"{stopped}With {model_words(run)}, no flow was set up{when}: {tally}{beside}."
     time = f"{number(summary['setup_ms']['p50'])} ms{' (modelled)' * is_modelled(summary)}"
-    sentence = f"With {model_words(run)}, the median flow was set up in {time}{_latency_beside_oracle(run)}"
-    return f"{stopped}{sentence}{_quality(run)}." + (f" Of {offered}: {missed}." if missed else "")
+    beside = " and ".join(filter(None, (_latency_beside(other, changes) for other, changes in against.items())))
+    sentence = f"With {model_words(run)}, the median flow was set up in {time}{beside and ', '}{beside}{_quality(run)}"
+    sentence += f"; of {offered}, {missed}." if missed else "."
+    wait = value_of(SYNC_WAIT, run)
+    return (
+        stopped + sentence + (f" A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else "")
+    )
 
 
-def _latency_beside_oracle(run: Run) -> str:
-    if not run.oracle or not (theirs := SETUP_P50.of(run.oracle)) or not (ours := SETUP_P50.of(run)):
+def _latency_beside(other: Side, changes: Sequence[Change]) -> str:
+    change = next(change for change in changes if change.figure is SETUP_P50)
+    if change.interval is None:
         return ""
-    change, oracle = difference(theirs, ours, same_requests(run, run.oracle)), f"the oracle's {number(theirs.value)} ms"
-    if not change.value:
-        return ", the same as the oracle"
-    if change.margin is None:
-        return f", against {oracle}"
-    if change.is_above(0) or change.is_below(0):
-        return f", {number(abs(change.value))} ms {'slower' if change.value > 0 else 'faster'} than {oracle}"
-    return f", within noise of {oracle}"
+    name = f"the {other.label}" if other.label in ("oracle", "floor") else other.label
+    theirs = f"{name}'s {number(other.values(SETUP_P50)[0])} ms"
+    if change.verdict in ("worse", "better"):
+        way = "slower" if change.verdict == "worse" else "faster"
+        return f"{number(abs(change.interval.value))} ms {way} than {theirs}"
+    return f"the same as {name}" if change.verdict == "unchanged" else f"against {theirs} ({change.verdict})"
 
 
 def _quality(run: Run) -> str:
     mean, share = (run.summary["suboptimality_pct"][key] for key in ("mean", "share"))
     if mean is None or share is None:
         return ""
+    unscored = value_of(UNSCORED, run)
+    leaving_out = f" ({number(unscored, 2)}% of the requests could not be scored)" if unscored else ""
     if not share:
-        return ", and every scored path was optimal"
-    return f", at a mean suboptimality of {number(mean)}%: {number(share)}% of flows missed the cheapest path"
+        return f", and every scored path was optimal{leaving_out}"
+    return (
+        f", at a mean suboptimality of {number(mean)}%{leaving_out}: {number(share)}% of flows missed the cheapest path"
+    )

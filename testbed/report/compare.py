@@ -1,36 +1,45 @@
 """The report that sets runs side by side."""
 
-from collections.abc import Sequence
+import shlex
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from testbed.analysis.comparison import Change, Side, caveats, differing_settings
-from testbed.analysis.measures import MEASURES, SETUP_P50, SETUP_P99, SUBOPTIMALITY, setup_ms
+from testbed.analysis.comparison import Change
+from testbed.analysis.measures import setup_ms
+from testbed.analysis.sides import Side, caveats, differing_settings
+from testbed.figures import SETUP_P50, SETUP_P99, SUBOPTIMALITY
+from testbed.report import verdicts
 from testbed.report.distributions import latency_chart
 from testbed.report.junit import Check
-from testbed.report.page import Block, Cell, Page, Section, Table
+from testbed.report.page import Block, Page, Section, Table
 from testbed.report.tradeoff import Point, tradeoff_chart
-from testbed.report.wording import is_modelled, measure_label, number, verdict_cell, with_margin
+from testbed.report.wording import is_modelled, with_margin
+
+_NOT_JUDGED = ("too few to tell", "no verdict", "inconclusive")
 
 
-def comparison_page(sides: Sequence[Side], changes: Sequence[Change], tolerance: float) -> Page:
-    modelled = all(is_modelled(side.summary) for side in sides)
+def comparison_page(sides: Sequence[Side], changes: dict[Side, list[Change]], tolerance: float) -> Page:
+    """`changes` has those of every side but the first, which is the baseline."""
+    baseline, modelled = sides[0], all(is_modelled(side.summary) for side in sides)
     # With engines mixed, the label cannot go on the axis, so it goes on the run.
     labels = [side.label + " (modelled)" * (is_modelled(side.summary) and not modelled) for side in sides]
     named = dict(zip(labels, sides, strict=True))
     curves = {label: np.concatenate(list(map(setup_ms, side.runs))) for label, side in named.items()}
     points = {label: _points(side) for label, side in named.items()}
+    bars = "Bars are 95% intervals across trials." if any(len(side.runs) > 1 for side in sides) else ""
     settings = [[key, *values] for key, values in differing_settings(sides).items()]
+    answers = (f"{s.label} against {baseline.label}: {verdicts.headline(baseline, c)}." for s, c in changes.items())
     return Page(
         " against ".join(labels) if len(sides) == 2 else f"{len(sides)} runs compared",
         f"From the folders {', '.join(str(side.folder) for side in sides)}; the first is the baseline",
-        " ".join(_answer(sides[0], side, changes) for side in sides[1:]),
+        " ".join(answers),
         list(caveats(sides)),
         [
-            Section("Figures", [_figures(named, modelled)]),
-            Section("Differences", _differences(sides, changes, tolerance)),
+            Section("Figures", [verdicts.figures_table(sides, labels, modelled)]),
+            Section("Differences", list(_differences(sides, changes, tolerance))),
             Section("Setup time", [latency_chart(curves, modelled)]),
-            Section("Latency against suboptimality", [tradeoff_chart(points, modelled, "Bars are 95% intervals.")]),
+            Section("Latency against suboptimality", [tradeoff_chart(points, modelled, bars)]),
             Section(
                 "Settings that differ",
                 [
@@ -44,66 +53,44 @@ def comparison_page(sides: Sequence[Side], changes: Sequence[Change], tolerance:
 
 
 def regression_checks(baseline: Side, side: Side, changes: Sequence[Change]) -> list[Check]:
-    own = [change for change in changes if change.side is side]
-    whole, judged = side.whole and baseline.whole, any(change.verdict != "too few to tell" for change in own)
+    judged, whole = [change for change in changes if change.verdict], side.whole and baseline.whole
     checks = [
-        Check("both are complete", "passed") if whole else Check("both are complete", "failure", "a run stopped early"),
-        Check("enough to judge", "passed") if judged else Check("enough to judge", "failure", "too few requests"),
+        Check("both are complete", "passed") if whole else Check("both are complete", "failure", "a run stopped early")
     ]
-    for change in own:
-        modelled = is_modelled(side.summary)
-        name, amount = measure_label(change.measure, modelled), with_margin(change.interval, signed=True).text
-        message = f"{amount} against {baseline.label}: {change.verdict}"
-        if change.verdict == "too few to tell":
-            checks.append(Check(name, "skipped", message))
+    if any(change.interval and change.interval.margin is not None for change in judged):
+        checks.append(Check("enough to judge", "passed"))
+    else:
+        why = next(
+            (f"{change.why}. {_remedy([baseline, side])}" for change in judged if change.why), "too few requests"
+        )
+        checks.append(Check("enough to judge", "failure", why))
+    for change in judged:
+        message = f"{with_margin(change.interval, signed=True).text} against {baseline.label}: {change.verdict}"
+        name = verdicts.change_label(change, baseline)
+        if change.verdict in _NOT_JUDGED:
+            checks.append(Check(name, "skipped", message + (f", as {change.why}" if change.why else "")))
         else:
             checks.append(Check(name, "failure" if change.verdict == "worse" else "passed", message))
     return checks
 
 
-def _answer(baseline: Side, side: Side, changes: Sequence[Change]) -> str:
-    clauses = []
-    for measure, name in ((SETUP_P50, "median setup time"), (SUBOPTIMALITY, "mean suboptimality")):
-        values = []
-        for own in (side, baseline):
-            estimate = own.estimates[measure]
-            unit = "%" if measure.unit == "%" else " ms" + " modelled" * is_modelled(own.summary)
-            values.append(number(estimate.value) + unit if estimate else "none")
-        verdict = next(change.verdict for change in changes if change.side is side and change.measure is measure)
-        clauses.append(f"{name} {values[0]} against {values[1]} ({verdict})")
-    return f"{side.label} against {baseline.label}: {'; '.join(clauses)}."
+def _differences(sides: Sequence[Side], changes: dict[Side, list[Change]], tolerance: float) -> Iterator[Block]:
+    baseline, every = sides[0], [change for own in changes.values() for change in own]
+    rows = [[change.side.label, *verdicts.change_row(change, baseline)] for change in every]
+    yield Table("differences", ["run", "figure", f"change from {baseline.label}", "verdict"], rows, labels=2)
+    if len({side.runs[0].design.trial for side in sides}) == 1:
+        yield from verdicts.how_played(baseline.runs)
+    if any(not change.why for change in every):
+        yield verdicts.method(sides, every, tolerance)
+    yield from verdicts.withheld(every, _remedy(sides))
 
 
-def _figures(named: dict[str, Side], modelled: bool) -> Table:
-    rows: list[list[str | Cell]] = []
-    for measure in MEASURES:
-        estimates = (side.estimates[measure] for side in named.values())
-        rows.append([measure_label(measure, modelled), *(with_margin(e.interval if e else None) for e in estimates)])
-    return Table("figures", ["figure", *named], rows)
-
-
-def _differences(sides: Sequence[Side], changes: Sequence[Change], tolerance: float) -> list[Block]:
-    baseline = sides[0]
-    rows: list[list[str | Cell]] = [
-        [
-            change.side.label,
-            measure_label(change.measure, is_modelled(change.side.summary) or is_modelled(baseline.summary)),
-            with_margin(change.interval, signed=True),
-            verdict_cell(change.verdict),
-        ]
-        for change in changes
-    ]
-    methods = {side.method for side in sides}
-    method = methods.pop() if len(methods) == 1 else ", ".join(f"{side.method} for {side.label}" for side in sides)
-    note = (
-        f"± is a 95% confidence interval {method}. A figure is worse, or better, when the whole interval of its "
-        f"difference lies beyond {100 * tolerance:g}% of the baseline's figure."
-    )
-    if any(len(side.runs) == 1 and not is_modelled(side.summary) for side in sides):
-        note += " Blocks of one run cannot show how the machine drifts between runs; compare --trials for that."
-    return [Table("differences", ["run", "figure", f"change from {baseline.label}", "verdict"], rows, labels=2), note]
+def _remedy(sides: Sequence[Side]) -> str:
+    files = shlex.join(str(side.runs[0].folder / "scenario.yaml") for side in sides)
+    engine = " --engine simulate" * all(is_modelled(side.summary) for side in sides)
+    return f"To get one, run: testbed compare {files}{engine} --trials 5"
 
 
 def _points(side: Side) -> list[Point]:
-    p50, p99, suboptimality = (side.estimates[measure] for measure in (SETUP_P50, SETUP_P99, SUBOPTIMALITY))
-    return [Point(p50.interval, p99.interval, suboptimality.interval)] if p50 and p99 and suboptimality else []
+    p50, p99, suboptimality = map(side.interval, (SETUP_P50, SETUP_P99, SUBOPTIMALITY))
+    return [Point(p50, p99, suboptimality)] if p50 and p99 and suboptimality else []

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from testbed.analysis.measures import Values
+from testbed.analysis.samples import Values, known
 from testbed.report import style
 from testbed.report.style import Chart
 from testbed.report.wording import number, unit_of_time
@@ -17,10 +17,6 @@ from testbed.report.wording import number, unit_of_time
 _STEPS = 600
 _STAGE_NAMES = ("to the controller", "waiting for sync", "path search", "installing", "delivery")
 _STAGE_COLOURS = (style.SKY, style.VERMILION, style.GREEN, style.BLUE, style.PURPLE)
-
-
-def known(values: Values) -> Values:
-    return values[~np.isnan(values)]
 
 
 def cdf_points(values: Values) -> tuple[Values, Values]:

@@ -1,28 +1,14 @@
 """A run's summary as tables, for the terminal and the page alike."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
+from testbed.analysis.measures import value_of
+from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
+from testbed.figures import Figure
 from testbed.report.page import Cell, Table
-from testbed.report.wording import figure, is_modelled, unit_of_time
+from testbed.report.wording import figure, figure_label, is_modelled, unit_of_time
 
-_Row = tuple[str, str, str, str]  # its label, the figure's group and key, and its format
-_ALWAYS: list[_Row] = [
-    *((f"setup {key} ({{ms}})", "setup_ms", key, ".2f") for key in ("p50", "p95", "p99")),
-    ("suboptimality, mean (%)", "suboptimality_pct", "mean", ".3f"),
-    ("suboptimality, p99 (%)", "suboptimality_pct", "p99", ".2f"),
-    ("suboptimal flows (%)", "suboptimality_pct", "share", ".1f"),
-    ("mean path cost", "path_cost", "mean", ".1f"),
-    *((name, "requests", name, ",") for name in ("admitted", "rejected", "lost", "duplicated", "overbooked")),
-]
-_IF_ANY: list[_Row] = [
-    (name.replace("_", " "), "requests", name, ",") for name in ("retried", "rolled_back", "over_failed_link")
-]
-_SYNC: list[_Row] = [(f"sync {name}", "sync", name, ",") for name in ("rounds", "messages", "bytes")]
-_SYNC_IF_ANY: list[_Row] = [
-    (name.replace("_", " "), "sync", name, ",")
-    for name in ("heartbeats", "leases", "conflicts", "level_changes", "setup_failures")
-]
 _RECOVERY = {
     "takeover_s": "takeover",
     "failover_s": "failover",
@@ -31,30 +17,14 @@ _RECOVERY = {
 }
 
 
-def results_table(summary: Summary, oracle: Summary | None) -> Table:
-    return _beside_the_oracle("results", summary, oracle, _ALWAYS, _IF_ANY)
-
-
-def overhead_table(summary: Summary, oracle: Summary | None) -> Table:
-    return _beside_the_oracle("overhead", summary, oracle, _SYNC, _SYNC_IF_ANY)
-
-
-def summary_table(summary: Summary, oracle: Summary | None) -> Table:
-    results = results_table(summary, oracle)
-    rows = [*results.rows, *overhead_table(summary, oracle).rows]
-    return replace(results, header=[summary["name"], *results.header[1:]], rows=rows)
-
-
-def _beside_the_oracle(
-    name: str, summary: Summary, oracle: Summary | None, always: list[_Row], if_any: list[_Row]
-) -> Table:
-    runs = [summary, oracle] if oracle else [summary]
-    shown = always + [row for row in if_any if any(run[row[1]].get(row[2]) for run in runs)]
-    rows: list[list[str | Cell]] = [
-        [label.format(ms=unit_of_time(is_modelled(summary))), *(figure(run[group].get(key), style) for run in runs)]
-        for label, group, key, style in shown
-    ]
-    return Table(name, ["figure", "this run", "oracle"][: len(runs) + 1], rows)
+def arms_table(name: str, run: Run, figures: Sequence[Figure]) -> Table:
+    """A column for the run, and one for each arm that was played beside it."""
+    arms, rows = {"this run": run, **run.beside}, list[list[str | Cell]]()
+    for shown in figures:
+        values = [value_of(shown, arm) for arm in arms.values()]
+        if shown.always or any(value > 0 for value in values):
+            rows.append([figure_label(shown, is_modelled(run.summary)), *(figure(v, shown.style) for v in values)])
+    return Table(name, ["figure", *arms], rows)
 
 
 def faults_table(summary: Summary) -> Table:

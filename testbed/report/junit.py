@@ -32,9 +32,12 @@ def write_junit(path: Path, suites: Mapping[str, Sequence[Check]]) -> None:
         ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
-def checks_of(summary: Summary, oracle: Summary | None) -> list[Check]:
+def checks_of(summary: Summary, beside: Mapping[str, Summary]) -> list[Check]:
     """Everything that sets a run's exit code."""
-    checks = [*_soundness(summary, ""), *(_soundness(oracle, "oracle: ") if oracle else ())]
+    checks = [
+        *_soundness(summary, ""),
+        *(check for name, arm in beside.items() for check in _soundness(arm, f"{name}: ")),
+    ]
     for verdict in summary.get("expectations", ()):
         message = f"expected at most {verdict['limit']}, found {verdict['found']}"
         checks.append(Check(f"expect {verdict['name']}", "passed" if verdict["held"] else "failure", message))

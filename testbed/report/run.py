@@ -1,60 +1,56 @@
 """The report of one run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from testbed.analysis.comparison import BY_BLOCKS, judge
+from testbed.analysis.comparison import TOLERANCE, Change
 from testbed.analysis.load import link_load_pct
-from testbed.analysis.measures import MEASURES, same_requests, setup_ms, suboptimality_pct
-from testbed.analysis.statistics import difference
+from testbed.analysis.measures import setup_ms, suboptimality_pct
+from testbed.analysis.samples import known
+from testbed.analysis.sides import Side
 from testbed.analysis.stored import STAGES, Run
-from testbed.report import figures
+from testbed.figures import OVERHEAD, RESULTS
+from testbed.report import figures, verdicts
 from testbed.report.answer import answer
-from testbed.report.distributions import known, latency_chart, stages_chart, suboptimality_chart
+from testbed.report.distributions import latency_chart, stages_chart, suboptimality_chart
 from testbed.report.network import network_chart
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.timeline import timeline_chart
-from testbed.report.wording import (
-    counted,
-    engine_words,
-    is_modelled,
-    measure_label,
-    number,
-    size_words,
-    verdict_cell,
-    with_margin,
-)
+from testbed.report.wording import counted, engine_words, is_modelled, number, size_words
 
 _MOST_VIOLATIONS = 5
 
 
 def write_run_report(run: Run) -> Page:
-    """The run's report.html, and its oracle's."""
+    """The run's report.html, and those of its oracle and baselines."""
     page = run_page(run)
     write_html(page, run.folder)
-    if run.oracle:
-        write_html(run_page(run.oracle), run.oracle.folder)
+    for arm in run.beside.values():
+        write_html(run_page(arm), arm.folder)
     return page
 
 
 def run_page(run: Run) -> Page:
-    summary, oracle = run.summary, run.oracle.summary if run.oracle else None
+    summary, against = run.summary, verdicts.against_each_arm([run])
     expectations, faults = figures.expectations_table(summary), figures.faults_table(summary)
     offered = counted(summary["requests"]["offered"], "request")
     return Page(
         summary["name"],
         f"{size_words(summary)}, {offered}; {engine_words(is_modelled(summary))}",
-        answer(run),
+        answer(run, against),
         list(_warnings(run)),
         [
             Section("Results", list(_results(run))),
+            Section("Differences", list(differences([run], against))),
             Section("Expectations", [expectations] if expectations.rows else []),
-            Section("Setup time", list(_latency(run))),
+            Section(
+                "Setup time", [latency_chart({name: setup_ms(arm) for name, arm in _arms(run)}, is_modelled(summary))]
+            ),
             Section("Where the time goes", [_stages(run)]),
             Section("Suboptimality", [_suboptimality(run)]),
             Section("Timeline", [timeline_chart(run), *([faults] if faults.rows else [])]),
             Section("Network", [network_chart(run.topology, link_load_pct(run))]),
-            Section("Message overhead", [_overhead(run), figures.overhead_table(summary, oracle)]),
+            Section("Message overhead", [_overhead(run), figures.arms_table("overhead", run, OVERHEAD)]),
             Section("Invariants", [_invariants(run)]),
             Section("Repeat this run", list(_provenance(run))),
         ],
@@ -70,55 +66,47 @@ def facts_table(run: Run) -> Table:
     return Table("setup", ["what", "as run"], rows, labels=2)
 
 
+def differences(runs: Sequence[Run], against: dict[Side, list[Change]]) -> Iterator[Block]:
+    """Of a run, or of its trials, from the arms that were played beside it."""
+    if changes := [change for found in against.values() for change in found]:
+        yield verdicts.against_each_table(against)
+        yield " ".join([*verdicts.how_played(runs), verdicts.method(list(against), changes, TOLERANCE)])
+        yield from verdicts.withheld(changes, verdicts.MORE_TRIALS)
+
+
+def _arms(run: Run) -> list[tuple[str, Run]]:
+    return [("this run", run), *run.beside.items()]
+
+
 def _warnings(run: Run) -> Iterator[str]:
-    for prefix, own in (("", run), ("Oracle run: ", run.oracle)):
-        if own:
-            summary = own.summary
-            if summary["failure"] or not summary["complete"]:
-                yield f"{prefix}Incomplete: {summary['failure'] or 'it stopped early'}"
-            yield from (f"{prefix}Invariant {name} is broken." for name in summary["violations"])
-            yield from (prefix + warning for warning in summary["warnings"])
-    if not run.oracle and (run.folder / "oracle").is_dir():
-        yield "The oracle run stopped before it had results."
+    for name, arm in _arms(run):
+        summary, prefix = arm.summary, "" if arm is run else f"{name.capitalize()} run: "
+        if summary["failure"] or not summary["complete"]:
+            yield f"{prefix}Incomplete: {summary['failure'] or 'it stopped early'}"
+        yield from (f"{prefix}Invariant {name} is broken." for name in summary["violations"])
+    yield from verdicts.warnings_of(run)
+    for folder in (run.folder / "oracle", *sorted(run.folder.glob("baselines/*"))):
+        if folder.is_dir() and folder.name not in run.beside:
+            yield f"The {folder.name} run stopped before it had results."
     for verdict in run.summary.get("expectations", ()):
         if not verdict["held"]:
             yield f"Expected {verdict['name']} of at most {verdict['limit']}, but found {verdict['found']}."
 
 
 def _results(run: Run) -> Iterator[Block]:
-    yield figures.results_table(run.summary, run.oracle.summary if run.oracle else None)
+    yield figures.arms_table("results", run, RESULTS)
     if warmup := run.summary["requests"].get("warmup"):
         yield f"Latency, cost and suboptimality leave out a warm-up of {counted(warmup, 'request')}."
     if run.oracle:
         note = "The oracle plays the same requests through one serialised controller, which waits for no peer."
-        if run.settings.get("consistency.model") not in ("strong", "serial"):
-            note += " To see what weaker consistency gains over consensus, compare this run with a strong one."
+        if run.settings.get("consistency.model") not in ("strong", "serial") and "strong" not in run.baselines:
+            note += " To see what weaker consistency gains over consensus, add baselines: [strong] to the scenario."
         yield note
-
-
-def _latency(run: Run) -> Iterator[Block]:
-    modelled, oracle = is_modelled(run.summary), run.oracle
-    yield latency_chart({"this run": setup_ms(run), **({"oracle": setup_ms(oracle)} if oracle else {})}, modelled)
-    rows, paired = [], oracle is not None and same_requests(run, oracle)
-    for measure in (measure for measure in MEASURES if measure.unit == "ms"):
-        ours, theirs = measure.of(run), measure.of(oracle) if oracle else None
-        if ours and ours.parts:
-            row: list[str | Cell] = [measure_label(measure, modelled), with_margin(ours.interval)]
-            if oracle:
-                change = difference(theirs, ours, paired) if theirs else None
-                row += [with_margin(theirs.interval if theirs else None), with_margin(change, signed=True)]
-                row.append(verdict_cell(judge(change) if change else "too few to tell"))
-            rows.append(row)
-    if rows:
-        yield Table("intervals", ["figure", "this run", "oracle", "difference", "verdict"][: len(rows[0])], rows)
-        yield f"± is a 95% confidence interval {BY_BLOCKS}. It leaves out drift between runs; --trials shows that."
 
 
 def _stages(run: Run) -> Block:
     panels: dict[str, dict[str, list[float]]] = {}
-    for label, own in (("this run", run), ("oracle", run.oracle)):
-        if own is None:
-            continue
+    for label, own in _arms(run):
         rows = own.requests.assign(setup_ms=setup_ms(own)).dropna(subset=["setup_ms", *STAGES])
         for title, group in (("All requests", rows), ("The slowest 1%", rows.nlargest(len(rows) // 100, "setup_ms"))):
             if len(group):
@@ -157,5 +145,5 @@ def _provenance(run: Run) -> Iterator[Block]:
     yield Code("scenario.yaml", run.scenario_text)
     yield facts_table(run)
     yield from (f"Note on the network: {note}" for note in run.summary["network"].get("notes", ()))
-    if run.oracle:
-        yield Link("The oracle run's report", "oracle/report.html")
+    for name, arm in run.beside.items():
+        yield Link(f"The {name} run's report", f"{arm.folder.relative_to(run.folder).as_posix()}/report.html")

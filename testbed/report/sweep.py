@@ -1,25 +1,39 @@
 """The report of a sweep."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
 
-from testbed.analysis.comparison import doubts
-from testbed.analysis.measures import Values, setup_ms
+from testbed.analysis.measures import setup_ms
+from testbed.analysis.samples import Values, known
+from testbed.analysis.sides import doubts
 from testbed.analysis.stored import Run, read_run
-from testbed.analysis.sweeps import FIGURES, P50, P99, SUBOPTIMALITY, Labels, StoredSweep, read_sweep
-from testbed.report.distributions import known
+from testbed.analysis.sweeps import WARNINGS, Labels, StoredSweep, read_sweep
+from testbed.figures import (
+    FIGURES,
+    LIVE_FLOWS,
+    LOST,
+    REJECTED,
+    SETUP_P50,
+    SETUP_P99,
+    SUBOPTIMALITY,
+    SYNC_WAIT,
+    UNSCORED,
+    Figure,
+)
 from testbed.report.page import Block, Cell, Page, Section, Table
 from testbed.report.publish import write_html, write_markdown
 from testbed.report.run import facts_table
 from testbed.report.sweep_charts import Slice, axis_title, bars_chart, cdfs_chart, lines_charts
 from testbed.report.tradeoff import Point, tradeoff_chart
-from testbed.report.wording import counted, engine_words, number, unit_of_time, with_margin
+from testbed.report.verdicts import how_played
+from testbed.report.wording import counted, engine_words, figure_label, number, with_margin
 
-_NAMES = ("setup p50 ({ms})", "setup p99 ({ms})", "suboptimality, mean (%)", "rejected", "lost")
-_PLOTTED = (P50, P99, SUBOPTIMALITY)
+_PLOTTED = (SETUP_P50, SETUP_P99, SUBOPTIMALITY)
+_ALWAYS = (*_PLOTTED, REJECTED, LOST)
+_IF_ANY = (SYNC_WAIT, LIVE_FLOWS, UNSCORED, *(f for f in FIGURES if f.better and f.is_count and f not in _ALWAYS))
 _MOST_SLICES = _MOST_PANELS = 6
 _MOST_BARS = 90
 _MOST_SERIES = 16
@@ -50,7 +64,7 @@ def sweep_page(sweep: StoredSweep) -> Page:
         _warnings(sweep, kept),
         [
             *_chart_sections(sweep, note),
-            Section("Cells", [_cells_table(sweep, cells), note]),
+            Section("Cells", [_cells_table(sweep, cells), " ".join([note, *how_played(kept)])]),
             Section("Differences", list(_differences(sweep, cells))),
             Section("Setup of the first run", [facts_table(kept[0])] if kept else []),
         ],
@@ -70,7 +84,7 @@ def _cell_name(cell: Labels) -> str:
 def _answer(sweep: StoredSweep, cells: list[dict[str, str]]) -> str:
     sentences = []
     milliseconds = " ms" if sweep.engine == "emulate" else " ms modelled"
-    for key, name, unit in ((P50, "Median setup time", milliseconds), (SUBOPTIMALITY, "Mean suboptimality", "%")):
+    for key, name, unit in ((SETUP_P50, "Median setup time", milliseconds), (SUBOPTIMALITY, "Mean suboptimality", "%")):
         found = [(estimate.value, _cell_name(cell)) for cell in cells if (estimate := sweep.estimate(cell, key))]
         if found:
             (low, least), (high, most) = (pick(found, key=lambda pair: pair[0]) for pick in (min, max))
@@ -89,10 +103,12 @@ def _warnings(sweep: StoredSweep, kept: list[Run]) -> list[str]:
     if len(failed):
         found.append(f"{len(failed)} of {len(sweep.runs)} runs failed, and are left out of every figure.")
     details = [
-        f"{_cell_name({axis: run[axis] for axis in sweep.axes})}, seed {run['seed']}: {run['error']}"
-        for run in failed.to_dict("records")
+        f"{_cell_name({axis: run[axis] for axis in sweep.axes})}, seed {run['seed']}: {run[column]}"
+        for column in ("error", WARNINGS)
+        for run in sweep.runs[sweep.runs[column] != ""].to_dict("records")
     ]
-    details += [f"{run.folder.name}: {doubt}" for run in kept for doubt in doubts([run])]
+    if not sweep.runs[WARNINGS].any():  # an older table has none
+        details += [f"{run.folder.name}: {doubt}" for run in kept for doubt in doubts([run])]
     more = [f"{len(details) - _MOST_WARNINGS} more like these."] if len(details) > _MOST_WARNINGS else []
     return found + details[:_MOST_WARNINGS] + more
 
@@ -134,17 +150,18 @@ def _setups(sweep: StoredSweep, cell: Labels) -> Values:
     return known(np.concatenate([[], *map(setup_ms, _kept_runs(sweep, cell))]))
 
 
-def _header(sweep: StoredSweep) -> list[str]:
-    return [name.format(ms=unit_of_time(sweep.engine != "emulate")) for name in _NAMES]
+def _header(sweep: StoredSweep, figures: Sequence[Figure]) -> list[str]:
+    return [figure_label(figure, sweep.engine != "emulate") for figure in figures]
 
 
 def _cells_table(sweep: StoredSweep, cells: list[dict[str, str]]) -> Table:
+    shown = [*_ALWAYS, *(figure for figure in _IF_ANY if (sweep.runs[figure.key] > 0).any())]
     rows: list[list[str | Cell]] = [
-        [*cell.values(), str(len(sweep.runs_of(cell))), *(with_margin(sweep.interval(cell, key)) for key in FIGURES)]
+        [*cell.values(), str(len(sweep.runs_of(cell))), *(with_margin(sweep.interval(cell, key)) for key in shown)]
         for cell in cells
     ]
     # Not "cells": an export into the sweep's own folder must not replace cells.csv.
-    return Table("figures", [*sweep.axes, "runs", *_header(sweep)], rows, len(sweep.axes))
+    return Table("figures", [*sweep.axes, "runs", *_header(sweep, shown)], rows, len(sweep.axes))
 
 
 def _differences(sweep: StoredSweep, cells: list[dict[str, str]]) -> Iterator[Block]:
@@ -157,4 +174,4 @@ def _differences(sweep: StoredSweep, cells: list[dict[str, str]]) -> Iterator[Bl
         if cell[axis] != baseline
     ]
     yield f"Each cell less the one that has {axis} {baseline} and is otherwise the same."
-    yield Table("differences", [*sweep.axes, *_header(sweep)[: len(_PLOTTED)]], rows, len(sweep.axes))
+    yield Table("differences", [*sweep.axes, *_header(sweep, _PLOTTED)], rows, len(sweep.axes))

@@ -10,15 +10,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from testbed.analysis.measures import Values
+from testbed import figures
+from testbed.analysis.samples import Values
 from testbed.analysis.statistics import Interval
-from testbed.analysis.sweeps import P50, P99, SUBOPTIMALITY, Labels, StoredSweep
+from testbed.analysis.sweeps import Labels, StoredSweep
+from testbed.figures import SETUP_P50, SETUP_P99, SUBOPTIMALITY
 from testbed.report import style
 from testbed.report.distributions import draw_latency
 from testbed.report.style import Chart
 from testbed.report.wording import number
 
-_TITLES = {P50: "Setup time, median", P99: "Setup time, 99th percentile", SUBOPTIMALITY: "Suboptimality, mean"}
+_TITLES = {
+    SETUP_P50: "Setup time, median",
+    SETUP_P99: "Setup time, 99th percentile",
+    SUBOPTIMALITY: "Suboptimality, mean",
+}
 _PLAIN_NAMES = {"controllers.delay": "Delay between controllers", "controllers.count": "Controllers"}
 _MOST_TICKS = 8
 
@@ -49,7 +55,7 @@ class Slice:
     def cell(self, labels: Mapping[str | None, str]) -> Labels:
         return {**self.held, **{axis: label for axis, label in labels.items() if axis}}
 
-    def unit(self, figure: str) -> str:
+    def unit(self, figure: figures.Figure) -> str:
         return "%" if figure == SUBOPTIMALITY else "ms, modelled" if self.modelled else "ms, measured"
 
 
@@ -71,7 +77,7 @@ def bars_chart(part: Slice) -> Chart:
             ends[name] = _draw_bars(axes, bars, thickness)
             axes.set(title=title, xlabel=part.unit(name))
         # Both latencies share a scale, so that a bar's length means the same in each.
-        latency_end = max(ends[P50], ends[P99], style.TARGET_MS[1])
+        latency_end = max(ends[SETUP_P50], ends[SETUP_P99], style.TARGET_MS[1])
         for axes in panels[:2]:
             band = style.target_band(axes)
             axes.set_xlim(0, latency_end * 1.2)

@@ -1,25 +1,36 @@
 """Reports in the terminal: their words and tables."""
 
+from dataclasses import replace
+
 from rich import box, table
 from rich.console import Console
 from rich.text import Text
 
+from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
-from testbed.report.figures import expectations_table, faults_table, summary_table
+from testbed.figures import FIGURES
+from testbed.report import verdicts
+from testbed.report.figures import arms_table, expectations_table, faults_table
 from testbed.report.page import Page, Table
 from testbed.report.style import printable
 
 _TONES = {"": "", "good": "green", "bad": "bold red"}
 
 
-def print_summary(console: Console, summary: Summary, oracle: Summary | None) -> None:
-    for shown in (summary_table(summary, oracle), faults_table(summary), expectations_table(summary)):
+def print_run(console: Console, run: Run) -> None:
+    summary, figures = run.summary, arms_table("summary", run, FIGURES)
+    figures = replace(figures, header=[summary["name"], f"this run ({_model(run)})", *figures.header[2:]])
+    for shown in (figures, faults_table(summary), expectations_table(summary)):
         if shown.rows:
             print_table(console, shown)
     _say(console, _setting(summary))
-    for prefix, run in (("", summary), ("oracle run: ", oracle)):
-        for warning in run["warnings"] if run else ():
-            _say(console, f"warning: {prefix}{warning}", "yellow")
+    against = verdicts.against_each_arm([run])
+    lines = [f"Against {other.label}: {verdicts.headline(other, found)}." for other, found in against.items()]
+    withheld = verdicts.withheld([change for found in against.values() for change in found], verdicts.MORE_TRIALS)
+    for line in (*verdicts.how_played([run]), *lines, *withheld):
+        _say(console, line)
+    for warning in verdicts.warnings_of(run):
+        _say(console, f"warning: {warning}", "yellow")
 
 
 def print_page(console: Console, page: Page, sections: int | None = None) -> None:
@@ -47,6 +58,13 @@ def print_table(console: Console, shown: Table) -> None:
 
 def _say(console: Console, text: str, style: str = "") -> None:
     console.print(Text(printable(text), style), soft_wrap=True)
+
+
+def _model(run: Run) -> str:
+    model = run.settings.get("consistency.model", "")
+    if any(key.startswith("consistency.adapt") for key in run.settings):
+        return "adaptive"
+    return f"level {run.settings.get('consistency.level')}" if model == "execution_credits" else model
 
 
 def _setting(summary: Summary) -> str:

@@ -5,18 +5,31 @@ from itertools import groupby
 
 import pandas as pd
 
-from testbed.analysis.comparison import doubts
-from testbed.analysis.measures import setup_ms
+from testbed.analysis.comparison import Change
+from testbed.analysis.measures import setup_ms, value_of
+from testbed.analysis.sides import Side, arms_of, doubts
 from testbed.analysis.statistics import across
 from testbed.analysis.trials import Trials, rfc8456_figures, trial_folder
+from testbed.figures import LIVE_FLOWS, SETUP_P50, SETUP_P99, SUBOPTIMALITY, SYNC_WAIT, UNSCORED
+from testbed.report import verdicts
 from testbed.report.distributions import latency_chart
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_csv, write_html
-from testbed.report.run import facts_table
-from testbed.report.wording import counted, engine_words, figure, is_modelled, model_words, size_words, with_margin
+from testbed.report.run import differences, facts_table
+from testbed.report.wording import (
+    counted,
+    engine_words,
+    figure,
+    figure_label,
+    is_modelled,
+    model_words,
+    size_words,
+    with_margin,
+)
 from testbed.writing import writing_to
 
 _FEWEST = 10
+_IN_THE_CSV = (SETUP_P50, SETUP_P99, SYNC_WAIT, SUBOPTIMALITY, UNSCORED, LIVE_FLOWS)
 _POINTS = {
     "provisioning time": "(5.1.4) at the controller's southbound side, from reading the request until every switch on "
     "the path has confirmed its entry by a barrier; the mean of a trial's admitted requests",
@@ -33,8 +46,9 @@ def write_trials_report(trials: Trials) -> Page:
     """report.html and trials.csv."""
     page = trials_page(trials)
     write_html(page, trials.folder)
+    own = {figure_label(f, False): [value_of(f, run) for run in trials.runs.values()] for f in _IN_THE_CSV}
     with writing_to(trials.folder):
-        write_csv(_table("trials", trials, _frame(trials)), trials.folder / "trials.csv")
+        write_csv(_table("trials", trials, _frame(trials).assign(**own)), trials.folder / "trials.csv")
     return page
 
 
@@ -60,12 +74,15 @@ def trials_page(trials: Trials) -> Page:
     points = [[name, point] for name, point in _POINTS.items() if any(name in title for title in frame.columns)]
     shown = dict(list(trials.runs.items())[:_FEWEST])
     folders = {number: trial_folder(trials.folder, number).name for number in trials.runs}
+    sides, against = arms_of(runs), verdicts.against_each_arm(runs)
+    figures = verdicts.figures_table(sides, [side.label for side in sides], modelled)
     return Page(
         trials.name,
         f"{counted(len(runs), 'trial')}; {size_words(first.summary)}; {engine_words(modelled)}",
-        _answer(trials),
+        " ".join([_answer(trials), *_beside(sides[0], against)]),
         list(_warnings(trials)),
         [
+            Section("Figures", [figures, *differences(runs, against)]),
             Section("RFC 8456 results", [*_results(trials, frame), "Intervals are Student's, across the trials."]),
             Section("Measurement points", [Table("points", ["figure", "measured"], points, labels=2)]),
             Section("Setup time", [latency_chart({f"trial {n}": setup_ms(run) for n, run in shown.items()}, modelled)]),
@@ -93,7 +110,7 @@ def _warnings(trials: Trials) -> Iterator[str]:
     if runs[0].settings.get("traffic.via") == "northbound":
         yield "the requests came through the northbound API, so these are not RFC 8456's reactive figures"
     for number, run in trials.runs.items():
-        yield from (f"trial {number}: {doubt}" for doubt in doubts([run]))
+        yield from (f"trial {number}: {doubt}" for doubt in doubts([run, *run.beside.values()]))
         missed = (verdict["name"] for verdict in run.summary.get("expectations", ()) if not verdict["held"])
         yield from (f"trial {number}: the expectation of {name} does not hold" for name in missed)
 
@@ -113,6 +130,12 @@ def _answer(trials: Trials) -> str:
     if rate and offered:
         sentence += f", at {with_margin(rate.interval).text} paths a second of {figure(offered.value).text} offered"
     return sentence + "."
+
+
+def _beside(own: Side, against: dict[Side, list[Change]]) -> Iterator[str]:
+    if suboptimality := own.interval(SUBOPTIMALITY):
+        yield f"The mean suboptimality was {with_margin(suboptimality).text}%."
+    yield from (f"Against {other.label}: {verdicts.headline(other, found)}." for other, found in against.items())
 
 
 def _setup(trials: Trials) -> Table:

@@ -3,10 +3,10 @@
 import math
 
 from testbed.analysis.comparison import Verdict
-from testbed.analysis.measures import Measure
 from testbed.analysis.statistics import Interval
 from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
+from testbed.figures import Figure
 from testbed.report.page import Cell
 
 
@@ -39,12 +39,13 @@ def with_margin(interval: Interval | None, signed: bool = False) -> Cell:
     return Cell(sign + text + margin, interval.value, margin=interval.margin)
 
 
-def verdict_cell(verdict: Verdict) -> Cell:
-    return Cell(verdict, tone={"worse": "bad", "better": "good"}.get(verdict, ""))
+def verdict_cell(verdict: Verdict | None) -> Cell:
+    return Cell(verdict or "", tone={"worse": "bad", "better": "good"}.get(verdict or "", ""))
 
 
-def measure_label(measure: Measure, modelled: bool) -> str:
-    return f"{measure.name} ({unit_of_time(modelled and measure.unit == 'ms', measure.unit)})"
+def figure_label(figure: Figure, modelled: bool) -> str:
+    unit = unit_of_time(modelled) if figure.unit == "ms" else figure.unit
+    return f"{figure.label} ({unit})" if unit else figure.label
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -13,6 +13,8 @@ class EmulationSection(Section):
     """`auto` takes the kernel's where it has one."""
     switches_per_daemon: Whole | None = Field(default=None, ge=1)
     """The most switches in one Open vSwitch daemon. Unless given, it follows the network's size."""
+    arms: Literal["auto", "together", "in_turn"] = "auto"
+    """How the run, its oracle and its baselines are played. `together` shares one fabric whatever their load."""
     pcap: bool = False
     """Save each controller's OpenFlow traffic as `logs/cN.pcap`, as `--pcap` does."""
 

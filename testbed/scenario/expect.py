@@ -1,9 +1,10 @@
 """The `expect` section: upper limits on a run's figures."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import Field, PlainValidator, WithJsonSchema, create_model
 
+from testbed.figures import FIGURES, Figure
 from testbed.scenario.section import Section
 from testbed.scenario.units import SHARE, Duration, Share, whole_number
 
@@ -30,26 +31,16 @@ Allowance = Annotated[
 ]
 
 
-class ExpectSection(Section):
-    setup_p50: Duration | None = None
-    """The most that the median setup time may be."""
-    setup_p95: Duration | None = None
-    """The same for its 95th percentile."""
-    setup_p99: Duration | None = None
-    """The same for its 99th percentile."""
-    suboptimality_mean: Share | None = None
-    """The most that the mean suboptimality may be."""
-    suboptimality_p99: Share | None = None
-    """The same for its 99th percentile."""
-    rejected: Allowance | None = None
-    """The most requests that may be rejected: a count, or a percentage of those offered."""
-    lost: Allowance | None = None
-    """The same for lost requests."""
-    duplicated: Allowance | None = None
-    """The same for requests that arrived more than once."""
-    overbooked: Allowance | None = None
-    """The same for requests placed where there was no room."""
-    failover: Duration | None = None
-    """The longest failover after any `crash` or `pause`."""
-    reprovision: Duration | None = None
-    """The longest re-provisioning after any `link_down` or `restart_switch`."""
+def _limit_on(figure: Figure) -> Any:
+    kind: Any = {"ms": Duration, "%": Share, "": Allowance}[figure.unit]
+    return kind | None, Field(default=None, description=f"The most that `{figure.key}` may be.")
+
+
+_LIMITS: dict[str, Any] = {figure.expect: _limit_on(figure) for figure in FIGURES if figure.expect}
+if TYPE_CHECKING:
+
+    class ExpectSection(Section):
+        """It has a key for each figure that names one."""
+
+else:
+    ExpectSection = create_model("ExpectSection", __base__=Section, __module__=__name__, **_LIMITS)

@@ -1,26 +1,44 @@
 """A whole scenario."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from controllers.consistency.settings import Model
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.engines import EmulationSection, SimulationSection
 from testbed.scenario.expect import ExpectSection
 from testbed.scenario.faults import FaultSection, RecoverySection
 from testbed.scenario.plugins import UserClass
-from testbed.scenario.section import Section, written
+from testbed.scenario.section import Section, choices_in, written
+from testbed.scenario.spelling import spelled
 from testbed.scenario.topology import TopologySection
 from testbed.scenario.traffic import TrafficSection
 from testbed.scenario.units import Share, Whole
+
+Baseline = Literal[Model, "floor"]
+
+
+def _as_names(given: Any) -> Any:
+    """One name needs no list, and its spelling is as free as any other choice's."""
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list):
+        return names
+    return [(isinstance(name, str) and spelled(name, choices_in(Baseline))) or name for name in names]
+
+
+def _each_once(names: list[Baseline]) -> list[Baseline]:
+    if repeated := [name for index, name in enumerate(names) if name in names[:index]]:
+        raise ValueError(f"{repeated[0]} is given twice")
+    return names
 
 
 class RoutingSection(Section):
     evict_above: Share = written("80%")
     """While any link is fuller than this, each new flow evicts a random live one."""
-    victims: Literal["known", "own"] = "known"
-    """A controller evicts any flow that it knows, so two may pick the same one; or only one that it admitted."""
+    victims: Literal["known", "own"] = "own"
+    """A controller evicts only flows that it admitted; or any that it knows, so that two may pick the same one."""
     cost: UserClass | None = None
     """Your own edge cost, in place of live flows plus one. Scoring uses it too."""
 
@@ -43,6 +61,8 @@ class Scenario(Section):
     """The cluster."""
     consistency: ConsistencySection = written({})
     """How the cluster keeps its views alike."""
+    baselines: Annotated[list[Baseline], BeforeValidator(_as_names), AfterValidator(_each_once)] = written([])
+    """Other models to play beside the run and its oracle, such as `[strong]`. `floor` is a bare controller."""
     routing: RoutingSection = written({})
     """The application that the controllers run."""
     traffic: TrafficSection = written({})
@@ -52,7 +72,8 @@ class Scenario(Section):
     recovery: RecoverySection = written({})
     """How failures are noticed. Read only when there are faults."""
     expect: ExpectSection = written({})
-    """Upper limits on the run's figures. The run exits 1 if one does not hold."""
+    """Upper limits on the run's figures. The run exits 1 if one does not hold. A percentage in place of a count is
+    of the requests offered."""
     emulation: EmulationSection = written({})
     """Read by the emulator only."""
     simulation: SimulationSection = written({})

@@ -3,15 +3,16 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
 from testbed.scenario.alternatives import TRAFFIC_SOURCES
 from testbed.scenario.files import InputFile
 from testbed.scenario.limits import MAX_REQUESTS
 from testbed.scenario.section import Section, written
-from testbed.scenario.units import BANDWIDTH, Bandwidth, Period, Rate, Share, Whole, bits_per_second
+from testbed.scenario.units import BANDWIDTH, Bandwidth, Period, Rate, Share, Whole, bits_per_second, whole_number
 
 _DEFAULT_REQUESTS = 1000
+_MOST_PRELOADED = 2_000_000
 
 
 def _both_ends(value: Any) -> Any:
@@ -43,6 +44,25 @@ BandwidthRange = Annotated[
     ),
 ]
 Count = Annotated[Whole, Field(ge=1, le=MAX_REQUESTS)]
+
+
+def _read_preload(value: Any) -> int | str:
+    if str(value).strip().lower() == "auto":
+        return "auto"
+    try:
+        count = whole_number(value)
+    except ValueError:
+        raise ValueError(f"expected auto or a whole number, not {value!r}") from None
+    if not 0 <= count <= _MOST_PRELOADED:
+        raise ValueError(f"must be from 0 to {_MOST_PRELOADED:,}, not {value}")
+    return count
+
+
+Preload = Annotated[
+    int | Literal["auto"],
+    PlainValidator(_read_preload),
+    WithJsonSchema({"type": ["integer", "string"], "title": f"`auto`, or a whole number up to {_MOST_PRELOADED:,}"}),
+]
 
 
 class HotspotSection(Section):
@@ -96,8 +116,8 @@ class TrafficSection(Section):
     """A request is a packet from its source host; or an HTTP call, dealt to the controllers in turn."""
     warmup: Whole = Field(default=0, ge=0)
     """This many of the first requests are left out of the statistics."""
-    preload: Whole = Field(default=0, ge=0, le=2_000_000)
-    """Start from the flows that this many earlier requests leave, routed serially, in place of an empty network."""
+    preload: Preload = 0
+    """Start from the flows that this many earlier requests leave. `auto` takes enough for a steady state."""
 
     @classmethod
     def implied(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -107,7 +127,7 @@ class TrafficSection(Section):
     def _fits_together(self) -> Self:
         if len(given := [key for key in TRAFFIC_SOURCES if getattr(self, key)]) > 1:
             raise ValueError(f"{' and '.join(given)} each say how many requests there are; give only one")
-        if self.trace and (self.hotspot or self.pairs != "uniform" or self.preload):
+        if self.trace and (self.hotspot or self.pairs != "uniform" or self.preload not in (0, "auto")):
             raise ValueError("a trace names every request's switches, so it cannot go with hotspot, pairs or preload")
         if self.lifetimes == "exponential" and not self.lifetime:
             raise ValueError("exponential lifetimes need their mean, as lifetime")
@@ -116,6 +136,4 @@ class TrafficSection(Section):
             raise ValueError(f"the phases have {total} requests; the limit is {MAX_REQUESTS}")
         if self.warmup >= total and not self.trace:
             raise ValueError(f"a warmup of {self.warmup} leaves none of the {total} requests to measure")
-        if self.preload and self.lifetime:
-            raise ValueError("preloaded flows last until evicted, so preload cannot go with lifetime; use warmup")
         return self

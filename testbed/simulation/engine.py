@@ -47,7 +47,7 @@ class Simulation:
         """An interrupted run still returns what it has."""
         history = self.history
         for node in self.nodes:
-            node.call(Controller.start)
+            node.start()
         for at, fault, begins in timeline(self._plan.faults):
             self.clock.at(at, self._fault, fault, begins)
         with on_interrupt(lambda _: setattr(history, "failure", "interrupted")):

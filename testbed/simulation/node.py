@@ -60,11 +60,15 @@ class Node:
         self.up, self._timer = False, math.inf
         self.life += 1
 
+    def start(self, stored: list[Update[Operation]] | None = None) -> None:
+        self.call(Controller.start, stored)
+        self.call(Controller.age_preload, 0.0)
+
     def restart(self) -> None:
         stored: list[Update[Operation]] = [a.update for a in self._history.applied if a.controller == self.me]
         self.controller, self.up = Controller(self.me, self._config), True
         self.life += 1
-        self.call(Controller.start, stored)
+        self.start(stored)
 
     def thaw(self) -> None:
         backlog, self._backlog, self.paused = self._backlog, [], False

@@ -11,12 +11,12 @@ from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
-from testbed.experiment import Engine
 from testbed.plan.plan import make_plan
 from testbed.scenario.loading import validate
 from testbed.scenario.problems import Problem, ScenarioError
 from testbed.scenario.schema import Scenario
 from testbed.scenario.spelling import spelled, squashed
+from testbed.schedule.turns import Engine, for_trial
 from testbed.sweep.draft import Draft, Setting
 from testbed.sweep.parcels import fingerprint
 from testbed.sweep.schema import SweepFile, label_of
@@ -123,11 +123,10 @@ def _cells(base: Draft, axes: dict[str, Axis]) -> list[tuple[dict[str, str], Sce
 
 
 def _checked(draft: Draft) -> Scenario:
-    scenario = validate(Scenario, draft)
-    # Routing a whole preload takes seconds for each cell, and finds nothing that its first request does not.
-    traffic = scenario.traffic.model_copy(update={"preload": min(scenario.traffic.preload, 1)})
+    """The cells are a sweep's only arms, so a scenario's own baselines are not played."""
+    scenario = validate(Scenario, draft).model_copy(update={"baselines": []})
     with draft.locating():
-        make_plan(scenario.model_copy(update={"traffic": traffic}))
+        make_plan(scenario, preloaded=False)
     return scenario
 
 
@@ -139,8 +138,7 @@ def _in_cells(problem: Problem, cells: list[str]) -> Problem:
 def _runs(labels: dict[str, str], scenario: Scenario, engine: Engine, repeats: int) -> Iterable[Run]:
     cell = fingerprint(scenario)
     for index in range(repeats):
-        seeded = scenario.model_copy(update={"seed": (scenario.seed + index) % 2**63})
-        yield Run(labels, index + 1, seeded, f"{cell} {engine} {index}")
+        yield Run(labels, index + 1, for_trial(scenario, index + 1), f"{cell} {engine} {index}")
 
 
 def _cell_name(labels: dict[str, str]) -> str:

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -9,9 +10,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from testbed.errors import InputError, TestbedError
-from testbed.experiment import Engine
 from testbed.scenario.loading import load_scenario
-from testbed.sweep.job import Job, Result
+from testbed.sweep.job import Job, Result, Task
 from testbed.sweep.parcels import pack, pack_scenario, unpack
 from testbed.sweep.slots import Results, SlotLost, deal
 
@@ -80,7 +80,7 @@ def _run_anywhere(client: Any, jobs: Sequence[Job]) -> Results:
         future.release()
 
 
-def _run_on(client: Any, hosts: set[str], job: Job) -> Result:
+def _run_on(client: Any, hosts: set[str], job: Job) -> list[Result]:
     future = _submit(client, job, workers=sorted(hosts))
     while True:
         try:
@@ -94,23 +94,26 @@ def _run_on(client: Any, hosts: set[str], job: Job) -> Result:
 
 
 def _submit(client: Any, job: Job, **where: Any) -> Any:
-    return client.submit(_perform_parcel, pack_scenario(job.scenario), job.engine, job.keep, pure=False, **where)
+    parcels = {task.folder.name: pack_scenario(task.scenario) for task in job.tasks}
+    return client.submit(_perform_parcels, parcels, replace(job, tasks=[]), pure=False, **where)
 
 
-def _collect(future: Any, job: Job) -> Result:
+def _collect(future: Any, job: Job) -> list[Result]:
     if future.cancelled():
         raise TestbedError("the Dask scheduler was lost")
     if error := future.exception():  # such as a run that killed each worker that tried it
-        return Result(error=f"{type(error).__name__}: {error}")
-    answer: tuple[Result, bytes] = future.result()
-    result, parcel = answer
-    unpack(parcel, job.folder)
-    return result
+        return job.failed(f"{type(error).__name__}: {error}")
+    answer: tuple[list[Result], list[bytes]] = future.result()
+    for task, parcel in zip(job.tasks, answer[1], strict=True):
+        unpack(parcel, task.folder)
+    return answer[0]
 
 
-def _perform_parcel(parcel: bytes, engine: Engine, keep: bool) -> tuple[Result, bytes]:
-    with TemporaryDirectory(prefix="testbed-") as name:
-        inputs, folder = Path(name, "inputs"), Path(name, "run")
-        unpack(parcel, inputs)
-        result = Job(load_scenario(inputs / "scenario.yaml"), engine, folder, keep).perform()
-        return result, pack(folder)
+def _perform_parcels(parcels: dict[str, bytes], job: Job) -> tuple[list[Result], list[bytes]]:
+    """The job comes without its tasks, whose paths mean nothing here."""
+    with TemporaryDirectory(prefix="testbed-") as temporary:
+        tasks = []
+        for name, parcel in parcels.items():
+            unpack(parcel, inputs := Path(temporary, "inputs", name))
+            tasks.append(Task(load_scenario(inputs / "scenario.yaml"), Path(temporary, "runs", name)))
+        return replace(job, tasks=tasks).perform(), [pack(task.folder) for task in tasks]

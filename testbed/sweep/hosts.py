@@ -3,11 +3,12 @@
 import shutil
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
 from testbed.analysis.stored import read_run
 from testbed.errors import InputError, TestbedError
 from testbed.remote.connection import connect
-from testbed.remote.run import run_on_host
+from testbed.remote.run import play_turn_on_host
 from testbed.sweep.job import Job, Result, result_of
 from testbed.sweep.slots import Results, SlotLost, deal
 
@@ -19,19 +20,21 @@ def run_on_hosts(hosts: Sequence[str], jobs: Sequence[Job], warn: Callable[[str]
     yield from deal(jobs, [partial(_run_on, host) for host in dict.fromkeys(hosts)], warn)
 
 
-def _run_on(host: str, job: Job) -> Result:
-    job.folder.mkdir(parents=True)
+def _run_on(host: str, job: Job) -> list[Result]:
     try:
-        run_on_host(host, job.scenario, job.folder, job.engine, oracle=False)
-    except InputError as error:  # the scenario was checked here, so it is the host that cannot be used
-        shutil.rmtree(job.folder)
+        play_turn_on_host(host, {task.folder: task.scenario for task in job.tasks}, job.engine, job.design)
+    except InputError as error:  # the scenarios were checked here, so it is the host that cannot be used
         raise SlotLost(f"{host}: {error}") from None
     except TestbedError as error:
-        return Result(error=str(error))
+        return job.failed(str(error))
+    return [_result_in(task.folder, job.keep) for task in job.tasks]
+
+
+def _result_in(folder: Path, keep: bool) -> Result:
     try:
-        result = result_of(read_run(job.folder).summary)
+        result = result_of(read_run(folder).summary)
     except InputError as error:
         return Result(error=str(error))
-    if not (job.keep or result.error):
-        shutil.rmtree(job.folder)
+    if not (keep or result.error):
+        shutil.rmtree(folder)
     return result

@@ -1,68 +1,76 @@
-"""One run of a sweep, wherever it is carried out."""
+"""The runs of a sweep that are played at once, wherever that is done. Most often it is one."""
 
 import gc
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from controllers.plugins import PluginError
-from testbed.analysis.expectations import check_expectations
+from testbed.analysis.design import Design
 from testbed.analysis.invariants import check_invariants
 from testbed.analysis.scoring import Replay
-from testbed.analysis.summary import Summary, summarise
+from testbed.analysis.summary import Summary, failures_of, summarise
 from testbed.errors import TestbedError
-from testbed.experiment import Engine, Outcome, run_experiment
 from testbed.plan.plan import Plan, make_plan
 from testbed.scenario.schema import Scenario
+from testbed.schedule.playing import Arm, play_turn, require_turn
+from testbed.schedule.turns import Engine
 from testbed.simulation.engine import simulate
 
 Figures = dict[str, float | None]
 MISSED = "expectations.missed"
-_NOT_FIGURES = ("format", "failure", "versions", "host")
+_NOT_FIGURES = ("format", "failure", "versions", "host", "expectations")
 
 
 @dataclass(frozen=True)
 class Result:
     figures: Figures = field(default_factory=dict)
     error: str = ""  # empty if the run succeeded
+    warnings: tuple[str, ...] = ()
+
+
+class Task(NamedTuple):
+    scenario: Scenario
+    folder: Path
 
 
 @dataclass(frozen=True)
 class Job:
-    scenario: Scenario
+    tasks: list[Task]
     engine: Engine
-    folder: Path
-    keep: bool  # whether to write the folder; true for every emulated run
+    design: Design
+    keep: bool  # whether to write the folders; true for every emulated run
 
-    def perform(self) -> Result:
+    def perform(self) -> list[Result]:
         gc.collect()  # the last run's history is held by a cycle, and its compact records seldom prompt a collection
         try:
-            plan = make_plan(self.scenario)
-            if self.keep:
-                return result_of(run_experiment(plan, self.engine, self.folder, oracle=False, report=False).summary)
-            return result_of(_simulate_in_memory(plan))
+            arms = [Arm(folder.name, make_plan(scenario), folder) for scenario, folder in self.tasks]
+            if not self.keep:
+                return [result_of(_simulate_in_memory(arm.plan)) for arm in arms]
+            require_turn([arm.plan for arm in arms], self.engine)
+            return list(map(result_of, play_turn(arms, self.engine, self.design)))
         except (TestbedError, PluginError) as error:
-            return Result(error=str(error))
+            return self.failed(str(error))
         except Exception as error:  # whatever one run meets, the others go on
-            return Result(error=f"{type(error).__name__}: {error}")
+            return self.failed(f"{type(error).__name__}: {error}")
+
+    def failed(self, error: str) -> list[Result]:
+        return [Result(error=error)] * len(self.tasks)
 
 
 def result_of(summary: Summary) -> Result:
     """A missed expectation is a figure, not a failure: to leave such runs out would flatter the means."""
-    summary = dict(summary)
-    verdicts = summary.pop("expectations", None)
     figures = dict(_numbers("", {name: value for name, value in summary.items() if name not in _NOT_FIGURES}))
-    if verdicts:
+    if verdicts := summary.get("expectations"):
         figures[MISSED] = sum(not verdict["held"] for verdict in verdicts)
-    return Result(figures, "; ".join(Outcome(Path(), summary, None).failures[:3]))
+    return Result(figures, "; ".join(failures_of(summary)[:3]), tuple(summary["warnings"]))
 
 
 def _simulate_in_memory(plan: Plan) -> Summary:
     history = simulate(plan)
     replay = Replay(plan, history)
-    summary = summarise(plan, "simulate", history, replay, check_invariants(plan, history, replay))
-    return {**summary, "expectations": check_expectations(plan.scenario.expect, summary)}
+    return summarise(plan, "simulate", history, replay, check_invariants(plan, history, replay))
 
 
 def _numbers(name: str, value: Any) -> Iterator[tuple[str, float | None]]:

@@ -17,7 +17,7 @@ _SPAWN = multiprocessing.get_context("spawn")
 
 
 def run_here(jobs: Sequence[Job], warn: Callable[[str], None]) -> Results:
-    """Emulated runs go one at a time: they would disturb each other's latency."""
+    """Emulated jobs go one at a time: they would disturb each other's latency."""
     count = 1 if any(job.engine == "emulate" for job in jobs) else min(_cores(), len(jobs))
     workers = [_Worker() for _ in range(count)]
     try:
@@ -36,18 +36,18 @@ class _Worker:
     def __init__(self) -> None:
         self._start()
 
-    def perform(self, job: Job) -> Result:
+    def perform(self, job: Job) -> list[Result]:
         if not self._process.is_alive():
             self._start()
         try:
             self._pipe.send(job)
-            result: Result = self._pipe.recv()
+            results: list[Result] = self._pipe.recv()
         except (EOFError, OSError):
             self._process.join()
             code = self._process.exitcode or 0
             how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
-            return Result(error=f"its process {how}")
-        return result
+            return job.failed(f"its process {how}")
+        return results
 
     def stop(self) -> None:
         self._process.kill()
@@ -60,7 +60,7 @@ class _Worker:
         theirs.close()
 
 
-def _serve(pipe: "Connection[Result, Job]") -> None:
+def _serve(pipe: "Connection[list[Result], Job]") -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the sweep to handle
     Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, BrokenPipeError):

@@ -7,15 +7,18 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from datetime import timedelta
+from itertools import groupby
 from pathlib import Path
 
+from testbed.analysis.design import Design
 from testbed.analysis.folder import create_folder
 from testbed.errors import InputError, TestbedError
 from testbed.interrupts import on_interrupt
 from testbed.scenario.files import save_scenario
+from testbed.schedule.turns import Engine, schedule
 from testbed.sweep import ledger
 from testbed.sweep.cells import Run, Sweep
-from testbed.sweep.job import MISSED, Job, Result
+from testbed.sweep.job import MISSED, Job, Result, Task
 from testbed.sweep.slots import Results
 from testbed.sweep.tables import write_tables
 from testbed.writing import writing_to
@@ -48,12 +51,17 @@ def run_sweep(
             if run.inputs in known and run.id not in done:
                 book.enter(run.id, known[run.inputs])
                 done.add(run.id)
-        # Every cell once, then every cell again: a machine's drift then widens the intervals and biases no cell.
-        left = sorted((run for run in sweep.runs if run.id not in done), key=lambda run: run.repeat)
+        left = [run for run in sweep.runs if run.id not in done]
         say(f"{len(sweep.runs)} runs" + (f", {len(done)} of them done already" if done else "") + f", in {folder}")
         try:
             if left:
-                _run_all(sweep, left, folder, book, runner, keep, say)
+                _run_all(sweep, turns := _turns(left, sweep.engine, say), folder, book, runner, keep, say)
+                # One run that fails takes along all that share its fabric.
+                failed = [run for runs, _ in turns if len(runs) > 1 for run in runs if book.results[run.id].error]
+                if failed:
+                    say(f"{len(failed)} runs that shared a fabric failed; playing each alone")
+                    alone = [turn for run in failed for turn in _turns([run], sweep.engine, say)]
+                    _run_all(sweep, alone, folder, book, runner, keep, say)
         finally:
             write_tables(folder, sweep, book.results)
         return book.results
@@ -77,25 +85,49 @@ def resumable(folder: Path) -> Iterator[None]:
         raise TestbedError(f"interrupted; to go on, repeat the command with --out {shlex.quote(str(folder))}") from None
 
 
+def _turns(runs: list[Run], engine: Engine, say: Say) -> list[tuple[list[Run], Design]]:
+    """The cells are the arms, and each repeat is a trial. A machine's drift then biases no cell."""
+    turns = []
+    for _, group in groupby(sorted(runs, key=lambda run: run.repeat), lambda run: run.repeat):
+        trial = list(group)
+        turns += [
+            ([trial[arm] for arm in arms], design) for arms, design in schedule([run.scenario for run in trial], engine)
+        ]
+    for words in dict.fromkeys(filter(None, (design.words for _, design in turns))):
+        say(words)
+    return turns
+
+
 def _run_all(
-    sweep: Sweep, runs: list[Run], folder: Path, book: ledger.Ledger, runner: Runner, keep: bool, say: Say
+    sweep: Sweep,
+    turns: list[tuple[list[Run], Design]],
+    folder: Path,
+    book: ledger.Ledger,
+    runner: Runner,
+    keep: bool,
+    say: Say,
 ) -> None:
-    jobs = [Job(run.scenario, sweep.engine, folder / run.folder, keep or sweep.engine == "emulate") for run in runs]
-    for job in jobs:
-        if job.folder.exists():  # of a try that failed or was cut short
-            shutil.rmtree(job.folder)
+    keep = keep or sweep.engine == "emulate"
+    jobs = [
+        Job([Task(r.scenario, folder / r.folder) for r in runs], sweep.engine, design, keep) for runs, design in turns
+    ]
+    tasks = [task for job in jobs for task in job.tasks]
+    for task in tasks:
+        if task.folder.exists():  # of a try that failed or was cut short
+            shutil.rmtree(task.folder)
     write_tables(folder, sweep, book.results)
     began = written = time.monotonic()
     with closing(runner(jobs, say)) as results:
-        for count, (index, result) in enumerate(results, 1):
-            if result.error and not (jobs[index].folder / "scenario.yaml").exists():
-                jobs[index].folder.mkdir(parents=True, exist_ok=True)
-                save_scenario(runs[index].scenario, jobs[index].folder)
-            book.enter(runs[index].id, result)
-            now, remaining = time.monotonic(), len(runs) - count
+        ended = (pair for index, found in results for pair in zip(turns[index][0], found, strict=True))
+        for count, (run, result) in enumerate(ended, 1):
+            if result.error and not (folder / run.folder / "scenario.yaml").exists():
+                (folder / run.folder).mkdir(parents=True, exist_ok=True)
+                save_scenario(run.scenario, folder / run.folder)
+            book.enter(run.id, result)
+            now, remaining = time.monotonic(), len(tasks) - count
             time_left = timedelta(seconds=round((now - began) / count * remaining))
-            status = f"failed: {result.error}" if result.error else "ok"
-            say(f"[{len(sweep.runs) - remaining}/{len(sweep.runs)}, {time_left} left] {runs[index]}: {status}")
+            status = f"failed: {result.error}" if result.error else "; warning: ".join(["ok", *result.warnings])
+            say(f"[{len(sweep.runs) - remaining}/{len(sweep.runs)}, {time_left} left] {run}: {status}")
             if now - written > _TABLES_EVERY_S:
                 write_tables(folder, sweep, book.results)
                 written = time.monotonic()

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, ValidationInfo
 
-from testbed.experiment import Engine
 from testbed.scenario.files import beside_the_scenario
 from testbed.scenario.section import Section, written
 from testbed.scenario.units import Whole
+from testbed.schedule.turns import Engine
 
 RUN_COLUMNS = ("repeat", "seed", "status", "error", "folder")
 COUNT_COLUMN = "runs"

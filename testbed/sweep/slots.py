@@ -8,9 +8,9 @@ from threading import Thread
 from testbed.errors import TestbedError
 from testbed.sweep.job import Job, Result
 
-Slot = Callable[[Job], Result]
-# Each job's index and result, as it ends. Closing it stops whatever still runs.
-Results = Generator[tuple[int, Result], None, None]
+Slot = Callable[[Job], list[Result]]
+# Each job's index and results, as it ends. Closing it stops whatever still runs.
+Results = Generator[tuple[int, list[Result]], None, None]
 
 
 class SlotLost(TestbedError):
@@ -20,7 +20,7 @@ class SlotLost(TestbedError):
 def deal(jobs: Sequence[Job], slots: Sequence[Slot], warn: Callable[[str], None]) -> Results:
     """A lost slot's job goes to another."""
     waiting, idle = deque(range(len(jobs))), deque(slots)
-    ended: SimpleQueue[tuple[Slot, int, Result | Exception]] = SimpleQueue()
+    ended: SimpleQueue[tuple[Slot, int, list[Result] | Exception]] = SimpleQueue()
 
     def work(slot: Slot, index: int) -> None:
         try:
@@ -35,7 +35,7 @@ def deal(jobs: Sequence[Job], slots: Sequence[Slot], warn: Callable[[str], None]
             busy += 1
         slot, index, result = ended.get()
         busy -= 1
-        if isinstance(result, Result):
+        if isinstance(result, list):
             idle.append(slot)
             yield index, result
         elif isinstance(result, SlotLost) and (busy or idle):

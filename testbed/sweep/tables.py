@@ -9,6 +9,7 @@ from itertools import groupby
 from pathlib import Path
 
 from testbed.analysis.statistics import across
+from testbed.analysis.sweeps import WARNINGS
 from testbed.sweep.cells import Sweep
 from testbed.sweep.job import Result
 from testbed.sweep.schema import COUNT_COLUMN, RUN_COLUMNS
@@ -38,12 +39,12 @@ def mean_and_ci95(values: Sequence[float]) -> tuple[float | None, float | None]:
 
 
 def _run_rows(folder: Path, sweep: Sweep, results: Mapping[str, Result], figures: list[str]) -> Iterator[Row]:
-    yield [*sweep.axes, *RUN_COLUMNS, *figures]
+    yield [*sweep.axes, *RUN_COLUMNS, *figures, WARNINGS]
     for run in sweep.runs:
         if result := results.get(run.id):
             status, kept = "failed" if result.error else "ok", run.folder if (folder / run.folder).is_dir() else ""
             about = run.repeat, run.scenario.seed, status, " ".join(result.error.split()), kept
-            yield [*run.labels.values(), *about, *map(result.figures.get, figures)]
+            yield [*run.labels.values(), *about, *map(result.figures.get, figures), " | ".join(result.warnings)]
 
 
 def _cell_rows(sweep: Sweep, results: Mapping[str, Result], figures: list[str]) -> Iterator[Row]:

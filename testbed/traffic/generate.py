@@ -14,7 +14,7 @@ from testbed.traffic.requests import Requests
 from testbed.traffic.trace import read_trace
 
 # The columns that a trace may have, and the keys that would draw them otherwise.
-_DRAWN_BY = {"at_s": ("rate", "arrivals"), "bps": ("bandwidth",), "lifetime_s": ("lifetime",)}
+_DRAWN_BY = {"at_s": ("rate",), "bps": ("bandwidth",), "lifetime_s": ("lifetime",)}
 
 
 def generate_requests(traffic: TrafficSection, topology: Topology, seed: int) -> Requests:
@@ -35,14 +35,25 @@ def generate_requests(traffic: TrafficSection, topology: Topology, seed: int) ->
     if problems:
         raise ScenarioError(*problems)
     drawn = _draw(traffic, [PhaseSection(requests=count)], topology, random)
-    return replace(drawn, **trace.columns, notes=trace.notes)
+    notes = trace.notes
+    # Not refused, so that --set traffic.trace=FILE works on the bundled scenarios.
+    if "at_s" in trace.columns and traffic.arrivals != defaults.arrivals:
+        notes += (f"{traffic.trace.name} has its own times, so traffic.arrivals is not used",)
+    return replace(drawn, **trace.columns, notes=notes)
 
 
-def generate_preload(traffic: TrafficSection, topology: Topology, seed: int) -> Requests:
+def generate_preload(traffic: TrafficSection, count: int, topology: Topology, seed: int) -> Requests:
     """The requests that came before the run, like those of its first phase."""
     first = traffic.phases[0] if traffic.phases else PhaseSection(requests=1)
-    phase = first.model_copy(update={"requests": traffic.preload})
+    phase = first.model_copy(update={"requests": count})
     return _draw(traffic, [phase], topology, np.random.default_rng([seed, 1]))
+
+
+def expected_end_s(traffic: TrafficSection) -> float:
+    """When the last request leaves if the gaps are even. A trace has no such time."""
+    phases = traffic.phases or ([PhaseSection(requests=traffic.requests)] if traffic.requests else [])
+    gaps_s = [1 / (phase.rate or traffic.rate) for phase in phases]
+    return sum(phase.requests * gap_s for phase, gap_s in zip(phases, gaps_s, strict=True)) - sum(gaps_s[-1:])
 
 
 def traffic_problems(traffic: TrafficSection, topology: Topology) -> list[Problem]:

@@ -1,22 +1,34 @@
 """testbed compare"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from rich.console import Console
 
-from testbed.cli.options import Export, Junit
+from testbed.cli.options import Export, Junit, Overrides
 from testbed.errors import InputError, TestbedError
+from testbed.scenario.bundled import find_scenario
 
 
 def compare(
-    folders: Annotated[
+    what: Annotated[
         list[Path],
-        typer.Argument(metavar="DIR DIR...", help="Runs or trials; the first is the baseline.", show_default=False),
+        typer.Argument(
+            metavar="A B...",
+            help="Scenarios to play side by side, or the folders of runs or trials. The first is the baseline.",
+            show_default=False,
+        ),
     ],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For report.html and report.md; else runs/compare/TIME.")
+        Path | None, typer.Option(metavar="DIR", help="For the reports and any runs; else runs/compare/TIME.")
+    ] = None,
+    engine: Annotated[
+        Literal["emulate", "simulate"] | None, typer.Option(help="For scenarios; else emulate.", show_default=False)
+    ] = None,
+    overrides: Overrides = None,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="For scenarios; else 1 on a shared fabric, and otherwise 5.")
     ] = None,
     export: Export = None,
     fail_on_regression: Annotated[
@@ -27,34 +39,58 @@ def compare(
     ] = "5%",
     junit: Junit = None,
 ) -> None:
-    """Set runs side by side: latency, suboptimality, and the differences with their confidence intervals."""
-    from testbed.analysis.comparison import changes, read_sides
+    """Set scenarios or stored runs side by side: their figures, and the differences with their verdicts."""
+    from testbed.analysis.comparison import changes
     from testbed.analysis.folder import create_folder
+    from testbed.analysis.sides import read_sides
+    from testbed.cli.sides import play_sides
     from testbed.report import publish
     from testbed.report.compare import comparison_page, regression_checks
     from testbed.report.junit import write_junit
     from testbed.report.terminal import print_page
 
-    if len(folders) < 2:
-        raise InputError("give at least two folders to compare; `testbed report` shows one")
-    share = _share(tolerance)
-    baseline, *others = sides = read_sides(folders)
+    if len(what) < 2:
+        raise InputError("give at least two scenarios or folders to compare; `testbed report` shows one folder")
+    share, folder, failures = _share(tolerance), None, list[str]()
+    if files := _scenarios(what):
+        folder, what, failures = play_sides(files, overrides or (), engine or "emulate", trials, out)
+    elif engine or overrides or trials:
+        raise InputError("--engine, --set and --trials are for scenarios, and these are folders of results")
+    try:
+        baseline, *others = sides = read_sides(what)
+    except InputError:
+        if failures:  # which left a side with nothing
+            raise TestbedError("\n".join([*failures, f"results: {folder}"])) from None
+        raise
     if (fail_on_regression or junit) and len({side.summary["engine"] for side in sides}) > 1:
         raise InputError("these runs are from different engines, so a difference between them is no regression")
-    found = [change for side in others for change in changes(baseline, side, share)]
+    found = {side: changes(baseline, side, share) for side in others}
     page = comparison_page(sides, found, share)
-    folder = create_folder("compare", out)
+    folder = folder or create_folder("compare", out)
     print_page(Console(), page)
     publish.write_markdown(page, folder)
     typer.echo(f"report: {publish.write_html(page, folder)}")
     if export:
         publish.export(page, export)
-    suites = {side.label: regression_checks(baseline, side, found) for side in others}
+    suites = {side.label: regression_checks(baseline, side, own) for side, own in found.items()}
     if junit:
         write_junit(junit, suites)
-    failed = [(label, check) for label, checks in suites.items() for check in checks if check.status == "failure"]
-    if fail_on_regression and failed:
-        raise TestbedError("\n".join(f"{label}: {check.name}: {check.message}" for label, check in failed))
+    for label, checks in suites.items() if fail_on_regression else ():
+        failures += [f"{label}: {check.name}: {check.message}" for check in checks if check.status == "failure"]
+    if failures:
+        raise TestbedError("\n".join(failures))
+
+
+def _scenarios(paths: list[Path]) -> list[Path]:
+    """The files, if that is what was given. A folder comes before a bundled scenario of its name."""
+    files = {path: found for path in paths if not path.is_dir() and (found := find_scenario(path)).is_file()}
+    if files and (others := [path for path in paths if path not in files]):
+        if not others[0].exists():
+            raise InputError(f"there is no scenario {others[0]}")
+        raise InputError(
+            f"{others[0]} is a folder and {next(iter(files))} is a file; give all folders, or all scenarios"
+        )
+    return [files[path] for path in paths if files]
 
 
 def _share(tolerance: str) -> float:

@@ -21,9 +21,12 @@ consistency:
   model: execution_credits   # or serial, strong, eventual, resource_credits
   level: 5                   # 1 (tightest) to 11
   # adapt: {policy: threshold, target: 1%}
+# baselines: [strong]        # other models to play beside it
 traffic:
   requests: 500
   rate: 50/s
+  arrivals: poisson
+  preload: auto              # start from a steady state, not an empty network
   bandwidth: [1Mbps, 10Mbps]
 # faults:
 #   - {at: 3s, crash: c2, for: 2s}

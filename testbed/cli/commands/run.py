@@ -1,16 +1,13 @@
 """testbed run"""
 
-import os
-import sys
-import time
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+from testbed.cli import STARTED
 from testbed.cli.options import Junit, Overrides, Pcap, ScenarioFile
-from testbed.errors import TestbedError
-from testbed.interrupts import on_interrupt
+from testbed.interrupts import failing_on_interrupt
 
 
 def run(
@@ -30,29 +27,17 @@ def run(
     ] = None,
     junit: Junit = None,
 ) -> None:
-    """Run a scenario, then the same requests through the serialised oracle."""
+    """Run a scenario side by side with its baselines and the serialised oracle."""
     from testbed.cli.runs import Runner
     from testbed.plan.plan import load_plan
+    from testbed.trials import Venue
 
-    with on_interrupt(_interrupted):
+    with failing_on_interrupt():
         plan = load_plan(scenario, [*(overrides or ()), *(["emulation.pcap=true"] if pcap else ())])
         for note in plan.topology.notes:
             typer.echo(f"note: {note}", err=True)
-        runner = Runner(engine, not no_oracle, host, junit)
+        runner = Runner(Venue(engine, not no_oracle, host), junit)
         if trials:
             runner.run_trials(plan, out, trials)
         else:
-            runner.run_once(plan, out, _command_start())
-
-
-def _interrupted(_: int) -> None:
-    raise TestbedError("interrupted")
-
-
-def _command_start() -> float:
-    """By the monotonic clock. It includes starting Python."""
-    if sys.platform != "linux":
-        return time.monotonic()
-    # Not psutil's create_time, which is built on a boot time in whole seconds.
-    started_ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
-    return time.monotonic() - time.clock_gettime(time.CLOCK_BOOTTIME) + started_ticks / os.sysconf("SC_CLK_TCK")
+            runner.run_once(plan, out, STARTED)

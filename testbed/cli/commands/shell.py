@@ -20,7 +20,7 @@ def shell(
     from testbed.plan.plan import load_plan
 
     plan = load_plan(scenario, [*(overrides or ()), *(["emulation.pcap=true"] if pcap else ())])
-    check_machine(plan, "shell")
+    check_machine([plan], "shell")
     folder = create_folder(f"{plan.scenario.name}-shell", out)
     write_inputs(folder, plan)
     typer.echo(f"Starting {len(plan.topology.switches)} switches. Logs and API sockets: {folder / 'logs'}")

@@ -47,7 +47,7 @@ def sweep(
         runner = partial(run_on_hosts, hosts)
     elif loaded.engine == "emulate":
         for scenario in {run.scenario.consistency.model: run.scenario for run in loaded.runs}.values():
-            check_machine(make_plan(scenario))
+            check_machine([make_plan(scenario, preloaded=False)])
     folder = open_folder(loaded.name, out)
     with resumable(folder):
         results = run_sweep(loaded, folder, runner, keep, partial(typer.echo, err=True))

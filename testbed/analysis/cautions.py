@@ -1,0 +1,83 @@
+"""Warnings that a run's figures come from its workload, and not from its protocol."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from controllers.routing.graph import Graph
+from controllers.routing.state import NetworkState
+from testbed.analysis.samples import Values, known
+from testbed.analysis.scoring import Replay
+from testbed.plan.plan import Plan
+
+_GROWTH = 0.1
+_BLOCKS, _FEWEST_IN_A_BLOCK = 10, 20
+_CLEAR_SLOPE = 4.5  # Student's t for 8 degrees of freedom, which a steady run passes once in 500
+_DRIFT = 0.25
+
+
+def cautions(plan: Plan, replay: Replay, samples: dict[str, Values]) -> Iterator[str]:
+    yield from _oversized(plan, samples)
+    harmed = samples["rejected"].any() or samples["overbooked"].any()
+    idle = replay.idle_evictions
+    if not plan.cluster.evict_own and idle and (harmed or idle > len(replay.final.flows) / 100):
+        yield (
+            f"under routing.victims: known, {idle:,} evictions hit a flow that another controller had ended already, "
+            "so the network fills; that comes from the workload and not from weak consistency: use routing.victims: own"
+        )
+    elif trend := _trend(plan, replay, samples["suboptimality"]):
+        yield f"this run is not in a steady state: {trend}, so its figures depend on its length; {_remedy(plan)}"
+
+
+def _oversized(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
+    """Requests that would be rejected even if the network were empty."""
+    requests, rejected = plan.requests, samples["rejected"].nonzero()[0]
+    graph, offered = Graph(plan.cluster.wiring), len(samples["rejected"])
+    suspects = rejected[requests.bps[rejected] > graph.capacity.min()]
+    empty = NetworkState(graph)
+    asked = zip(*(column[suspects].tolist() for column in (requests.src, requests.dst, requests.bps)), strict=True)
+    count = sum(empty.cheapest(*request) is None for request in asked)
+    remedy = "lower traffic.bandwidth, or raise topology.capacity"
+    if count and requests.bps.min() > graph.capacity.max():
+        smallest, widest = requests.bps.min() / 1e6, graph.capacity.max() / 1e6
+        yield (
+            f"no request fits any link: the smallest asks for {smallest:g} Mbit/s, and the widest link has "
+            f"{widest:g} Mbit/s; {remedy}"
+        )
+    elif count:
+        yield f"{count:,} of {offered:,} requests fit no path, even in an empty network; {remedy}"
+    elif offered and not samples["admitted"].any():
+        yield "no request was admitted, so there is no setup time; requests.csv gives the reasons"
+
+
+def _trend(plan: Plan, replay: Replay, suboptimality: Values) -> str | None:
+    """Only the first phase should be steady: a later one is there to bring a change."""
+    traffic, warmup = plan.scenario.traffic, plan.requests.warmup
+    end = traffic.phases[0].requests if traffic.phases else len(plan.requests)
+    live = known(replay.scores.live_flows[warmup:end])
+    if not len(live):
+        return None
+    first, last = live[0], live[-max(1, len(live) // 10) :].mean()
+    # With lifetimes, the number of flows wanders like a Poisson count.
+    wander = 3 * math.sqrt(2 * last) if np.isfinite(plan.requests.lifetime_s).any() else 0
+    if last - first > max(_GROWTH * last, wander):
+        return f"its live flows grew from {first:,.0f} to {live[-1]:,.0f}"
+    scored = known(suboptimality[: max(0, end - warmup)])
+    if plan.faults or len(scored) < _BLOCKS * _FEWEST_IN_A_BLOCK or not scored.any():
+        return None
+    means, places = np.array([block.mean() for block in np.array_split(scored, _BLOCKS)]), np.arange(_BLOCKS)
+    slope, start = np.polyfit(places, means, 1)
+    error = math.sqrt(((means - start - slope * places) ** 2).sum() / (_BLOCKS - 2) / (_BLOCKS * places.var()))
+    if abs(slope) > _CLEAR_SLOPE * error and abs(slope) * _BLOCKS > _DRIFT * means.mean():
+        return f"its mean suboptimality went from {means[0]:.3g}% in the first tenth to {means[-1]:.3g}% in the last"
+    return None
+
+
+def _remedy(plan: Plan) -> str:
+    traffic = plan.scenario.traffic
+    if traffic.trace or plan.scenario.switches.table_size:
+        return "traffic.preload cannot be used here, so leave out the start with traffic.warmup"
+    if not traffic.preload:
+        return "set traffic.preload: auto"
+    return "give traffic.preload a larger number, or leave out the start with traffic.warmup"

@@ -1,0 +1,132 @@
+"""One side of a comparison: a setting, and its run in each trial."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from testbed.analysis import trials
+from testbed.analysis.measures import same_requests, samples, value_of
+from testbed.analysis.statistics import Estimate, Interval, across, by_blocks
+from testbed.analysis.stored import Run, read_run
+from testbed.analysis.summary import Summary
+from testbed.figures import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    label: str
+    folder: Path
+    runs: tuple[Run, ...]
+    whole: bool  # no run stopped early, and no trial is missing
+
+    @property
+    def summary(self) -> Summary:
+        return self.runs[0].summary
+
+    def values(self, figure: Figure) -> list[float]:
+        """Of each run, or NaN. Counts of requests become percentages of those offered."""
+        return [value_of(figure, run) * scale_of(figure, run) for run in self.runs]
+
+    def estimate(self, figure: Figure) -> Estimate | None:
+        """Across the trials. One run says nothing about other seeds, so it has no interval."""
+        least = 0.0
+        if isinstance(figure.statistic, int) and self.summary["latency"] == "modelled" and len(self.runs) > 1:
+            # Modelled times come in steps, so a few trials can share a percentile that the next would not.
+            within = (in_blocks(figure, run) for run in self.runs)
+            least = sum(found.variance for found in within if found and found.parts) / len(self.runs) ** 2
+        return across(self.values(figure), least)
+
+    def interval(self, figure: Figure) -> Interval | None:
+        """That something did not happen in a few trials does not show that it never will."""
+        if (estimate := self.estimate(figure)) is None:
+            return None
+        return estimate.interval if any(estimate.parts) else Interval(0.0, None)
+
+    def is_paired_with(self, other: "Side") -> bool:
+        """Whether they had the same seeds and requests, trial by trial."""
+        seeds = ([run.settings.get("seed") for run in side.runs] for side in (self, other))
+        return next(seeds) == next(seeds) and all(map(same_requests, self.runs, other.runs))
+
+
+def scale_of(figure: Figure, run: Run) -> float:
+    return 100 / (run.summary["requests"]["offered"] or math.nan) if figure.counts_requests else 1
+
+
+def in_blocks(figure: Figure, run: Run) -> Estimate | None:
+    """None for a figure that is not taken over the requests."""
+    if not figure.sample:
+        return None
+    values = samples(run)[figure.sample] * (100 if figure.counts_requests else 1)
+    return by_blocks(values, figure.statistic if isinstance(figure.statistic, int) else None)
+
+
+def arms_of(runs: Sequence[Run]) -> list[Side]:
+    """The trials of one scenario as sides: first the run itself, then each arm that was played beside it every time."""
+    names = [name for name in runs[0].beside if all(name in run.beside for run in runs)]
+    arms = {"this run": tuple(runs), **{name: tuple(run.beside[name] for run in runs) for name in names}}
+    return [Side(name, own[0].folder, own, all(run.summary["complete"] for run in own)) for name, own in arms.items()]
+
+
+def read_sides(folders: Sequence[Path]) -> list[Side]:
+    found = []
+    for folder in folders:
+        if (folder / trials.MARKER).exists():
+            stored = trials.read_trials(folder)
+            found.append((tuple(stored.runs.values()), len(stored.runs) >= stored.planned))
+        else:
+            run = read_run(folder)
+            found.append(((run,), run.summary["complete"]))
+    labels = _labels([runs[0].summary["name"] for runs, _ in found], folders)
+    return [Side(label, folder, *rest) for label, folder, rest in zip(labels, folders, found, strict=True)]
+
+
+def _labels(names: list[str], folders: Sequence[Path]) -> list[str]:
+    """The first way of naming them that tells all apart."""
+    ways = (names, [folder.absolute().name for folder in folders], list(map(str, folders)))
+    numbered = [f"{folder} ({number})" for number, folder in enumerate(folders, 1)]
+    return next((way for way in ways if len(set(way)) == len(way)), numbered)
+
+
+def differing_settings(sides: Sequence[Side]) -> dict[str, list[str]]:
+    """The scenario keys, versions and engine that are not the same on every side."""
+    settings = [
+        {"engine": run.summary["engine"], **run.settings}
+        | {f"{name} version": str(version) for name, version in run.summary["versions"].items()}
+        for run in (side.runs[0] for side in sides)
+    ]
+    keys = dict.fromkeys(key for own in settings for key in own if key != "name")
+    values = {key: [own.get(key, "-") for own in settings] for key in keys}
+    return {key: found for key, found in values.items() if len(set(found)) > 1}
+
+
+def caveats(sides: Sequence[Side]) -> Iterator[str]:
+    """Why the comparison may not be fair."""
+    baseline = sides[0]
+    for side in sides[1:]:
+        ours, theirs, both = baseline.runs[0], side.runs[0], f"{baseline.label} and {side.label}"
+        if ours.summary["engine"] != theirs.summary["engine"]:
+            yield f"{both} ran on different engines, so one latency is measured and the other modelled"
+        if ours.summary["host"] != theirs.summary["host"]:
+            yield f"{both} ran on different hosts, which changes any measured latency"
+        if len({run.summary.get("emulation", {}).get("datapath") for run in (ours, theirs)} - {None}) > 1:
+            yield f"{both} ran on different datapaths"
+        if not all(map(same_requests, baseline.runs, side.runs)):
+            yield f"{both} played different requests"
+        if _links(ours) != _links(theirs):
+            yield f"{both} ran on different networks"
+    for side in sides:
+        if not side.whole:
+            yield f"{side.label} is incomplete"
+        yield from (f"{side.label}: {doubt}" for doubt in doubts(side.runs))
+
+
+def doubts(runs: Sequence[Run]) -> list[str]:
+    """The runs' own warnings and broken invariants, each once."""
+    found = [warning for run in runs for warning in run.summary["warnings"]]
+    found += [f"invariant {name} is broken" for run in runs for name in run.summary["violations"]]
+    return list(dict.fromkeys(found))
+
+
+def _links(run: Run) -> dict[frozenset[str], object]:
+    return {frozenset((a, b)): properties for a, b, properties in run.topology.edges(data=True)}

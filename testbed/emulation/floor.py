@@ -1,0 +1,58 @@
+"""The bare floor controller, in the place of a cluster."""
+
+import select
+import socket
+from collections import Counter
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from controllers.routing.operations import Admit
+from controllers.routing.records import Record
+from controllers.runtime import layout
+from controllers.runtime.supervision import Command, Status, TrafficBegins
+from testbed.emulation.processes import Processes
+from testbed.plan.plan import Plan
+from testbed.simulation.engine import simulate
+
+
+class Floor:
+    """It installs the paths that the simulated oracle takes, so its decisions are on record before it starts."""
+
+    def __init__(self, plan: Plan, folder: Path, processes: Processes, lane: int) -> None:
+        self._wiring, self._processes, self._lane = plan.cluster.wiring, processes, lane
+        self._decisions = simulate(plan).applied
+        self._address = layout.openflow_socket(folder, 0)
+        self._start_s = 0.0
+        self.targets = [f"unix:{self._address}"]
+
+    async def start(self) -> None:
+        flows = [op.flow for applied in self._decisions if isinstance(op := applied.update.op, Admit)]
+        self._ready, theirs = socket.socketpair()
+        with theirs, socket.socket(socket.AF_UNIX) as server:
+            server.bind(str(self._address))
+            server.listen(4096)
+            arguments = server, self._wiring, flows, self._lane, theirs
+            self._processes.fork("floor", "controllers.runtime.floor:serve", *arguments)
+
+    def tell(self, command: Command) -> None:
+        if isinstance(command, TrafficBegins):
+            self._start_s = command.at
+
+    async def report(self, in_full: bool = False) -> list[Status]:
+        ready = bool(select.select([self._ready], [], [], 0)[0])
+        confirmed = self._wiring.switches * ready
+        return [
+            Status(
+                confirmed_switches=confirmed, connected=ready, ready=ready, agreed=True, idle=True, vector=(), counts={}
+            )
+        ]
+
+    async def counts(self) -> Counter[str]:
+        return Counter()
+
+    def records(self) -> list[Record]:
+        return [replace(applied, at=applied.at + self._start_s) for applied in self._decisions if self._start_s]
+
+    def remove_api_sockets(self) -> None:
+        """It has no API."""

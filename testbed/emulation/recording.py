@@ -1,0 +1,77 @@
+"""One arm's history, as it is put together from its hosts and its controllers."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from controllers.routing.records import Applied, Event, Served
+from testbed.analysis.history import History, Observations
+from testbed.emulation.cluster import Cluster
+from testbed.emulation.floor import Floor
+from testbed.emulation.health import assess
+from testbed.emulation.machine import MachineMeter
+from testbed.plan.plan import Plan
+
+
+class Recording:
+    def __init__(self, plan: Plan, cluster: Cluster | Floor, lane: int) -> None:
+        self.plan, self.cluster, self.lane = plan, cluster, lane
+        self.history = History(Observations(len(plan.requests)), facts={"emulation": {}})
+        self.due = np.full(len(plan.requests), np.nan)  # when each request was to leave, by the monotonic clock
+        # Where it shares the fabric:
+        self.goes_s: list[float] = []  # how long it kept the fabric, each time
+        self.held_s = 0.0  # how long its clock has stood still so far
+        self._held_at_sending_s = np.zeros(len(plan.requests))
+        self._holds: list[tuple[float, float]] = []  # moments, each with `held_s` as it was then
+
+    def note_hold(self, since: float, until: float) -> None:
+        self._holds += [(since, self.held_s), (until, self.held_s + until - since)]
+        self.held_s += until - since
+
+    def note_sending(self, request: int, due: float) -> None:
+        self.due[request], self._held_at_sending_s[request] = due, self.held_s
+
+    @property
+    def answered(self) -> int:
+        return int(np.count_nonzero(self.history.observed.answered_try >= 0))
+
+    def count_packet_ins(self) -> None:
+        history, plan = self.history, self.plan
+        heard = history.facts["emulation"]["packet_ins"] = history.counts.pop("packet_ins", 0)
+        # With faults, a switch may rightly have nobody to tell, or tell two.
+        if plan.scenario.traffic.via == "packet_in" and not plan.faults:
+            due = len(plan.requests) * (plan.cluster.consistency.size if plan.cluster.broadcast else 1)
+            history.facts["emulation"]["packet_ins_dropped"] = max(0, due - heard)
+            if heard < due:
+                history.warnings.append(f"the switches were overloaded and dropped {due - heard} PACKET_INs")
+
+    def gather(self, start: float, meter: MachineMeter, strays: int) -> None:
+        """`start` is when the traffic began by the monotonic clock, or 0 if it never did.
+
+        The history's times are by the arm's own clock, which stood still while other arms had the fabric.
+        """
+        history, observed = self.history, self.history.observed
+        if strays:
+            history.warnings.append(f"{strays} packets reached the wrong host")
+        moments, held_s = np.array(self._holds or [(start, 0.0)]).T
+        records: list[Applied | Event] = []
+        for record in self.cluster.records():
+            if isinstance(record, Served):
+                observed.note_stages(record)
+            elif isinstance(record, Applied) or (start and record.at >= start):
+                records.append(record)
+        records.sort(key=lambda record: record.at)
+        at = np.array([record.at for record in records])
+        for record, own_s in zip(records, (at - start - np.interp(at, moments, held_s)).tolist(), strict=True):
+            if isinstance(record, Applied):
+                history.applied.append(replace(record, at=own_s))
+            else:
+                history.events.append(replace(record, at=own_s))
+        history.events.sort(key=lambda event: event.at)
+        observed.shift(-start)
+        figures, warnings = assess(meter.windows, meter.stalls, self.due - start, observed.sent, observed.arrived)
+        history.facts["emulation"] |= figures
+        history.warnings += warnings
+        if self.goes_s:
+            history.facts["emulation"] |= {"goes": len(self.goes_s), "longest_go_s": max(self.goes_s)}
+            observed.sent_by_machine = observed.sent.copy()
+            observed.shift(-self._held_at_sending_s)

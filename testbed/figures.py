@@ -1,0 +1,102 @@
+"""Every figure of a run, named once. The summary, `expect`, comparisons, sweeps, trials and nights all read this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Figure:
+    key: str  # dotted: its place in summary.json, and its column in a sweep's tables
+    label: str
+    unit: Literal["ms", "%", ""] = ""
+    style: str = ","
+    # A figure that is taken over the requests names each request's sample (analysis/samples.py), and what is made of
+    # them: their mean, their sum or a percentile.
+    sample: str | None = None
+    statistic: Literal["mean", "sum"] | int = "sum"
+    # Only what a user of the network would feel has a better way, and gets verdicts. The others explain those.
+    better: Literal["less"] | None = None
+    expect: str | None = None  # the key under `expect` that sets a limit on it
+    always: bool = True  # or else a table shows it only if some run has any
+
+    @property
+    def is_count(self) -> bool:
+        return not self.unit and self.statistic == "sum"
+
+    @property
+    def counts_requests(self) -> bool:
+        return self.key.startswith("requests.")
+
+    def of(self, summary: Mapping[str, Any]) -> float | None:
+        """None if the run has no such figure, or was stored before there was one."""
+        group, name = self.key.split(".")
+        value: float | None = summary.get(group, {}).get(name)
+        return value
+
+
+def _setup(percent: int) -> Figure:
+    name = f"p{percent}"
+    return Figure(f"setup_ms.{name}", f"setup {name}", "ms", ".2f", "setup_ms", percent, "less", f"setup_{name}")
+
+
+def _sync_wait(name: str, statistic: Literal["mean"] | int) -> Figure:
+    key, label = f"sync_wait_ms.{name}", f"sync wait, {name}"
+    return Figure(key, label, "ms", ".2f", "sync_wait_ms", statistic, expect=f"sync_wait_{name}")
+
+
+def _harm(group: str, name: str, label: str, sample: str | None, always: bool = True) -> Figure:
+    return Figure(f"{group}.{name}", label, sample=sample, better="less", expect=name, always=always)
+
+
+SETUP_P50, SETUP_P95, SETUP_P99 = map(_setup, (50, 95, 99))
+SETUP_MEAN = Figure("setup_ms.mean", "setup, mean", "ms", ".2f", "setup_ms", "mean")
+SYNC_WAIT, SYNC_WAIT_P99 = _sync_wait("mean", "mean"), _sync_wait("p99", 99)
+SUBOPTIMALITY = Figure(
+    "suboptimality_pct.mean", "suboptimality, mean", "%", ".3f", "suboptimality", "mean", "less", "suboptimality_mean"
+)
+UNSCORED = Figure("suboptimality_pct.left_out", "requests not scored", "%", ".1f", "unscored", "mean", always=False)
+PATH_COST = Figure("path_cost.mean", "mean path cost", "", ".1f", "path_cost", "mean")
+ADMITTED = Figure("requests.admitted", "admitted", sample="admitted")
+REJECTED, LOST, OVERBOOKED = (_harm("requests", name, name, name) for name in ("rejected", "lost", "overbooked"))
+ROLLED_BACK = _harm("requests", "rolled_back", "rolled back", "rolled_back", always=False)
+DROPPED = _harm("flows", "dropped", "flows dropped", None, always=False)
+LIVE_FLOWS = Figure("flows.live", "live flows")
+FAILOVER = Figure("recovery_ms.failover", "failover, longest", "ms", ".0f", expect="failover", always=False)
+REPROVISION = Figure(
+    "recovery_ms.reprovision", "re-provisioning, longest", "ms", ".0f", expect="reprovision", always=False
+)
+
+RESULTS = (
+    SETUP_P50,
+    SETUP_P95,
+    SETUP_P99,
+    SETUP_MEAN,
+    SYNC_WAIT,
+    SYNC_WAIT_P99,
+    SUBOPTIMALITY,
+    Figure("suboptimality_pct.p99", "suboptimality, p99", "%", ".2f", "suboptimality", 99, expect="suboptimality_p99"),
+    Figure("suboptimality_pct.share", "suboptimal flows", "%", ".1f", "suboptimal", "mean"),
+    UNSCORED,
+    PATH_COST,
+    LIVE_FLOWS,
+    ADMITTED,
+    REJECTED,
+    LOST,
+    _harm("requests", "duplicated", "duplicated", None),
+    OVERBOOKED,
+    ROLLED_BACK,
+    DROPPED,
+    Figure("requests.retried", "retried", always=False),
+    Figure("requests.over_failed_link", "over failed link", always=False),
+    FAILOVER,
+    REPROVISION,
+)
+OVERHEAD = (
+    *(Figure(f"sync.{name}", f"sync {name}") for name in ("rounds", "messages", "bytes")),
+    *(
+        Figure(f"sync.{name}", name.replace("_", " "), always=False)
+        for name in ("heartbeats", "leases", "conflicts", "level_changes", "setup_failures")
+    ),
+)
+FIGURES = (*RESULTS, *OVERHEAD)

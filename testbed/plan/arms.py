@@ -1,0 +1,36 @@
+"""The scenarios that are played beside a run: its oracle, and its baselines."""
+
+from typing import Any
+
+from testbed.plan.combinations import keys_used_by
+from testbed.plan.faults import OF_THE_NETWORK
+from testbed.scenario.consistency import ConsistencySection
+from testbed.scenario.controllers import ControllersSection
+from testbed.scenario.expect import ExpectSection
+from testbed.scenario.schema import Baseline, Scenario, SwitchesSection
+
+
+def oracle_of(scenario: Scenario) -> Scenario:
+    """The same network, its faults and the requests, under one strictly serialised controller."""
+    return _beside(
+        scenario,
+        controllers=ControllersSection(count=1),
+        consistency=ConsistencySection(model="serial"),
+        faults=[fault for fault in scenario.faults if fault.kind in OF_THE_NETWORK],
+    )
+
+
+def baseline_of(scenario: Scenario, name: Baseline) -> Scenario:
+    """The same scenario under another model, less the keys that this model has no use for."""
+    if name == "serial":
+        return oracle_of(scenario)
+    if name == "floor":  # it answers PACKET_INs, and can do nothing about a fault or a full table
+        traffic = scenario.traffic.model_copy(update={"via": "packet_in"})
+        return _beside(oracle_of(scenario), traffic=traffic, faults=[], switches=SwitchesSection())
+    kept = {key: getattr(scenario.consistency, key) for key in keys_used_by(name)}
+    return _beside(scenario, consistency=ConsistencySection(model=name).model_copy(update=kept))
+
+
+def _beside(scenario: Scenario, **changes: Any) -> Scenario:
+    """The expectations are about the run itself."""
+    return scenario.model_copy(update={"baselines": [], "expect": ExpectSection(), **changes})

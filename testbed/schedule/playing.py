@@ -1,0 +1,93 @@
+"""Plays arms on an engine, and writes a run folder for each."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec import to_builtins
+
+from controllers.plugins import PluginError
+from testbed.analysis.design import Design
+from testbed.analysis.folder import write_inputs, write_results
+from testbed.analysis.history import History
+from testbed.analysis.summary import Summary, was_interrupted
+from testbed.emulation.engine import check_machine, emulate
+from testbed.errors import TestbedError
+from testbed.interrupts import finishing_first
+from testbed.plan.plan import Plan
+from testbed.progress import Progress, silent, titled
+from testbed.schedule.turns import Engine, schedule
+from testbed.simulation.engine import simulate
+from testbed.writing import writing_to
+
+_FEWEST_GOES = 20
+_LONGEST_GO_S = 4
+
+
+class Arm(NamedTuple):
+    name: str  # for messages; empty for the run that the others are played beside
+    plan: Plan
+    folder: Path
+
+
+def require_machine(plans: Sequence[Plan], engine: Engine) -> None:
+    """Refuse now, before a folder is made, if some turn could not be played."""
+    for turn in schedule([plan.scenario for plan in plans], engine):
+        require_turn([plans[index] for index in turn.arms], engine)
+
+
+def require_turn(plans: Sequence[Plan], engine: Engine) -> None:
+    if engine == "emulate":
+        check_machine(plans)
+
+
+def play_trial(arms: Sequence[Arm], engine: Engine, progress: Progress, began: float) -> dict[str, Summary]:
+    """Each arm's summary by its name. An interrupt ends the trial, and so does the first arm's stopping early.
+
+    `began` is the monotonic time from which `ready_s` counts. The turns before an arm's own are left out of it.
+    """
+    summaries: dict[str, Summary] = {}
+    startup_s = time.monotonic() - began
+    for turn in schedule([arm.plan.scenario for arm in arms], engine):
+        playing = [arms[index] for index in turn.arms]
+        shown = titled(progress, playing[0].name) if len(playing) == 1 else progress
+        ended = play_turn(playing, engine, turn.design, shown, time.monotonic() - startup_s)
+        summaries |= {arm.name: summary for arm, summary in zip(playing, ended, strict=True)}
+        if was_interrupted(ended[0]) or (0 in turn.arms and not ended[0]["complete"]):
+            break
+    return {arm.name: summaries[arm.name] for arm in arms if arm.name in summaries}
+
+
+def play_turn(
+    arms: Sequence[Arm], engine: Engine, design: Design, progress: Progress = silent, began: float | None = None
+) -> list[Summary]:
+    began, plans, summaries = began or time.monotonic(), [arm.plan for arm in arms], []
+    for arm in arms:
+        with writing_to(arm.folder):
+            write_inputs(arm.folder, arm.plan)
+    try:
+        if engine == "emulate":
+            logs = {arm.name if len(arms) > 1 else "": arm.folder / "logs" for arm in arms}
+            histories = emulate(plans, logs, progress, began)
+            design = _as_it_went(design, histories)
+        else:
+            histories = [simulate(plan, progress) for plan in plans]
+        with finishing_first():
+            progress("scoring", 0, 0)
+            for arm, history in zip(arms, histories, strict=True):
+                history.facts["experiment"] = to_builtins(design)
+                with writing_to(arm.folder):
+                    summaries.append(write_results(arm.folder, arm.plan, engine, history))
+    except PluginError as error:
+        raise TestbedError(str(error)) from None
+    return summaries
+
+
+def _as_it_went(design: Design, histories: Sequence[History]) -> Design:
+    """An arm keeps the fabric while it has a queue, so under too much load the arms are hardly interleaved."""
+    for history in histories:
+        facts, enough = history.facts["emulation"], min(_FEWEST_GOES, len(history.observed.sent) / 10)
+        if history.complete and "goes" in facts and (facts["goes"] < enough or facts["longest_go_s"] > _LONGEST_GO_S):
+            return Design("in turn", "their load seldom left the fabric idle", design.trial)
+    return design
