@@ -6,5 +6,7 @@ routing:
 consistency:
   adapt: {policy: my_policy.py:Aimd, target: 1%, window: 100}
 traffic:
+  arrivals: poisson
+  preload: auto
   requests: 1000
   bandwidth: [1Mbps, 30Mbps]

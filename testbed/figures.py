@@ -26,7 +26,7 @@ class Figure:
 
     @property
     def counts_requests(self) -> bool:
-        return self.key.startswith("requests.")
+        return self.is_count and self.key.startswith("requests.")
 
     def of(self, summary: Mapping[str, Any]) -> float | None:
         """None if the run has no such figure, or was stored before there was one."""
@@ -55,7 +55,7 @@ SYNC_WAIT, SYNC_WAIT_P99 = _sync_wait("mean", "mean"), _sync_wait("p99", 99)
 SUBOPTIMALITY = Figure(
     "suboptimality_pct.mean", "suboptimality, mean", "%", ".3f", "suboptimality", "mean", "less", "suboptimality_mean"
 )
-UNSCORED = Figure("suboptimality_pct.left_out", "requests not scored", "%", ".1f", "unscored", "mean", always=False)
+UNSCORED = Figure("requests.unscored_pct", "requests not scored", "%", ".1f", "unscored", "mean", always=False)
 PATH_COST = Figure("path_cost.mean", "mean path cost", "", ".1f", "path_cost", "mean")
 ADMITTED = Figure("requests.admitted", "admitted", sample="admitted")
 REJECTED, LOST, OVERBOOKED = (_harm("requests", name, name, name) for name in ("rejected", "lost", "overbooked"))

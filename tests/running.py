@@ -18,11 +18,13 @@ from testbed.simulation.engine import simulate
 ROOT = Path(__file__).parent.parent
 GRID = ROOT / "scenarios/grid10_cl5.yaml"
 COMMAND = [sys.executable, "-m", "testbed"]
+# Most tests reason from an empty network and even gaps, and need no other model beside the run.
+PLAIN = ["traffic.preload=0", "traffic.arrivals=even", "baselines=[]"]
 
 
 def plan_of(*overrides):
-    """The shipped grid scenario, cut to 3x3 unless an override says otherwise."""
-    return load_plan(GRID, ["topology.grid=3x3", *overrides])
+    """The shipped grid scenario, plain and cut to 3x3 unless an override says otherwise."""
+    return load_plan(GRID, ["topology.grid=3x3", *PLAIN, *overrides])
 
 
 def sets(*overrides):
@@ -49,7 +51,7 @@ def events_of(folder, kind):
 
 def start_run(out, *overrides, until="requests", engine="emulate"):
     """Start a run and return once it reports the given stage."""
-    command = [*COMMAND, "run", GRID, "--engine", engine, "--out", out, *sets("topology.grid=2x3", *overrides)]
+    command = [*COMMAND, "run", GRID, "--engine", engine, "--out", out, *sets("topology.grid=2x3", *PLAIN, *overrides)]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     for line in process.stderr:
         if line.startswith(until):
@@ -85,6 +87,6 @@ def simulated(*overrides):
 
 def emulated(out, *overrides):
     """The summary of an emulated run that must succeed, on the 3x3 grid and with no oracle."""
-    done = cli("run", GRID, "--no-oracle", "--out", out, *sets("topology.grid=3x3", *overrides))
+    done = cli("run", GRID, "--no-oracle", "--out", out, *sets("topology.grid=3x3", *PLAIN, *overrides))
     assert done.returncode == 0, done.stderr
     return summary_of(out)

@@ -55,7 +55,9 @@ def changes(baseline: Side, side: Side, tolerance: float = TOLERANCE) -> list[Ch
         else:
             change = _difference(baseline, side, figure, paired)
             verdict = judge(change.interval, tolerance * min(before.value, after.value))
-            listed[figure] = Change(side, figure, change.interval, figure.better and verdict)
+            # A seed settles how full the network runs, and blocks of one run cannot show what that adds to the doubt.
+            interval = change.interval if len(side.runs) > 1 or figure.unit == "ms" else Interval(change.value, None)
+            listed[figure] = Change(side, figure, interval, figure.better and verdict)
             found |= {figure: change} if figure.better else {}
     for figure, real in zip(found, beyond_chance(list(found.values())), strict=True):
         if not real and listed[figure].verdict in ("worse", "better"):

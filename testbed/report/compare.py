@@ -16,7 +16,7 @@ from testbed.report.page import Block, Page, Section, Table
 from testbed.report.tradeoff import Point, tradeoff_chart
 from testbed.report.wording import is_modelled, with_margin
 
-_NOT_JUDGED = ("too few to tell", "no verdict", "inconclusive")
+_NOT_JUDGED = ("too few to tell", "no verdict")
 
 
 def comparison_page(sides: Sequence[Side], changes: dict[Side, list[Change]], tolerance: float) -> Page:
@@ -57,7 +57,7 @@ def regression_checks(baseline: Side, side: Side, changes: Sequence[Change]) -> 
     checks = [
         Check("both are complete", "passed") if whole else Check("both are complete", "failure", "a run stopped early")
     ]
-    if any(change.interval and change.interval.margin is not None for change in judged):
+    if any(change.verdict not in _NOT_JUDGED for change in judged):
         checks.append(Check("enough to judge", "passed"))
     else:
         why = next(
@@ -67,7 +67,7 @@ def regression_checks(baseline: Side, side: Side, changes: Sequence[Change]) -> 
     for change in judged:
         message = f"{with_margin(change.interval, signed=True).text} against {baseline.label}: {change.verdict}"
         name = verdicts.change_label(change, baseline)
-        if change.verdict in _NOT_JUDGED:
+        if change.verdict in (*_NOT_JUDGED, "inconclusive"):
             checks.append(Check(name, "skipped", message + (f", as {change.why}" if change.why else "")))
         else:
             checks.append(Check(name, "failure" if change.verdict == "worse" else "passed", message))

@@ -1,8 +1,10 @@
 """The report of one run."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from testbed.analysis.comparison import TOLERANCE, Change
+from testbed.analysis.folder import arm_folder
 from testbed.analysis.load import link_load_pct
 from testbed.analysis.measures import setup_ms, suboptimality_pct
 from testbed.analysis.samples import known
@@ -145,5 +147,5 @@ def _provenance(run: Run) -> Iterator[Block]:
     yield Code("scenario.yaml", run.scenario_text)
     yield facts_table(run)
     yield from (f"Note on the network: {note}" for note in run.summary["network"].get("notes", ()))
-    for name, arm in run.beside.items():
-        yield Link(f"The {name} run's report", f"{arm.folder.relative_to(run.folder).as_posix()}/report.html")
+    for name in run.beside:
+        yield Link(f"The {name} run's report", f"{arm_folder(Path(), name).as_posix()}/report.html")

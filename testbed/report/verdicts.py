@@ -66,11 +66,17 @@ def withheld(changes: Sequence[Change], remedy: str) -> Iterator[str]:
 
 def method(sides: Sequence[Side], changes: Sequence[Change], tolerance: float) -> str:
     counts = sorted({len(side.runs) for side in sides})
-    source = f"across {' and '.join(map(str, counts))} trials"
+    words = f"± is a 95% confidence interval across {' and '.join(map(str, counts))} trials."
     if counts == [1]:
-        source = "from blocks of consecutive requests, and holds for this seed"
-    words = f"± is a 95% confidence interval {source}. The tolerance is {100 * tolerance:g}% of the smaller figure."
-    if any(c.verdict in ("worse", "better") and c.interval and c.interval.margin is None for c in changes):
+        words = (
+            "These verdicts are about one seed's requests; --trials shows how other seeds differ. "
+            "± is a 95% confidence interval from blocks of consecutive requests."
+        )
+    words += f" The tolerance is {100 * tolerance:g}% of the smaller figure."
+    if any(
+        c.figure is SETUP_P50 and c.verdict in ("worse", "better") and c.interval and c.interval.margin is None
+        for c in changes
+    ):
         words += (
             f" A median that differs {BEYOND_DRIFT} times or more needs no interval: no calm machine drifts so far."
         )

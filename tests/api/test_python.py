@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import testbed
-from tests.running import GRID, ROOT, cli, sets
+from tests.running import GRID, PLAIN, ROOT, cli, sets
 
 IDEAS = ROOT / "examples/my_ideas.yaml"
 
@@ -47,7 +47,9 @@ def test_the_tutorial_works_as_written(tmp_path):
 
 @pytest.mark.parametrize("engine", ["simulate", pytest.param("emulate", marks=pytest.mark.emulation)])
 def test_the_example_classes_run_and_scoring_uses_the_same_cost(tmp_path, engine):
-    scenario = testbed.load(IDEAS, {"traffic.requests": 300, "traffic.rate": "200/s", "topology.grid": "3x3"})
+    scenario = testbed.load(
+        IDEAS, {"traffic.preload": 0, "traffic.requests": 300, "traffic.rate": "200/s", "topology.grid": "3x3"}
+    )
     run = testbed.run(scenario, engine=engine, out=tmp_path)
     assert run.summary["sync"]["level_changes"] > 0
     assert run.oracle.summary["suboptimality_pct"]["mean"] == 0 < run.summary["suboptimality_pct"]["mean"]
@@ -76,6 +78,6 @@ POLICY = "class Mine:\n    def choose(self, reading):\n        return reading.le
 )
 def test_an_error_in_a_users_class_names_their_file_and_line(tmp_path, source, key, engine, code, says):
     (tmp_path / "mine.py").write_text(source)
-    settings = sets("topology.grid=2x2", f"{key}={tmp_path}/mine.py:Mine")
+    settings = sets("topology.grid=2x2", *PLAIN, f"{key}={tmp_path}/mine.py:Mine")
     done = cli("run", GRID, "--engine", engine, *settings, cwd=tmp_path)
     assert (done.returncode, says in done.stderr, "Traceback" in done.stderr) == (code, True, False), done.stderr

@@ -13,7 +13,13 @@ from tests.running import ROOT, cli, sets, summary_of
 
 pytestmark = pytest.mark.emulation
 UV = Path(sys.executable).with_name("uv")
-SMALL = ["grid10_cl5", "--no-oracle", "--out", "result", *sets("topology.grid=2x2", "traffic.requests=20")]
+SMALL = [
+    "grid10_cl5",
+    "--no-oracle",
+    "--out",
+    "result",
+    *sets("topology.grid=2x2", "traffic.requests=20", "baselines=[]"),
+]
 NOBODY = 65534
 
 

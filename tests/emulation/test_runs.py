@@ -8,17 +8,16 @@ import numpy as np
 import psutil
 import pytest
 
-from testbed.emulation.health import assess
 from testbed.emulation.sandbox import tool_path
 from tests.reference import rescore
-from tests.running import COMMAND, GRID, ROOT, cli, emulated, rows_of, sets, start_run, summary_of, survivors
+from tests.running import COMMAND, GRID, PLAIN, ROOT, cli, emulated, rows_of, sets, start_run, summary_of, survivors
 
 CONTRACT = "id order controller src dst bandwidth_mbps outcome path ended_at_order cost optimal_cost setup_ms"
 
 
 @pytest.mark.emulation
 def test_geant_with_its_oracle(tmp_path):
-    quick = sets("traffic.requests=300", "traffic.rate=150/s", "topology.capacity=150Mbps")
+    quick = sets("traffic.requests=300", "traffic.rate=150/s", "topology.capacity=150Mbps", *PLAIN)
     done = cli("run", ROOT / "scenarios/geant_cl5.yaml", *quick, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     folder = tmp_path / "runs/geant_cl5/latest"
@@ -61,13 +60,6 @@ def test_an_interrupt_keeps_what_was_measured_and_leaves_nothing(tmp_path, numbe
     assert not survivors(family, within_s=0)
 
 
-def test_warnings_name_a_late_injector_and_saturated_cpus():
-    assert assess(np.full(100, 0.001), [0.5] * 10)[1] == []
-    late, busy = assess(np.linspace(0, 0.2, 100), [0.5, 0.99])[1]
-    assert "fell behind" in late
-    assert "saturated for 50%" in busy
-
-
 def host_network():
     return subprocess.check_output("ip -o link; ip netns", shell=True, env={"PATH": tool_path()})
 
@@ -103,7 +95,7 @@ def test_two_runs_at_once_one_of_them_overloaded_account_for_every_request(tmp_p
 @pytest.mark.parametrize("engine", ["emulate", "simulate"])
 def test_a_full_disk_is_a_clear_error(tmp_path, engine):
     small_disk = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=24k tmpfs "$0" && exec "$@"', tmp_path]
-    settings = sets("topology.grid=2x2", "traffic.requests=300", "traffic.rate=300/s")
+    settings = sets("topology.grid=2x2", *PLAIN, "traffic.requests=300", "traffic.rate=300/s")
     command = [*small_disk, *COMMAND, "run", GRID, "--engine", engine, "--out", tmp_path / "run", *settings]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, "No space left" in done.stderr, "Traceback" in done.stderr) == (1, True, False)

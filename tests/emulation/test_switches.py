@@ -35,8 +35,8 @@ def watch(sandbox, plan):
     Daemon.start_switches = start_verbosely
 
     async def main():
-        session = Session(sandbox, plan, 0)
-        history = await session.run()
+        session = Session(sandbox, [plan], 0)
+        (history,) = await session.run()
         final = Replay(plan, history).final
         for flow in final.flows:
             src, *_, dst = final.graph.switches_on(flow.path)

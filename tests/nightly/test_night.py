@@ -60,7 +60,7 @@ def test_an_edited_scenario_starts_afresh_and_says_so(night, tmp_path):
     assert "nothing to compare with" in trend_page(read_nights(tmp_path)).warnings[0]
 
 
-def test_a_slowdown_that_hits_the_oracle_too_is_only_a_warning(night, tmp_path):
+def test_a_slowdown_that_hits_every_arm_is_only_a_warning(night, tmp_path):
     night()
     assert night("simulation.to_controller=50ms").passed
     assert "the oracle's median setup time went from" in trend_page(read_nights(tmp_path)).warnings[0]
@@ -113,3 +113,17 @@ def test_the_command_emulates_and_fails_against_a_faster_night(tmp_path):
     assert "Failed: 1 of 1 scenario" in (tmp_path / "report.html").read_text()
     run, oracle = (summary_of(tmp_path / "runs/2/strong/1" / each)["setup_ms"]["p50"] for each in ("", "oracle"))
     assert read_nights(tmp_path)[-1].entries["strong"].ratios["median setup time"] == [run / oracle]
+
+
+@pytest.mark.emulation
+def test_the_floor_shows_a_slowdown_that_hits_the_cluster_and_the_oracle_alike(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLOW_COST_S", "0.005")
+    overrides = ["topology.grid=2x2", "traffic.requests=60", "traffic.rate=20/s", "consistency.model=eventual"]
+    slow = f"routing.cost={ROOT}/benchmarks/side_by_side/slow_cost.py:SlowCost"
+    (case,) = load_matrix([STRONG], [*overrides, "traffic.preload=0"])
+    good = Entry("", {"median setup time": [1.0], "oracle over floor": [1.2]}, [], [])
+    slowed = replace(case, plan=load_plan(STRONG, [*overrides, "traffic.preload=0", slow]))
+    monkeypatch.setattr("testbed.nightly.night._conditions", lambda *_: "")
+    write_night(tmp_path, Night(1, 1, "", "", False, {"strong": good}))
+    assert not run_night([slowed], Settings(tmp_path, 1))[-1].passed
+    assert failed_checks(tmp_path) == ["oracle over floor"]

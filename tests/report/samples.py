@@ -9,8 +9,8 @@ from testbed.errors import TestbedError
 
 HOSTILE_NAME = "=1+1 <img src=x onerror=alert(1)> | $a^$ [b]_x_"
 SCENARIOS = {
-    "weak": ["traffic.requests=600"],
-    "strong": ["traffic.requests=600", "consistency={model: strong}"],
+    "weak": ["traffic.requests=600", "traffic.preload=auto"],
+    "strong": ["traffic.requests=600", "traffic.preload=auto", "consistency={model: strong}"],
     "one": ["traffic.requests=1"],
     "rejected": ["traffic.requests=60", "traffic.bandwidth=2Gbps"],
     "eventful": [

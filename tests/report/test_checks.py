@@ -26,7 +26,7 @@ def failures_in(path):
         ("strong", {"setup_p50": "0.1s"}, True),
         ("one", {"setup_p99": "0"}, False),
         ("strong", {"suboptimality_mean": "0%"}, True),
-        ("weak", {"suboptimality_mean": "0.1%"}, False),
+        ("weak", {"suboptimality_mean": "0.01%"}, False),
         ("weak", {"suboptimality_mean": "5%"}, True),
         ("rejected", {"rejected": "60"}, True),
         ("rejected", {"rejected": "59"}, False),
@@ -35,6 +35,8 @@ def failures_in(path):
         ("eventful", {"failover": "100ms"}, False),
         ("eventful", {"failover": "1s"}, True),
         ("eventful", {"reprovision": "1s"}, True),
+        ("strong", {"sync_wait_mean": "5ms"}, False),
+        ("weak", {"sync_wait_mean": "5ms"}, True),
         ("weak", {"failover": "1s"}, False),
     ],
 )

@@ -14,9 +14,9 @@ from playwright.sync_api import sync_playwright
 from testbed.analysis.stored import read_run
 from testbed.errors import TestbedError
 from testbed.experiment import run_experiment
-from testbed.report.answer import answer
+from testbed.report.run import run_page
 from tests.report.samples import HOSTILE_NAME, change_json, command
-from tests.running import GRID, plan_of, sets, summary_of
+from tests.running import GRID, PLAIN, plan_of, sets, summary_of
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +48,7 @@ def test_a_run_with_everything_in_it(opened, copy, tmp_path):
     text, charts = opened(folder)
     assert charts == ["latency", "stages", "suboptimality", "timeline", "network"]
     assert text.startswith(HOSTILE_NAME)
-    assert all(words in text for words in ("(modelled)", "crash c2", "level changes", "10 blocks", "numpy"))
+    assert all(words in text for words in ("(modelled)", "crash c2", "level changes", "blocks of consecutive", "numpy"))
     assert "one serialised controller" in opened(folder / "oracle")[0]
 
 
@@ -98,6 +98,9 @@ def test_a_run_is_reported_even_if_its_oracle_is_interrupted(tmp_path):
 
 
 def test_the_opening_sentence_says_which_way_the_latency_went(stored):
+    def answer(run):
+        return run_page(run).answer
+
     strong, weak = read_run(stored("strong")), read_run(stored("weak"))
     gap = strong.summary["setup_ms"]["p50"] - strong.oracle.summary["setup_ms"]["p50"]
     said = re.search(r"([\d.]+) ms slower than the oracle's", answer(strong))
@@ -124,7 +127,7 @@ def test_a_comparison_keeps_names_as_text_in_every_form(opened, stored, tmp_path
 
 
 def test_trials_are_in_the_rfcs_form(opened, tmp_path):
-    overrides = sets("topology.grid=2x2", "traffic.requests=80", "faults=[{at: 0.3s, crash: c2, for: 1s}]")
+    overrides = sets("topology.grid=2x2", *PLAIN, "traffic.requests=80", "faults=[{at: 0.3s, crash: c2, for: 1s}]")
     code, output = command("run", GRID, "--engine=simulate", "--no-oracle", "--trials=2", "--out", tmp_path, *overrides)
     assert (code, "at least 10 trials" in output) == (0, True)
     table = pd.read_csv(tmp_path / "trials.csv", index_col="trial")
@@ -137,6 +140,7 @@ def test_trials_are_in_the_rfcs_form(opened, tmp_path):
     assert table.loc["mean", "provisioning rate (/s, modelled)"] == pytest.approx(50, rel=0.01)
     failover_ms = table.loc["2", "fault 1, crash c2: failover time (ms, modelled)"]
     assert failover_ms == pytest.approx(1e3 * trials[1].summary["faults"][0]["failover_s"])
+    assert table["suboptimality, mean (%)"].iloc[1] == pytest.approx(trials[1].summary["suboptimality_pct"]["mean"])
     assert table["seed"].iloc[:2].tolist() == [1, 2]
     assert all(words in opened(tmp_path)[0] for words in ("sample variance", "not the leaf-spine", "active-active"))
     code, output = command("compare", tmp_path, tmp_path, "--out", tmp_path / "same", "--fail-on-regression")

@@ -24,7 +24,8 @@ def test_too_few_requests_give_a_value_and_no_interval():
 def test_differences_match_scipy(paired):
     before, after = [4.1, 5.2, 3.9, 6.0, 4.4], [5.0, 7.9, 4.1, 9.3, 5.2]
     test = stats.ttest_rel(after, before) if paired else stats.ttest_ind(after, before, equal_var=False)
-    value, margin = difference(across(before), across(after), paired)
+    value, margin = difference(across(before), across(after), paired).interval
+    assert difference(across(before), across(after), paired).chance == pytest.approx(test.pvalue)
     assert (value - margin, value + margin) == pytest.approx(tuple(test.confidence_interval()))
 
 

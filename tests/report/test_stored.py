@@ -8,10 +8,12 @@ import pytest
 from controllers.routing.operations import SetLink
 from testbed.analysis.folder import write_inputs, write_results
 from testbed.analysis.load import link_load_pct
-from testbed.analysis.measures import SETUP_P99, SUBOPTIMALITY, suboptimality_pct
+from testbed.analysis.measures import samples, suboptimality_pct
+from testbed.analysis.samples import take
 from testbed.analysis.scoring import Replay
 from testbed.analysis.stored import read_run
 from testbed.errors import InputError
+from testbed.figures import FIGURES
 from testbed.report.run import run_page
 from testbed.simulation.engine import simulate
 from tests.report.samples import SCENARIOS, change_json, command
@@ -28,8 +30,11 @@ def test_the_rows_give_the_figures_that_the_scorer_gave(tmp_path):
     write_results(tmp_path, plan, "simulate", history)
     run = read_run(tmp_path)
     assert all(run.summary["requests"][name] for name in ("warmup", "overbooked", "over_failed_link"))
-    assert SETUP_P99.of(run).value == pytest.approx(run.summary["setup_ms"]["p99"], abs=1e-3)
-    assert SUBOPTIMALITY.of(run).value == pytest.approx(run.summary["suboptimality_pct"]["mean"])
+    for figure in (figure for figure in FIGURES if figure.sample):
+        assert take(figure, samples(run)[figure.sample]) == pytest.approx(figure.of(run.summary), abs=1e-3)
+    measured = run.requests.query("warmup == 0 and outcome == 'admitted'")
+    assert run.summary["sync_wait_ms"]["mean"] == pytest.approx(measured.sync_wait_ms.mean(), abs=1e-3)
+    assert run.summary["sync_wait_ms"]["p99"] == pytest.approx(measured.sync_wait_ms.quantile(0.99), abs=1e-3)
     values = suboptimality_pct(run)
     assert 100 * (values[~np.isnan(values)] > 0).mean() == pytest.approx(run.summary["suboptimality_pct"]["share"])
 

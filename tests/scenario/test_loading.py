@@ -4,7 +4,7 @@ from testbed.plan.plan import load_plan
 from testbed.scenario.files import save_scenario
 from testbed.scenario.loading import load_scenario
 from testbed.scenario.problems import ScenarioError
-from tests.running import GRID, ROOT
+from tests.running import GRID, PLAIN, ROOT
 
 
 def load(tmp_path, text, *overrides):
@@ -14,7 +14,7 @@ def load(tmp_path, text, *overrides):
 
 def test_every_key_but_topology_has_a_default(tmp_path):
     scenario = load(tmp_path, "topology: {grid: 10x10}", "name=grid10_cl5")
-    assert scenario == load_scenario(GRID)
+    assert scenario == load_scenario(GRID, PLAIN)
 
 
 def test_overrides_take_yaml_values():

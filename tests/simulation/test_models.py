@@ -20,7 +20,10 @@ def test_the_oracle_scores_0_and_looser_levels_score_worse():
 
 
 def test_strong_takes_the_oracles_paths_at_one_round_trip_from_the_leader_and_two_from_the_rest():
-    _, history, strong = simulated("consistency.model=strong", "controllers.delay=4ms", *INSTANT, *SQUEEZED)
+    same_victims = "routing.victims=known"  # under `own`, the one controller of the oracle owns every flow
+    _, history, strong = simulated(
+        "consistency.model=strong", "controllers.delay=4ms", same_victims, *INSTANT, *SQUEEZED
+    )
     assert strong.scores.path == simulated("consistency.model=serial", *SQUEEZED)[2].scores.path
     setup = history.observed.arrived - history.observed.sent
     admitted = ~np.isnan(setup)

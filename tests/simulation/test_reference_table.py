@@ -5,10 +5,11 @@ from pathlib import Path
 import pytest
 
 from controllers.routing.operations import Admit, Reject
+from testbed.analysis.design import Design
 from testbed.plan.plan import make_plan
 from testbed.simulation.engine import Simulation
 from testbed.sweep.cells import load_sweep
-from testbed.sweep.job import Job
+from testbed.sweep.job import Job, Task
 from tests.running import ROOT
 
 REFERENCE = {  # mean, 99th percentile and share, in percent
@@ -24,14 +25,14 @@ def scenario_of(setting, *overrides):
 
 @pytest.mark.parametrize("setting", REFERENCE)
 def test_suboptimality_is_within_a_quarter_of_the_reference(setting):
-    result = Job(scenario_of(setting), "simulate", Path(), keep=False).perform()
+    (result,) = Job([Task(scenario_of(setting), Path())], "simulate", Design("simulated"), keep=False).perform()
     found = [result.figures[f"suboptimality_pct.{name}"] for name in ("mean", "p99", "share")]
     assert not result.error
     assert found == pytest.approx(REFERENCE[setting], rel=0.25)
 
 
 def test_flows_that_two_controllers_evict_fill_the_network():
-    """Why the studies set `victims: own`. The reference draws from the true live flows, and never ends one twice."""
+    """Why the default is `victims: own`. The reference draws from the true live flows, and never ends one twice."""
     overrides = ["traffic.requests=20000", "traffic.warmup=0", "routing.victims=known"]
     simulation = Simulation(make_plan(scenario_of("10x10, 6 controllers, level 8", *overrides)))
     decisions = [applied.update.op for applied in simulation.run(lambda *_: None).applied]

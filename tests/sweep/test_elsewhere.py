@@ -102,8 +102,8 @@ def test_a_lost_place_hands_its_job_on_until_none_is_left():
         raise SlotLost("lab")
 
     warnings = []
-    results = dict(deal("abc", [lost, lambda job: Result(error=job)], warnings.append))
-    assert [results[index].error for index in range(3)] == ["a", "b", "c"]
+    results = dict(deal("abc", [lost, lambda job: [Result(error=job)]], warnings.append))
+    assert [results[index][0].error for index in range(3)] == ["a", "b", "c"]
     assert warnings == ["going on without lab"]
     with pytest.raises(SlotLost):
         list(deal("abc", [lost, lost], warnings.append))

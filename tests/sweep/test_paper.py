@@ -13,7 +13,7 @@ def test_the_shipped_studies_are_drawn_and_shared_runs_are_done_once(tmp_path):
     studies, done = load_studies(source, ["traffic.requests=100", "traffic.warmup=0"]), []
 
     def counting(jobs, warn):
-        done.extend(job.scenario.model_dump_json() for job in jobs)
+        done.extend(task.scenario.model_dump_json() for job in jobs for task in job.tasks)
         yield from in_this_process(jobs, warn)
 
     run_studies(studies, tmp_path / "out", counting, print)

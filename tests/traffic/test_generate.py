@@ -69,7 +69,7 @@ def test_demands_weigh_the_pairs(tmp_path, name, change, expected):
         ("{requests: 10, warmup: 10}", "leaves none"),
         ("{phases: [{requests: 5}], warmup: 5}", "leaves none"),
         ("{phases: [{requests: 5}], requests: 5}", "give only one"),
-        ("{preload: 10, lifetime: 1s}", "preload cannot go with lifetime"),
+        ("{preload: much}", "expected auto or a whole number"),
         ("{lifetimes: exponential}", "need their mean"),
         ("{pairs: demands}", "no demands"),
         ("{hotspot: {from: [s1], to: [s1], share: 5%}}", "the same switch"),
