@@ -11,7 +11,6 @@ traffic:
   bandwidth: [5Mbps, 30Mbps]
   lifetime: 5s
   lifetimes: exponential
-  warmup: 150
   phases:
     - {requests: 300}
     - {requests: 900, rate: 90/s, hotspot: {to: [Frankfurt], share: 50%}}

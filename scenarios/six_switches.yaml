@@ -1,4 +1,4 @@
-# The paper's six-switch example. It fills within seconds, so most new flows evict an old one.
+# The paper's six-switch example. It starts full, so most new flows evict an old one.
 topology:
   file: ../topologies/six_switches.yaml
 traffic:

@@ -3,7 +3,7 @@
 base: grid10_cl5.yaml
 engine: emulate
 set:
-  traffic.requests: 400
+  traffic.requests: 300
 axes:
   model:
     strong: {consistency.model: strong}
@@ -11,5 +11,5 @@ axes:
     level 5: {consistency.level: 5}
     level 11: {consistency.level: 11}
     eventual: {consistency.model: eventual}
-  controllers.delay: [0ms, 5ms, 15ms, 25ms]
-repeats: 2
+  controllers.delay: [5ms, 15ms, 25ms]
+repeats: 5

@@ -66,8 +66,12 @@ class Driver:
             self._timer = self._loop.call_at(deadline, self._tick)
 
     def obey(self, command: Command, answer: Callable[[Status], None]) -> None:
-        if isinstance(command, Report):
-            answer(self._status(command.in_full))
+        if (
+            isinstance(command, Report) and command.in_full
+        ):  # the tables are read next, so the last deletions must be done
+            self.southbound.installer.confirm_all(lambda _: answer(self._status(in_full=True)))
+        elif isinstance(command, Report):
+            answer(self._status(in_full=False))
         elif isinstance(command, Begin):
             clock.spawn(self._begin(command.restarted))
         elif isinstance(command, TrafficBegins):

@@ -47,8 +47,7 @@ class Installer:
         """Call `done` once every switch on the path has answered its barrier, with an error if there was one."""
         hops = self._graph.hops(flow.path)
         ends = hops[0][0], hops[-1][0]
-        self._xid = xid = self._xid % 0x7FFFFFFF + 1
-        self._setups[xid] = setup = _Setup({switch for switch, _ in hops}, done)
+        xid, setup = self._begin({switch for switch, _ in hops}, done)
         barrier = entries.barrier(xid)
         for switch, port in hops:
             self.send(
@@ -56,6 +55,12 @@ class Installer:
             )
         for switch in setup.waiting - self._switches.keys():
             self.disconnected(switch)
+
+    def confirm_all(self, done: Callable[[str | None], None]) -> None:
+        """Call `done` once every switch has carried out all that it was sent. Some must be connected."""
+        xid, setup = self._begin(set(self._switches), done)
+        for switch in setup.waiting:
+            self.send(switch, entries.barrier(xid))
 
     def remove(self, flow: Flow, reason: str) -> None:
         """Only the routine ends of a flow may wait. A path that could not be set up has no packet to spare."""
@@ -85,6 +90,11 @@ class Installer:
         for xid in [xid for xid, setup in self._setups.items() if switch in setup.waiting]:
             self.refused(xid, DISCONNECTED)
             self.barrier_answered(switch, xid)
+
+    def _begin(self, switches: set[int], done: Callable[[str | None], None]) -> tuple[int, _Setup]:
+        self._xid = self._xid % 0x7FFFFFFF + 1
+        self._setups[self._xid] = setup = _Setup(switches, done)
+        return self._xid, setup
 
     def _delete(self, flow: Flow, send: Callable[[int, bytes], None]) -> None:
         self._in_grace -= 1

@@ -12,8 +12,6 @@ consistency:
   level: 11
   sync: all
   timer: off
-routing:
-  victims: own # each new flow ends exactly one, so the load stays level
 traffic:
   requests: 140000
   warmup: 20000

@@ -3,7 +3,7 @@
 base:
   topology: {grid: 5x5}
   consistency: {level: 11}
-  traffic: {preload: 12000, requests: 8000, rate: 200/s, bandwidth: [1Mbps, 30Mbps]}
+  traffic: {preload: 12000, arrivals: poisson, requests: 8000, rate: 200/s, bandwidth: [1Mbps, 30Mbps]}
 axes:
   consistency.model: [execution_credits, resource_credits]
   topology.grid: [5x5, 10x10, 15x15, 25x25]

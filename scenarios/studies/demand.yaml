@@ -3,6 +3,7 @@ base:
   topology: {grid: 10x10}
   traffic:
     preload: 8000
+    arrivals: poisson
     requests: 5000
     rate: 100/s
     hotspot: {from: [s1, s13, s34, s46, s55, s67, s79, s88, s100], share: 60%}

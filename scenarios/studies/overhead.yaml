@@ -2,7 +2,7 @@
 base:
   topology: {grid: 10x10}
   controllers: {delay: 15ms}
-  traffic: {preload: 8000, requests: 5000, rate: 100/s}
+  traffic: {preload: 8000, arrivals: poisson, requests: 5000, rate: 100/s}
 axes:
   model:
     strong: {consistency.model: strong}

@@ -2,7 +2,7 @@
 base:
   topology: {line: 2}
   consistency: {model: serial}
-  traffic: {requests: 150, bandwidth: 1Mbps}
+  traffic: {requests: 150, bandwidth: 10Mbps, preload: auto} # even gaps, so that no request queues behind another
 engine: emulate
 axes:
   topology.delay: [0ms, 2ms, 10ms, 50ms]

@@ -30,7 +30,6 @@ _TOOLS = [
     ("ip", "iproute2", "emulation"),
     ("unshare", "util-linux", "emulation"),
     ("setpriv", "util-linux", "emulation"),
-    ("chrt", "util-linux", "emulation"),
     ("etcd", "etcd-server", "strong"),
     ("mnexec", "mininet", "shell"),
     ("ethtool", "ethtool", "shell"),

@@ -19,5 +19,4 @@ def raise_own() -> None:
 
 
 def at_callers_priority(command: list[str]) -> list[str]:
-    """As a batch job too, so that a daemon that wakes does not interrupt the controller that is writing to it."""
-    return ["nice", "-n", str(_CALLERS - os.nice(0)), "chrt", "--batch", "0", *command]
+    return ["nice", "-n", str(_CALLERS - os.nice(0)), *command]

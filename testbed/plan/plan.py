@@ -69,7 +69,7 @@ class Plan:
 
 
 def make_plan(scenario: Scenario, preloaded: bool = True) -> Plan:
-    """Without `preloaded` it is only fit for checking the scenario, which is then much quicker."""
+    """Without `preloaded` it starts from an empty network, and is much quicker to make."""
     topology, requests = draw_inputs(scenario)
     plan = _complete(scenario, topology, requests)
     plan.baselines()  # refuses any that makes no sense

@@ -1,6 +1,7 @@
 """The package as users get it: outside the checkout, and as someone who is not root."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -75,7 +76,7 @@ def test_from_a_wheel_a_user_who_is_not_root_emulates_a_bundled_scenario(place, 
 def test_where_that_is_not_allowed_the_message_gives_the_sudo_command(place, command):
     _, done = as_nobody(place, "600", command, "run", *SMALL)
     assert done.returncode == 2
-    assert f"sudo {command} run {' '.join(SMALL)}" in done.stderr
+    assert f"sudo {command} run {shlex.join(SMALL)}" in done.stderr
 
 
 def test_from_a_git_url(place, tmp_path):

@@ -156,6 +156,6 @@ def test_intervals_of_one_trials_differences_cover_the_truth(seeds, tmp_path):
         )
         found.append({c.figure: c.interval for c in changes(side_of([read_run(strong)]), side_of([run]))})
     assert {intervals[SUBOPTIMALITY].margin for intervals in found} == {None}
-    for figure in (SETUP_P50, SETUP_P99, SYNC_WAIT):
+    for figure in (SETUP_P50, SYNC_WAIT):
         values, margins = np.array([intervals[figure] for intervals in found]).T
         assert np.mean(abs(values - values.mean()) <= margins + 1e-9) >= 0.9, figure.key

@@ -17,9 +17,11 @@ def shell(
     """Bring a scenario's network and controllers up, without its traffic or faults, and open Mininet's CLI."""
     from testbed.analysis.folder import create_folder, write_inputs
     from testbed.emulation.engine import check_machine, open_shell
-    from testbed.plan.plan import load_plan
+    from testbed.plan.plan import load_plan, make_plan
 
     plan = load_plan(scenario, [*(overrides or ()), *(["emulation.pcap=true"] if pcap else ())])
+    if plan.scenario.traffic.preload == "auto":  # it is the steady state of the traffic, which is not played
+        plan = make_plan(plan.scenario, preloaded=False)
     check_machine([plan], "shell")
     folder = create_folder(f"{plan.scenario.name}-shell", out)
     write_inputs(folder, plan)
