@@ -58,11 +58,12 @@ def _trend(plan: Plan, replay: Replay, suboptimality: Values) -> str | None:
     live = known(replay.scores.live_flows[warmup:end])
     if not len(live):
         return None
-    first, last = live[0], live[-max(1, len(live) // 10) :].mean()
+    tenth = max(1, len(live) // 10)
+    first, last = live[:tenth].mean(), live[-tenth:].mean()
     # With lifetimes, the number of flows wanders like a Poisson count.
     wander = 3 * math.sqrt(2 * last) if np.isfinite(plan.requests.lifetime_s).any() else 0
     if last - first > max(_GROWTH * last, wander):
-        return f"its live flows grew from {first:,.0f} to {live[-1]:,.0f}"
+        return f"its live flows grew from {live[0]:,.0f} to {live[-1]:,.0f}"
     scored = known(suboptimality[: max(0, end - warmup)])
     if plan.faults or len(scored) < _BLOCKS * _FEWEST_IN_A_BLOCK or not scored.any():
         return None

@@ -10,7 +10,17 @@ from testbed.analysis.measures import samples, value_of
 from testbed.analysis.sides import Side, in_blocks, scale_of
 from testbed.analysis.statistics import BLOCKS, FEWEST_IN_A_BLOCK, Difference, Interval, beyond_chance, difference
 from testbed.analysis.stored import Run
-from testbed.figures import FIGURES, LIVE_FLOWS, OVERBOOKED, SETUP_P50, SUBOPTIMALITY, SYNC_WAIT, Figure
+from testbed.figures import (
+    FIGURES,
+    LIVE_FLOWS,
+    OVERBOOKED,
+    SETUP_P50,
+    SETUP_P95,
+    SETUP_P99,
+    SUBOPTIMALITY,
+    SYNC_WAIT,
+    Figure,
+)
 
 Verdict = Literal["worse", "better", "unchanged", "within tolerance", "inconclusive", "too few to tell", "no verdict"]
 TOLERANCE = 0.05
@@ -120,10 +130,8 @@ def _difference(baseline: Side, side: Side, figure: Figure, paired: bool) -> Dif
         change = difference(before, after, paired and len(before.parts) == len(after.parts) == len(side.runs))
     if figure.is_count and change.error is not None:
         # A handful of events can fall alike in every trial by luck.
-        one_event = scale_of(figure, side.runs[0]) / len(side.runs) + scale_of(figure, baseline.runs[0]) / len(
-            baseline.runs
-        )
-        return replace(change, error=max(change.error, math.sqrt(abs(change.value) * one_event / 2)))
+        one_event = np.mean([scale_of(figure, own.runs[0]) / len(own.runs) for own in (baseline, side)])
+        return replace(change, error=max(change.error, math.sqrt(abs(change.value) * one_event)))
     return change
 
 
@@ -139,8 +147,11 @@ def _within_one_trial(first: Run, second: Run, figure: Figure, change: float) ->
         if more >= max(_BURST, 10 * fewer) or (not more and len(first.requests) >= BLOCKS * FEWEST_IN_A_BLOCK):
             return Difference(change, math.sqrt(more + fewer) * scale_of(figure, first))
     before, after = in_blocks(figure, first), in_blocks(figure, second)
-    return (
-        replace(difference(before, after, paired=True), value=round(change, 9))
-        if before and after
-        else Difference(change)
-    )
+    if not (before and before.parts and after and after.parts):
+        return Difference(change)
+    found = replace(difference(before, after, paired=True), value=round(change, 9))
+    if figure in (SETUP_P95, SETUP_P99) and first.summary["latency"] == "measured":
+        # One stall of the machine can make a whole tail. So whatever the blocks do not show is in doubt too.
+        unseen = change - float(np.mean(after.parts) - np.mean(before.parts))
+        return replace(found, error=math.hypot(found.error or 0, unseen))
+    return found

@@ -32,7 +32,7 @@ class Player:
         self._at_s: list[float] = arm.plan.requests.at_s.tolist()
         self._zero = start  # when the traffic would have begun, had this arm never waited
         self._open: list[int] = []  # requests that have left and are not answered
-        self._stop_clock(start)
+        self._stop_clock(self._due)
 
     @property
     def done(self) -> bool:
@@ -79,12 +79,9 @@ class Player:
     async def _answered_by(self, deadline: float) -> bool:
         """Wait until every request is answered or taken for lost, but not beyond the deadline."""
         observed, patience_s = self._arm.history.observed, self._arm.plan.longest_wait_s
-        last_news = time.monotonic()
         while (now := time.monotonic()) < deadline:
-            before, self._open = len(self._open), [r for r in self._open if not observed.is_answered(r)]
-            last_news = now if len(self._open) < before else last_news
-            if not self._open or now > last_news + patience_s:
-                self._open = []
+            self._open = [r for r in self._open if not observed.is_answered(r) and now < observed.sent[r] + patience_s]
+            if not self._open:
                 return True
             await self._collector.wait(min(deadline - now, patience_s))
         return False

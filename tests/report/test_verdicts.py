@@ -5,6 +5,7 @@ import shutil
 from random import Random
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from testbed.analysis.comparison import changes, judge
@@ -104,6 +105,20 @@ def test_measured_latency_is_judged_only_side_by_side(copy, designs, disturbed, 
         change_json(folder / "summary.json", engine="emulate", latency="measured", **facts)
     found = verdicts(*folders)
     assert [found["setup p50"], found["setup p99"], found["suboptimality, mean"]] == [*expected, "better"]
+
+
+@pytest.mark.parametrize("stalled", [slice(100, 130), slice(110, 150)])
+def test_one_stall_of_the_machine_does_not_make_a_tail_worse(stored, tmp_path, stalled):
+    folders = [shutil.copytree(stored("weak"), tmp_path / name) for name in "ab"]
+    rows = pd.read_csv(folders[1] / "requests.csv")
+    rows.loc[stalled, "setup_ms"] += 300
+    rows.to_csv(folders[1] / "requests.csv", index=False)
+    for folder in folders:
+        setup = {f"p{p}": pd.read_csv(folder / "requests.csv").setup_ms.quantile(p / 100) for p in (50, 95, 99)}
+        change_json(
+            folder / "summary.json", latency="measured", setup_ms=setup, experiment={"played": "together", "trial": "x"}
+        )
+    assert [verdicts(*folders)[f"setup p{p}"] for p in (95, 99)] == ["inconclusive"] * 2
 
 
 def test_scenarios_are_played_as_arms_by_trials(tmp_path):
