@@ -18,11 +18,14 @@ class EventualReplica(WeakReplica[Request, Op]):
     def deadline(self) -> float:
         return min(super().deadline, self._next_exchange)
 
+    def traffic_begins(self, at: float) -> None:
+        if self.peers:  # spread over the period, as independent machines would be
+            self._next_exchange = at + self.settings.anti_entropy_s * (self.me + 1) / self.settings.size
+            self._turn = self.me
+
     def start(self, now: float, stored: Iterable[Update[Op]] = ()) -> None:
         super().start(now, stored)
-        if self.peers:  # spread over the period, as independent machines would be
-            self._next_exchange = now + self.settings.anti_entropy_s * (self.me + 1) / self.settings.size
-            self._turn = self.me
+        self.traffic_begins(now)
 
     def tick(self, now: float) -> None:
         super().tick(now)

@@ -64,6 +64,9 @@ class Replica(Generic[Request, Op]):
         if self.settings.detection and self.peers:
             self._membership = Membership(self.peers, self.settings.detection, now)
 
+    def traffic_begins(self, at: float) -> None:
+        """Periodic work counts from here, so that it does not depend on how long the start took."""
+
     def submit(self, now: float, request: Request) -> None:
         op = self._app.decide(request, self.me, self.log.vector[self.me] + 1, now)
         if op is not None:

@@ -50,8 +50,9 @@ class Controller:
             self.replica.synchronise(now, self._serve)
         self._follow_up(now)
 
-    def age_preload(self, now: float, began: float) -> None:
-        """The traffic `began`, so the preloaded flows start to expire."""
+    def traffic_begins(self, now: float, began: float) -> None:
+        """The preloaded flows start to expire."""
+        self.replica.traffic_begins(began)
         self._upkeep.age_preload(began)
 
     def packet_in(self, now: float, request: FlowRequest, holder: int) -> None:

@@ -75,7 +75,7 @@ class Driver:
         elif isinstance(command, Begin):
             clock.spawn(self._begin(command.restarted))
         elif isinstance(command, TrafficBegins):
-            self.call(self.controller.age_preload, command.at)
+            self.call(self.controller.traffic_begins, command.at)
             self.southbound.installer.removals.allow_waiting(self._config.roomy_tables)
         elif isinstance(command, clock.Hold):
             clock.hold(command)

@@ -15,6 +15,7 @@ _GROWTH = 0.1
 _BLOCKS, _FEWEST_IN_A_BLOCK = 10, 20
 _CLEAR_SLOPE = 4.5  # Student's t for 8 degrees of freedom, which a steady run passes once in 500
 _DRIFT = 0.25
+_HARMS = ("rejected", "overbooked")
 
 
 def cautions(plan: Plan, replay: Replay, samples: dict[str, Values]) -> Iterator[str]:
@@ -26,8 +27,9 @@ def cautions(plan: Plan, replay: Replay, samples: dict[str, Values]) -> Iterator
             f"under routing.victims: known, {idle:,} evictions hit a flow that another controller had ended already, "
             "so the network fills; that comes from the workload and not from weak consistency: use routing.victims: own"
         )
-    elif trend := _trend(plan, replay, samples["suboptimality"]):
+    elif trend := _trend(plan, replay, samples):
         yield f"this run is not in a steady state: {trend}, so its figures depend on its length; {_remedy(plan)}"
+    yield from _growing_queue(plan, samples["sync_wait_ms"])
 
 
 def _oversized(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
@@ -51,11 +53,15 @@ def _oversized(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
         yield "no request was admitted, so there is no setup time; requests.csv gives the reasons"
 
 
-def _trend(plan: Plan, replay: Replay, suboptimality: Values) -> str | None:
-    """Only the first phase should be steady: a later one is there to bring a change."""
-    traffic, warmup = plan.scenario.traffic, plan.requests.warmup
-    end = traffic.phases[0].requests if traffic.phases else len(plan.requests)
-    live = known(replay.scores.live_flows[warmup:end])
+def _steady_until(plan: Plan) -> int:
+    """Only the first phase should be steady: a later one is there to bring a change, and so is a fault."""
+    phases, harmful_from = plan.scenario.traffic.phases, min((fault.at_s for fault in plan.faults), default=math.inf)
+    return min(phases[0].requests if phases else len(plan.requests), int(plan.requests.at_s.searchsorted(harmful_from)))
+
+
+def _trend(plan: Plan, replay: Replay, samples: dict[str, Values]) -> str | None:
+    traffic, warmup, end = plan.scenario.traffic, plan.requests.warmup, _steady_until(plan)
+    live = known(replay.scores.live_flows[warmup : traffic.phases[0].requests if traffic.phases else None])
     if not len(live):
         return None
     tenth = max(1, len(live) // 10)
@@ -64,15 +70,36 @@ def _trend(plan: Plan, replay: Replay, suboptimality: Values) -> str | None:
     wander = 3 * math.sqrt(2 * last) if np.isfinite(plan.requests.lifetime_s).any() else 0
     if last - first > max(_GROWTH * last, wander):
         return f"its live flows grew from {live[0]:,.0f} to {live[-1]:,.0f}"
-    scored = known(suboptimality[: max(0, end - warmup)])
-    if plan.faults or len(scored) < _BLOCKS * _FEWEST_IN_A_BLOCK or not scored.any():
+    watched = {
+        "its mean suboptimality": samples["suboptimality"][: max(0, end - warmup)],
+        **{f"the share {harm}, which covers any warm-up,": 100 * samples[harm][:end] for harm in _HARMS},
+    }
+    for name, values in watched.items():
+        if ends := _drift(values):
+            return f"{name} went from {ends[0]:.3g}% in the first tenth to {ends[1]:.3g}% in the last"
+    return None
+
+
+def _growing_queue(plan: Plan, sync_wait_ms: Values) -> Iterator[str]:
+    ends = _drift(sync_wait_ms[: max(0, _steady_until(plan) - plan.requests.warmup)])
+    a_few_rounds_ms = 5 + 8e3 * plan.cluster.conditions.longest_s
+    if ends and ends[1] > max(2 * ends[0], a_few_rounds_ms):
+        yield (
+            f"requests come faster than the controllers can synchronise: the sync wait grew from {ends[0]:,.0f} ms in "
+            f"the first tenth to {ends[1]:,.0f} ms in the last, so the latency depends on the run's length; lower "
+            "traffic.rate, or loosen the consistency"
+        )
+
+
+def _drift(values: Values) -> tuple[float, float] | None:
+    """The means of the first and the last tenth, if the series clearly rises or falls."""
+    if len(values := known(values)) < _BLOCKS * _FEWEST_IN_A_BLOCK or not values.any():
         return None
-    means, places = np.array([block.mean() for block in np.array_split(scored, _BLOCKS)]), np.arange(_BLOCKS)
+    means, places = np.array([block.mean() for block in np.array_split(values, _BLOCKS)]), np.arange(_BLOCKS)
     slope, start = np.polyfit(places, means, 1)
     error = math.sqrt(((means - start - slope * places) ** 2).sum() / (_BLOCKS - 2) / (_BLOCKS * places.var()))
-    if abs(slope) > _CLEAR_SLOPE * error and abs(slope) * _BLOCKS > _DRIFT * means.mean():
-        return f"its mean suboptimality went from {means[0]:.3g}% in the first tenth to {means[-1]:.3g}% in the last"
-    return None
+    clear = abs(slope) > _CLEAR_SLOPE * error and abs(slope) * _BLOCKS > _DRIFT * means.mean()
+    return (means[0], means[-1]) if clear else None
 
 
 def _remedy(plan: Plan) -> str:
@@ -81,4 +108,4 @@ def _remedy(plan: Plan) -> str:
         return "traffic.preload cannot be used here, so leave out the start with traffic.warmup"
     if not traffic.preload:
         return "set traffic.preload: auto"
-    return "give traffic.preload a larger number, or leave out the start with traffic.warmup"
+    return "give traffic.preload a larger number"

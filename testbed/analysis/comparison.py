@@ -30,7 +30,7 @@ BEYOND_DRIFT = 5
 _BURST = 10  # requests
 _SAME_LOAD = 0.05
 
-_UNPAIRED = "one run of each cannot tell a change of the settings from one of the seed or the requests"
+_UNPAIRED = "a single run cannot tell a change of the settings from one of the seed or the requests"
 _ENGINES = "one latency is measured and the other modelled"
 _APART = "they were not played side by side, and a machine's speed drifts"
 _ONE_TURN = "they were played one after the other, once, and a machine's speed drifts"
@@ -128,6 +128,12 @@ def _difference(baseline: Side, side: Side, figure: Figure, paired: bool) -> Dif
     else:
         # A trial that lacks the figure would put the pairs out of step.
         change = difference(before, after, paired and len(before.parts) == len(after.parts) == len(side.runs))
+    if (side.replays or baseline.replays) and change.error is not None:
+        # Repeating the same requests shows the machine's noise, but adds no evidence about the traffic.
+        once = _within_one_trial(baseline.runs[0], side.runs[0], figure, change.value) if paired else None
+        if once is None or once.error is None:
+            return Difference(change.value)
+        change = max(change, once, key=lambda found: found.interval.margin or 0)
     if figure.is_count and change.error is not None:
         # A handful of events can fall alike in every trial by luck.
         one_event = np.mean([scale_of(figure, own.runs[0]) / len(own.runs) for own in (baseline, side)])

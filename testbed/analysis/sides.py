@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from testbed.analysis import trials
@@ -11,6 +12,8 @@ from testbed.analysis.statistics import Estimate, Interval, across, by_blocks
 from testbed.analysis.stored import Run, read_run
 from testbed.analysis.summary import Summary
 from testbed.figures import Figure
+
+REPLAYED = "every trial played the same requests, so the intervals and verdicts say nothing about other traffic"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,11 @@ class Side:
     @property
     def summary(self) -> Summary:
         return self.runs[0].summary
+
+    @cached_property
+    def replays(self) -> bool:
+        """Its trials all played the same requests, as those of a trace do."""
+        return len(self.runs) > 1 and same_requests(*self.runs[:2])
 
     def values(self, figure: Figure) -> list[float]:
         """Of each run, or NaN. Counts of requests become percentages of those offered."""
@@ -41,7 +49,8 @@ class Side:
         """That something did not happen in a few trials does not show that it never will."""
         if (estimate := self.estimate(figure)) is None:
             return None
-        return estimate.interval if any(estimate.parts) else Interval(0.0, None)
+        copies = self.replays and len(set(estimate.parts)) == 1
+        return estimate.interval if any(estimate.parts) and not copies else Interval(estimate.value, None)
 
     def is_paired_with(self, other: "Side") -> bool:
         """Whether they had the same seeds and requests, trial by trial."""
@@ -119,6 +128,8 @@ def caveats(sides: Sequence[Side]) -> Iterator[str]:
         if not side.whole:
             yield f"{side.label} is incomplete"
         yield from (f"{side.label}: {doubt}" for doubt in doubts(side.runs))
+    if any(side.replays for side in sides):
+        yield REPLAYED
 
 
 def doubts(runs: Sequence[Run]) -> list[str]:

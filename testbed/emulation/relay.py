@@ -1,6 +1,7 @@
 """The process that carries the etcd members' traffic, with the scenario's delay and partitions."""
 
 import asyncio
+import re
 import socket
 from collections import Counter
 from functools import partial
@@ -14,6 +15,15 @@ from controllers.runtime import clock, layout
 from controllers.runtime.delay import DelayLine
 from controllers.runtime.framing import FramedStream
 from controllers.runtime.supervision import Report, SetConditions
+
+# One HTTP chunk with one Raft message: its length, then type 8 or 9, a heartbeat or the answer to one.
+_HEARTBEAT = re.compile(rb"[0-9a-f]+\r\n\0{7}(.)\x08[\x08\x09]", re.DOTALL)
+
+
+def _is_heartbeat(data: bytes) -> bool:
+    """They come with time, not with requests, so an arm that waits for others would seem to send more."""
+    found = _HEARTBEAT.match(data)
+    return found is not None and len(data) == found.end() + ord(found[1])
 
 
 def peer_address(index: int) -> str:
@@ -57,7 +67,7 @@ class End(asyncio.Protocol):
             self.write(self._unsent)
 
     def data_received(self, data: bytes) -> None:
-        self._relay.counts.update(messages=1, bytes=len(data))
+        self._relay.counts.update({"heartbeats": 1} if _is_heartbeat(data) else {"messages": 1, "bytes": len(data)})
         self._line.put(self._due(), partial(self._other.write, data))
 
     def connection_lost(self, exc: Exception | None) -> None:

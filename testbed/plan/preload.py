@@ -19,7 +19,9 @@ from testbed.traffic.requests import Requests
 
 _MOST_FLOWS = 30_000  # that `auto` installs
 _TURNOVERS = 3  # `auto` plays this many times the requests that it took to start evicting
-_LIFETIMES = 6  # or for this many mean lifetimes
+# The load still creeps up whenever no link happens to be crowded, which on a small network is often.
+_FEWEST_REQUESTS = 40_000
+_LIFETIMES = 6  # expiry settles in this many mean lifetimes
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def _route(config: ClusterConfig, requests: Requests, steady_after_s: float | No
             state.apply(End(heapq.heappop(expiries)[1], "expired"))
         if steady_after_s is not None:
             evicting_from = evicting_from or (index if state.crowded_edges else None)
-            if now >= steady_after_s or (evicting_from and index >= _TURNOVERS * evicting_from):
+            if now >= steady_after_s or (evicting_from and index >= max(_TURNOVERS * evicting_from, _FEWEST_REQUESTS)):
                 break
             if not evicting_from and index >= _MOST_FLOWS and (len(state.flows) >= _MOST_FLOWS or not expiries):
                 return None

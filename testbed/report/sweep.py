@@ -107,6 +107,8 @@ def _warnings(sweep: StoredSweep, kept: list[Run]) -> list[str]:
         for column in ("error", WARNINGS)
         for run in sweep.runs[sweep.runs[column] != ""].to_dict("records")
     ]
+    if sweep.repeats > 1 and any(key.startswith("traffic.trace") for run in kept for key in run.settings):
+        found.append("The repeats replay one trace, so the intervals say nothing about other traffic.")
     if not sweep.runs[WARNINGS].any():  # an older table has none
         details += [f"{run.folder.name}: {doubt}" for run in kept for doubt in doubts([run])]
     more = [f"{len(details) - _MOST_WARNINGS} more like these."] if len(details) > _MOST_WARNINGS else []

@@ -7,7 +7,7 @@ import pandas as pd
 
 from testbed.analysis.comparison import Change
 from testbed.analysis.measures import setup_ms, value_of
-from testbed.analysis.sides import Side, arms_of, doubts
+from testbed.analysis.sides import REPLAYED, Side, arms_of
 from testbed.analysis.statistics import across
 from testbed.analysis.trials import Trials, rfc8456_figures, trial_folder
 from testbed.figures import LIVE_FLOWS, SETUP_P50, SETUP_P99, SUBOPTIMALITY, SYNC_WAIT, UNSCORED
@@ -107,10 +107,14 @@ def _warnings(trials: Trials) -> Iterator[str]:
         yield f"only {len(runs)} of {trials.planned} trials are complete; the others are left out"
     if len(runs) < _FEWEST:
         yield f"RFC 8456 asks for at least {_FEWEST} trials"
+    if arms_of(runs)[0].replays:
+        yield REPLAYED
     if runs[0].settings.get("traffic.via") == "northbound":
         yield "the requests came through the northbound API, so these are not RFC 8456's reactive figures"
     for number, run in trials.runs.items():
-        yield from (f"trial {number}: {doubt}" for doubt in doubts([run, *run.beside.values()]))
+        yield from (f"trial {number}: {warning}" for warning in verdicts.warnings_of(run))
+        for name, arm in {"the": run, **run.beside}.items():
+            yield from (f"trial {number}: {name} run breaks invariant {broken}" for broken in arm.summary["violations"])
         missed = (verdict["name"] for verdict in run.summary.get("expectations", ()) if not verdict["held"])
         yield from (f"trial {number}: the expectation of {name} does not hold" for name in missed)
 

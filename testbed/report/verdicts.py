@@ -48,7 +48,8 @@ def headline(baseline: Side, changes: Sequence[Change]) -> str:
     clauses, names = [], {SETUP_P50: "median setup time", SUBOPTIMALITY: "mean suboptimality"}
     for change in changes:
         if change.figure in names or (change.figure.is_count and change.interval and change.interval.value):
-            ours, theirs = (_amount(side, change.figure) for side in (change.side, baseline))
+            single = len(change.side.runs) == len(baseline.runs) == 1
+            ours, theirs = (_amount(side, change.figure, single) for side in (change.side, baseline))
             clauses.append(
                 f"{names.get(change.figure, change.figure.label)} {ours} against {theirs} ({change.verdict})"
             )
@@ -107,10 +108,10 @@ def _label(figure: Figure, modelled: bool) -> str:
     return f"{figure.label} (%)" if figure.counts_requests else figure_label(figure, modelled)
 
 
-def _amount(side: Side, figure: Figure) -> str:
+def _amount(side: Side, figure: Figure, single: bool) -> str:
     if not (estimate := side.estimate(figure)):
         return "none"
-    if figure.is_count and len(side.runs) == 1:
+    if figure.is_count and single:
         return f"{value_of(figure, side.runs[0]):,.0f}"
     if figure.unit == "ms":
         return f"{number(estimate.value)} ms{' modelled' * is_modelled(side.summary)}"

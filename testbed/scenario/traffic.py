@@ -115,7 +115,7 @@ class TrafficSection(Section):
     via: Literal["packet_in", "northbound"] = "packet_in"
     """A request is a packet from its source host; or an HTTP call, dealt to the controllers in turn."""
     warmup: Whole = Field(default=0, ge=0)
-    """This many of the first requests are left out of the statistics."""
+    """This many of the first requests are left out of latency, cost and suboptimality, but not of the counts."""
     preload: Preload = 0
     """Start from the flows that this many earlier requests leave. `auto` takes enough for a steady state."""
 

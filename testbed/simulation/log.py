@@ -12,6 +12,8 @@ from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
 from testbed.simulation.wire import Wire
 
+_FRAMING_BYTES = 62  # of each message, measured on etcd 3.4
+
 
 class ModelledLog:
     """An entry goes to the leader, waits one round trip to the nearest majority, and is announced to all.
@@ -30,8 +32,7 @@ class ModelledLog:
 
     def propose(self, origin: int, entry: LogEntry[Request]) -> None:
         if self._leader is not None and self._reaches(origin, self._leader):
-            self._counts["messages"] += origin != self._leader
-            self._counts["bytes"] += len(frame(entry)) * (origin != self._leader)
+            self._count(entry, origin != self._leader, 1)
             self._clock.at(self._clock.now + self._delay(origin, self._leader), self._append, self._term, entry)
 
     def faults_changed(self) -> None:
@@ -52,9 +53,7 @@ class ModelledLog:
         if term != self._term or (leader := self._leader) is None:
             return
         trips = sorted(self._delay(leader, m) + self._delay(m, leader) for m in self._reached_from(leader))
-        # The entry to each follower, its acknowledgement, and the news of the commit.
-        self._counts["messages"] += 3 * (len(trips) - 1)
-        self._counts["bytes"] += len(frame(entry)) * (len(trips) - 1)
+        self._count(entry, len(trips) - 1, 4)  # the entry, the news of its commit, and an answer to each
         due = self._clock.now + trips[len(self._nodes) // 2] + self._timing.log_commit
         self._last_commit = max(self._last_commit, due)
         self._clock.at(self._last_commit, self._commit, term, entry)
@@ -72,6 +71,10 @@ class ModelledLog:
     def _deliver(self, node: Node, committed: int) -> None:
         for index in range(node.controller.replica.log.vector[0], committed):
             node.call(Controller.committed, index + 1, self._entries[index])
+
+    def _count(self, entry: LogEntry[Request], copies: int, messages_each: int) -> None:
+        self._counts["messages"] += copies * messages_each
+        self._counts["bytes"] += copies * (len(frame(entry)) + messages_each * _FRAMING_BYTES)
 
     def _delay(self, sender: int, receiver: int) -> float:
         return 0.0 if sender == receiver else self._wire.conditions.delay(sender, receiver, self._wire.random)

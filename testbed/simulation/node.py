@@ -62,7 +62,7 @@ class Node:
 
     def start(self, stored: list[Update[Operation]] | None = None) -> None:
         self.call(Controller.start, stored)
-        self.call(Controller.age_preload, 0.0)
+        self.call(Controller.traffic_begins, 0.0)
 
     def restart(self) -> None:
         stored: list[Update[Operation]] = [a.update for a in self._history.applied if a.controller == self.me]

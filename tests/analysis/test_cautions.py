@@ -42,3 +42,15 @@ def test_requests_that_cannot_fit_are_told_from_a_full_network():
 def test_a_run_that_still_trends_names_preload(settings, says):
     found = warnings_of(*settings)
     assert says in found if says else not found
+
+
+def test_a_queue_that_keeps_growing_is_named():
+    settings = "traffic.preload=auto", "consistency.level=1", "controllers.delay=25ms", "traffic.requests=400"
+    assert "depends on the run's length" in warnings_of(*settings, "traffic.rate=400/s")
+    assert not warnings_of(*settings, "traffic.rate=40/s")
+
+
+def test_on_a_tight_network_auto_reaches_the_load_that_a_long_run_keeps():
+    tight = "topology.capacity=60Mbps", "consistency.model=serial"
+    auto, long = (len(plan_of(*tight, f"traffic.preload={count}").cluster.preload) for count in ("auto", 100_000))
+    assert auto > 0.93 * long

@@ -38,7 +38,7 @@ def test_an_override_needs_no_other(tmp_path, monkeypatch, override):
     code, output = command("run", GRID, "--engine=simulate", *settings, "--out", tmp_path / "out")
     assert code == 0, output
     assert summary_of(tmp_path / "out/baselines/strong")["requests"]["admitted"] > 0
-    empty = "reserve,1258" not in (tmp_path / "out/changes.csv").read_text()
+    empty = "reserve,12" not in (tmp_path / "out/changes.csv").read_text()
     assert ("starts from an empty network" in output) == empty == any(w in override for w in ("trace", "table", "kbps"))
 
 

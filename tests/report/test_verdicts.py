@@ -174,3 +174,17 @@ def test_intervals_of_one_trials_differences_cover_the_truth(seeds, tmp_path):
     for figure in (SETUP_P50, SYNC_WAIT):
         values, margins = np.array([intervals[figure] for intervals in found]).T
         assert np.mean(abs(values - values.mean()) <= margins + 1e-9) >= 0.9, figure.key
+
+
+def test_trials_of_a_trace_are_not_taken_for_more_evidence(tmp_path):
+    trace = simulate(tmp_path / "recorded", "topology.grid=4x4", "traffic.requests=300") / "requests.csv"
+    for level in (6, 7):
+        scenario = f"topology: {{grid: 4x4}}\nconsistency: {{level: {level}}}\ntraffic: {{trace: {trace}}}"
+        (tmp_path / f"{level}.yaml").write_text(scenario)
+    found = {}
+    for trials in (1, 5):
+        out, files = tmp_path / f"out{trials}", (tmp_path / "6.yaml", tmp_path / "7.yaml")
+        _, output = command("compare", *files, "--engine", "simulate", "--trials", trials, "--out", out)
+        assert ("played the same requests" in output) == (trials > 1)
+        found[trials] = verdicts(out / "6", out / "7")["suboptimality, mean"]
+    assert found[5] == found[1] == "inconclusive"
