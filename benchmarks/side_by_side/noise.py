@@ -2,8 +2,8 @@
 
     python -m benchmarks.side_by_side.noise [RUNS]
 
-Each run has three arms: a serial controller, its oracle, and a serial controller that is given extra work. A pilot run
-sets that work to a fifth of the median setup time.
+Each run has three arms: a serial controller, its oracle, and a serial controller that is given extra work.
+After each run, that work is adjusted towards a fifth of the median setup time. Two pilot runs find its size.
 """
 
 import multiprocessing
@@ -37,16 +37,23 @@ def burst(start: float) -> None:
 
 
 def verdicts(baseline: Run, run: Run) -> dict[Figure, str | None]:
-    sides = (Side("", own.folder, (own,), True) for own in (baseline, run))
-    return {change.figure: change.verdict for change in changes(*sides)}
+    before, after = (Side("", own.folder, (own,), True) for own in (baseline, run))
+    return {change.figure: change.verdict for change in changes(before, after)}
+
+
+def adjust_work(slowdown: float, by: float) -> None:
+    """`by` is the part of the way to go. It is less than all of it once only noise is left to chase."""
+    factor = _SLOWDOWN / max(slowdown - 1, _SLOWDOWN / 3)
+    os.environ["SLOW_COST_S"] = str(float(os.environ["SLOW_COST_S"]) * factor**by)
 
 
 def calibrate() -> None:
-    plan = load_plan(GRID, ["consistency.model=serial"])
-    with played({"serial": plan, "oracle": plan.oracle()}) as pilot:
-        # The cost is asked for each link of a new flow's path, and of the evicted flow's.
-        calls = 2 * pilot["serial"].requests["path"].str.count(" ").median()
-        os.environ["SLOW_COST_S"] = str(_SLOWDOWN * median_ms(pilot["serial"]) / 1e3 / calls)
+    os.environ["SLOW_COST_S"] = "2e-5"
+    slowed = load_plan(GRID, ["consistency.model=serial", "traffic.requests=400", _SLOW])
+    oracle = load_plan(GRID, ["consistency.model=serial", "traffic.requests=400"])
+    for _ in range(2):
+        with played({"oracle": oracle, "slowed": slowed}) as pilot:
+            adjust_work(median_ms(pilot["slowed"]) / median_ms(pilot["oracle"]), by=1)
 
 
 def main(runs: str = "10") -> None:
@@ -62,6 +69,7 @@ def main(runs: str = "10") -> None:
             ratio, slowdown = (median_ms(arms[name]) / median_ms(arms["oracle"]) for name in ("serial", "slowed"))
             alike, unlike = (verdicts(arms["oracle"], arms[name]) for name in ("serial", "slowed"))
             machine = arms["oracle"].summary["emulation"]
+        adjust_work(slowdown, by=0.5)
         tally["identical arms within 10%"] += max(ratio, 1 / ratio) <= 1.1
         tally["identical arms called different"] += bool({"worse", "better"} & set(alike.values()))
         tally["slowdown found"] += unlike[SETUP_P50] == "worse"
