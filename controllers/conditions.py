@@ -16,7 +16,8 @@ class Conditions(Struct, frozen=True):
         return self.loss is not None and self.loss[sender][receiver] >= 1
 
     def loses(self, sender: int, receiver: int, random: Random) -> bool:
-        return self.loss is not None and random.random() < self.loss[sender][receiver]
+        share = self.loss[sender][receiver] if self.loss else 0
+        return share >= 1 or (share > 0 and random.random() < share)
 
     def delay(self, sender: int, receiver: int, random: Random) -> float:
         """Uniform within the jitter either side. Drivers keep each link in order, as TCP would."""

@@ -1,7 +1,7 @@
 """Every figure of a run, named once. The summary, `expect`, comparisons, sweeps, trials and nights all read this."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 
@@ -19,6 +19,7 @@ class Figure:
     better: Literal["less"] | None = None
     expect: str | None = None  # the key under `expect` that sets a limit on it
     always: bool = True  # or else a table shows it only if some run has any
+    includes: "Figure | None" = None  # and only if that is more than this part of it
 
     @property
     def is_count(self) -> bool:
@@ -27,6 +28,10 @@ class Figure:
     @property
     def counts_requests(self) -> bool:
         return self.is_count and self.key.startswith("requests.")
+
+    def tells(self, value: "Callable[[Figure], float]") -> bool:
+        """Whether a table needs it for a run, whose figures `value` gives."""
+        return self.always or value(self) > (value(self.includes) if self.includes else 0)
 
     def of(self, summary: Mapping[str, Any]) -> float | None:
         """None if the run has no such figure, or was stored before there was one."""
@@ -58,9 +63,13 @@ SUBOPTIMALITY = Figure(
 UNSCORED = Figure("requests.unscored_pct", "requests not scored", "%", ".1f", "unscored", "mean", always=False)
 PATH_COST = Figure("path_cost.mean", "mean path cost", "", ".1f", "path_cost", "mean")
 ADMITTED = Figure("requests.admitted", "admitted", sample="admitted")
-REJECTED, LOST, OVERBOOKED = (_harm("requests", name, name, name) for name in ("rejected", "lost", "overbooked"))
+REJECTED, LOST = (_harm("requests", name, name, name) for name in ("rejected", "lost"))
+OVERBOOKED = Figure("requests.overbooked", "overbooked", sample="overbooked", better="less")
+ALL_OVERBOOKED = replace(_harm("flows", "overbooked", "overbooked, with reroutes", None, False), includes=OVERBOOKED)
 ROLLED_BACK = _harm("requests", "rolled_back", "rolled back", "rolled_back", always=False)
 DROPPED = _harm("flows", "dropped", "flows dropped", None, always=False)
+OUTLIVED = _harm("flows", "outlived_refusal", "refused but still reserved", None, always=False)
+RETRIED = Figure("requests.retried", "retried", always=False)
 LIVE_FLOWS = Figure("flows.live", "live flows")
 FAILOVER = Figure("recovery_ms.failover", "failover, longest", "ms", ".0f", expect="failover", always=False)
 REPROVISION = Figure(
@@ -85,9 +94,11 @@ RESULTS = (
     LOST,
     _harm("requests", "duplicated", "duplicated", None),
     OVERBOOKED,
+    ALL_OVERBOOKED,
     ROLLED_BACK,
     DROPPED,
-    Figure("requests.retried", "retried", always=False),
+    OUTLIVED,
+    RETRIED,
     Figure("requests.over_failed_link", "over failed link", always=False),
     FAILOVER,
     REPROVISION,
@@ -98,5 +109,6 @@ OVERHEAD = (
         Figure(f"sync.{name}", name.replace("_", " "), always=False)
         for name in ("heartbeats", "leases", "conflicts", "level_changes", "setup_failures")
     ),
+    Figure("sync.elections", "elections", expect="elections", always=False),
 )
 FIGURES = (*RESULTS, *OVERHEAD)

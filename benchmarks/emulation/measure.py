@@ -35,7 +35,9 @@ class Figures:
 def plan_for(grid: int, requests: int, overrides: list[str]) -> Plan:
     """The first `requests` are for the latency. Flows are tiny, so that no set-up evicts."""
     traffic = f"traffic={{requests: {requests + _FOR_RATES}, warmup: {requests}, bandwidth: 1kbps}}"
-    return load_plan(SCENARIOS / "grid10_cl5.yaml", [f"topology.grid={grid}x{grid}", traffic, *overrides])
+    # The stock app would take a retry for a new request.
+    settings = [f"topology.grid={grid}x{grid}", traffic, "recovery.retry=off", *overrides]
+    return load_plan(SCENARIOS / "grid10_cl5.yaml", settings)
 
 
 def measure(sandbox: "Sandbox", name: str, plan: Plan, with_rate: bool, began: float) -> Figures:

@@ -11,7 +11,7 @@ from controllers.consistency.levels import Level
 
 @dataclass(frozen=True)
 class Reading:
-    """What a policy is shown of one fragment. Costs are suboptimality plus conflict cost, in percent."""
+    """What a policy is shown of one fragment. Costs are in percent: suboptimality, overbooking and conflicts."""
 
     level: float
     cost_pct: float  # the mean over the last `samples` decisions, all made at this level
@@ -52,6 +52,20 @@ class Batches:
         return batch
 
 
+class Budget:
+    """What the next window may cost, in targets: the aim, less a part of what earlier ones have overspent."""
+
+    _REPAY_OVER = 4  # windows
+    _MOST_SAVED, _MOST_OWED = 0.5, 25.0  # windows at the target
+
+    def __init__(self, aim: float) -> None:
+        self._aim, self._owed = aim, 0.0
+
+    def after(self, cost: float, windows: float) -> float:
+        self._owed = min(max(self._owed + (cost - self._aim) * windows, -self._MOST_SAVED), self._MOST_OWED)
+        return max(self._aim - self._owed / self._REPAY_OVER, self._aim / 3)
+
+
 class CostWindow:
     """Slides by whole reviews. A period's last decisions are its stalest, so a part of one would be biased."""
 
@@ -70,10 +84,10 @@ class CostWindow:
     def add_conflict(self, cost_pct: float) -> None:
         self._fresh_cost += cost_pct
 
-    def add_decision(self, stamp: float, suboptimality_pct: float) -> None:
+    def add_decision(self, stamp: float, cost_pct: float) -> None:
         if stamp >= self._since:
             self._fresh += 1
-            self._fresh_cost += suboptimality_pct
+            self._fresh_cost += cost_pct
 
     def advise(self, level: float, in_charge: bool) -> float:
         """The level to use from now on."""

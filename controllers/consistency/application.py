@@ -36,7 +36,7 @@ class Application(Protocol[Request, Op]):
         """The request that rolls an operation back."""
 
     def review(self, until: float, most: int) -> list[tuple[Update[Op], Op, float]]:
-        """Judge up to `most` decisions stamped before `until`: each one's suboptimality in percent."""
+        """Judge up to `most` decisions stamped before `until`: each one's cost in percent."""
 
     def resources(self) -> Sequence[int]:
         """The total of each divisible resource."""

@@ -27,6 +27,11 @@ class EventualReplica(WeakReplica[Request, Op]):
         super().start(now, stored)
         self.traffic_begins(now)
 
+    def flush(self, now: float) -> None:
+        """Periodic exchanges can overlap for ever, so they stop."""
+        self._next_exchange = math.inf
+        super().flush(now)
+
     def tick(self, now: float) -> None:
         super().tick(now)
         if now >= self._next_exchange:

@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from controllers.consistency.adaptation import Batches, Reading
+from controllers.consistency.adaptation import Batches, Budget, Reading
 
 _AIM = 0.9  # of the target, so that noise seldom lifts a stretch of the run above it
 _FLOOR = 0.05  # of the target, added to costs so that 0 has a logarithm
-_REPAY_OVER = 4  # windows
-_MOST_SAVED, _MOST_OWED = 0.5, 25.0  # windows at the target
 _NOISE, _DRIFT = 0.35, 0.08  # of a window's log cost: how much it varies, and how much its mean moves
 _EXPLORATION = 0.5
 
@@ -27,16 +25,15 @@ class Learned:
         self._batches = Batches()
         self._line = np.array([0.0, 1.0])  # log cost at ten credits, and the slope
         self._doubt = np.diag([4.0, 0.1])
-        self._owed = 0.0
+        self._budget = Budget(_AIM)
 
     def choose(self, reading: Reading) -> float:
         if (batch := self._batches.add(reading)) is None:
             return reading.level
         cost, windows = batch
-        self._owed = min(max(self._owed + (cost - _AIM) * windows, -_MOST_SAVED), _MOST_OWED)
+        budget = self._budget.after(cost, windows)
         self._learn(math.log(reading.credits / 10), math.log(cost + _FLOOR), windows)
         height, slope = self._random.multivariate_normal(self._line, self._doubt * _EXPLORATION**2)
-        budget = max(_AIM - self._owed / _REPAY_OVER, _AIM / 3)
         credits = 10 * math.exp((math.log(budget + _FLOOR) - height) / max(slope, 0.4))
         return reading.level_with(min(credits, 2 * reading.credits))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from controllers.consistency.adaptation import CostWindow
 from controllers.consistency.application import Application, Request
 from controllers.consistency.levels import Ballot
-from controllers.consistency.messages import Announcement, Message
+from controllers.consistency.messages import Announcement, Heartbeat, Message
 from controllers.consistency.outputs import Output
 from controllers.consistency.policies import make_policy
 from controllers.consistency.settings import Settings
@@ -15,7 +15,8 @@ from controllers.consistency.weak import WeakReplica
 
 # Reviews run from the timer, a few decisions at a time, so that no request waits long behind one.
 _REVIEW_BATCH = 16
-_REVIEW_PAUSE_S = 0.001
+_LONGEST_PAUSE_S = 0.001
+_REVIEW_LEAD = 4  # the pause shrinks until the review is this many times as fast as the decisions come
 # A peer that tells us nothing for this long no longer holds the review up.
 _LONGEST_LAG_S = 60.0
 
@@ -35,6 +36,8 @@ class LevelledReplica(WeakReplica[Request, Op]):
             ]
         self._known_until = dict.fromkeys(self.peers, -math.inf)  # we have all that the peer did before this
         self._review_at = math.inf
+        self._review_pause_s = 0.0  # until the rate is known
+        self._levels_settled_at = math.inf  # from when every peer should have heard of the last change
 
     @property
     def deadline(self) -> float:
@@ -48,6 +51,14 @@ class LevelledReplica(WeakReplica[Request, Op]):
         super().tick(now)
         if now >= self._review_at:
             self._review(now)
+        self._serve(now)
+
+    def beat(self, now: float) -> None:
+        self._broadcast(Heartbeat(now, list(self.levels.ballots) if now > self._levels_settled_at else []))
+
+    def hear_levels(self, now: float, ballots: list[Ballot]) -> None:
+        for fragment, ballot in enumerate(ballots):
+            self._adopt(now, fragment, ballot, "peer")
         self._serve(now)
 
     def report_failure(self, now: float, op: Op) -> None:
@@ -69,12 +80,18 @@ class LevelledReplica(WeakReplica[Request, Op]):
     def _handle(self, now: float, sender: int, message: Message[Op]) -> None:
         super()._handle(now, sender, message)
         if isinstance(message, Announcement):
-            for fragment, ballot in enumerate(message.ballots):
-                self._adopt(now, fragment, ballot, "peer")
+            self.hear_levels(now, message.ballots)
+
+    def _welcome(self, now: float, peers: set[int]) -> None:
+        """From now on, the credits must bound what they and we miss of each other."""
+        self._swap_first(now, peers)
 
     def _adopt(self, now: float, fragment: int, ballot: Ballot, cause: str) -> None:
         before = self.levels.ballots[fragment].level
-        if self.levels.adopt(fragment, ballot) and ballot.level != before:
+        if not self.levels.adopt(fragment, ballot):
+            return
+        self._levels_settled_at = now + self.settings.detection.resend_s
+        if ballot.level != before:
             self._note(
                 "level", fragment=self.levels.names[fragment], level=ballot.level, epoch=ballot.epoch, cause=cause
             )
@@ -90,21 +107,24 @@ class LevelledReplica(WeakReplica[Request, Op]):
 
     def _decided(self, now: float, op: Op, metered: bool) -> None:
         if self.windows and not self.alive:  # no message will prompt it
-            self._review_at = min(self._review_at, now + _REVIEW_PAUSE_S)
+            self._review_at = min(self._review_at, now + self._review_pause_s)
 
     def _caught_up_with(self, now: float, peer: int, message: Message[Op]) -> None:
         if self.windows and self.log.vector[peer] >= message.vector[peer]:
             self._known_until[peer] = max(self._known_until[peer], message.at)
-            self._review_at = min(self._review_at, now + _REVIEW_PAUSE_S)
+            self._review_at = min(self._review_at, now + self._review_pause_s)
 
     def _review(self, now: float) -> None:
         until = max(min((self._known_until[peer] for peer in self.alive), default=now), now - _LONGEST_LAG_S)
         reviewed = self._app.review(until, _REVIEW_BATCH)
-        for update, op, suboptimality in reviewed:
+        for update, op, cost_pct in reviewed:
             for fragment in self.levels.fragments_of(self._app.keys(op)):
-                self.windows[fragment].add_decision(update.stamp, suboptimality)
+                self.windows[fragment].add_decision(update.stamp, cost_pct)
+        if len(reviewed) > 1:
+            gap_s = abs(reviewed[-1][0].stamp - reviewed[0][0].stamp) / (len(reviewed) - 1)
+            self._review_pause_s = min(_LONGEST_PAUSE_S, gap_s * _REVIEW_BATCH / _REVIEW_LEAD)
         if len(reviewed) == _REVIEW_BATCH:
-            self._review_at = now + _REVIEW_PAUSE_S
+            self._review_at = now + self._review_pause_s
             return
         self._review_at = math.inf
         # Algorithm 1 runs at every controller. Other policies have a memory, which several would split between them.

@@ -46,8 +46,11 @@ class Announcement(Header, frozen=True, tag=3):
     ballots: list[Ballot]
 
 
-class Heartbeat(Announcement, frozen=True, tag=4):
-    """A sign of life, which also repairs a lost Announcement."""
+class Heartbeat(Struct, frozen=True, array_like=True, tag=4):
+    """A sign of life, and no part of any protocol. It also repairs a lost Announcement."""
+
+    at: float
+    ballots: list[Ballot]
 
 
 class Handled(Header, frozen=True, tag=5):
@@ -56,4 +59,4 @@ class Handled(Header, frozen=True, tag=5):
     event: int
 
 
-Message: TypeAlias = Sync[Op] | Digest | Delta[Op] | Announcement | Heartbeat | Handled
+Message: TypeAlias = Sync[Op] | Digest | Delta[Op] | Announcement | Handled

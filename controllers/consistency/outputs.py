@@ -5,7 +5,7 @@ from typing import Any, Generic
 from msgspec import Struct
 
 from controllers.consistency.application import Request
-from controllers.consistency.messages import Message
+from controllers.consistency.messages import Heartbeat, Message
 from controllers.consistency.versions import Update
 
 
@@ -15,9 +15,15 @@ class Store(Struct, frozen=True, gc=False):
     update: Update[Any]
 
 
+class StoreMerged(Struct, frozen=True, gc=False):
+    """The same, for peers' updates that came together."""
+
+    updates: list[Update[Any]]
+
+
 class Send(Struct, frozen=True):
     peer: int
-    message: Message[Any]
+    message: Message[Any] | Heartbeat
 
 
 class LogEntry(Struct, Generic[Request], frozen=True, array_like=True):
@@ -32,13 +38,6 @@ class Propose(Struct, frozen=True):
     entry: LogEntry[Any]
 
 
-class Refuse(Struct, frozen=True):
-    """A request that was turned away without a decision."""
-
-    request: Any
-    reason: str
-
-
 class Note(Struct, frozen=True):
     """Something for the run's timeline, such as a finished round."""
 
@@ -46,4 +45,4 @@ class Note(Struct, frozen=True):
     details: dict[str, str | float]
 
 
-Output = Store | Send | Propose | Refuse | Note
+Output = Store | StoreMerged | Send | Propose | Note

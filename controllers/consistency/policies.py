@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from controllers.consistency.adaptation import Batches, Choose, Reading
+from controllers.consistency.adaptation import Batches, Budget, Choose, Reading
 from controllers.consistency.learning import Learned
 from controllers.consistency.settings import Adaptation
 
@@ -32,20 +32,26 @@ class Threshold:
 
 
 class Pid:
-    """Steers the logarithm of the credits, since cost grows about in proportion to them."""
+    """Steers the logarithm of the credits, since cost grows about in proportion to them.
 
-    _AIM = 0.95  # of the target
+    A sudden change costs more than the target until the level has followed, so the set point is lowered to repay that.
+    """
+
+    _AIM = 0.9  # of the target
     _PROPORTIONAL, _INTEGRAL, _DERIVATIVE = 0.05, 0.3, 0.01
+    _JUMP_ABOVE = 2  # budgets
 
     def __init__(self) -> None:
         self._batches = Batches()
+        self._budget = Budget(self._AIM)
         self._errors = 0.0, 0.0
 
     def choose(self, reading: Reading) -> float:
         if (batch := self._batches.add(reading)) is None:
             return reading.level
         cost, windows = batch
-        error, (last, before) = max(self._AIM - cost, -10), self._errors
+        budget = self._budget.after(cost, windows)
+        error, (last, before) = max(budget - cost, -10), self._errors
         self._errors = error, last
         # In the velocity form, the level itself is the integrator: it cannot wind up at the end of the scale.
         step = (
@@ -53,6 +59,8 @@ class Pid:
             + self._INTEGRAL * error * min(windows, 2)
             + self._DERIVATIVE * (error - 2 * last + before)
         )
+        if cost > max(self._JUMP_ABOVE * budget, 1):  # too much for noise, so go most of the way at once
+            step = min(step, 0.7 * math.log(budget / cost))
         return reading.level_with(reading.credits * math.exp(step))
 
 

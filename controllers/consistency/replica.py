@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Generic
 
 from controllers.consistency.application import Application, Request
-from controllers.consistency.levels import Levels
-from controllers.consistency.membership import Membership
+from controllers.consistency.levels import Ballot, Levels
 from controllers.consistency.messages import Handled, Heartbeat, Message
 from controllers.consistency.outputs import Note, Output, Send, Store
 from controllers.consistency.settings import Settings
@@ -16,7 +15,7 @@ Done = Callable[[float], None]
 
 
 class Replica(Generic[Request, Op]):
-    """Decides each request at once, and watches its peers. Alone, that is the serial model.
+    """Decides each request at once. Alone, that is the serial model.
 
     The driver calls `start` first, and `tick` no later than `deadline`.
     """
@@ -28,16 +27,15 @@ class Replica(Generic[Request, Op]):
         self.settings = settings
         self.peers = [peer for peer in range(settings.size) if peer != me]
         self.alive = self.peers  # the peers that we believe in
-        self.view = 0  # counts changes of membership, and our own stalls
         self.levels = Levels(settings.levels, settings.fragments)
         self.log: UpdateLog[Op] = UpdateLog(me, settings.size)
         self._app = app
         self._emit = emit
-        self._membership: Membership | None = None
+        self._resend_at = math.inf
 
     @property
     def deadline(self) -> float:
-        return self._membership.next_beat if self._membership else math.inf
+        return self._resend_at
 
     @property
     def settled(self) -> bool:
@@ -61,8 +59,6 @@ class Replica(Generic[Request, Op]):
         """`stored` is what this replica stored before it crashed."""
         for update in self.log.merge(stored):
             self._apply(update)
-        if self.settings.detection and self.peers:
-            self._membership = Membership(self.peers, self.settings.detection, now)
 
     def traffic_begins(self, at: float) -> None:
         """Periodic work counts from here, so that it does not depend on how long the start took."""
@@ -73,19 +69,25 @@ class Replica(Generic[Request, Op]):
             self._commit(now, op)
 
     def receive(self, now: float, sender: int, message: Message[Op]) -> None:
-        if self._membership and self._membership.hear(now, sender):
-            self._note("peer_up", peer=f"c{sender + 1}")
-            self._members_changed(now)
+        """Any message but a heartbeat."""
 
     def tick(self, now: float) -> None:
-        if self._membership and now >= self._membership.next_beat:
-            dead, stalled = self._membership.beat(now)
-            self._broadcast(Heartbeat(tuple(self.log.vector), now, list(self.levels.ballots)))
-            for peer in sorted(dead):
-                self._note("peer_down", peer=f"c{peer + 1}")
-            if dead or stalled:
-                self._members_changed(now)
-            self._resend(now, now - self._membership.detection.resend_s)
+        if now >= self._resend_at:
+            self._resend_at = math.inf
+            self._resend(now)
+
+    def beat(self, now: float) -> None:
+        self._broadcast(Heartbeat(now, []))
+
+    def hear_levels(self, now: float, ballots: list[Ballot]) -> None:
+        """Each fragment's level, as a peer has it."""
+
+    def peers_changed(self, now: float, alive: Iterable[int]) -> None:
+        self.alive = sorted(alive)
+
+    def catch_up(self, now: float, done: Done) -> None:
+        """We were away. Decide nothing until we and our live peers have each other's updates."""
+        done(now)
 
     def synchronise(self, now: float, done: Done | None = None) -> None:
         """Read repair: bring this replica and its live peers up to date, whatever the level allows."""
@@ -101,13 +103,20 @@ class Replica(Generic[Request, Op]):
     def notify_handled(self, now: float, event: int) -> None:
         self._broadcast(Handled(tuple(self.log.vector), now, event))
 
-    def _members_changed(self, now: float) -> None:
-        assert self._membership
-        self.alive = sorted(self._membership.alive)
-        self.view += 1
+    def _await_answer(self, now: float) -> float:
+        """Returns when it will be overdue. `_resend` is called by then."""
+        overdue_at = now + self.settings.detection.resend_s
+        self._resend_at = min(self._resend_at, overdue_at)
+        return overdue_at
 
-    def _resend(self, now: float, older_than: float) -> None:
-        """Repeat whatever has gone unanswered since `older_than`."""
+    def _is_overdue(self, now: float, overdue_at: float) -> bool:
+        """For `_resend`, which is called again for whatever is not overdue yet."""
+        if now < overdue_at:
+            self._resend_at = min(self._resend_at, overdue_at)
+        return now >= overdue_at
+
+    def _resend(self, now: float) -> None:
+        """Repeat whatever is overdue."""
 
     def _commit(self, now: float, op: Op | Grant) -> None:
         update = self.log.append(op, now)
@@ -118,7 +127,7 @@ class Replica(Generic[Request, Op]):
         if not isinstance(update.op, Grant):
             self._app.apply(update, update.op)
 
-    def _broadcast(self, message: Message[Op]) -> None:
+    def _broadcast(self, message: Message[Op] | Heartbeat) -> None:
         for peer in self.peers:
             self._emit(Send(peer, message))
 

@@ -1,12 +1,13 @@
 """Execution credits with blocking rounds: `sync: any` and `sync: all`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from controllers.consistency.application import Application, Request
 from controllers.consistency.levelled import LevelledReplica
 from controllers.consistency.messages import Message, Sync
 from controllers.consistency.outputs import Output, Send
+from controllers.consistency.replica import Done
 from controllers.consistency.settings import Settings
 from controllers.consistency.versions import Op, Update
 
@@ -32,7 +33,8 @@ class RoundReplica(LevelledReplica[Request, Op]):
         self._period_began = -math.inf
         self._joined_at: float | None = None
         self._trigger = ""
-        self._urged_at: float | None = None
+        self._overdue_at: float | None = None  # once we have urged the others to join
+        self._flushed_at = math.inf
         self._pulling = False
         self._heard: dict[int, Sync[Op]] = {}  # each peer's latest
         self._early: list[Update[Op]] = []  # held back until we join
@@ -55,11 +57,25 @@ class RoundReplica(LevelledReplica[Request, Op]):
         super().tick(now)
 
     def flush(self, now: float) -> None:
+        self._flushed_at = min(self._flushed_at, now)
         if self._joined_at is not None or self._sent < self.log.vector[self.me]:
             self._join(now, "end", urgent=True)
             self._serve(now)
-        elif self.settings.detection:
+        elif now > self._flushed_at + self.settings.detection.resend_s:  # the last round left someone out
             super().flush(now)
+
+    def peers_changed(self, now: float, alive: Iterable[int]) -> None:
+        self._heard = {peer: message for peer, message in self._heard.items() if peer in self.alive}
+        super().peers_changed(now, alive)
+        self._advance(now)
+        self._serve(now)
+
+    def _swap_first(self, now: float, peers: Iterable[int], done: Done | None = None) -> None:
+        """A round too: they may still hold a Sync of ours, from a round that we have since left without them."""
+        for peer in peers if self._overdue_at is not None else ():
+            self._send_again(now, peer, self._round, urgent=True, again=True)
+        super()._swap_first(now, peers, done)
+        self._join(now, "return", urgent=True)
 
     def _may_decide(self) -> bool:
         return self._joined_at is None
@@ -83,7 +99,7 @@ class RoundReplica(LevelledReplica[Request, Op]):
 
     def _start_timer(self, now: float, fragment: int) -> None:
         period = self.levels.limits[fragment].timer_s
-        if self._urged_at is None:
+        if self._overdue_at is None:
             # The paper's timer starts again when it finds nothing to share; this is that, without the idle ticks.
             due = self._period_began + period
             self._timer_at = min(self._timer_at, due if due > now else now + period)
@@ -103,10 +119,10 @@ class RoundReplica(LevelledReplica[Request, Op]):
             if self.settings.by_demand:
                 asked = (sum(self._spent) + len(self._queue)) / min(max(now - self._period_began, 1e-3), 1e3)
                 self._demand = _DEMAND_MEMORY * self._demand + (1 - _DEMAND_MEMORY) * asked
-        elif self._urged_at is not None or not urgent:
+        elif self._overdue_at is not None or not urgent:
             return
         if urgent:
-            self._urged_at, self._timer_at = now, math.inf
+            self._overdue_at, self._timer_at = self._await_answer(now), math.inf
         delta, self._sent = self.log.since(self.me, self._sent), self.log.vector[self.me]
         message = Sync(tuple(self.log.vector), now, delta, self._round, urgent, self._demand)
         for peer in self.alive:
@@ -121,7 +137,9 @@ class RoundReplica(LevelledReplica[Request, Op]):
             else:
                 self._early += message.updates
             latest = self._heard.get(sender)
-            if message.round >= self._round and (not latest or _rank(message) > _rank(latest)):
+            # One who has left the round is deciding again, so must have all that we did in it.
+            counts = message.round >= self._round and not (message.finished and message.vector[self.me] < self._sent)
+            if counts and (not latest or _rank(message) > _rank(latest)):
                 self._heard[sender] = message
             if not message.finished and (message.again or message.round < self._round - 1):
                 self._help_along(now, sender, message)
@@ -130,7 +148,7 @@ class RoundReplica(LevelledReplica[Request, Op]):
     def _help_along(self, now: float, peer: int, message: Sync[Op]) -> None:
         """The peer missed our Sync, or has been away for some rounds."""
         if self._joined_at is not None:
-            self._send_again(now, peer, self._round, urgent=self._urged_at is not None)
+            self._send_again(now, peer, self._round, urgent=self._overdue_at is not None)
         elif message.round < self._round:
             self._send_again(now, peer, self._round - 1, urgent=False, finished=True)
 
@@ -170,27 +188,31 @@ class RoundReplica(LevelledReplica[Request, Op]):
             self.log.acknowledge(peer, message.vector)
             self._caught_up_with(now, peer, message)
         self.log.forget_acknowledged()
-        if self.settings.by_demand and (total := self._demand + sum(m.demand for m in self._heard.values())):
-            self._share = self._demand / total * (len(self._heard) + 1) / self.settings.size
+        if self.settings.by_demand:
+            self._share = self._next_share()
         self._round += 1
-        self._joined_at = self._urged_at = None
+        self._joined_at = self._overdue_at = None
         self._period_began, self._timer_at = now, math.inf
         self._refresh()
         if self._sent < self.log.vector[self.me]:
             self._start_timer(now, 0)
         self._advance(now)
 
+    def _next_share(self) -> float:
+        """The shares add up only if all divide by the same demands, which a Sync of a later round does not have."""
+        heard = [self._heard[peer] for peer in self.alive]
+        if any(message.round != self._round for message in heard):
+            return 0.0
+        total, size = self._demand + sum(message.demand for message in heard), self.settings.size
+        return self._demand / total * (len(heard) + 1) / size if total else 1 / size
+
     def _refresh(self) -> None:
         self._spent = [0] * len(self._spent)
 
-    def _members_changed(self, now: float) -> None:
-        super()._members_changed(now)
-        self._advance(now)
-
-    def _resend(self, now: float, older_than: float) -> None:
-        super()._resend(now, older_than)
-        if self._urged_at is not None and self._urged_at < older_than:
-            self._urged_at = now
+    def _resend(self, now: float) -> None:
+        super()._resend(now)
+        if self._overdue_at is not None and self._is_overdue(now, self._overdue_at):
+            self._overdue_at = self._await_answer(now)
             for peer in self.alive:
                 if peer not in self._heard:
                     self._send_again(now, peer, self._round, urgent=True, again=True)

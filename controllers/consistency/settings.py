@@ -18,6 +18,7 @@ class Adaptation(Struct, frozen=True, kw_only=True):
     plugin: Plugin | None = None  # the user's class, in place of `policy`
     target_pct: float = 1.0
     window: int = 400
+    overbooking_cost_pct: float = 100.0
     thresholds_pct: tuple[tuple[float, float] | None, ...] = ()  # by level: minimum and maximum
 
 
@@ -29,11 +30,11 @@ class ConflictRules(Struct, frozen=True, kw_only=True):
 
 
 class Detection(Struct, frozen=True, kw_only=True):
-    """Given only where replicas can fail and messages can be lost."""
-
-    heartbeat_s: float
-    dead_after_s: float
-    resend_s: float
+    heartbeat_s: float = 0.1
+    late_s: float = 0.125  # a peer that is silent for longer has missed a beat
+    stall_s: float = 0.28  # a controller that does not beat for longer may have been taken for dead
+    dead_after_s: float = 0.4
+    resend_s: float = 0.1
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -46,5 +47,5 @@ class Settings(Struct, frozen=True, kw_only=True):
     anti_entropy_s: float = 1.0
     adaptation: Adaptation | None = None
     conflicts: ConflictRules = ConflictRules()
-    detection: Detection | None = None
+    detection: Detection = Detection()
     seed: int = 1

@@ -23,7 +23,8 @@ class SlidingReplica(LevelledReplica[Request, Op]):
         super().__init__(me, settings, app, emit)
         self._in_flight: list[deque[int]] = [deque() for _ in settings.fragments]
         self._acknowledged = dict.fromkeys(self.peers, 0)
-        self._sent_by: deque[tuple[float, int]] = deque()  # at each heartbeat, our last update
+        self._awaited = 0  # our last update when the wait for acknowledgements began
+        self._overdue_at: float | None = None
 
     def credits(self) -> dict[str, object]:
         self._may_decide()
@@ -50,18 +51,21 @@ class SlidingReplica(LevelledReplica[Request, Op]):
         message = Delta(tuple(self.log.vector), now, self.log.since(self.me, seq - 1))
         for peer in self.alive:
             self._emit(Send(peer, message))
+        if self._overdue_at is None:
+            self._awaited, self._overdue_at = seq, self._await_answer(now)
 
     def _merged(self, now: float, updates: list[Update[Op]], conflicts: list[Op]) -> None:
         super()._merged(now, updates, conflicts)
         for origin in sorted({update.origin for update in updates}):
             self._emit(Send(origin, Delta(tuple(self.log.vector), now, [])))
 
-    def _resend(self, now: float, older_than: float) -> None:
-        super()._resend(now, older_than)
-        self._sent_by.append((now, self.log.vector[self.me]))
-        overdue = 0
-        while self._sent_by[0][0] < older_than:
-            overdue = self._sent_by.popleft()[1]
-        for peer in self.alive:
-            if self._acknowledged[peer] < overdue:
-                self._push(now, peer)
+    def _resend(self, now: float) -> None:
+        super()._resend(now)
+        if self._overdue_at is None or not self._is_overdue(now, self._overdue_at):
+            return
+        asked = {peer for exchange in self._exchanges.values() if exchange.confirm for peer in exchange.waiting}
+        if behind := [peer for peer in self.alive if self._acknowledged[peer] < self._awaited and peer not in asked]:
+            self._exchange(now, behind, None, both_ways=True, confirm=self._awaited)
+        self._awaited = self.log.vector[self.me]
+        waiting = any(self._acknowledged[peer] < self._awaited for peer in self.alive)
+        self._overdue_at = self._await_answer(now) if waiting else None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from controllers.consistency.application import Application, Handling, Request
 from controllers.consistency.conflicts import Conflicts
 from controllers.consistency.messages import Delta, Digest, Message
-from controllers.consistency.outputs import Output, Send, Store
+from controllers.consistency.outputs import Output, Send, StoreMerged
 from controllers.consistency.replica import Done, Replica
 from controllers.consistency.settings import Settings
 from controllers.consistency.versions import Op, Tokens, Update, Vector
@@ -19,7 +19,8 @@ class _Exchange:
     done: Done | None
     both_ways: bool
     wants: Tokens
-    asked_at: float = 0.0
+    confirm: int  # it is not done until each peer has this many of our updates
+    overdue_at: float = 0.0
 
 
 class WeakReplica(Replica[Request, Op]):
@@ -34,6 +35,8 @@ class WeakReplica(Replica[Request, Op]):
         self._exchanges: dict[int, _Exchange] = {}
         self._last_exchange = 0
         self._reported: dict[int, Vector] = dict.fromkeys(self.peers, (0,) * settings.size)
+        self._pushed = self._reported.copy()  # what each peer will have, unless a message is lost
+        self._catching_up = 0  # exchanges that requests must wait for
 
     @property
     def settled(self) -> bool:
@@ -56,10 +59,23 @@ class WeakReplica(Replica[Request, Op]):
 
     def receive(self, now: float, sender: int, message: Message[Op]) -> None:
         self._reported[sender] = tuple(map(max, self._reported[sender], message.vector))
-        super().receive(now, sender, message)
         self._handle(now, sender, message)
         self.log.acknowledge(sender, message.vector)
         self._serve(now)
+
+    def peers_changed(self, now: float, alive: Iterable[int]) -> None:
+        returned = set(alive).difference(self.alive)
+        super().peers_changed(now, alive)
+        for exchange in self._exchanges.values():
+            exchange.waiting.intersection_update(self.alive)
+        if returned:
+            self._welcome(now, returned)
+        else:  # one that died may have told only some of us
+            self.synchronise(now)
+        self._serve(now)
+
+    def catch_up(self, now: float, done: Done) -> None:
+        self._swap_first(now, self.alive, done)
 
     def synchronise(self, now: float, done: Done | None = None) -> None:
         self._exchange(now, self.alive, done, both_ways=True)
@@ -71,6 +87,21 @@ class WeakReplica(Replica[Request, Op]):
 
     def report_failure(self, now: float, op: Op) -> None:
         self.synchronise(now)
+
+    def _welcome(self, now: float, peers: set[int]) -> None:
+        """They are back, and each side has much to tell the other."""
+        self._exchange(now, peers, None, both_ways=True)
+
+    def _swap_first(self, now: float, peers: Iterable[int], done: Done | None = None) -> None:
+        """Hold the requests until we have these peers' updates, and they have said that they have ours."""
+
+        def swapped(then: float) -> None:
+            self._catching_up -= 1
+            if done:
+                done(then)
+
+        self._catching_up += 1
+        self._exchange(now, peers, swapped, both_ways=True, confirm=self.log.vector[self.me])
 
     def _may_decide(self) -> bool:
         return True
@@ -85,7 +116,7 @@ class WeakReplica(Replica[Request, Op]):
         """Grant what can be spared."""
 
     def _serve(self, now: float) -> None:
-        while self._queue and self._may_decide():
+        while self._queue and not self._catching_up and self._may_decide():
             self._decide(now, *self._queue.popleft())
 
     def _resume(self, now: float, request: Request, handling: Handling) -> None:
@@ -105,15 +136,12 @@ class WeakReplica(Replica[Request, Op]):
         self._commit(now, op)
         if handling is Handling.CRITICAL or handling is Handling.SERIALISED:
             for peer in self.alive:
-                self._push(now, peer)
+                self._push(now, peer, tuple(map(max, self._reported[peer], self._pushed[peer])))
         self._decided(now, op, handling is Handling.METERED or handling is Handling.CRITICAL)
 
-    def _push(self, now: float, peer: int) -> None:
-        """Send a peer all that it is not known to have."""
-        vector = tuple(self.log.vector)
-        self._emit(Send(peer, Delta(vector, now, self.log.missing_from(self._reported[peer]))))
-        if not self.settings.detection:  # it will arrive
-            self._reported[peer] = tuple(map(max, self._reported[peer], vector))
+    def _push(self, now: float, peer: int, known: Vector) -> None:
+        vector = self._pushed[peer] = tuple(self.log.vector)
+        self._emit(Send(peer, Delta(vector, now, self.log.missing_from(known))))
 
     def _handle(self, now: float, sender: int, message: Message[Op]) -> None:
         if isinstance(message, Digest):
@@ -125,17 +153,19 @@ class WeakReplica(Replica[Request, Op]):
             exchange = self._exchanges.get(message.exchange)
             if exchange and sender in exchange.waiting:
                 if exchange.both_ways and self.log.missing_from(message.vector):
-                    self._push(now, sender)
-                exchange.waiting.remove(sender)
-                self._finish_exchanges(now)
+                    self._push(now, sender, message.vector)
+                if message.vector[self.me] < exchange.confirm:
+                    self._ask(now, message.exchange, [sender])
+                else:
+                    exchange.waiting.remove(sender)
+                    self._finish_exchanges(now)
 
     def _merge(self, now: float, updates: Iterable[Update[Op]]) -> None:
         fresh = self.log.merge(updates)
         if not fresh:
             return
+        self._emit(StoreMerged(fresh))
         for update in fresh:
-            if self.settings.detection:
-                self._emit(Store(update))
             self._apply(update)
         found, losers = self.conflicts.examine(fresh)
         if found:
@@ -146,18 +176,24 @@ class WeakReplica(Replica[Request, Op]):
             self.submit(now, self._app.withdrawal(loser))
 
     def _exchange(
-        self, now: float, peers: Iterable[int], done: Done | None, both_ways: bool = False, wants: Tokens = ()
+        self,
+        now: float,
+        peers: Iterable[int],
+        done: Done | None,
+        both_ways: bool = False,
+        wants: Tokens = (),
+        confirm: int = 0,
     ) -> None:
         """Pull from these peers, and call `done` when each has answered or died."""
         self._last_exchange += 1
-        self._exchanges[self._last_exchange] = _Exchange(set(peers), done, both_ways, wants)
-        self._ask(now, self._last_exchange)
+        exchange = self._exchanges[self._last_exchange] = _Exchange(set(peers), done, both_ways, wants, confirm)
+        self._ask(now, self._last_exchange, exchange.waiting)
         self._finish_exchanges(now)
 
-    def _ask(self, now: float, number: int) -> None:
+    def _ask(self, now: float, number: int, peers: Iterable[int]) -> None:
         exchange = self._exchanges[number]
-        exchange.asked_at = now
-        for peer in sorted(exchange.waiting):
+        exchange.overdue_at = self._await_answer(now)
+        for peer in sorted(peers):
             self._emit(Send(peer, Digest(tuple(self.log.vector), now, number, exchange.wants)))
 
     def _finish_exchanges(self, now: float) -> None:
@@ -166,15 +202,7 @@ class WeakReplica(Replica[Request, Op]):
             if exchange.done:
                 exchange.done(now)
 
-    def _members_changed(self, now: float) -> None:
-        super()._members_changed(now)
-        for exchange in self._exchanges.values():
-            exchange.waiting.intersection_update(self.alive)
-        # A peer that returns has much to catch up on, and one that died may have told only some of us.
-        self.synchronise(now)
-
-    def _resend(self, now: float, older_than: float) -> None:
+    def _resend(self, now: float) -> None:
         for number, exchange in self._exchanges.items():
-            if exchange.asked_at < older_than:
-                self._ask(now, number)
-        self.log.forget_acknowledged()
+            if self._is_overdue(now, exchange.overdue_at):
+                self._ask(now, number, exchange.waiting)

@@ -25,4 +25,19 @@ class Release(Struct, frozen=True):
     switch: int
 
 
-Action = Output | CarryOut | Claim | Release
+class Refuse(Struct, frozen=True):
+    """Turn a request away, though no decision rejects it."""
+
+    flow: int
+    reason: str
+
+
+class Call(Struct, frozen=True, array_like=True):
+    """Tell every controller, through a switch, that we are running."""
+
+    sender: int
+    serving: bool
+    asks: bool  # the others to do the same
+
+
+Action = Output | CarryOut | Refuse | Claim | Release | Call

@@ -22,17 +22,11 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
     broadcast: bool = False  # every controller hears every PACKET_IN
     retry_s: float | None = None  # how often a host tries again, if it does
     transit_s: float = 0.0  # allowed for a packet to cross the links
+    skew_s: dict[int, float] = {}  # by controller: how far its clock is ahead
+    election_timeout_s: float = 0.1  # of the strong model's log
     preload: tuple[Flow, ...] = ()
     preload_left_s: dict[int, float] = {}  # by flow: how long into the traffic it lasts, if not for ever
 
     def home_of(self, switch: int) -> int:
         """The controller that serves a switch while it lives. Dealing in turn keeps the load even."""
         return switch % self.consistency.size
-
-    def void_after(self, sent: float) -> float:
-        """Until when a try may be decided."""
-        return float("inf") if self.retry_s is None else sent + 0.7 * (self.retry_s - self.transit_s)
-
-    def may_release(self, void_after: float, now: float) -> bool:
-        """Whether the packet would still arrive before its host tries again."""
-        return self.retry_s is None or now <= void_after + 0.2 * (self.retry_s - self.transit_s)

@@ -48,9 +48,6 @@ class FlowRequest(_Value, frozen=True, tag=0):
     dst: int
     bps: int
     lifetime_s: float = math.inf
-    # A host that will try again says until when this try may be decided. So two controllers never
-    # act on one request at once, even when they cannot hear each other.
-    void_after: float = math.inf
 
 
 class Reroute(_Value, frozen=True, tag=1):

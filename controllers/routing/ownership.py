@@ -1,69 +1,63 @@
-"""Which controller serves which switch, also while some are dead or cut off.
+"""Which controller serves which switch, also while some are away.
 
-Masks alone cannot keep handling exactly-once: two controllers that cannot hear each other may both turn
-theirs on. So a switch's table-miss entry carries its holder's name as the cookie, the switch copies that
-into each PACKET_IN, and only the controller named there handles it.
+Masks alone cannot keep handling exactly-once: during a handover, two controllers have theirs on. So a switch's
+table-miss entry carries its holder's name as the cookie, the switch copies that into each PACKET_IN, and only the
+controller named there handles it.
 """
 
 from collections.abc import Callable
 
 from controllers.routing.actions import Action, Claim, Release
 from controllers.routing.config import ClusterConfig
-from controllers.routing.operations import FlowRequest, attempt_of
 
-_MEMORY_S = 10.0
+_CONTROLLERS, _NAMES = 1 << 8, 1 << 23
+
+
+def controller_named(holder: int) -> int:
+    return holder % _CONTROLLERS
 
 
 class Ownership:
     def __init__(self, me: int, config: ClusterConfig, emit: Callable[[Action], None]) -> None:
+        self.name = me  # as a holder
+        self.members: frozenset[int] | None = None  # the controllers that serve; None while we are catching up
         self._me, self._config, self._emit = me, config, emit
-        self._members: list[int] = []  # the live controllers; none while we cannot serve
-        # Where all hear every PACKET_IN: those still awaiting a notification, and notifications that came first.
-        self._unhandled: dict[int, tuple[float, FlowRequest | None, int]] = {}
+        self._ours: set[int] = set()
 
     def is_ours(self, switch: int) -> bool:
-        """A dead controller's switches are dealt among the living."""
-        if not self._members:
-            return False
-        home = self._config.home_of(switch)
-        heir = self._members[switch // self._config.consistency.size % len(self._members)]
-        return (home if home in self._members else heir) == self._me
+        return switch in self._ours
 
     def tally(self) -> dict[str, str | float]:
-        """How many switches we serve, and how many of them for the dead."""
-        ours = list(filter(self.is_ours, range(self._config.wiring.switches)))
-        return {"switches": len(ours), "adopted": sum(self._config.home_of(switch) != self._me for switch in ours)}
+        """How many switches we serve, and how many of them for others."""
+        adopted = sum(self._config.home_of(switch) != self._me for switch in self._ours)
+        return {"switches": len(self._ours), "adopted": adopted}
 
-    def reassign(self, members: list[int]) -> list[FlowRequest]:
-        """Claim what is now ours. Returns the requests that we heard and the dead never reported handling."""
-        self._members = members
-        if ours := list(filter(self.is_ours, range(self._config.wiring.switches))):
+    def reassign(self, members: frozenset[int]) -> None:
+        """Claim what is now ours."""
+        self.members = members
+        ours = [switch for switch in range(self._config.wiring.switches) if self._owner(switch, members) == self._me]
+        self._ours = set(ours)
+        if ours:
             self._emit(Claim(ours))
-        orphans = [
-            request
-            for _, request, holder in self._unhandled.values()
-            if request and holder not in members and self.is_ours(request.src)
-        ]
-        for request in orphans:
-            del self._unhandled[request.id]
-        return orphans
 
-    def overheard(self, now: float, request: FlowRequest, holder: int) -> None:
-        """A PACKET_IN that names another controller."""
-        if self._config.broadcast:
-            self._match(now, request.id, request, holder)
-        if not self.is_ours(request.src):
-            if not self._config.broadcast:
-                self._emit(Release(request.src))
-        # A holder that we cannot hear may be alive and serving. A retry shows that it is not.
-        elif holder in self._members or attempt_of(request.id):
-            self._emit(Claim([request.src]))
+    def resign(self) -> None:
+        """Others may have served our switches. Under a new name, we know the PACKET_INs from before for stale."""
+        self.name = (self.name + _CONTROLLERS) % _NAMES
+        self.members, self._ours = None, set()
 
-    def notified(self, now: float, flow: int, handler: int) -> None:
-        self._match(now, flow, None, handler)
+    def overheard(self, switch: int, holder: int) -> None:
+        """A PACKET_IN that is not for us to handle."""
+        if controller_named(holder) == self._me:
+            return
+        if switch in self._ours:
+            self._emit(Claim([switch]))
+        elif not self._config.broadcast:
+            self._emit(Release(switch))
 
-    def _match(self, now: float, flow: int, request: FlowRequest | None, holder: int) -> None:
-        if self._unhandled.pop(flow, None) is None:
-            self._unhandled[flow] = now, request, holder
-        while self._unhandled and self._unhandled[oldest := next(iter(self._unhandled))][0] < now - _MEMORY_S:
-            del self._unhandled[oldest]
+    def _owner(self, switch: int, members: frozenset[int]) -> int:
+        """Each switch has its own order of heirs, so it moves only when its holder leaves or an earlier one returns."""
+        home, size = self._config.home_of(switch), self._config.consistency.size
+        if home in members or not members:
+            return home
+        heirs = ((home + 1 + (switch // size + turn) % (size - 1)) % size for turn in range(size - 1))
+        return next(heir for heir in heirs if heir in members)

@@ -2,13 +2,12 @@
 
 from msgspec import Struct
 
-from controllers.consistency.outputs import Refuse
 from controllers.consistency.versions import Update
-from controllers.routing.operations import Operation, request_of
+from controllers.routing.operations import Operation
 
 
 class Applied(Struct, frozen=True, array_like=True, gc=False, tag=0):
-    """A controller applied an update at `at`, by the clock that all share. At its origin, that is the decision."""
+    """A controller made a decision, or applied an entry of the log. `at` is by the engine's clock, not its own."""
 
     at: float
     controller: int
@@ -32,8 +31,12 @@ class Event(Struct, frozen=True, array_like=True, gc=False, tag=2):
     details: dict[str, str | float]
 
 
-Record = Applied | Served | Event
+class Merged(Struct, frozen=True, array_like=True, gc=False, tag=3):
+    """A controller applied its peers' updates."""
+
+    at: float
+    controller: int
+    updates: list[Update[Operation]]
 
 
-def refusal_event(at: float, controller: int, refusal: Refuse) -> Event:
-    return Event(at, controller, "refused", {"request": request_of(refusal.request.id), "reason": refusal.reason})
+Record = Applied | Merged | Served | Event

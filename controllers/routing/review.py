@@ -1,4 +1,4 @@
-"""A controller's own estimate of suboptimality, from what synchronisation has told it."""
+"""A controller's own estimate of what the cluster's decisions have cost, from what synchronisation has told it."""
 
 import heapq
 
@@ -10,8 +10,8 @@ from controllers.routing.state import NetworkState
 class Review:
     """Replays the updates that this controller knows, in the order of their stamps, on a second view."""
 
-    def __init__(self, state: NetworkState) -> None:
-        self._state = state
+    def __init__(self, state: NetworkState, overbooking_cost_pct: float) -> None:
+        self._state, self._overbooking_cost_pct = state, overbooking_cost_pct
         self._waiting: list[tuple[float, int, Update[Operation], Operation]] = []
         self._count = 0
 
@@ -27,5 +27,7 @@ class Review:
                 cost, optimal, room = self._state.appraise(op.flow)
                 if room >= op.flow.bps:
                     judged.append((update, op, 100 * (1 - optimal / cost)))
+                elif not self._state.is_cut(op.flow):
+                    judged.append((update, op, self._overbooking_cost_pct))
             self._state.apply(op)
         return judged

@@ -23,6 +23,7 @@ from controllers.routing.operations import (
 from controllers.routing.review import Review
 from controllers.routing.state import NetworkState
 from controllers.routing.tokens import Resources
+from controllers.routing.tries import LatestTries
 
 Observer = Callable[[Update[Operation], Operation, Flow | None], None]
 _DRAWS_EACH = 20  # times the cluster's size: with an even share of the flows, all miss once in 10^8
@@ -41,7 +42,9 @@ class Router:
     def __init__(self, me: int, config: ClusterConfig, applied: Observer) -> None:
         self.state = NetworkState.at_start(config)
         self._me, self._config, self._applied = me, config, applied
-        self._review = Review(NetworkState.at_start(config)) if config.consistency.adaptation else None
+        self.latest_tries = LatestTries()
+        adaptation = config.consistency.adaptation
+        self._review = adaptation and Review(NetworkState.at_start(config), adaptation.overbooking_cost_pct)
         self._resources = Resources(self.state.graph, config)
         self._leasing = config.consistency.model == "resource_credits"
         self._freed: list[tuple[int, int]] = []
@@ -55,7 +58,7 @@ class Router:
     def decide(self, request: Request, origin: int, seq: int, now: float) -> Operation | None:
         state = self.state
         if isinstance(request, FlowRequest):
-            if now > request.void_after or state.flow(request.id):
+            if self.latest_tries.is_superseded(request.id) or state.flow(request.id):
                 return None
             path = state.cheapest(request.src, request.dst, request.bps)
             if path is None:

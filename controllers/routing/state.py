@@ -75,6 +75,11 @@ class NetworkState:
     def is_news(self, change: SetLink) -> bool:
         return change.up == (change.link in self.down) and self._is_later(change)
 
+    def change_of(self, link: int, up: bool, now: float) -> SetLink:
+        """It follows every change that we know of, whatever our clock says."""
+        last_at, _ = self._link_news.get(link, (-math.inf, True))
+        return SetLink(link, up, max(now, math.nextafter(last_at, math.inf)))
+
     def victim(self, draw: float) -> int | None:
         """The flow that a new one evicts: any live flow, while any edge is above the threshold."""
         return self.flows[int(draw * len(self.flows))].id if self.crowded_edges else None
@@ -100,6 +105,7 @@ class NetworkState:
         return digest.hexdigest()
 
     def _add(self, flow: Flow) -> None:
+        self._remove(flow.id)  # a flow that was admitted twice is for the invariants to report
         self._slot[flow.id] = len(self.flows)
         self.flows.append(flow)
         self._reserve(flow, 1)

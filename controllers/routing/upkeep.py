@@ -4,28 +4,34 @@ import heapq
 import math
 
 from controllers.routing.config import ClusterConfig
-from controllers.routing.operations import Admit, End, Flow, Move, Operation, Request, Reroute, SetLink, request_of
+from controllers.routing.operations import Admit, End, Move, Operation, Reject, Request, Reroute, SetLink
 from controllers.routing.state import NetworkState
+from controllers.routing.tries import LatestTries
 
 
 class Upkeep:
     """Watches the applied operations, and says what should be requested because of them."""
 
-    def __init__(self, me: int, config: ClusterConfig, state: NetworkState) -> None:
+    def __init__(self, me: int, config: ClusterConfig, state: NetworkState, latest_tries: LatestTries) -> None:
         self.pending = False  # `chores` has something to look at
         self._me, self._config, self._state = me, config, state
         self._expiries: list[tuple[float, int]] = []
-        self._tries: dict[int, set[int]] | None = {} if config.retry_s else None
+        self._latest_tries = latest_tries
         self._superseded: list[int] = []
         self._stranded: set[int] = set()
-        self._observed: dict[int, SetLink] = {}
+        self._observed: dict[int, bool] = {}  # by link: whether it is up
+        self._seen_down: set[int] = set()
         self._links_in_doubt = False
 
     @property
     def deadline(self) -> float:
         return self._expiries[0][0] if self._expiries else math.inf
 
-    def applied(self, op: Operation, ended: Flow | None) -> None:
+    @property
+    def links_whole(self) -> bool:
+        return not self._seen_down
+
+    def applied(self, op: Operation) -> None:
         if isinstance(op, Admit | Move):
             flow = op.flow
             if flow.ends_at < math.inf and flow.origin == self._me:
@@ -35,8 +41,12 @@ class Upkeep:
                 self.pending = True
         elif isinstance(op, SetLink):
             self.look_again()
-        if self._tries is not None and not isinstance(op, Move):
-            self._track_tries(self._tries, op, ended)
+        # A host tries again only when unanswered, so the latest try is the one that it uses, even if that is rejected.
+        if isinstance(op, Admit | Reject) and (
+            superseded := self._latest_tries.decided(op.id if isinstance(op, Reject) else op.flow.id)
+        ):
+            self._superseded += superseded
+            self.pending = True
 
     def age_preload(self, began: float) -> None:
         left_s = self._config.preload_left_s
@@ -47,9 +57,12 @@ class Upkeep:
     def stop_expiring(self) -> None:
         self._expiries.clear()
 
-    def observe_link(self, now: float, link: int, up: bool) -> None:
-        self._observed[link] = SetLink(link, up, now)
+    def observe_link(self, link: int, up: bool) -> bool:
+        """Whether that is a change."""
+        changed, self._observed[link] = self._observed.get(link, True) != up, up
+        (self._seen_down.discard if up else self._seen_down.add)(link)
         self._links_in_doubt = self.pending = True
+        return changed
 
     def look_again(self) -> None:
         """The links have changed, or who is responsible for them has."""
@@ -58,31 +71,18 @@ class Upkeep:
             self._stranded.update(flow.id for flow in self._state.flows if self._state.is_cut(flow))
 
     def chores(self, now: float, alive: list[int]) -> list[Request]:
-        """The lowest live controller orders all topology changes, and reroutes the flows of the dead."""
+        """The lowest-numbered live controller orders all topology changes, and reroutes the flows of the dead."""
         leading = self._me < min(alive, default=math.inf)
         chores: list[Request] = [End(flow, "superseded") for flow in self._superseded if self._state.flow(flow)]
         while self.deadline <= now:
             if self._state.flow(expired := heapq.heappop(self._expiries)[1]):
                 chores.append(End(expired, "expired"))
         if leading and self._links_in_doubt:
-            stale = (seen for seen in self._observed.values() if seen.up == (seen.link in self._state.down))
-            chores += [SetLink(seen.link, seen.up, now) for seen in stale]
+            stale = ((link, up) for link, up in self._observed.items() if up == (link in self._state.down))
+            chores += [self._state.change_of(link, up, now) for link, up in stale]
         for flow in filter(None, map(self._state.flow, sorted(self._stranded))):
             if flow.origin == self._me or (leading and flow.origin not in alive):
                 chores.append(Reroute(flow.id))
         self._superseded, self._stranded = [], set()
         self._links_in_doubt = self.pending = False
         return chores
-
-    def _track_tries(self, tries: dict[int, set[int]], op: Operation, ended: Flow | None) -> None:
-        """A host tries again only when unanswered, so the latest try is the one that it uses."""
-        if isinstance(op, Admit):
-            live = tries.setdefault(request_of(op.flow.id), set())
-            live.add(op.flow.id)
-            if len(live) > 1:
-                self._superseded += sorted(live)[:-1]
-                self.pending = True
-        if ended and (live := tries.get(request_of(ended.id), set())):
-            live.discard(ended.id)
-            if not live:
-                del tries[request_of(ended.id)]

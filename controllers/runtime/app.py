@@ -26,6 +26,7 @@ class Listener(Protocol):
     def claims_confirmed(self) -> None: ...
     def port_changed(self, switch: int, port: int, up: bool) -> None: ...
     def packet_in(self, switch: int, frame: bytes, holder: int) -> None: ...
+    def peer_called(self, frame: bytes) -> None: ...
     def barrier_answered(self, switch: int, xid: int) -> None: ...
     def switch_error(self, switch: int, xid: int, error: str) -> None: ...
 
@@ -33,32 +34,35 @@ class Listener(Protocol):
 class SwitchApp(InlineApp):
     """Switch i has datapath id i + 1."""
 
-    def __init__(
-        self, me: int, lane: int, hears_all: bool, listener: Listener, switches: dict[int, Connection]
-    ) -> None:
+    def __init__(self, lane: int, hears_all: bool, listener: Listener, switches: dict[int, Connection]) -> None:
         super().__init__()
         self.confirmed: set[int] = set()  # switches that report the role and mask we asked for
-        self._me, self._hears_all, self._listener, self._switches = me, hears_all, listener, switches
-        self._lane = lane
+        self._lane, self._hears_all, self._listener, self._switches = lane, hears_all, listener, switches
         self._equal: set[int] = set()
         self._listening: set[int] = set()
         self._claiming: set[int] = set()
         self._last_query: dict[int, int] = {}
 
-    def claim(self, switches: Iterable[int]) -> None:
+    def claim(self, switches: Iterable[int], holder: int) -> None:
         for switch in self._switches.keys() & switches:
             self._listening.add(switch)
             self._claiming.add(switch)
-            self._set_masks(switch, lanes.table_miss(self._switches[switch], self._lane, cookie=self._me + 1))
+            self._set_masks(switch, lanes.table_miss(self._switches[switch], self._lane, cookie=holder + 1))
 
     def release(self, switch: int) -> None:
         if switch in self._listening:
             self._listening.remove(switch)
             self._set_masks(switch)
 
+    def call_peers(self, frame: bytes) -> None:
+        """Through the switch that has been connected longest."""
+        if connection := next(iter(self._switches.values()), None):
+            connection.send_msg(lanes.to_peers(connection, self._lane, frame))
+
     def _packet_in_mask(self, switch: int) -> list[int]:
-        """For [master or equal, slave]."""
-        return [1 << ofp.OFPR_NO_MATCH if self._hears_all or switch in self._listening else 0, 0]
+        """For [master or equal, slave]. Peers' calls come with the reason ACTION."""
+        misses = self._hears_all or switch in self._listening
+        return [misses << ofp.OFPR_NO_MATCH | 1 << ofp.OFPR_ACTION, 0]
 
     def _set_masks(self, switch: int, *then: Any) -> None:
         connection = self._switches[switch]
@@ -123,6 +127,8 @@ class SwitchApp(InlineApp):
         message = event.msg
         if message.match["in_port"] == HOST_PORT:
             self._listener.packet_in(message.datapath.id - 1, bytes(message.data), message.cookie - 1)
+        elif message.match["in_port"] == ofp.OFPP_CONTROLLER:
+            self._listener.peer_called(bytes(message.data))
 
     @on(ofp_event.EventOFPErrorMsg)
     def _error(self, event: Any) -> None:

@@ -9,19 +9,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controllers.consistency.messages import Message
-from controllers.consistency.outputs import Note, Propose, Refuse, Send, Store
-from controllers.routing.actions import Action, CarryOut, Claim
+from controllers.consistency.messages import Heartbeat, Message
+from controllers.consistency.outputs import Note, Propose, Send, Store, StoreMerged
+from controllers.consistency.versions import Update
+from controllers.routing.actions import Action, Call, CarryOut, Claim, Refuse
 from controllers.routing.config import ClusterConfig
 from controllers.routing.controller import Controller
 from controllers.routing.operations import Operation
-from controllers.routing.records import Applied, Event, Record, refusal_event
-from controllers.runtime import clock, layout
+from controllers.routing.records import Applied, Event, Merged, Record
+from controllers.runtime import clock, layout, packets
 from controllers.runtime.journal import Journal, read_journal
 from controllers.runtime.openflow import Connection, serve_switches
 from controllers.runtime.peers import PeerLinks, count_message
 from controllers.runtime.southbound import Southbound
-from controllers.runtime.supervision import Begin, Command, Flush, Report, Status, TrafficBegins
+from controllers.runtime.supervision import Begin, Command, Flush, Report, Status, TrafficBegins, Watch
 
 if TYPE_CHECKING:
     from controllers.runtime.log import EtcdLog
@@ -41,7 +42,7 @@ class Driver:
         self._peers = PeerLinks(me, config.conditions, config.consistency.seed, self._receive)
         self._log: EtcdLog | None = None
         self._timer: asyncio.TimerHandle | None = None
-        self._started = self._preloaded = False
+        self._started = self._prepared = False
         self._flows_preloaded = 0
 
     async def open(self, connection: Callable[[], Connection]) -> None:
@@ -57,7 +58,7 @@ class Driver:
         controller.actions.clear()
         for action in actions:
             self._act(action, began, now)
-        if controller.replica.view:
+        if controller.disturbed:
             self.southbound.audit.begin()
         deadline = controller.deadline
         if deadline < (self._timer.when() if self._timer else math.inf):
@@ -66,14 +67,16 @@ class Driver:
             self._timer = self._loop.call_at(deadline, self._tick)
 
     def obey(self, command: Command, answer: Callable[[Status], None]) -> None:
-        if (
-            isinstance(command, Report) and command.in_full
-        ):  # the tables are read next, so the last deletions must be done
+        if isinstance(command, Report) and command.in_full:
+            # The tables are read next, so the last deletions must be done.
             self.southbound.installer.confirm_all(lambda _: answer(self._status(in_full=True)))
         elif isinstance(command, Report):
             answer(self._status(in_full=False))
         elif isinstance(command, Begin):
             clock.spawn(self._begin(command.restarted))
+        elif isinstance(command, Watch):
+            self._prepared = False
+            clock.spawn(self._watch())
         elif isinstance(command, TrafficBegins):
             self.call(self.controller.traffic_begins, command.at)
             self.southbound.installer.removals.allow_waiting(self._config.roomy_tables)
@@ -90,7 +93,7 @@ class Driver:
         controller, stored = self.controller, None
         if restarted:
             records = read_journal(layout.records_file(self._folder, self._me), Record)
-            stored = [record.update for record in records if isinstance(record, Applied)]
+            stored = [update for record in records for update in _updates_in(record)]
             # Peers keep our switches until we speak, so we first wait for the switches to find us.
             give_up = self._loop.time() + _SWITCHES_PATIENCE_S
             while len(self.southbound.switches) < self._config.wiring.switches and self._loop.time() < give_up:
@@ -104,10 +107,23 @@ class Driver:
         self._started = True
         self.call(controller.start, stored)
         if self._log:
-            await self._log.open(controller.replica.log.vector[0], lead_from_first=not restarted)
-        if not restarted:
+            self._log.follow(controller.replica.log.vector[0])
+        if restarted:
+            self._beat()
+        else:
             await self._preload()
-        self._preloaded = True
+        self._prepared = True
+
+    async def _watch(self) -> None:
+        self._beat()
+        if self._log:
+            await self._log.lead_from_first()
+        self._prepared = True
+
+    def _beat(self) -> None:
+        if self.controller.replica.peers:
+            self._loop.call_later(self._config.consistency.detection.heartbeat_s, self._beat)
+            self.call(self.controller.beat)
 
     async def _preload(self) -> None:
         installer = self.southbound.installer
@@ -121,7 +137,7 @@ class Driver:
         southbound, replica = self.southbound, self.controller.replica
         confirmed = len(southbound.app.confirmed)
         connected = confirmed == self._config.wiring.switches and self._peers.connected
-        working = self.controller.serving and self._preloaded and (self._log is None or self._log.following)
+        working = self.controller.serving and self._prepared and (self._log is None or self._log.following)
         return Status(
             confirmed_switches=confirmed,
             connected=connected,
@@ -135,7 +151,7 @@ class Driver:
             shares=replica.shares() if in_full else (),
         )
 
-    def _receive(self, sender: int, message: Message[Operation]) -> None:
+    def _receive(self, sender: int, message: Message[Operation] | Heartbeat) -> None:
         if self._started:
             self.call(self.controller.receive, sender, message)
 
@@ -154,18 +170,25 @@ class Driver:
         elif isinstance(action, Send):
             self._peers.send(action.peer, action.message)
             count_message(self._counts, action.message)
+        elif isinstance(action, StoreMerged):
+            self._journal.write(Merged(now, self._me, action.updates))
         elif isinstance(action, Note):
             self._journal.write(Event(now, self._me, action.kind, action.details))
         elif isinstance(action, Propose):
             assert self._log
-            self._log.append(action.entry, self._config.retry_s)
+            self._log.append(action.entry)
         elif isinstance(action, Refuse):
-            self._journal.write(refusal_event(now, self._me, action))
-            self.southbound.provisioner.refuse(action.request.id, action.reason)
+            self.southbound.provisioner.refuse(action.flow, action.reason)
+        elif isinstance(action, Call):
+            self.southbound.app.call_peers(packets.pack_call(action))
         elif isinstance(action, Claim):
-            self.southbound.app.claim(action.switches)
+            self.southbound.app.claim(action.switches, self.controller.ownership.name)
         else:
             self.southbound.app.release(action.switch)
+
+
+def _updates_in(record: Record) -> list[Update[Operation]]:
+    return [record.update] if isinstance(record, Applied) else record.updates if isinstance(record, Merged) else []
 
 
 def _require_success(error: str | None) -> None:

@@ -15,14 +15,16 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from controllers.routing.graph import HOST_PORT, Graph, Wiring
-from controllers.routing.operations import Flow
+from controllers.routing.operations import Flow, attempt_of
 from controllers.runtime import entries, lanes, packets
 
 _HEADER = struct.Struct("!BBHI")
 
 
 def serve(server: socket.socket, wiring: Wiring, flows: list[Flow], lane: int, ready: socket.socket) -> None:
-    """Installs each of `flows` when it is asked for, and refuses any other request. It removes nothing."""
+    """Installs each of `flows` when it is asked for, and refuses any other request. It ignores retries,
+    and removes nothing.
+    """
     graph = Graph(wiring)
     installs = {flow.id: _packed_path(graph, flow, lane) for flow in flows}
     switches: dict[int, socket.socket] = {}
@@ -36,7 +38,7 @@ def serve(server: socket.socket, wiring: Wiring, flows: list[Flow], lane: int, r
                 release[xid][0].sendall(release[xid][1])
         elif kind == ofp.OFPT_PACKET_IN:
             frame = message[-packets.HEADERS_LENGTH - packets.PAYLOAD_LENGTH :]
-            if not (payload := packets.read_payload(frame)):
+            if not (payload := packets.read_payload(frame)) or attempt_of(payload.flow):
                 continue
             if path := installs.get(payload.flow):
                 for switch, install in path:

@@ -1,9 +1,11 @@
 """Puts paths on the switches and takes them off again."""
 
 import asyncio
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from controllers.consistency.clock import ClusterClock
 from controllers.routing.graph import Graph
 from controllers.routing.operations import Flow
 from controllers.runtime import entries
@@ -24,8 +26,10 @@ class _Setup:
 
 
 class Installer:
-    def __init__(self, graph: Graph, switches: Mapping[int, Connection], transit_s: float, table: int) -> None:
-        self._table = table
+    def __init__(
+        self, graph: Graph, switches: Mapping[int, Connection], transit_s: float, table: int, clock: ClusterClock
+    ) -> None:
+        self._table, self._clock = table, clock
         self._grace_s = GRACE_S + transit_s
         self._graph = graph
         self._switches = switches
@@ -33,6 +37,7 @@ class Installer:
         self._setups: dict[int, _Setup] = {}
         self._xid = 0
         self._in_grace = 0  # flows that have ended, but are too young to remove
+        self._installed_late: dict[int, float] = {}  # by cookie. Their grace counts from this moment.
         self.removals = Removals(self.send)
 
     @property
@@ -45,6 +50,8 @@ class Installer:
 
     def install(self, flow: Flow, done: Callable[[str | None], None]) -> None:
         """Call `done` once every switch on the path has answered its barrier, with an error if there was one."""
+        if GRACE_S / 2 < self.age_s(flow) < math.inf:
+            self._installed_late[cookie_of(flow)] = self._loop.time()
         hops = self._graph.hops(flow.path)
         ends = hops[0][0], hops[-1][0]
         xid, setup = self._begin({switch for switch, _ in hops}, done)
@@ -66,11 +73,15 @@ class Installer:
         """Only the routine ends of a flow may wait. A path that could not be set up has no packet to spare."""
         self._in_grace += 1
         send = self.removals.put if reason in ("evicted", "expired") else self.send
-        wait_s = flow.at + self._grace_s - self._loop.time()
+        installed_at = self._installed_late.pop(cookie_of(flow), -math.inf)
+        wait_s = self._grace_s - max(0.0, min(self.age_s(flow), self._loop.time() - installed_at))
         if wait_s > 0 and reason != "setup_failed":
             self._loop.call_later(wait_s, self._delete, flow, send)
         else:
             self._delete(flow, send)
+
+    def age_s(self, flow: Flow) -> float:
+        return self._clock.read(self._loop.time()) - flow.at
 
     def barrier_answered(self, switch: int, xid: int) -> None:
         setup = self._setups.get(xid)

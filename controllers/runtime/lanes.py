@@ -27,9 +27,17 @@ def joining(switch: Any, lane: int) -> list[Any]:
 
 
 def table_miss(switch: Any, lane: int, cookie: int) -> Any:
-    if lane:
-        action = parser.NXActionController(ofp.OFPCML_NO_BUFFER, lane, ofp.OFPR_NO_MATCH)
-    else:
-        action = parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER)
-    miss = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [action])]
+    miss = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [_to_controllers(lane, ofp.OFPR_NO_MATCH)])]
     return parser.OFPFlowMod(switch, cookie=cookie, table_id=lane, priority=0, instructions=miss)
+
+
+def to_peers(switch: Any, lane: int, frame: bytes) -> Any:
+    """Has the switch hand a frame to all the lane's controllers."""
+    actions = [_to_controllers(lane, ofp.OFPR_ACTION)]
+    return parser.OFPPacketOut(switch, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame)
+
+
+def _to_controllers(lane: int, reason: int) -> Any:
+    if lane:
+        return parser.NXActionController(ofp.OFPCML_NO_BUFFER, lane, reason)
+    return parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER)

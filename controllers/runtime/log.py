@@ -31,23 +31,26 @@ class EtcdLog:
         self._decoder = msgpack.Decoder(LogEntry[Request])
         self.following = False
 
-    async def open(self, applied: int, lead_from_first: bool) -> None:
+    def follow(self, applied: int) -> None:
         """Deliver every entry after `applied`, in order."""
+        clock.spawn(self._follow(applied))
+
+    async def lead_from_first(self) -> None:
+        """Latency depends on where the leader is, so every run starts with it at c1."""
         while True:
             try:
-                if not lead_from_first or await self._first_member_leads():
-                    break
+                if await self._first_member_leads():
+                    return
             except _FAILURES as error:
                 logging.debug("etcd is not ready: %r", error)
             await asyncio.sleep(_RETRY_S)
-        clock.spawn(self._follow(applied))
 
-    def append(self, entry: LogEntry[Request], within_s: float | None) -> None:
-        clock.spawn(self._put(msgpack.encode(entry), within_s))
+    def append(self, entry: LogEntry[Request]) -> None:
+        clock.spawn(self._put(msgpack.encode(entry)))
 
-    async def _put(self, value: bytes, within_s: float | None) -> None:
+    async def _put(self, value: bytes) -> None:
         try:
-            await asyncio.wait_for(self._client.put(_KEY, value), within_s)
+            await self._client.put(_KEY, value)
         except _FAILURES as error:
             logging.warning("etcd did not confirm an entry: %r", error)
 
@@ -68,7 +71,6 @@ class EtcdLog:
             await asyncio.sleep(_RETRY_S)
 
     async def _first_member_leads(self) -> bool:
-        """Latency depends on where the leader is, so every run starts with it at c1."""
         await self._client.connect()
         status = await self._client.maintenancestub.Status(rpc.StatusRequest(), timeout=1)
         members = (await self._client.clusterstub.MemberList(rpc.MemberListRequest(), timeout=1)).members

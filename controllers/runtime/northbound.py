@@ -28,6 +28,7 @@ from controllers.routing.operations import (
 )
 from controllers.routing.tokens import Resources
 from controllers.runtime.driver import Driver
+from controllers.runtime.installer import DISCONNECTED
 from controllers.runtime.layout import controller_name
 from controllers.runtime.packets import udp_ports
 
@@ -40,7 +41,6 @@ class _Injected(Struct, forbid_unknown_fields=True):
 
     request: Annotated[int, Meta(ge=0, lt=FIRST_PRELOADED)]
     attempt: Annotated[int, Meta(ge=0, lt=2**TRY_BITS)]
-    void_after: float | None
 
 
 class _NewFlow(Struct, forbid_unknown_fields=True):
@@ -93,14 +93,21 @@ class Api:
             self._switches[body.dst],
             round(body.bandwidth_mbps * 1e6),
             body.lifetime_s or math.inf,
-            (injected and injected.void_after) or math.inf,
         )
-        answer: asyncio.Future[Flow | str] = asyncio.Future()
+        if not self._controller.can_take(wanted):
+            raise _error(web.HTTPServiceUnavailable, "this controller cannot decide now; ask another")
+        answer: asyncio.Future[Flow | str | None] = asyncio.Future()
         self._driver.southbound.submit(wanted, answer.set_result)
-        result = await _answer_of(answer)
+        if (result := await _answer_of(answer)) is None:
+            raise _error(web.HTTPServiceUnavailable, DISCONNECTED)
         if isinstance(result, str):
             raise _error(web.HTTPConflict, result)
         return web.json_response(self._describe(result), status=201)
+
+    async def get_ready(self, request: web.Request) -> web.Response:
+        if not self._controller.ready:
+            raise _error(web.HTTPServiceUnavailable, "this controller has no quorum")
+        return web.Response(status=204)
 
     async def list_flows(self, request: web.Request) -> web.Response:
         await self._repair_if_asked(request)
@@ -190,7 +197,7 @@ async def serve_api(driver: Driver, port: int, socket: Path) -> None:
     @web.middleware
     async def only_when_serving(request: web.Request, handler: Any) -> Any:
         if not driver.controller.serving:
-            raise _error(web.HTTPServiceUnavailable, "this controller is still starting")
+            raise _error(web.HTTPServiceUnavailable, "this controller is starting, or catching up")
         return await handler(request)
 
     api, app, number = Api(driver), web.Application(middlewares=[only_when_serving]), r"{id:\d{1,12}}"
@@ -199,6 +206,7 @@ async def serve_api(driver: Driver, port: int, socket: Path) -> None:
         web.get("/flows", api.list_flows),
         web.get(f"/flows/{number}", api.get_flow),
         web.delete(f"/flows/{number}", api.remove_flow),
+        web.get("/ready", api.get_ready),
         web.get("/state", api.get_state),
         web.get("/conflicts", api.list_conflicts),
         web.post(f"/conflicts/{number}", api.settle_conflict),

@@ -57,7 +57,7 @@ class OrdinaryTraffic:
             self._held[pair], self._flows[pair] = [frame], number
             self._submit(FlowRequest(self._flows[pair], *pair, _RESERVED_BPS), lambda flow: self._release(pair, flow))
 
-    def _release(self, pair: tuple[int, int], flow: Flow | str) -> None:
+    def _release(self, pair: tuple[int, int], flow: Flow | str | None) -> None:
         for frame in self._held.pop(pair):
             if isinstance(flow, Flow):
                 self._send(pair[0], entries.packet_out(frame, OFPP_TABLE))

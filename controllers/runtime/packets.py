@@ -5,10 +5,13 @@ from enum import IntEnum
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
+from controllers.routing.actions import Call
+
 HEADERS_LENGTH = 14 + 20 + 8
 _MAGIC = b"tbed"
-_PAYLOAD = struct.Struct("!4sBIIIQdd")
+_PAYLOAD = struct.Struct("!4sBIIIQd")
 PAYLOAD_LENGTH = _PAYLOAD.size
+_CALL_HEADER = bytes(12) + b"\x88\xb5" + _MAGIC  # the EtherType for local experiments
 
 
 class Kind(IntEnum):
@@ -24,7 +27,6 @@ class Payload(NamedTuple):
     dst: int
     bps: int
     lifetime_s: float
-    void_after: float  # when the host gives up on this try
 
     def pack(self) -> bytes:
         return _PAYLOAD.pack(_MAGIC, *self)
@@ -46,6 +48,22 @@ def lane_of(frame: bytes) -> int:
 def as_refusal(frame: bytes) -> bytes:
     at = HEADERS_LENGTH + len(_MAGIC)
     return frame[:at] + bytes([Kind.REFUSAL]) + frame[at + 1 :]
+
+
+def as_try(headers: bytes, flow: int) -> bytes:
+    """The headers of another try of the same request. They differ only in the ports."""
+    return headers[:34] + flow.to_bytes(4) + headers[38:]
+
+
+def pack_call(call: Call) -> bytes:
+    return _CALL_HEADER + bytes([call.sender, call.serving, call.asks])
+
+
+def read_call(frame: bytes) -> Call | None:
+    if not frame.startswith(_CALL_HEADER):
+        return None
+    sender, serving, asks = frame[len(_CALL_HEADER) :][:3]
+    return Call(sender, bool(serving), bool(asks))
 
 
 def udp_ports(flow: int) -> tuple[int, int]:

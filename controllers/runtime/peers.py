@@ -17,7 +17,7 @@ from controllers.runtime.layout import peer_socket
 _RECONNECT_S = 0.02
 
 
-def count_message(counts: Counter[str], message: Message[Operation]) -> None:
+def count_message(counts: Counter[str], message: Message[Operation] | Heartbeat) -> None:
     """Heartbeats are counted apart: they are the price of detecting failures, not of consistency."""
     if isinstance(message, Heartbeat):
         counts["heartbeats"] += 1
@@ -30,7 +30,7 @@ class PeerLinks:
     """The receiver holds each message until it is due, so the socket's own transit time is not added on top."""
 
     def __init__(
-        self, me: int, conditions: Conditions, seed: int, deliver: Callable[[int, Message[Operation]], None]
+        self, me: int, conditions: Conditions, seed: int, deliver: Callable[[int, Message[Operation] | Heartbeat], None]
     ) -> None:
         self.conditions = conditions
         self._me = me
@@ -49,13 +49,13 @@ class PeerLinks:
         for peer in self._incoming:
             clock.spawn(self._keep_connected(folder, peer))
 
-    def send(self, peer: int, message: Message[Operation]) -> None:
+    def send(self, peer: int, message: Message[Operation] | Heartbeat) -> None:
         if peer in self._outgoing and not self.conditions.loses(self._me, peer, self._random):
             due = self._loop.time() + self.conditions.delay(self._me, peer, self._random)
             self._outgoing[peer].send((self._me, due, message))
 
     def _stream(self) -> FramedStream:
-        return FramedStream(tuple[int, float, Message[Operation]], self._hold)
+        return FramedStream(tuple[int, float, Message[Operation] | Heartbeat], self._hold)
 
     async def _keep_connected(self, folder: Path, peer: int) -> None:
         while True:
@@ -68,6 +68,6 @@ class PeerLinks:
             await stream.closed.wait()
             del self._outgoing[peer]
 
-    def _hold(self, envelope: tuple[int, float, Message[Operation]]) -> None:
+    def _hold(self, envelope: tuple[int, float, Message[Operation] | Heartbeat]) -> None:
         sender, due, message = envelope
         self._incoming[sender].put(due, lambda: self._deliver(sender, message))

@@ -1,6 +1,5 @@
 """Carries a controller's own decisions out on the switches, and answers whoever asked."""
 
-import asyncio
 import time
 from collections.abc import Callable
 from functools import partial
@@ -8,17 +7,16 @@ from typing import NamedTuple
 
 from controllers.routing.actions import CarryOut
 from controllers.routing.controller import Controller
-from controllers.routing.operations import Admit, End, Flow, FlowRequest, Move, Reject, request_of
+from controllers.routing.operations import Admit, End, Flow, Move, Reject, request_of
 from controllers.routing.records import Event, Record, Served
 from controllers.runtime.installer import DISCONNECTED, GRACE_S, Installer
 
-# Called with the installed flow, or with the reason for a refusal.
-Answer = Callable[[Flow | str], None]
+# Called with the installed flow, with the reason for a refusal, or with None if it is worth asking again.
+Answer = Callable[[Flow | str | None], None]
 
 
 class _Asked(NamedTuple):
     heard: float
-    void_after: float
     answer: Answer
 
 
@@ -28,23 +26,19 @@ class Provisioner:
         controller: Controller,
         installer: Installer,
         record: Callable[[Record], None],
-        setup_failed: Callable[[Flow], None],
+        setup_failed: Callable[[Flow, str], None],
     ) -> None:
-        self._controller, self._installer, self._record, self._setup_failed = (
-            controller,
-            installer,
-            record,
-            setup_failed,
-        )
-        self._clock = asyncio.get_running_loop().time
+        self._controller, self._installer = controller, installer
+        self._record, self._setup_failed = record, setup_failed
         self._asked: dict[int, _Asked] = {}
 
-    def expect(self, now: float, request: FlowRequest, answer: Answer) -> None:
-        while self._asked and self._asked[oldest := next(iter(self._asked))].void_after < now - 10:
-            del self._asked[oldest]
-        self._asked[request.id] = _Asked(now, request.void_after, answer)
+    def expect(self, flow_id: int, answer: Answer) -> None:
+        self._asked[flow_id] = _Asked(time.monotonic(), answer)
 
-    def refuse(self, flow_id: int, reason: str) -> None:
+    def forget(self, flow_id: int) -> None:
+        self._asked.pop(flow_id, None)
+
+    def refuse(self, flow_id: int, reason: str | None) -> None:
         if asked := self._asked.pop(flow_id, None):
             asked.answer(reason)
 
@@ -63,18 +57,18 @@ class Provisioner:
         if error is None and isinstance(action.op, Move):
             self._record(Event(now, me, "rerouted", {"request": request_of(flow.id)}))
         elif error is None:
-            asked = self._asked.pop(flow.id, None)
-            if asked and self._controller.config.may_release(asked.void_after, now):
+            if asked := self._asked.pop(flow.id, None):
                 asked.answer(flow)
                 self._record(Served(flow.id, asked.heard, began, decided, now))
-        elif error != DISCONNECTED:  # then the host tries again, and the audit restores the table
+        elif error == DISCONNECTED:  # the host tries again, and the audit restores the table
+            self.refuse(flow.id, None)
+        else:
             self._record(Event(now, me, "setup_failed", {"request": request_of(flow.id), "error": error}))
-            self.refuse(flow.id, f"setup_failed: {error}")
-            self._setup_failed(flow)
+            self._setup_failed(flow, error)
         # Only now, so that the victim's removal does not slow the new flow's setup.
         if action.ended:
             self._installer.remove(action.ended, "evicted" if isinstance(action.op, Admit) else "moved")
-        if self._clock() > flow.at + GRACE_S / 2:  # so late that a peer's delete could overtake our entries
+        if self._installer.age_s(flow) > GRACE_S / 2:  # so late that a peer's delete could overtake our entries
             if self._controller.state.flow(flow.id) == flow:
                 self._controller.watched.add(flow.id)
             else:

@@ -1,9 +1,11 @@
 """Turns the switches' events into the controller's inputs."""
 
+import asyncio
 import logging
 import time
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from os_ken.ofproto.ofproto_v1_3 import OFPP_TABLE
@@ -11,6 +13,7 @@ from os_ken.ofproto.ofproto_v1_3 import OFPP_TABLE
 from controllers.routing.controller import Controller
 from controllers.routing.graph import HOST_PORT
 from controllers.routing.operations import Flow, FlowRequest
+from controllers.routing.ownership import controller_named
 from controllers.routing.records import Event, Record
 from controllers.runtime import entries, packets
 from controllers.runtime.app import SwitchApp
@@ -33,23 +36,27 @@ class Southbound:
         counts: Counter[str],
     ) -> None:
         self._controller, self._call, self._record, self._counts = controller, call, record, counts
+        self._clock = asyncio.get_running_loop().time
         self._down_ends: set[int] = set()  # edges whose port is down
         self.switches: dict[int, Connection] = {}
-        self.app = SwitchApp(controller.me, lane, controller.config.broadcast, self, self.switches)
-        self.installer = Installer(controller.state.graph, self.switches, controller.config.transit_s, lane)
-        self.provisioner = Provisioner(controller, self.installer, record, lambda f: call(controller.setup_failed, f))
+        self.app = SwitchApp(lane, controller.config.broadcast, self, self.switches)
+        self.installer = Installer(
+            controller.state.graph, self.switches, controller.config.transit_s, lane, controller.clock
+        )
+        self.provisioner = Provisioner(controller, self.installer, record, partial(call, controller.setup_failed))
         self.audit = Audit(controller, self.switches, self.installer.removals, lane, self._repaired)
         self._ordinary = OrdinaryTraffic(controller.me, controller.state, self.installer.send, self.submit)
         self.barrier_answered = self.installer.barrier_answered
 
     def submit(self, request: FlowRequest, answer: Answer) -> None:
-        self.provisioner.expect(time.monotonic(), request, answer)
+        self.provisioner.expect(request.id, answer)
         self._call(self._controller.submit, request)
 
     def switch_connected(self, switch: int) -> None:
         if self._controller.ownership.is_ours(switch):
-            self.app.claim([switch])
+            self.app.claim([switch], self._controller.ownership.name)
         if self._controller.serving:
+            self._controller.tries.network_changed(self._clock())
             self.audit.begin(emptied=switch)
 
     def switch_lost(self, switch: int) -> None:
@@ -71,29 +78,33 @@ class Southbound:
         controller, payload = self._controller, packets.read_payload(frame)
         if payload and payload.kind == packets.Kind.REQUEST:
             self._counts["packet_ins"] += 1
-            request = FlowRequest(
-                payload.flow, switch, payload.dst, payload.bps, payload.lifetime_s, payload.void_after
-            )
-            # Where all hear it, it may yet fall to us if its holder dies.
-            if holder == controller.me or controller.config.retry_s:
-                self.provisioner.expect(time.monotonic(), request, lambda result: self._answer(switch, frame, result))
+            request = FlowRequest(payload.flow, switch, payload.dst, payload.bps, payload.lifetime_s)
+            self.provisioner.expect(request.id, partial(self._answer, switch, frame, request.id))
             self._call(controller.packet_in, request, holder)
-        elif holder != controller.me or not controller.serving:
+            if not controller.tries.is_open(request.id):
+                self.provisioner.forget(request.id)
+        elif controller_named(holder) != controller.me or not controller.serving:
             return
         elif payload:  # a later packet, which met a stale datapath cache
             self.installer.send(switch, entries.packet_out(frame, OFPP_TABLE))
         else:
             self._ordinary.packet_in(switch, frame)
 
+    def peer_called(self, frame: bytes) -> None:
+        if (call := packets.read_call(frame)) and call.sender != self._controller.me:
+            self._call(self._controller.hear_call, call)
+
     def switch_error(self, switch: int, xid: int, error: str) -> None:
         if not self.installer.refused(xid, f"s{switch + 1} answered {error}"):
             logging.error("s%d answered %s", switch + 1, error)
 
-    def _answer(self, switch: int, frame: bytes, result: Flow | str) -> None:
-        if isinstance(result, Flow):
-            self.installer.send(switch, entries.packet_out(frame, OFPP_TABLE))
-        else:
-            self.installer.send(switch, entries.packet_out(packets.as_refusal(frame), HOST_PORT))
+    def _answer(self, switch: int, frame: bytes, flow: int, result: Flow | str | None) -> None:
+        if result is None:
+            self._controller.tries.drop(flow)
+        elif self._controller.may_answer(self._clock(), flow):
+            admitted = isinstance(result, Flow)
+            answer = (frame, OFPP_TABLE) if admitted else (packets.as_refusal(frame), HOST_PORT)
+            self.installer.send(switch, entries.packet_out(*answer))
 
     def _repaired(self, switch: int, added: int, deleted: int) -> None:
         self._note("repaired", switch=f"s{switch + 1}", added=added, deleted=deleted)

@@ -12,6 +12,10 @@ class Begin(Struct, frozen=True, tag=True):
     restarted: bool = False
 
 
+class Watch(Struct, frozen=True, tag=True):
+    """Every controller has started, so from now on silence means trouble."""
+
+
 class TrafficBegins(Struct, frozen=True, tag=True):
     """The lifetimes of preloaded flows count from this moment."""
 
@@ -30,7 +34,7 @@ class SetConditions(Struct, frozen=True, tag=True):
     conditions: Conditions
 
 
-Command = Begin | TrafficBegins | Hold | Report | Flush | SetConditions
+Command = Begin | Watch | TrafficBegins | Hold | Report | Flush | SetConditions
 
 
 class Status(Struct, frozen=True, kw_only=True):

@@ -15,6 +15,7 @@ _GROWTH = 0.1
 _BLOCKS, _FEWEST_IN_A_BLOCK = 10, 20
 _CLEAR_SLOPE = 4.5  # Student's t for 8 degrees of freedom, which a steady run passes once in 500
 _DRIFT = 0.25
+_TARGET_MISSED = 1.5
 _HARMS = ("rejected", "overbooked")
 
 
@@ -30,6 +31,7 @@ def cautions(plan: Plan, replay: Replay, samples: dict[str, Values]) -> Iterator
     elif trend := _trend(plan, replay, samples):
         yield f"this run is not in a steady state: {trend}, so its figures depend on its length; {_remedy(plan)}"
     yield from _growing_queue(plan, samples["sync_wait_ms"])
+    yield from _missed_target(plan, samples)
 
 
 def _oversized(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
@@ -88,6 +90,21 @@ def _growing_queue(plan: Plan, sync_wait_ms: Values) -> Iterator[str]:
             f"requests come faster than the controllers can synchronise: the sync wait grew from {ends[0]:,.0f} ms in "
             f"the first tenth to {ends[1]:,.0f} ms in the last, so the latency depends on the run's length; lower "
             "traffic.rate, or loosen the consistency"
+        )
+
+
+def _missed_target(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
+    """A policy needs some windows to find its level, so only the later half of a long enough run is held to it."""
+    if not (adaptation := plan.cluster.consistency.adaptation):
+        return
+    overbooked = samples["overbooked"][plan.requests.warmup :] > 0
+    costs = known(np.where(overbooked, adaptation.overbooking_cost_pct, samples["suboptimality"]))
+    late = costs[len(costs) // 2 :]
+    if len(late) >= 2 * adaptation.window and late.mean() > _TARGET_MISSED * adaptation.target_pct:
+        yield (
+            f"adaptation did not hold its target: in the later half of the run a decision cost {late.mean():.3g}%, "
+            f"against {adaptation.target_pct:g}%, with {100 * overbooked[len(overbooked) // 2 :].mean():.2g}% of the "
+            "requests overbooked; events.csv shows whether it had reached level 1"
         )
 
 

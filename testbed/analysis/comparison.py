@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from testbed.analysis.measures import samples, value_of
+from testbed.analysis.measures import is_telling, samples, value_of
+from testbed.analysis.samples import known
 from testbed.analysis.sides import Side, in_blocks, scale_of
 from testbed.analysis.statistics import BLOCKS, FEWEST_IN_A_BLOCK, Difference, Interval, beyond_chance, difference
 from testbed.analysis.stored import Run
@@ -35,6 +36,7 @@ _ENGINES = "one latency is measured and the other modelled"
 _APART = "they were not played side by side, and a machine's speed drifts"
 _ONE_TURN = "they were played one after the other, once, and a machine's speed drifts"
 _LOADS = "eviction holds them at different numbers of live flows, which in one run can be luck"
+OMITTED = "the side that looks better rejected, lost or overbooked enough more requests to explain it"
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def changes(baseline: Side, side: Side, tolerance: float = TOLERANCE) -> list[Ch
     listed: dict[Figure, Change] = {}
     for figure in COMPARED:
         before, after = baseline.estimate(figure), side.estimate(figure)
-        if not (figure.always or (before and before.value) or (after and after.value)):
+        if not is_telling(figure, (*baseline.runs, *side.runs)):
             continue
         if before is None or after is None:
             listed[figure] = Change(side, figure, None, figure.better and "too few to tell")
@@ -72,7 +74,7 @@ def changes(baseline: Side, side: Side, tolerance: float = TOLERANCE) -> list[Ch
     for figure, real in zip(found, beyond_chance(list(found.values())), strict=True):
         if not real and listed[figure].verdict in ("worse", "better"):
             listed[figure] = replace(listed[figure], verdict="inconclusive")
-    return list(listed.values())
+    return [_unless_by_omission(baseline, change) for change in listed.values()]
 
 
 def judge(change: Interval, allowed: float) -> Verdict:
@@ -84,6 +86,24 @@ def judge(change: Interval, allowed: float) -> Verdict:
     if abs(change.value) - change.margin > allowed:
         return "worse" if change.value > 0 else "better"
     return "within tolerance" if abs(change.value) + change.margin <= allowed else "inconclusive"
+
+
+def _unless_by_omission(baseline: Side, change: Change) -> Change:
+    """A side must not win by the requests that its figure leaves out. So count the extra ones at their worst."""
+    figure = change.figure
+    if change.verdict not in ("worse", "better") or figure.is_count:
+        return change
+    winner, loser = (change.side, baseline) if change.verdict == "better" else (baseline, change.side)
+    own, other = (np.concatenate([samples(run)[figure.sample or ""] for run in side.runs]) for side in (winner, loser))
+    extra = (np.isnan(own).mean() - np.isnan(other).mean()) / (1 - np.isnan(other).mean())
+    if extra <= 0 or not known(own).any():  # no path is better than the cheapest, however few there are
+        return change
+    if isinstance(figure.statistic, int):
+        rank = figure.statistic / (1 - extra)
+        holds = rank <= 100 and np.percentile(known(own), rank) < np.percentile(known(other), figure.statistic)
+    else:
+        holds = known(own).mean() * (1 - extra) + 100 * extra < known(other).mean()
+    return change if holds else replace(change, verdict="no verdict", why=OMITTED)
 
 
 def _unsupported(baseline: Side, side: Side, figure: Figure, paired: bool) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypedDict
 
-from testbed.figures import FIGURES, Figure
+from testbed.figures import DROPPED, FIGURES, REPROVISION, Figure
 from testbed.scenario.expect import ExpectSection
 from testbed.scenario.units import SHARE
 
@@ -23,6 +23,8 @@ def check_expectations(expect: ExpectSection, summary: Mapping[str, Any]) -> lis
     for name, written in expect.model_dump(exclude_none=True).items():
         found, limit, unit = _in_one_unit(figures[name], getattr(expect, name), summary)
         shown = "no figure" if found is None else f"{found:.10g}" if not unit else f"{found:.6g}{unit}"
+        if figures[name] is REPROVISION and (dropped := DROPPED.of(summary)):
+            shown = f"never, for {dropped:,} dropped flow(s)"
         if found is not None and unit == "ms" and summary["latency"] == "modelled":
             shown += " (modelled)"
         held = found is not None and found <= limit * _ROUNDING

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.routing.operations import attempt_of, request_of
-from controllers.routing.records import Applied, Event, Served
+from controllers.routing.records import Applied, Event, Merged, Served
 
 
 class Observations:
@@ -69,9 +69,10 @@ class Entry(NamedTuple):
 @dataclass
 class History:
     observed: Observations
-    applied: list[Applied] = field(default_factory=list)  # by time; peers' updates too, in runs with faults
+    applied: list[Applied] = field(default_factory=list)  # by time
+    merged: list[Merged] = field(default_factory=list)  # from the first fault on, at least
     events: list[Event] = field(default_factory=list)
-    counts: Counter[str] = field(default_factory=Counter)  # messages, bytes, heartbeats
+    counts: Counter[str] = field(default_factory=Counter)  # messages, bytes, heartbeats, elections
     digests: list[str] = field(default_factory=list)  # each controller's final view
     shares: list[tuple[int, ...]] = field(default_factory=list)  # each one's final part of every resource
     tables: list[list[Entry]] | None = None  # by switch; only emulation has any
@@ -84,7 +85,7 @@ class History:
     def serialised(self, by_log: bool) -> list[Applied]:
         """Each update once, in the one order that scoring uses: the log's, or else the clock's."""
         if not by_log:
-            return [applied for applied in self.applied if applied.controller == applied.update.origin]
+            return self.applied
         first = {applied.update.seq: applied for applied in reversed(self.applied)}
         return [first[index] for index in sorted(first)]
 

@@ -3,14 +3,13 @@
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-import numpy as np
-
 from controllers.consistency.counters import initial_shares
 from controllers.consistency.versions import Grant
 from controllers.routing.operations import Admit, Reject, request_of
 from controllers.routing.tokens import Resources
 from testbed.analysis import tables
 from testbed.analysis.history import History
+from testbed.analysis.isolation import credits_bound_isolation
 from testbed.analysis.scoring import Replay, flow_name
 from testbed.plan.plan import Plan
 
@@ -21,14 +20,13 @@ _MOST_SHOWN = 20
 def check_invariants(plan: Plan, history: History, replay: Replay) -> dict[str, list[str]]:
     """The violations of each invariant that applies to this run."""
     model, whole = plan.cluster.consistency.model, history.complete
-    # A peer that is taken for dead is no longer waited for, which lifts the bound by design.
-    all_alive = not any(event.kind == "peer_down" for event in history.events)
     applies: dict[Check, bool] = {
         exactly_once: True,
         replicas_converged: whole,
         one_reservation_each: whole,
+        no_reservation_outlives_refusal: whole,
         links_recovered: whole and any(fault.kind == "link_down" for fault in plan.faults),
-        credits_bound_isolation: model == "execution_credits" and all_alive,
+        credits_bound_isolation: model == "execution_credits",
         credits_conserved: model == "resource_credits" and whole,
         no_overbooking: model in ("serial", "strong", "resource_credits"),
         optimal_paths: model in ("serial", "strong"),
@@ -61,6 +59,11 @@ def one_reservation_each(plan: Plan, history: History, replay: Replay) -> Iterat
         holding.add(request_of(flow.id))
 
 
+def no_reservation_outlives_refusal(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+    for flow in replay.outlived_refusal:
+        yield f"at the end, {flow_name(flow)} holds a reservation, though its host was refused"
+
+
 def links_recovered(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
     """Every link has healed by the end. Rerouting in between is timed in `faults`."""
     for link in sorted(replay.final.down):
@@ -83,27 +86,6 @@ def replicas_converged(plan: Plan, history: History, replay: Replay) -> Iterator
     for index, digest in enumerate(history.digests):
         if digest != truth:
             yield f"at the end, c{index + 1}'s view is not the state that the history gives"
-
-
-def credits_bound_isolation(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
-    """No decision is blind to more of a peer's earlier decisions than that peer has credits."""
-    settings = plan.cluster.consistency
-    decisions = [applied for applied in replay.updates if isinstance(applied.update.op, Admit | Reject)]
-    if not decisions:
-        return
-    levels = [len(settings.levels) if settings.adaptation else fragment.level for fragment in settings.fragments]
-    bound = sum(settings.levels[level - 1].credits for level in levels) * (settings.size if settings.by_demand else 1)
-    origin = np.array([applied.update.origin for applied in decisions])
-    seq = np.array([applied.update.seq for applied in decisions])
-    seen = np.array([applied.update.seen for applied in decisions])
-    for peer in range(settings.size):
-        theirs = origin == peer
-        missed = np.cumsum(theirs) - theirs - np.searchsorted(seq[theirs], seen[:, peer], "right")
-        for index in (missed > bound).nonzero()[0]:
-            yield (
-                f"at {decisions[index].at:.3f} s, c{origin[index] + 1} decided without {missed[index]} of "
-                f"c{peer + 1}'s decisions; the credits allow {bound}"
-            )
 
 
 def credits_conserved(plan: Plan, history: History, replay: Replay) -> Iterator[str]:

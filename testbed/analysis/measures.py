@@ -1,7 +1,8 @@
 """A stored run's figures, and the samples behind them."""
 
 import math
-from functools import lru_cache
+from collections.abc import Iterable
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -31,6 +32,10 @@ def value_of(figure: Figure, run: Run) -> float:
     stored = name in run.summary.get(group, {}) or not figure.sample
     value = figure.of(run.summary) if stored else take(figure, samples(run)[figure.sample or ""])
     return math.nan if value is None else value
+
+
+def is_telling(figure: Figure, runs: Iterable[Run]) -> bool:
+    return any(figure.tells(partial(value_of, run=run)) for run in runs)
 
 
 def same_requests(first: Run, second: Run) -> bool:

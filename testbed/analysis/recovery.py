@@ -1,7 +1,7 @@
 """How long the cluster took to get over each fault."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from controllers.routing.operations import SetLink
 from testbed.analysis.history import History
 from testbed.analysis.scoring import Replay
-from testbed.plan.faults import Fault
+from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
 
 # The faults that each recovery time is about.
@@ -17,9 +17,34 @@ RECOVERS_FROM = {"failover": ("crash", "pause"), "reprovision": ("link_down", "r
 
 
 def longest_recoveries_ms(faults: list[dict[str, Any]]) -> dict[str, float | None]:
-    """None unless every such fault has the figure."""
+    """None unless every such fault has the figure. A flow that was dropped has never been re-provisioned."""
     found = {name: [f[f"{name}_s"] for f in faults if f["kind"] in kinds] for name, kinds in RECOVERS_FROM.items()}
+    found["reprovision"] += [None for fault in faults if fault["dropped"]]
     return {name: None if not times or None in times else max(times) * 1e3 for name, times in found.items()}
+
+
+def recovery_warnings(plan: Plan, history: History) -> Iterator[str]:
+    """Of times that are too tight for the scenario's faults, or for this machine."""
+    config, timeout_s = plan.cluster, plan.cluster.election_timeout_s
+    silencing = {fault.kind for fault in plan.faults} - set(OF_THE_NETWORK)
+    slow = [fault for fault in plan.faults if fault.kind == "slow" and fault.until_s - fault.at_s > timeout_s]
+    trip_s = 2 * (config.conditions.longest_s + max((fault.amount for fault in slow), default=0))
+    if config.consistency.model == "strong" and slow and trip_s > timeout_s:
+        yield (
+            f"a slow fault makes a round trip {trip_s * 1e3:g} ms long, which outlasts etcd's election timeout of "
+            f"{timeout_s * 1e3:g} ms, so strong may be without a leader; set recovery.election_timeout to ten round "
+            f"trips, {10 * trip_s:g}s"
+        )
+    elif (elections := history.counts["elections"]) and not silencing - {"lose"}:
+        yield (
+            f"etcd held {elections} election(s) that no fault explains, so the machine stalled it and the tail "
+            "of the latency is the machine's; raise recovery.election_timeout"
+        )
+    if not silencing and any(event.kind in ("peer_down", "stalled") for event in history.events):
+        yield (
+            "the machine stalled a controller for so long that the cluster went through a failover, which no fault "
+            "explains; raise recovery.dead_after, or lower the load"
+        )
 
 
 def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[str, Any]]:
@@ -48,6 +73,9 @@ def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[
             "converge_s": None if healed is None or not history.complete else _converge(history, replay, healed),
             "retried": int((observed.tries[during] > 1).sum()),
             "lost": int((observed.answered_try[during] < 0).sum()),
+            "rejected": int((observed.refused & (observed.copies == 0))[during].sum()),
+            "overbooked": sum(began <= at <= end for _, at in replay.overbookings),
+            "dropped": _dropped(plan, replay, fault) if fault.kind == "link_down" else 0,
         })  # fmt: skip
     return figures
 
@@ -92,8 +120,16 @@ def _reprovision(history: History, replay: Replay, fault: Fault, began: float, e
     return max(times) - began if times else None
 
 
+def _dropped(plan: Plan, replay: Replay, fault: Fault) -> int:
+    """Each dropped flow is put down to the latest link that had failed."""
+    later = (other.at_s for other in plan.faults if other.kind == fault.kind and other.at_s > fault.at_s)
+    until = min(later, default=math.inf)
+    return sum(fault.at_s <= at < until for at in replay.dropped_at)
+
+
 def _converge(history: History, replay: Replay, healed: float) -> float:
     """Until every controller has applied every update that was made before the healing."""
     earlier = {(applied.update.origin, applied.update.seq) for applied in replay.updates if applied.at <= healed}
-    last = max((a.at for a in history.applied if (a.update.origin, a.update.seq) in earlier), default=healed)
+    moments = [(a.at, [a.update]) for a in history.applied] + [(m.at, m.updates) for m in history.merged]
+    last = max((at for at, updates in moments if any((u.origin, u.seq) in earlier for u in updates)), default=healed)
     return max(0.0, last - healed)

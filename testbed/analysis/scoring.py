@@ -52,11 +52,14 @@ class Replay:
         self.changes = [Change(0, 0.0, "reserve", flow) for flow in plan.cluster.preload]
         self.overbookings: list[tuple[int, float]] = []  # every flow that was placed where there was no room
         self.endings: Counter[str] = Counter()  # by their reason, of all flows: those with no row too
+        self.dropped_at: list[float] = []  # each time that a live flow could be given no new path
         self.idle_evictions = 0  # of flows that had ended already
         self._shown = self._shown_tries(history)
         self._order = 0
         for applied in self.updates:
             self._step(applied)
+        refused = set((history.observed.refused & (history.observed.copies == 0)).nonzero()[0].tolist())
+        self.outlived_refusal = [flow.id for flow in self.final.flows if request_of(flow.id) in refused]
         for event in history.events:  # refusals that are no decision
             request = int(event.details["request"]) if event.kind in ("refused", "setup_failed") else NONE
             if 0 <= request < len(plan.requests) and not history.observed.copies[request]:
@@ -126,6 +129,8 @@ class Replay:
 
     def _end(self, flow: Flow, reason: str, at: float) -> None:
         self.endings[reason] += 1
+        if reason == "no_route" or (reason == "setup_failed" and flow.moves):
+            self.dropped_at.append(at)
         if flow.id in self._shown:
             request = request_of(flow.id)
             self.scores.ended_at_order[request], self.scores.ended_by[request] = self._order, reason

@@ -12,7 +12,7 @@ import psutil
 from testbed.analysis.cautions import cautions
 from testbed.analysis.expectations import check_expectations
 from testbed.analysis.history import History
-from testbed.analysis.recovery import longest_recoveries_ms, recovery_figures
+from testbed.analysis.recovery import longest_recoveries_ms, recovery_figures, recovery_warnings
 from testbed.analysis.rows import outcomes
 from testbed.analysis.samples import Columns, Values, samples_of, take
 from testbed.analysis.scoring import Replay
@@ -47,7 +47,7 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
         "faults": faults,
         "invariants": {name: not found for name, found in violations.items()},
         "violations": {name: found for name, found in violations.items() if found},
-        "warnings": [*history.warnings, *cautions(plan, replay, samples)],
+        "warnings": [*history.warnings, *cautions(plan, replay, samples), *recovery_warnings(plan, history)],
         "network": {
             "switches": len(plan.topology.switches),
             "links": len(plan.topology.links),
@@ -118,9 +118,10 @@ def _flows(replay: Replay) -> dict[str, Any]:
     live = replay.scores.live_flows[replay.scores.order.argmax()]
     return {
         "live": len(replay.final.flows) if np.isnan(live) else int(live),
-        "dropped": replay.endings["no_route"],
+        "dropped": len(replay.dropped_at),
         "rolled_back": replay.endings["conflict"],
         "overbooked": len(replay.overbookings),
+        "outlived_refusal": len(replay.outlived_refusal),
     }
 
 
@@ -131,7 +132,7 @@ def _sync(plan: Plan, history: History, replay: Replay) -> dict[str, Any]:
     rounds = len({noted["number"] for noted in details["round"]}) + len(details["anti_entropy"])
     return {
         "rounds": len(replay.updates) if plan.cluster.consistency.model == "strong" else rounds,
-        **{name: history.counts[name] for name in ("messages", "bytes", "heartbeats")},
+        **{name: history.counts[name] for name in ("messages", "bytes", "heartbeats", "elections")},
         "blocked_s": sum(float(noted["blocked_s"]) for noted in details["round"] + details["lease"]),
         "leases": len(details["lease"]),
         "conflicts": sum(int(noted["count"]) for noted in details["conflicts"]),

@@ -54,6 +54,11 @@ class StoredSweep:
         """Those that succeeded."""
         return self._by_cell.get(tuple(cell[axis] for axis in self.axes), [])
 
+    def needs(self, figure: Figure) -> bool:
+        """Whether any run has some of it."""
+        part = self.runs[figure.includes.key] if figure.includes else 0
+        return bool((self.runs[figure.key] > part).any())
+
     def estimate(self, cell: Labels, figure: Figure) -> Estimate | None:
         return across(run[figure.key] for run in self.runs_of(cell))
 
@@ -81,7 +86,7 @@ def read_sweep(folder: Path) -> StoredSweep:
             runs[axis] = found
         for key in _KEYS:  # one that no run had has no column
             runs[key] = pd.to_numeric(runs[key]).astype(float) if key in runs else float("nan")
-        runs[WARNINGS] = runs[WARNINGS].fillna("") if WARNINGS in runs else ""
+        runs[WARNINGS] = runs[WARNINGS].astype(object).fillna("") if WARNINGS in runs else ""
     return StoredSweep(folder, marker["name"], marker["engine"], axes, marker["repeats"], marker["complete"], runs)
 
 

@@ -15,16 +15,19 @@ from controllers.runtime.supervision import Begin, Command, Report, SetCondition
 from testbed.emulation.channel import Channel
 from testbed.emulation.etcd import Etcd
 from testbed.emulation.processes import Processes
+from testbed.scenario.engines import EmulationSection
 
 
 class Cluster:
     """Under `strong`, a controller and its etcd member stand for one machine, and fail together."""
 
-    def __init__(self, config: ClusterConfig, folder: Path, processes: Processes, lane: int, pcap: bool) -> None:
+    def __init__(
+        self, config: ClusterConfig, section: EmulationSection, folder: Path, processes: Processes, lane: int
+    ) -> None:
         self.members = range(config.consistency.size)
-        self._folder, self._processes, self._lane, self._pcap = folder, processes, lane, pcap
-        self._conditions = config.conditions
-        self._etcd = Etcd(config, folder, processes) if config.consistency.model == "strong" else None
+        self._folder, self._processes, self._lane, self._pcap = folder, processes, lane, section.pcap
+        self._conditions, on_disk = config.conditions, section.etcd_storage == "disk"
+        self._etcd = Etcd(config, folder, processes, on_disk) if config.consistency.model == "strong" else None
         self._channels: dict[int, Channel[Status]] = {}
         self._counted_by_the_dead: Counter[str] = Counter()
         layout.config_file(folder).write_bytes(msgpack.encode(config))
@@ -83,7 +86,10 @@ class Cluster:
         files = (layout.records_file(self._folder, index) for index in self.members)
         return [record for file in files for record in read_journal(file, Record)]
 
-    def remove_api_sockets(self) -> None:
+    def clean_up(self) -> None:
+        """Of what it has in the run's folder, only the logs are to stay."""
+        if self._etcd:
+            self._etcd.remove_storage()
         for index in self.members:
             self._api_socket(index).unlink(missing_ok=True)
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
-from controllers.runtime.supervision import Begin, Flush, Status
+from controllers.runtime.supervision import Begin, Flush, Status, Watch
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.floor import Floor
 from testbed.emulation.inside import Sandbox
@@ -34,7 +34,7 @@ class Deployment:
         folder.mkdir()
         if plan.bare:
             return Floor(plan, folder, processes, lane)
-        return Cluster(plan.cluster, folder, processes, lane, plan.scenario.emulation.pcap)
+        return Cluster(plan.cluster, plan.scenario.emulation, folder, processes, lane)
 
     def check(self) -> None:
         """Fail if any process has died."""
@@ -75,9 +75,10 @@ class Deployment:
         await _until(self.clusters, connected, "connect to every switch")
         if any(plan.cluster.preload for plan in self._plans):
             self._sandbox.progress("installing the preloaded flows")
-        for cluster in self.clusters:
-            cluster.tell(Begin())
-        await _until(self.clusters, lambda statuses: all(s.ready for s in statuses), "confirm their roles and masks")
+        for command, aim in ((Begin(), "confirm their roles and masks"), (Watch(), "elect c1")):
+            for cluster in self.clusters:
+                cluster.tell(command)
+            await _until(self.clusters, lambda statuses: all(status.ready for status in statuses), aim)
 
     async def settle(self) -> list[list[Status]]:
         """Have each cluster share what is left, and wait until its work is done."""

@@ -1,7 +1,10 @@
 """One real etcd member for each controller, with the scenario's network between them."""
 
 import os
+import shutil
 from pathlib import Path
+
+import psutil
 
 from controllers.conditions import Conditions
 from controllers.routing.config import ClusterConfig
@@ -10,6 +13,7 @@ from controllers.runtime.supervision import Report, SetConditions
 from testbed.emulation.channel import Channel
 from testbed.emulation.processes import Processes
 from testbed.emulation.relay import peer_address
+from testbed.errors import InputError
 
 
 class Etcd:
@@ -17,8 +21,9 @@ class Etcd:
     relay does. That is how the relay knows who is calling whom.
     """
 
-    def __init__(self, config: ClusterConfig, folder: Path, processes: Processes) -> None:
+    def __init__(self, config: ClusterConfig, folder: Path, processes: Processes, on_disk: bool) -> None:
         self._config, self._folder, self._processes = config, folder, processes
+        self._storage = (_require_disk(processes.logs) if on_disk else folder) / "etcd-data"
         self._members = range(config.consistency.size)
         self._relay = Channel[dict[str, int]](dict[str, int])
 
@@ -30,16 +35,15 @@ class Etcd:
         await self.counts()
 
     def start_member(self, index: int) -> None:
-        # etcd advises an election time-out of several round trips. A short one is wanted only where leaders die.
-        trip_ms = 2000 * self._config.conditions.longest_s
-        election_ms = round(max(250 if self._config.consistency.detection else 1000, 5 * trip_ms))
+        election_ms = round(1e3 * self._config.election_timeout_s)
         own, client = f"unix://{peer_address(index)}", f"unix://{layout.ETCD_CLIENT}"
         everyone = ",".join(f"{layout.controller_name(m)}=unix://{peer_address(m)}" for m in self._members)
         command = [
-            "etcd", f"--name={layout.controller_name(index)}", "--data-dir=data", f"--initial-cluster={everyone}",
+            "etcd", f"--name={layout.controller_name(index)}", f"--initial-cluster={everyone}",
+            f"--data-dir={self._storage / str(index)}",
             f"--listen-peer-urls={own}", f"--initial-advertise-peer-urls={own}",
             f"--listen-client-urls={client}", f"--advertise-client-urls={client}",
-            f"--election-timeout={min(election_ms, 50_000)}", f"--heartbeat-interval={min(election_ms, 50_000) // 5}",
+            f"--election-timeout={election_ms}", f"--heartbeat-interval={election_ms // 5}",
             "--pre-vote=true", "--logger=zap", "--enable-grpc-gateway=false",
         ]  # fmt: skip
         folder = layout.etcd_folder(self._folder, index)
@@ -51,4 +55,17 @@ class Etcd:
 
     async def counts(self) -> dict[str, int]:
         self._relay.tell(Report())
-        return await self._relay.answer()
+        logs = (self._processes.log(layout.etcd_folder(self._folder, index).name) for index in self._members)
+        elections = sum(log.read_bytes().count(b"became leader at term") for log in logs if log.exists())
+        return await self._relay.answer() | {"elections": elections}
+
+    def remove_storage(self) -> None:
+        shutil.rmtree(self._storage, ignore_errors=True)
+
+
+def _require_disk(folder: Path) -> Path:
+    folder = folder.resolve()
+    mounts = [mount for mount in psutil.disk_partitions(all=True) if folder.is_relative_to(mount.mountpoint)]
+    if mounts and max(reversed(mounts), key=lambda mount: len(mount.mountpoint)).fstype in ("tmpfs", "ramfs"):
+        raise InputError(f"emulation.etcd_storage is disk, but {folder.parent} is in memory; choose another --out")
+    return folder

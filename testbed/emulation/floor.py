@@ -54,5 +54,5 @@ class Floor:
     def records(self) -> list[Record]:
         return [replace(applied, at=applied.at + self._start_s) for applied in self._decisions if self._start_s]
 
-    def remove_api_sockets(self) -> None:
-        """It has no API."""
+    def clean_up(self) -> None:
+        """It leaves nothing."""

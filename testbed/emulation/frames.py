@@ -12,7 +12,7 @@ from controllers.runtime.packets import PAYLOAD_LENGTH, host_ip, host_mac, udp_p
 
 
 def build_headers(flow: int, src: int, dst: int, lane: int = 0) -> bytes:
-    """All but the payload, which holds times that are known only on sending. Hence no UDP checksum."""
+    """All but the payload. There is no UDP checksum, so a retry need only change the ports."""
     sport, dport = udp_ports(flow)
     ethernet = Ether(src=host_mac(src), dst=host_mac(dst))
     ip = IP(src=host_ip(src), dst=host_ip(dst), tos=lane << 2, len=20 + 8 + PAYLOAD_LENGTH)

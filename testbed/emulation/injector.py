@@ -2,12 +2,14 @@
 
 import asyncio
 import time
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.routing.operations import MOST_TRIES, attempt_of, flow_id, request_of
-from controllers.runtime.packets import Kind, Payload
+from controllers.routing.operations import MOST_TRIES, flow_id, request_of
+from controllers.runtime.delay import DelayLine
+from controllers.runtime.packets import Kind, Payload, as_try
 from testbed.analysis.history import Observations
 from testbed.emulation.collector import Collector
 from testbed.emulation.frames import build_headers
@@ -18,16 +20,18 @@ class Injector:
     """Each request is a packet from its source host."""
 
     def __init__(self, plan: Plan, lane: int, collector: Collector, observed: Observations) -> None:
-        self.trying = 0  # hosts that may yet try again
+        self.trying: set[int] = set()  # requests that are overdue, and may yet be tried again
         self._requests, self._config = plan.requests, plan.cluster
         self._lane, self._collector, self._observed = lane, collector, observed
         self._first_headers: dict[int, bytes] = {}
+        self._timers = DelayLine()
         collector.expect(lane, plan.requests, observed)
 
     async def prepare(self, rows: range) -> None:
         """scapy is slow, so it does its work before the clock starts."""
         for request in rows:
-            self._first_headers[request] = self._headers(flow_id(request))
+            ends = int(self._requests.src[request]), int(self._requests.dst[request])
+            self._first_headers[request] = build_headers(flow_id(request), *ends, self._lane)
             if request % 500 == 0:
                 await asyncio.sleep(0)
 
@@ -38,34 +42,38 @@ class Injector:
             self.send(request)
 
     def send(self, request: int) -> None:
-        self._observed.sent[request] = self._try(request, 0)
+        self._observed.sent[request] = self._try(flow_id(request))
+        self._look_later(flow_id(request), 1)
 
-    def _try(self, request: int, attempt: int) -> float:
+    def _try(self, flow: int) -> float:
         """Returns the moment at which it left."""
-        self._observed.tries[request] += 1
-        sent = self._ask(flow_id(request, attempt), self._config.void_after(time.monotonic()))
-        if self._config.retry_s and attempt + 1 < MOST_TRIES:
-            self.trying += 1
-            asyncio.get_running_loop().call_at(sent + self._config.retry_s, self._try_again, request, attempt + 1)
-        return sent
+        self._observed.tries[request_of(flow)] += 1
+        return self._ask(flow)
 
-    def _try_again(self, request: int, attempt: int) -> None:
-        self.trying -= 1
-        if not self._observed.is_answered(request):
+    def _look_later(self, flow: int, turn: int) -> None:
+        if self._config.retry_s:
+            self._timers.put(time.monotonic() + self._config.retry_s, partial(self._look_again, flow, turn))
+
+    def _look_again(self, flow: int, turn: int) -> None:
+        if not self._observed.is_answered(request := request_of(flow)):
             self._collector.collect()
-        if not self._observed.is_answered(request):
-            self._try(request, attempt)
+        if turn == MOST_TRIES or self._observed.is_answered(request):
+            self.trying.discard(request)
+            return
+        self.trying.add(request)
+        if not self._keeps_waiting(flow):
+            self._try(flow := flow + 1)
+        self._look_later(flow, turn + 1)
 
-    def _ask(self, flow: int, void_after: float) -> float:
-        return self._send(Kind.REQUEST, flow, void_after)
+    def _keeps_waiting(self, flow: int) -> bool:
+        """A host cannot tell a slow controller from a lost packet."""
+        return False
 
-    def _send(self, kind: Kind, flow: int, void_after: float) -> float:
+    def _ask(self, flow: int) -> float:
+        return self._send(Kind.REQUEST, flow)
+
+    def _send(self, kind: Kind, flow: int) -> float:
         request, requests = request_of(flow), self._requests
         src, dst, bps = int(requests.src[request]), int(requests.dst[request]), int(requests.bps[request])
-        headers = self._headers(flow) if attempt_of(flow) else self._first_headers[request]
-        payload = Payload(kind, flow, src, dst, bps, requests.lifetime_s[request], void_after)
-        return self._collector.hosts.send(src, headers + payload.pack())
-
-    def _headers(self, flow: int) -> bytes:
-        request = request_of(flow)
-        return build_headers(flow, int(self._requests.src[request]), int(self._requests.dst[request]), self._lane)
+        payload = Payload(kind, flow, src, dst, bps, requests.lifetime_s[request])
+        return self._collector.hosts.send(src, as_try(self._first_headers[request], flow) + payload.pack())

@@ -4,6 +4,7 @@ import asyncio
 import re
 import time
 from collections import defaultdict
+from collections.abc import Container
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
@@ -21,7 +22,7 @@ from testbed.emulation.daemon import SMALL_MTU, Daemon, has_kernel_datapath
 from testbed.emulation.hosts import HostSockets
 from testbed.emulation.namespaces import Namespace, are_running, bring_up
 from testbed.emulation.nodes import BatchedIntf, BatchedLink, BlockSwitch, QuietHost
-from testbed.emulation.partition import block_size, partition
+from testbed.emulation.partition import block_size, breaks, partition
 from testbed.emulation.processes import Processes, run_tool
 from testbed.errors import InputError
 from testbed.plan.plan import Plan
@@ -38,16 +39,15 @@ def host_name(index: int) -> str:
 class PlanTopo(Topo):  # type: ignore[misc]
     """Ports are numbered as the controllers' Graph expects."""
 
-    def build(self, plan: Plan, all_cables: bool) -> None:
+    def build(self, plan: Plan, cables: Container[int | None]) -> None:
         graph, table_size = Graph(plan.cluster.wiring), plan.scenario.switches.table_size
-        failing = {fault.target for fault in plan.faults if fault.kind == "link_down"}
         for index in range(graph.switches):
             switch = self.addSwitch(switch_name(index), dpid=f"{index + 1:x}", table_size=table_size)
             host = self.addHost(host_name(index), ip=f"{host_ip(index)}/16", mac=host_mac(index))
             self.addLink(host, switch, 0, HOST_PORT, addr1=host_mac(index))
         for edge in range(0, len(graph.tail), 2):
             ends = switch_name(graph.tail[edge]), switch_name(graph.head[edge])
-            cable, delay_s = all_cables or edge // 2 in failing, plan.topology.links[edge // 2].delay_s
+            cable, delay_s = edge // 2 in cables, plan.topology.links[edge // 2].delay_s
             self.addLink(*ends, graph.port[edge], graph.port[edge + 1], cable=cable, delay_s=delay_s)
 
 
@@ -64,9 +64,11 @@ class Network(Mininet):  # type: ignore[misc]
         self.link_delay: str | None = None  # how it is applied
         self._processes, self._interactive = processes, interactive
         self._links = topology.links
-        topo = PlanTopo(plan, all_cables=interactive)
+        blocks = partition(topology, section.switches_per_daemon or block_size(len(topology.switches)))
+        failing = {fault.target for fault in plan.faults if fault.kind == "link_down"}
+        topo = PlanTopo(plan, range(len(topology.links)) if interactive else failing | breaks(topology, blocks))
         self.daemons: list[Daemon] = []
-        for block in partition(topology, section.switches_per_daemon or block_size(len(topology.switches))):
+        for block in blocks:
             self.daemons.append(Daemon(f"ovs{len(self.daemons) + 1}", folder, self.kernel))
             for index in block:
                 topo.nodeInfo(switch_name(index))["daemon"] = self.daemons[-1]

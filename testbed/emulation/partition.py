@@ -6,6 +6,8 @@ import networkx as nx
 
 from testbed.topology.model import Topology
 
+_MOST_PATCHES = 50  # in a row. Open vSwitch drops a packet after about 64.
+
 
 def block_size(switches: int) -> int:
     """A daemon's every wake-up costs in proportion to its ports, but each block on a path is one more to wake."""
@@ -30,3 +32,14 @@ def partition(topology: Topology, size: int) -> list[list[int]]:
                 depth.setdefault(neighbour, depth[switch] + 1)
         blocks.append(sorted(block))
     return blocks
+
+
+def breaks(topology: Topology, blocks: list[list[int]]) -> set[int]:
+    """The links that must be veth pairs even inside a daemon, so that no path meets too many patch ports in a row."""
+    daemon = {switch: number for number, block in enumerate(blocks) if len(block) > _MOST_PATCHES for switch in block}
+    part = {
+        switch: number
+        for number, block in enumerate(partition(topology, _MOST_PATCHES) if daemon else ())
+        for switch in block
+    }
+    return {number for number, link in enumerate(topology.links) if link.a in daemon and part[link.a] != part[link.b]}

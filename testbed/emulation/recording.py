@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec.structs import replace
 
-from controllers.routing.records import Applied, Event, Served
+from controllers.routing.records import Applied, Event, Merged, Served
 from testbed.analysis.history import History, Observations
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.floor import Floor
@@ -39,7 +39,7 @@ class Recording:
         heard = history.facts["emulation"]["packet_ins"] = history.counts.pop("packet_ins", 0)
         # With faults, a switch may rightly have nobody to tell, or tell two.
         if plan.scenario.traffic.via == "packet_in" and not plan.faults:
-            due = len(plan.requests) * (plan.cluster.consistency.size if plan.cluster.broadcast else 1)
+            due = int(history.observed.tries.sum()) * (plan.cluster.consistency.size if plan.cluster.broadcast else 1)
             history.facts["emulation"]["packet_ins_dropped"] = max(0, due - heard)
             if heard < due:
                 history.warnings.append(f"the switches were overloaded and dropped {due - heard} PACKET_INs")
@@ -53,7 +53,7 @@ class Recording:
         if strays:
             history.warnings.append(f"{strays} packets reached the wrong host")
         moments, held_s = np.array(self._holds or [(start, 0.0)]).T
-        records: list[Applied | Event] = []
+        records: list[Applied | Merged | Event] = []
         for record in self.cluster.records():
             if isinstance(record, Served):
                 observed.note_stages(record)
@@ -64,6 +64,8 @@ class Recording:
         for record, own_s in zip(records, (at - start - np.interp(at, moments, held_s)).tolist(), strict=True):
             if isinstance(record, Applied):
                 history.applied.append(replace(record, at=own_s))
+            elif isinstance(record, Merged):
+                history.merged.append(replace(record, at=own_s))
             else:
                 history.events.append(replace(record, at=own_s))
         history.events.sort(key=lambda event: event.at)

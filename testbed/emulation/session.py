@@ -8,7 +8,7 @@ from collections.abc import Coroutine, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from controllers.runtime import clock
-from controllers.runtime.supervision import TrafficBegins
+from controllers.runtime.supervision import Flush, TrafficBegins
 from testbed.analysis.history import History
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.collector import Collector
@@ -59,7 +59,7 @@ class Session:
         for arm in self._arms:
             arm.history.complete, arm.history.failure = failure is None, failure
             arm.gather(self._start, self._meter, self._collector.strays[arm.lane] if self._collector else 0)
-            arm.cluster.remove_api_sockets()
+            arm.cluster.clean_up()
         return [arm.history for arm in self._arms]
 
     async def _work(self) -> None:
@@ -125,6 +125,8 @@ class Session:
                 await self._meter.sleep(_COLLECT_S)
                 self._collector.collect()
                 before, answered = answered, sum(arm.answered for arm in arms)
+                if before < answered == total:  # even if a fault has yet to heal
+                    arms[0].cluster.tell(Flush())
                 if sending or answered > before:
                     last_news = time.monotonic()
                 if sending and self._meter.sample():

@@ -60,6 +60,6 @@ def run_shell(sandbox: Sandbox, plan: Plan) -> None:
             Shell(deployment.network)
             deployment.check()
         finally:
-            cluster.remove_api_sockets()
+            cluster.clean_up()
 
     clock.run(serve())

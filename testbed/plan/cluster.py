@@ -1,6 +1,6 @@
 """Translates a scenario into what its controllers are told."""
 
-from collections.abc import Sequence
+import math
 from itertools import pairwise
 
 import networkx as nx
@@ -11,22 +11,24 @@ from controllers.consistency.settings import Adaptation, ConflictRules, Detectio
 from controllers.plugins import Plugin
 from controllers.routing.config import ClusterConfig
 from testbed.plan.delays import control_conditions
-from testbed.plan.faults import Fault, conditions_under
 from testbed.plan.names import Names
 from testbed.scenario.consistency import ConsistencySection, LevelSection
+from testbed.scenario.faults import LONGEST_ELECTION_S
 from testbed.scenario.files import NamedClass
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
 
 # In points of suboptimality. Merging loses nothing; the others lose one flow, two, or a person's time.
 _CONFLICT_COST_PCT = {"merge": 0.0, "last_writer_wins": 2.0, "priority": 2.0, "invalidate": 4.0, "manual": 8.0}
+_SHORTEST_ELECTION_S = 0.1  # by default. With less, a busy machine would depose its leaders.
 
 
 def cluster_size(scenario: Scenario) -> int:
     return 1 if scenario.consistency.model == "serial" else scenario.controllers.count
 
 
-def cluster_config(scenario: Scenario, topology: Topology, names: Names, faults: Sequence[Fault]) -> ClusterConfig:
+def cluster_config(scenario: Scenario, topology: Topology, names: Names) -> ClusterConfig:
+    """It never reads the faults: nothing in a cluster knows what is to come."""
     section, size = scenario.consistency, cluster_size(scenario)
     conditions = control_conditions(scenario, topology, names, size)
     transit_s = _transit_s(topology)
@@ -42,7 +44,7 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names, faults:
             anti_entropy_s=section.anti_entropy,
             adaptation=_adaptation(section),
             conflicts=_conflict_rules(section, names, size),
-            detection=_detection(scenario, conditions) if faults else None,
+            detection=_detection(scenario, conditions),
             seed=scenario.seed,
         ),
         conditions=conditions,
@@ -53,8 +55,10 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names, faults:
         table_slots=scenario.switches.table_size if section.model == "resource_credits" else None,
         roomy_tables=scenario.switches.table_size is None,
         broadcast=scenario.controllers.packet_in == "broadcast",
-        retry_s=_retry_s(scenario, conditions_under(conditions, faults)) + transit_s if faults else None,
+        retry_s=_retry_s(scenario, conditions, transit_s),
         transit_s=transit_s,
+        skew_s=_skew_s(scenario, names),
+        election_timeout_s=_election_timeout_s(scenario, conditions, names),
     )
 
 
@@ -95,6 +99,7 @@ def _adaptation(section: ConsistencySection) -> Adaptation | None:
         plugin=_plugin(adapt.policy),
         target_pct=100 * adapt.target,
         window=adapt.window,
+        overbooking_cost_pct=100 * adapt.overbooking_cost,
         thresholds_pct=tuple(None if r.max_cost is None else (100 * (r.min_cost or 0), 100 * r.max_cost) for r in rows),
     )
 
@@ -116,16 +121,35 @@ def _detection(scenario: Scenario, conditions: Conditions) -> Detection:
     recovery = scenario.recovery
     return Detection(
         heartbeat_s=recovery.heartbeat,
+        late_s=1.25 * recovery.heartbeat + 2 * conditions.jitter_s,
+        stall_s=max(0.7 * recovery.dead_after, 1.5 * recovery.heartbeat),
         dead_after_s=recovery.dead_after + conditions.longest_s,
         resend_s=recovery.heartbeat + 4 * conditions.longest_s,
     )
 
 
-def _retry_s(scenario: Scenario, worst: Conditions) -> float:
-    """A try must outlive a trip through the log or a lease, or it would never be answered in time."""
+def _retry_s(scenario: Scenario, conditions: Conditions, transit_s: float) -> float | None:
+    """A host allows for a trip through the log, or a lease."""
     section = scenario.consistency
     asks_peers = section.model in ("strong", "resource_credits") or section.critical_above is not None
-    return scenario.recovery.retry + 4 * worst.longest_s * asks_peers
+    retry_s = scenario.recovery.retry + 4 * conditions.longest_s * asks_peers + transit_s
+    return retry_s if retry_s < math.inf else None
+
+
+def _skew_s(scenario: Scenario, names: Names) -> dict[int, float]:
+    given = scenario.controllers.skew if cluster_size(scenario) > 1 else {}
+    skews = {names.controller(("controllers", "skew", name), name): skew_s for name, skew_s in given.items()}
+    return {controller: skew_s for controller, skew_s in skews.items() if skew_s}
+
+
+def _election_timeout_s(scenario: Scenario, conditions: Conditions, names: Names) -> float:
+    given_s, trip_s = scenario.recovery.election_timeout, 2 * conditions.longest_s
+    if given_s is None:
+        return min(max(10 * trip_s, _SHORTEST_ELECTION_S), LONGEST_ELECTION_S)
+    if scenario.consistency.model == "strong" and given_s < 2 * trip_s:
+        cause = f"a round trip takes {trip_s * 1e3:g}ms, so no leader would last; give at least twice that"
+        names.refuse(("recovery", "election_timeout"), cause)
+    return given_s
 
 
 def _transit_s(topology: Topology) -> float:

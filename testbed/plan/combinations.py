@@ -48,7 +48,6 @@ def _rules(scenario: Scenario) -> list[tuple[str, object, str]]:
     sliding, broadcast = section.sync == "sliding", controllers.packet_in == "broadcast"
     no_timer = math.inf in (section.timer, *(level.timer for level in section.levels.values()))
     in_turn = northbound and not (scenario.faults or section.adapt or section.fragments or section.share == "demand")
-    unheard = [fault.kind for fault in scenario.faults if fault.kind in ("pause", "partition", "lose", "slow")]
     thresholds = any(level.max_cost is not None for level in section.levels.values())
     return [
         (
@@ -90,12 +89,6 @@ def _rules(scenario: Scenario) -> list[tuple[str, object, str]]:
             "resource credits never overbook, so there would be no conflicts",
         ),
         ("controllers.packet_in", broadcast and northbound, "northbound requests cause no PACKET_IN"),
-        (
-            "controllers.packet_in",
-            broadcast and unheard,
-            f"a notification keeps handling exactly-once only if it arrives in time, which {' and '.join(unheard[:1])} "
-            "prevents; use filtered",
-        ),
         (
             "traffic.preload",
             scenario.traffic.preload not in (0, "auto") and scenario.switches.table_size,

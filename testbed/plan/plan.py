@@ -106,7 +106,7 @@ def _resolve(
     size = cluster_size(scenario)
     names = Names(topology, size)
     faults = resolve_faults(scenario.faults, names, size, end_s, expected_end_s(scenario.traffic))
-    return cluster_config(scenario, topology, names, faults), faults, [*senseless(scenario), *names.problems]
+    return cluster_config(scenario, topology, names), faults, [*senseless(scenario), *names.problems]
 
 
 def _missing_names(document: Document, known: Iterable[Problem]) -> list[Problem]:

@@ -7,28 +7,30 @@ from testbed.analysis.measures import value_of
 from testbed.analysis.sides import Side
 from testbed.analysis.stored import Run
 from testbed.figures import SETUP_P50, SYNC_WAIT, UNSCORED
+from testbed.report.fault_cost import fault_cost
 from testbed.report.verdicts import harms
 from testbed.report.wording import counted, is_modelled, model_words, number
 
 
 def answer(run: Run, against: dict[Side, list[Change]]) -> str:
     summary, counts = run.summary, run.summary["requests"]
-    stopped = "" if summary["complete"] else "This run stopped early. "
+    opening = "" if summary["complete"] else "This run stopped early. "
     if not counts["offered"]:
-        return f"{stopped}No request was sent."
+        return f"{opening}No request was sent."
+    opening += f"{fault_cost(run)} " if summary["faults"] else ""
     missed, offered = harms(run), counted(counts["offered"], "request")
     if summary["setup_ms"]["p50"] is None:
         when = " after the warm-up" if counts["admitted"] else ""
         beside = f"; the oracle admitted {run.oracle.summary['requests']['admitted']:,}" if run.oracle else ""
         tally = f"{offered}, {missed or 'all in the warm-up'}"
-        return f"{stopped}With {model_words(run)}, no flow was set up{when}: {tally}{beside}."
+        return f"{opening}With {model_words(run)}, no flow was set up{when}: {tally}{beside}."
     time = f"{number(summary['setup_ms']['p50'])} ms{' (modelled)' * is_modelled(summary)}"
     beside = " and ".join(filter(None, (_latency_beside(other, changes) for other, changes in against.items())))
     sentence = f"With {model_words(run)}, the median flow was set up in {time}{beside and ', '}{beside}{_quality(run)}"
     sentence += f"; of {offered}, {missed}." if missed else "."
     wait = value_of(SYNC_WAIT, run)
     return (
-        stopped + sentence + (f" A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else "")
+        opening + sentence + (f" A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else "")
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from testbed.analysis.measures import value_of
+from testbed.analysis.measures import is_telling, value_of
 from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
 from testbed.figures import Figure
@@ -15,6 +15,7 @@ _RECOVERY = {
     "reprovision_s": "re-provisioning",
     "converge_s": "convergence",
 }
+_HARMS = ("rejected", "overbooked", "dropped")
 
 
 def arms_table(name: str, run: Run, figures: Sequence[Figure]) -> Table:
@@ -22,7 +23,7 @@ def arms_table(name: str, run: Run, figures: Sequence[Figure]) -> Table:
     arms, rows = {"this run": run, **run.beside}, list[list[str | Cell]]()
     for shown in figures:
         values = [value_of(shown, arm) for arm in arms.values()]
-        if shown.always or any(value > 0 for value in values):
+        if is_telling(shown, arms.values()):
             rows.append([figure_label(shown, is_modelled(run.summary)), *(figure(v, shown.style) for v in values)])
     return Table(name, ["figure", *arms], rows)
 
@@ -31,18 +32,17 @@ def faults_table(summary: Summary) -> Table:
     """A row for each fault, and a column for each recovery time that any of them has."""
     faults, unit = summary["faults"], unit_of_time(is_modelled(summary))
     keys = [key for key in _RECOVERY if any(fault.get(key) is not None for fault in faults)]
+    counts = ["retried", "lost", *(key for key in _HARMS if any(fault.get(key) for fault in faults))]
     rows: list[list[str | Cell]] = [
         [
             f"{fault['kind']} {fault['what']}",
             figure(fault["at_s"], ".2f"),
             *(figure(None if fault.get(key) is None else fault[key] * 1e3) for key in keys),
-            *(figure(fault.get(key), ",") for key in ("retried", "lost")),
+            *(figure(fault.get(key), ",") for key in counts),
         ]
         for fault in faults
     ]
-    return Table(
-        "faults", ["fault", "at (s)", *(f"{_RECOVERY[key]} ({unit})" for key in keys), "retried", "lost"], rows
-    )
+    return Table("faults", ["fault", "at (s)", *(f"{_RECOVERY[key]} ({unit})" for key in keys), *counts], rows)
 
 
 def expectations_table(summary: Summary) -> Table:

@@ -157,7 +157,7 @@ def _header(sweep: StoredSweep, figures: Sequence[Figure]) -> list[str]:
 
 
 def _cells_table(sweep: StoredSweep, cells: list[dict[str, str]]) -> Table:
-    shown = [*_ALWAYS, *(figure for figure in _IF_ANY if (sweep.runs[figure.key] > 0).any())]
+    shown = [*_ALWAYS, *(figure for figure in _IF_ANY if sweep.needs(figure))]
     rows: list[list[str | Cell]] = [
         [*cell.values(), str(len(sweep.runs_of(cell))), *(with_margin(sweep.interval(cell, key)) for key in shown)]
         for cell in cells

@@ -10,6 +10,7 @@ from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
 from testbed.figures import FIGURES
 from testbed.report import verdicts
+from testbed.report.fault_cost import fault_cost
 from testbed.report.figures import arms_table, expectations_table, faults_table
 from testbed.report.page import Page, Table
 from testbed.report.style import printable
@@ -24,6 +25,8 @@ def print_run(console: Console, run: Run) -> None:
         if shown.rows:
             print_table(console, shown)
     _say(console, _setting(summary))
+    if summary["faults"]:
+        _say(console, fault_cost(run))
     against = verdicts.against_each_arm([run])
     lines = [f"Against {other.label}: {verdicts.headline(other, found)}." for other, found in against.items()]
     withheld = verdicts.withheld([change for found in against.values() for change in found], verdicts.MORE_TRIALS)

@@ -3,24 +3,34 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from testbed.analysis.comparison import BEYOND_DRIFT, Change, changes
-from testbed.analysis.measures import value_of
+from testbed.analysis.comparison import BEYOND_DRIFT, OMITTED, Change, changes
+from testbed.analysis.measures import is_telling, value_of
 from testbed.analysis.sides import Side, arms_of
 from testbed.analysis.stored import Run
-from testbed.figures import DROPPED, FIGURES, LOST, OVERBOOKED, REJECTED, ROLLED_BACK, SETUP_P50, SUBOPTIMALITY, Figure
+from testbed.figures import (
+    DROPPED,
+    FIGURES,
+    LOST,
+    OUTLIVED,
+    OVERBOOKED,
+    REJECTED,
+    ROLLED_BACK,
+    SETUP_P50,
+    SUBOPTIMALITY,
+    Figure,
+)
 from testbed.report.page import Cell, Table
 from testbed.report.wording import figure_label, is_modelled, number, verdict_cell, with_margin
 
-HARMS = (REJECTED, LOST, OVERBOOKED, ROLLED_BACK, DROPPED)
+HARMS = (REJECTED, LOST, OVERBOOKED, ROLLED_BACK, DROPPED, OUTLIVED)
 MORE_TRIALS = "To get one, repeat the command with --trials 5."
 
 
 def figures_table(sides: Sequence[Side], labels: Sequence[str], modelled: bool) -> Table:
     rows: list[list[str | Cell]] = []
     for figure in FIGURES:
-        intervals = [side.interval(figure) for side in sides]
-        if figure.always or any(interval and interval.value for interval in intervals):
-            rows.append([_label(figure, modelled), *map(with_margin, intervals)])
+        if is_telling(figure, (run for side in sides for run in side.runs)):
+            rows.append([_label(figure, modelled), *(with_margin(side.interval(figure)) for side in sides)])
     return Table("figures", ["figure", *labels], rows)
 
 
@@ -60,7 +70,7 @@ def withheld(changes: Sequence[Change], remedy: str) -> Iterator[str]:
     """Why some figures have no verdict, and what to run to get one."""
     for why in dict.fromkeys(change.why for change in changes if change.why):
         labels = dict.fromkeys(change.figure.label for change in changes if change.why == why and change.verdict)
-        yield f"No verdict on {'; '.join(labels)}: {why}. {remedy}"
+        yield f"No verdict on {'; '.join(labels)}: {why}." + f" {remedy}" * (why != OMITTED)
     if any(change.verdict == "inconclusive" and change.figure in (SETUP_P50, SUBOPTIMALITY) for change in changes):
         yield "An inconclusive figure needs more requests, or more --trials."
 

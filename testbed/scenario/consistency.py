@@ -35,7 +35,9 @@ class AdaptSection(Section):
     policy: Policy = "threshold"
     """What chooses the level. `threshold` is the paper's Algorithm 1."""
     target: Share = Field(default=written("1%"), gt=0)
-    """The mean cost to hold: suboptimality plus the cost of conflicts."""
+    """The mean cost to hold: suboptimality, plus the costs of overbooking and conflicts."""
+    overbooking_cost: Share = written("100%")
+    """What an overbooked decision costs, in place of its suboptimality."""
     window: Whole = Field(default=400, ge=10, le=1_000_000)
     """How many of the cluster's latest decisions the cost is taken over."""
 

@@ -9,6 +9,8 @@ from testbed.scenario.limits import MAX_CONTROLLERS
 from testbed.scenario.section import Section, written
 from testbed.scenario.units import DURATION, Duration, Whole
 
+_LARGEST_SKEW_S = 3600
+
 
 def _read_delay(value: Any) -> float | Matrix:
     if not isinstance(value, list | tuple):
@@ -39,6 +41,21 @@ Delay = Annotated[
 ]
 
 
+def _read_skew(value: Any) -> float:
+    text = str(value).strip().replace("\N{MINUS SIGN}", "-")
+    if (size := float(DURATION.parse(text.removeprefix("-")))) > _LARGEST_SKEW_S:
+        raise ValueError(f"{value} is more than an hour")
+    return -size if text.startswith("-") and size else size
+
+
+Skew = Annotated[
+    float,
+    PlainValidator(_read_skew),
+    PlainSerializer(lambda skew: "-" * (skew < 0) + DURATION.write(abs(skew))),
+    WithJsonSchema({"type": "string", "title": "a duration, which may be negative", "examples": ["-200ms"]}),
+]
+
+
 class ControllersSection(Section):
     count: Whole = Field(default=3, ge=1, le=MAX_CONTROLLERS)
     """How many; they are named c1, c2, ... With `at`, as many as it lists."""
@@ -48,6 +65,8 @@ class ControllersSection(Section):
     """A switch for each controller, in place of `delay`: the delay between two is that of the quickest path."""
     jitter: Duration = written("0ms")
     """Each message's delay is uniform within this, either side of `delay`. Links keep their order."""
+    skew: dict[str, Skew] = written({})
+    """How far each controller's clock is ahead of the true time, such as `{c2: 50ms, c3: -2s}`."""
     packet_in: Literal["filtered", "broadcast"] = "filtered"
     """Async masks give each PACKET_IN to one controller; or all hear it, and its handler notifies the others."""
 

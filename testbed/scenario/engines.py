@@ -15,6 +15,8 @@ class EmulationSection(Section):
     """The most switches in one Open vSwitch daemon. Unless given, it follows the network's size."""
     arms: Literal["auto", "together", "in_turn"] = "auto"
     """How the run, its oracle and its baselines are played. `together` shares one fabric whatever their load."""
+    etcd_storage: Literal["memory", "disk"] = "memory"
+    """For `strong`. With `disk`, etcd syncs each entry to the disk that holds the run's folder."""
     pcap: bool = False
     """Save each controller's OpenFlow traffic as `logs/cN.pcap`, as `--pcap` does."""
 
@@ -28,5 +30,5 @@ class SimulationSection(Section):
     """Modelled time for the released packet to arrive, for each switch on its path."""
     log_commit: Duration = written("2.5ms")
     """Modelled time that the strong model's log takes for an entry, besides the delays to its quorum."""
-    election: Duration = written("450ms")
-    """Modelled time for that log to replace a leader."""
+    election: Duration | None = None
+    """Modelled time to replace that log's leader. Unless given, it follows from `recovery.election_timeout`."""

@@ -5,9 +5,10 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from testbed.scenario.section import Section, written
-from testbed.scenario.units import Duration, Period, Share
+from testbed.scenario.units import Duration, Period, Share, Timer
 
 KINDS = ("crash", "pause", "partition", "lose", "slow", "link_down", "restart_switch")
+LONGEST_ELECTION_S = 50  # that etcd takes
 
 
 class FaultSection(Section):
@@ -50,8 +51,11 @@ class RecoverySection(Section):
     """How often controllers tell each other that they live."""
     dead_after: Period = written("400ms")
     """A peer is taken for dead after this much silence, plus the longest delay."""
-    retry: Period = written("250ms")
-    """How often a host repeats an unanswered request, plus the time that its model may need to decide."""
+    retry: Timer = written("250ms")
+    """How often a host repeats an unanswered request, plus the time that its model may need to decide; or `off`."""
+    election_timeout: Period | None = None
+    """For `strong`: etcd replaces a leader that is silent for this long. Unless given, ten of the longest round
+    trips, and at least 100ms."""
 
     @model_validator(mode="after")
     def _beats_in_time(self) -> Self:
@@ -59,4 +63,6 @@ class RecoverySection(Section):
             raise ValueError("dead_after must be at least two heartbeats, or live peers would be taken for dead")
         if self.heartbeat < 0.001 or self.retry < 0.01:
             raise ValueError("heartbeat must be at least 1ms, and retry at least 10ms")
+        if self.election_timeout and not 0.01 <= self.election_timeout <= LONGEST_ELECTION_S:
+            raise ValueError(f"election_timeout must be from 10ms to {LONGEST_ELECTION_S}s")
         return self

@@ -70,7 +70,7 @@ class Scenario(Section):
     faults: list[FaultSection] = written([])
     """What goes wrong, and when. Give each one kind."""
     recovery: RecoverySection = written({})
-    """How failures are noticed. Read only when there are faults."""
+    """How failures are noticed. It is the same with faults and without."""
     expect: ExpectSection = written({})
     """Upper limits on the run's figures. The run exits 1 if one does not hold. A percentage in place of a count is
     of the requests offered."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from controllers.routing.actions import CarryOut, Claim, Release
+from controllers.routing.actions import Call, CarryOut, Claim, Release
 from controllers.routing.controller import Controller
 from controllers.routing.graph import Graph, edges_of
 from controllers.routing.operations import Admit, Flow, FlowRequest, Move, Reject, request_of
@@ -24,7 +24,8 @@ class Fabric:
         self._delayed = any(self._link_delay_s)
         self._holder: list[int | None] = [None] * self._graph.switches
         self._listeners: list[set[int]] = [set() for _ in self._holder]
-        self._asked: dict[int, tuple[float, float]] = {}  # when a flow's request was heard, and is void
+        self._asked: dict[int, tuple[float, int]] = {}  # by flow: when it was heard, and in which life
+        self._northbound = plan.scenario.traffic.via == "northbound"
         self._table_size = plan.scenario.switches.table_size
         self._tables: list[set[int]] = [set() for _ in self._holder]
 
@@ -32,22 +33,32 @@ class Fabric:
         holder = self._holder[request.src]
         if holder is not None:
             hearing = range(len(self._nodes)) if self._config.broadcast else sorted(self._listeners[request.src])
-            self._asked[request.id] = self._clock.now, request.void_after
             for node in map(self._nodes.__getitem__, hearing):
-                node.run(node.life, node.call, Controller.packet_in, request, holder)
+                node.run(node.life, self._hear, node, request, holder)
 
     def api_call(self, node: Node, request: FlowRequest) -> None:
-        self._asked[request.id] = self._clock.now, request.void_after
-        if node.controller.serving:
-            node.run(node.life, node.call, Controller.submit, request)
+        self._asked[request.id] = self._clock.now, node.life
+        node.run(node.life, self._take_call, node, request)
 
-    def refuse(self, flow: int) -> None:
-        if self._asked.pop(flow, None):
+    def is_open(self, flow: int, node: Node) -> bool:
+        return node.up and flow in self._asked and self._asked[flow][1] == node.life
+
+    def hang_up(self, flow: int) -> None:
+        self._asked.pop(flow, None)
+
+    def refuse(self, node: Node, flow: int) -> None:
+        if self._answer(node, flow) is not None:
             self._history.observed.note_refusal(flow)
+
+    def relay(self, call: Call) -> None:
+        if len(self.failed_switches) < self._graph.switches:
+            due = self._clock.now + self._timing.to_controller
+            for node in (node for node in self._nodes if node.me != call.sender):
+                self._clock.at(due, node.run, node.life, node.call, Controller.hear_call, call)
 
     def claim(self, node: Node, claim: Claim) -> None:
         for switch in set(claim.switches) - self.failed_switches:
-            self._holder[switch] = node.me
+            self._holder[switch] = node.controller.ownership.name
             self._listeners[switch].add(node.me)
         self._history.events.append(Event(self._clock.now, node.me, "claimed", node.controller.ownership.tally()))
 
@@ -61,7 +72,7 @@ class Fabric:
     def set_link(self, link: int, up: bool) -> None:
         (self.failed_links.discard if up else self.failed_links.add)(link)
         for node in self._nodes:
-            node.run(node.life, node.call, Controller.observe_link, link, up)
+            node.tell(Controller.observe_link, link, up)
 
     def set_switch(self, switch: int, up: bool) -> None:
         """Its entries are taken to come back with it."""
@@ -73,14 +84,35 @@ class Fabric:
     def carry_out(self, node: Node, action: CarryOut) -> None:
         op, now = action.op, self._clock.now
         if isinstance(op, Reject):
-            self.refuse(op.id)
+            self.refuse(node, op.id)
         elif isinstance(op, Admit | Move):
             done = now + self._timing.install_per_switch * (len(edges_of(op.flow.path)) + 1)
             self._clock.at(done, node.run, node.life, self._installed, node, action, op.flow, now)
         elif action.ended and self._table_size:
             self._clear(action.ended)
 
+    def _hear(self, node: Node, request: FlowRequest, holder: int) -> None:
+        mine = holder == node.controller.ownership.name
+        if mine:
+            self._asked[request.id] = self._clock.now, node.life
+        node.call(Controller.packet_in, request, holder)
+        if mine and not node.controller.tries.is_open(request.id):
+            self.hang_up(request.id)
+
+    def _take_call(self, node: Node, request: FlowRequest) -> None:
+        if request.id in self._asked and node.controller.can_take(request):
+            self._asked[request.id] = self._clock.now, node.life
+            node.call(Controller.submit, request)
+        else:
+            self.hang_up(request.id)
+
+    def _answer(self, node: Node, flow: int) -> float | None:
+        """When the request was heard. None if its host can no longer be answered."""
+        heard, _ = self._asked.pop(flow, (None, 0))
+        return heard if self._northbound or node.controller.may_answer(self._clock.now, flow) else None
+
     def _reconnected(self, node: Node, switch: int) -> None:
+        node.controller.tries.network_changed(self._clock.now)
         if node.controller.ownership.is_ours(switch):
             self.claim(node, Claim([switch]))
             self._history.events.append(Event(self._clock.now, node.me, "repaired", {"switch": f"s{switch + 1}"}))
@@ -90,15 +122,14 @@ class Fabric:
         if self._table_size and not self._fits(node, flow, action.ended, moved):
             return
         if self.failed_switches and not self.failed_switches.isdisjoint(self._graph.switches_on(flow.path)):
+            node.controller.tries.drop(flow.id)
+            self.hang_up(flow.id)
             return
         if moved:
             self._history.events.append(Event(now, node.me, "rerouted", {"request": request_of(flow.id)}))
             return
-        heard, void_after = self._asked.pop(flow.id)
-        edges = edges_of(flow.path)
-        if self._config.may_release(void_after, now) and not (
-            self.failed_links and any(edge // 2 in self.failed_links for edge in edges)
-        ):
+        heard, edges = self._answer(node, flow.id), edges_of(flow.path)
+        if heard is not None and not (self.failed_links and any(edge // 2 in self.failed_links for edge in edges)):
             transit = self._timing.delivery_per_switch * (len(edges) + 1)
             if self._delayed:
                 transit += sum(self._link_delay_s[edge // 2] for edge in edges)
@@ -117,8 +148,7 @@ class Fabric:
             error = f"s{full[0] + 1} answered OFPFMFC_TABLE_FULL(1)"
             details: dict[str, str | float] = {"request": request_of(flow.id), "error": error}
             self._history.events.append(Event(self._clock.now, node.me, "setup_failed", details))
-            self.refuse(flow.id)
-            node.call(Controller.setup_failed, flow)
+            node.call(Controller.setup_failed, flow, error)
         elif node.controller.state.flow(flow.id):
             for switch in switches:
                 self._tables[switch].add(flow.id)

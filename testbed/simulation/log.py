@@ -1,5 +1,6 @@
-"""A model of the strong model's replicated log: Raft's delays and its need of a quorum, not Raft itself."""
+"""A model of the strong model's replicated log: Raft's delays, its quorum and its elections, not Raft itself."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -7,12 +8,14 @@ from controllers.consistency.outputs import LogEntry
 from controllers.routing.controller import Controller
 from controllers.routing.operations import Request
 from controllers.runtime.framing import frame
-from testbed.scenario.engines import SimulationSection
+from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
 from testbed.simulation.wire import Wire
 
 _FRAMING_BYTES = 62  # of each message, measured on etcd 3.4
+# In election timeouts. A follower stands after one to two, and a leader that hears no quorum resigns after as long.
+_SILENCE = 1.25
 
 
 class ModelledLog:
@@ -21,52 +24,90 @@ class ModelledLog:
     The leader starts at c1. An entry whose way is cut is lost, and a member that was cut off catches up later.
     """
 
-    def __init__(
-        self, nodes: Sequence[Node], wire: Wire, clock: Clock, timing: SimulationSection, counts: Counter[str]
-    ) -> None:
-        self._nodes, self._wire, self._clock, self._timing, self._counts = nodes, wire, clock, timing, counts
-        self._leader: int | None = 0
-        self._term = 0
+    def __init__(self, plan: Plan, nodes: Sequence[Node], wire: Wire, clock: Clock, counts: Counter[str]) -> None:
+        self._nodes, self._wire, self._clock, self._counts = nodes, wire, clock, counts
+        self._timing, self._timeout_s = plan.scenario.simulation, plan.cluster.election_timeout_s
+        self._leader: Node | None = nodes[0]
+        self._leaders_life = self._term = 0
+        self._trip_s = self._quorum_trip_s(0)  # the leader's, when it was last in touch
+        self._silent_since: float | None = None
         self._entries: list[LogEntry[Request]] = []
+        self._held: list[tuple[Node, int, LogEntry[Request]]] = []  # by members, until they have a leader again
+        self._announced: dict[int, tuple[int, int]] = {}  # by member: its life, and the entries that it was told of
         self._last_commit = 0.0
 
-    def propose(self, origin: int, entry: LogEntry[Request]) -> None:
-        if self._leader is not None and self._reaches(origin, self._leader):
-            self._count(entry, origin != self._leader, 1)
-            self._clock.at(self._clock.now + self._delay(origin, self._leader), self._append, self._term, entry)
+    def propose(self, origin: Node, entry: LogEntry[Request]) -> None:
+        leader = self._leader
+        if leader is None:
+            self._held.append((origin, origin.life, entry))
+        elif not self._wire.conditions.separates(origin.me, leader.me):
+            self._count(entry, origin is not leader, 1)
+            due = self._clock.now + self._delay(origin.me, leader.me)
+            self._clock.at(due, leader.run, self._leaders_life, self._append, self._term, entry)
 
     def faults_changed(self) -> None:
-        if self._leader is None or not self._has_quorum(self._leader):
-            self._leader = None
-            self._term += 1
-            self._clock.at(self._clock.now + self._timing.election, self._elect, self._term)
-        else:
-            self._announce(self._leader)
+        if self._leader is None:
+            self._campaign()
+        elif self._is_in_touch(self._leader):
+            self._silent_since, self._trip_s = None, self._quorum_trip_s(self._leader.me)
+            self._resume(self._leader)
+        elif self._silent_since is None:
+            self._silent_since = now = self._clock.now
+            self._clock.at(now + _SILENCE * self._timeout_s, self._time_out, now)
 
-    def _elect(self, term: int) -> None:
+    def _is_in_touch(self, leader: Node) -> bool:
+        """A delay that sets in is a silence of that length."""
+        step_s = (self._quorum_trip_s(leader.me) - self._trip_s) / 2
+        return leader.life == self._leaders_life and step_s < _SILENCE * self._timeout_s
+
+    def _time_out(self, silent_since: float) -> None:
+        if silent_since == self._silent_since:
+            self._leader = self._silent_since = None
+            self._campaign()
+
+    def _campaign(self) -> None:
+        """A pre-vote and a vote take a round trip each. They fail if that outlasts the timeout."""
+        self._term += 1
+        trips_s = {node: self._quorum_trip_s(node.me) for node in self._nodes}
+        if winner := next((node for node, trip_s in trips_s.items() if trip_s < self._timeout_s), None):
+            given_s = self._timing.election
+            takes_s = 2 * trips_s[winner] if given_s is None else max(0.0, given_s - _SILENCE * self._timeout_s)
+            self._clock.at(self._clock.now + takes_s, self._elect, self._term, winner)
+
+    def _elect(self, term: int, winner: Node) -> None:
         if term == self._term:
-            self._leader = next(filter(self._has_quorum, range(len(self._nodes))), None)
-            if self._leader is not None:
-                self._announce(self._leader)
+            self._leader, self._leaders_life, self._trip_s = winner, winner.life, self._quorum_trip_s(winner.me)
+            self._counts["elections"] += 1
+            self._resume(winner)
+
+    def _resume(self, leader: Node) -> None:
+        held, self._held = self._held, []
+        for node, life, entry in held:
+            node.run(life, self.propose, node, entry)
+        self._announce(leader.me)
 
     def _append(self, term: int, entry: LogEntry[Request]) -> None:
         if term != self._term or (leader := self._leader) is None:
             return
-        trips = sorted(self._delay(leader, m) + self._delay(m, leader) for m in self._reached_from(leader))
+        trips = sorted(self._delay(leader.me, m) + self._delay(m, leader.me) for m in self._reached_from(leader.me))
+        if len(trips) <= len(self._nodes) // 2:
+            self._held.append((leader, leader.life, entry))
+            return
         self._count(entry, len(trips) - 1, 4)  # the entry, the news of its commit, and an answer to each
         due = self._clock.now + trips[len(self._nodes) // 2] + self._timing.log_commit
         self._last_commit = max(self._last_commit, due)
-        self._clock.at(self._last_commit, self._commit, term, entry)
+        self._clock.at(self._last_commit, leader.run, leader.life, self._commit, term, entry)
 
     def _commit(self, term: int, entry: LogEntry[Request]) -> None:
         if term == self._term and self._leader is not None:
             self._entries.append(entry)
-            self._announce(self._leader)
+            self._announce(self._leader.me)
 
     def _announce(self, leader: int) -> None:
-        for member in self._reached_from(leader):
-            node, due = self._nodes[member], self._clock.now + self._delay(leader, member)
-            self._clock.at(due, node.run, node.life, self._deliver, node, len(self._entries))
+        for node in map(self._nodes.__getitem__, self._reached_from(leader)):
+            if self._announced.get(node.me, (0, 0)) != (news := (node.life, len(self._entries))):
+                self._announced[node.me], due = news, self._clock.now + self._delay(leader, node.me)
+                self._clock.at(due, node.run, node.life, self._deliver, node, len(self._entries))
 
     def _deliver(self, node: Node, committed: int) -> None:
         for index in range(node.controller.replica.log.vector[0], committed):
@@ -79,12 +120,12 @@ class ModelledLog:
     def _delay(self, sender: int, receiver: int) -> float:
         return 0.0 if sender == receiver else self._wire.conditions.delay(sender, receiver, self._wire.random)
 
-    def _reaches(self, sender: int, receiver: int) -> bool:
-        running = all(self._nodes[member].up and not self._nodes[member].paused for member in (sender, receiver))
-        return running and not self._wire.conditions.separates(sender, receiver)
-
     def _reached_from(self, member: int) -> list[int]:
-        return [other for other in range(len(self._nodes)) if self._reaches(member, other)]
+        """Itself too, if it runs."""
+        separates, running = self._wire.conditions.separates, self._nodes[member].running
+        return [node.me for node in self._nodes if running and node.running and not separates(member, node.me)]
 
-    def _has_quorum(self, member: int) -> bool:
-        return len(self._reached_from(member)) > len(self._nodes) / 2
+    def _quorum_trip_s(self, member: int) -> float:
+        delay_s = self._wire.conditions.delay_s
+        trips = sorted(delay_s[member][other] + delay_s[other][member] for other in self._reached_from(member))
+        return trips[len(self._nodes) // 2] if len(trips) > len(self._nodes) // 2 else math.inf

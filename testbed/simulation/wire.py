@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from random import Random
 
 from controllers.conditions import Conditions
+from controllers.consistency.messages import Heartbeat
 from controllers.consistency.outputs import Send
 from controllers.routing.controller import Controller
 from controllers.runtime.peers import count_message
@@ -18,14 +19,23 @@ class Wire:
     ) -> None:
         self.conditions = conditions
         self.random = Random(f"links {seed}")
+        self._seed, self._losses = seed, Random(f"losses {seed}")
         self._nodes, self._clock, self._counts = nodes, clock, counts
         self._last_due: dict[tuple[int, int], float] = {}
 
     def send(self, sender: int, send: Send) -> None:
-        count_message(self._counts, send.message)
-        if self.conditions.loses(sender, send.peer, self.random):
-            return
-        link, node = (sender, send.peer), self._nodes[send.peer]
-        due = max(self._clock.now + self.conditions.delay(*link, self.random), self._last_due.get(link, 0.0))
-        self._last_due[link] = due
+        link, node, now = (sender, send.peer), self._nodes[send.peer], self._clock.now
+        if isinstance(send.message, Heartbeat):
+            # They share no queue and no dice with the other messages, so that leaving them out changes nothing.
+            by_chance = self.conditions.jitter_s or self.conditions.loss
+            random = Random(f"{self._seed} {link} {now}") if by_chance else self.random
+            if self.conditions.loses(*link, random):
+                return
+            due = now + self.conditions.delay(*link, random)
+        else:
+            count_message(self._counts, send.message)
+            if self.conditions.loses(*link, self._losses):
+                return
+            due = max(now + self.conditions.delay(*link, self.random), self._last_due.get(link, 0.0))
+            self._last_due[link] = due
         self._clock.at(due, node.run, node.life, node.call, Controller.receive, sender, send.message)

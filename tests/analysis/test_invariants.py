@@ -6,6 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from controllers.consistency.versions import Grant
+from controllers.routing.controller import Controller
 from controllers.routing.operations import Admit, SetLink
 from testbed.analysis.history import Entry
 from testbed.analysis.invariants import check_invariants
@@ -45,6 +46,11 @@ def deliver_twice(history, final):
 def keep_an_earlier_try(history, final):
     history.applied.append(history.applied[-1])
     rewrite(history, -1, op=Admit(replace(final.flows[0], id=final.flows[0].id + 1)))
+
+
+def refuse_a_live_flow(history, final):
+    request = final.flows[0].id >> 8
+    history.observed.copies[request], history.observed.refused[request] = 0, True
 
 
 def diverge(history, final):
@@ -105,6 +111,7 @@ RESOURCES, STRONG = "consistency.model=resource_credits", "consistency.model=str
         (decide_twice, "exactly_once", r"request \d+ was decided again, by c\d at [\d.]+ s", "seed=1"),
         (deliver_twice, "exactly_once", "request 7 arrived again at 1.500 s", "seed=1"),
         (keep_an_earlier_try, "one_reservation_each", "two reservations", "seed=1"),
+        (refuse_a_live_flow, "no_reservation_outlives_refusal", "though its host was refused", "seed=1"),
         (diverge, "replicas_converged", "c2's view", "seed=1"),
         (ignore_peers, "credits_bound_isolation", "the credits allow 17", "seed=1"),
         (inflate, "no_overbooking", r"request \d+ overbooked a link at [\d.]+ s", RESOURCES),
@@ -123,3 +130,48 @@ def test_a_broken_history_fails_its_check(damage, check, says, setting):
     assert not any(check_invariants(plan, history, Replay(plan, history)).values())
     damage(history, final)
     assert re.search(says, "\n".join(check_invariants(plan, history, Replay(plan, history))[check]))
+
+
+def miss(history, controller, counts, after_s=0):
+    """Make one of a controller's decisions blind to that many of each peer's."""
+    made = [(i, a.update) for i, a in enumerate(history.applied) if isinstance(a.update.op, Admit)]
+    index, update = next((i, u) for i, u in made if u.origin == controller and history.applied[i].at >= after_s)
+    seen = list(update.seen)
+    for peer, count in counts.items():
+        seen[peer] = [u.seq for i, u in made if u.origin == peer and i < index][-count] - 1
+    rewrite(history, index, seen=tuple(seen))
+
+
+DEMAND = "consistency.level=3", "consistency.share=demand"
+FRAGMENT = "topology.grid=1x2", "consistency.fragments={core: {links: [[s1, s2]], level: 2}}", "controllers.count=2"
+PAUSE = "consistency.level=2", "faults=[{at: 1s, pause: c2, for: 1s}]"
+
+
+@pytest.mark.parametrize(
+    ("settings", "controller", "allowed", "too_many", "after_s", "says"),
+    [
+        (DEMAND, 0, {1: 13, 2: 1}, {1: 14}, 3, "14 of c2's decisions; the credits allow 13"),
+        (DEMAND, 0, {1: 7, 2: 7}, {1: 7, 2: 8}, 3, "15 of its peers' decisions; the credits allow 14"),
+        ((*FRAGMENT, "topology.capacity=9Gbps"), 0, {1: 3}, {1: 4}, 3, "on fragment core; the credits allow 3"),
+        (PAUSE, 0, {2: 3}, {2: 4}, 1.6, "4 of c3's decisions"),  # among the living
+        (PAUSE, 1, {0: 3}, {0: 4}, 2, "c2 decided without 4 of c1's"),  # just after the thaw
+        (("consistency.level=1", "consistency.adapt={window: 1000}"), 0, {1: 2}, {1: 3}, 3, "the credits allow 2"),
+    ],
+)
+def test_the_credit_bound_is_exact(settings, controller, allowed, too_many, after_s, says):
+    found = []
+    for counts in (allowed, too_many):
+        plan, history, _ = true_run("topology.capacity=1Gbps", *settings)
+        miss(history, controller, counts, after_s)
+        found.append("".join(check_invariants(plan, history, Replay(plan, history))["credits_bound_isolation"]))
+    assert not found[0]
+    assert says in found[1]
+
+
+def test_a_try_that_is_decided_twice_is_reported_and_is_no_traceback(monkeypatch):
+    monkeypatch.setattr("controllers.routing.ownership.Ownership.is_ours", lambda *_: True)
+    packet_in = Controller.packet_in
+    monkeypatch.setattr(Controller, "packet_in", lambda c, now, request, _: packet_in(c, now, request, c.me))
+    plan = plan_of("traffic.requests=400", "topology.capacity=100Mbps", "controllers.packet_in=broadcast")
+    history = simulate(plan)
+    assert "was decided again" in check_invariants(plan, history, Replay(plan, history))["exactly_once"][0]

@@ -21,3 +21,24 @@ def test_every_kind_of_fault_is_survived(tmp_path, model):
     homes = {f"s{n}": f"c{(n - 1) % 3 + 1}" for n in range(1, 10)}
     late = [row for row in rows_of(tmp_path) if float(row["sent_s"]) > 10.5]
     assert all(row["controller"] == homes[row["src"]] for row in late)
+
+
+def test_each_side_of_a_partition_keeps_its_switches_whatever_its_clock_says(tmp_path):
+    faults = "faults=[{at: 0.5s, partition: [[c1, c2], [c3]], for: 2s}]"
+    summary = emulated(tmp_path, "traffic.requests=150", "controllers.skew={c2: 90s, c3: -2s}", faults)
+    assert len(events_of(tmp_path, "peer_down")) == 4
+    assert all(row["controller"] == f"c{(int(row['src'][1:]) - 1) % 3 + 1}" for row in rows_of(tmp_path))
+    assert (summary["requests"]["admitted"], summary["requests"]["duplicated"]) == (150, 0)
+
+
+def test_etcd_elects_only_when_a_pause_outlasts_its_timeout(tmp_path):
+    faults = "faults=[{at: 0.5s, pause: c1, for: 100ms}, {at: 1.5s, pause: c1, for: 1.5s}]"
+    settings = "consistency.model=strong", "recovery.election_timeout=500ms", "traffic.via=northbound"
+    summary = emulated(tmp_path, *settings, "traffic.requests=200", faults)
+    assert (summary["sync"]["elections"], summary["requests"]["lost"], summary["requests"]["duplicated"]) == (1, 0, 0)
+
+
+def test_a_path_through_more_patch_ports_than_a_daemon_allows_is_delivered(tmp_path):
+    traffic = "traffic={requests: 10, rate: 20/s, hotspot: {from: [s1], to: [s80], share: 100%}}"
+    settings = "topology={line: 80}", "consistency.model=serial", "emulation.switches_per_daemon=80"
+    assert emulated(tmp_path, *settings, traffic)["requests"]["admitted"] == 10

@@ -40,9 +40,7 @@ def watch(sandbox, plan):
         final = Replay(plan, history).final
         for flow in final.flows:
             src, *_, dst = final.graph.switches_on(flow.path)
-            session.hosts.send(
-                src, build_headers(flow.id, src, dst) + Payload(Kind.DATA, flow.id, 0, 0, 0, 0, 0).pack()
-            )
+            session.hosts.send(src, build_headers(flow.id, src, dst) + Payload(Kind.DATA, flow.id, 0, 0, 0, 0).pack())
         await asyncio.sleep(0.5)
         later = [arrival.host for arrival in session.hosts.arrivals()]
         dumps = [run_tool("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", f"s{n}") for n in range(1, 10)]

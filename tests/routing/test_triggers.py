@@ -61,7 +61,7 @@ def test_a_tight_fragment_runs_out_before_the_rest():
 def test_a_setup_failure_rolls_back_reconciles_and_tightens():
     cluster = Cluster("consistency.adapt={}")
     theirs, ours = cluster.request(1, 0, 1, 1), cluster.request(0, 0, 1, 1)
-    cluster.call(0, Controller.setup_failed, cluster.controllers[0].state.flow(ours))
+    cluster.call(0, Controller.setup_failed, cluster.controllers[0].state.flow(ours), "full")
     cluster.deliver_all()
     assert cluster.live(0) == cluster.live(1) == {theirs}
     assert [controller.replica.levels.ballots[0].level for controller in cluster.controllers] == [4] * 3

@@ -1,54 +1,127 @@
 import numpy as np
 import pytest
 
+from controllers.routing.operations import End
 from tests.running import simulated
 from tests.simulation.schedules import what_went_wrong
 
-SHORT = "traffic.requests=300"
+SHORT, STRONG = "traffic.requests=300", "consistency.model=strong"
 
 
-@pytest.mark.parametrize("first", range(0, 350, 50))
+@pytest.mark.parametrize("first", range(0, 280, 70))
 def test_random_fault_schedules(first):
-    for seed in range(first, first + 50):
+    for seed in range(first, first + 70):
         assert (report := what_went_wrong(seed)) is None, report
 
 
-@pytest.mark.parametrize("model", ["strong", "eventual", "execution_credits", "resource_credits"])
-@pytest.mark.parametrize("kind", ["crash", "pause"])
-def test_survivors_take_over_and_the_controller_gets_its_switches_back(model, kind):
-    summary, history, replay = simulated(
-        SHORT, f"consistency.model={model}", f"faults=[{{at: 1s, {kind}: c1, for: 2s}}]"
+def test_a_request_that_waits_for_a_round_keeps_its_place_and_its_wait_its_stage():
+    settings = "consistency.sync=all", "traffic.rate=20/s", "traffic.hotspot={from: [s1], share: 40%}", SHORT
+    patient, retrying = (simulated(*settings, f"recovery.retry={retry}") for retry in ("off", "100ms"))
+    assert retrying[0]["requests"]["retried"] > 20
+    assert retrying[0]["requests"]["decided_again"] == 0
+    for stage in ("heard", "search_began", "arrived"):
+        assert np.array_equal(getattr(patient[1].observed, stage), getattr(retrying[1].observed, stage))
+
+
+def test_chained_leases_lose_no_request():
+    settings = (
+        "consistency={model: resource_credits, level: 1, critical_above: 5%}",
+        "controllers={count: 4, delay: 200ms}",
     )
-    assert 0.3 < summary["faults"][0]["failover_s"] < 1
-    sent, by = history.observed.sent, replay.scores.controller
-    assert set(by[(sent > 1) & (sent < 2.5)]) == {1, 2}
-    assert np.mean(by[sent > 4] == 0) > 0.2
-    assert (summary["requests"]["lost"], summary["requests"]["duplicated"]) == (0, 0)
-    retried = history.observed.tries > 1
-    assert (history.observed.arrived - sent)[retried].min() > 0.25
+    summary, _, _ = simulated(*settings, "topology.capacity=60Mbps", SHORT, "faults=[{at: 1s, link_down: [s1, s2]}]")
+    assert summary["sync_wait_ms"]["p99"] > 1200
+    assert summary["requests"]["lost"] == 0
 
 
-def test_under_strong_a_minority_refuses_and_says_why():
-    faults = "faults=[{at: 1s, partition: [[c1], [c2, c3]], for: 3s}]"
-    _, history, replay = simulated(SHORT, "consistency.model=strong", "traffic.via=northbound", faults)
-    refused = history.observed.refused.nonzero()[0]
-    assert len(refused) > 30
-    assert {replay.scores.reason[request] for request in refused} == {"no_quorum: 1 of 3 controllers reachable"}
+@pytest.mark.parametrize("model", ["execution_credits", "resource_credits", "eventual"])
+def test_a_thawed_controller_catches_up_before_it_decides(model):
+    faults = "faults=[{at: 1s, pause: c3, for: 2s}]"
+    _, _, replay = simulated(SHORT, f"consistency.model={model}", "controllers.delay=40ms", faults)
+    first = next(a.update for a in replay.updates if a.update.origin == 2 and a.at > 1 and hasattr(a.update.op, "flow"))
+    assert first.seen[0] >= sum(a.update.origin == 0 and a.at <= 3 for a in replay.updates) > 50
 
 
-def test_a_silent_peers_tokens_are_not_spent():
-    settings = "topology.grid=1x2", "topology.capacity=90Mbps", "traffic.bandwidth=1Mbps", "routing.evict_above=100%"
-    summary, _, _ = simulated(*settings, SHORT, "consistency.model=resource_credits", "faults=[{at: 0s, crash: c3}]")
-    assert summary["requests"]["admitted"] == 2 * 60
+def test_under_broadcast_no_try_is_decided_twice_when_heirs_disagree():
+    delay = "[[0ms, 2ms, 80ms, 2ms], [80ms, 0ms, 2ms, 2ms], [2ms, 2ms, 0ms, 80ms], [2ms, 80ms, 2ms, 0ms]]"
+    cluster = f"controllers={{count: 4, packet_in: broadcast, delay: {delay}}}"
+    for gap_ms in range(10, 100, 20):
+        faults = f"faults=[{{at: 300ms, crash: c1, for: 1s}}, {{at: {300 + gap_ms}ms, crash: c3, for: 1s}}]"
+        summary, _, _ = simulated(cluster, faults, "traffic.requests=150", "traffic.rate=100/s", "recovery.retry=1s")
+        assert (summary["requests"]["admitted"], summary["requests"]["duplicated"]) == (150, 0)
 
 
-def test_flows_leave_a_failed_link():
-    summary, _, replay = simulated(SHORT, "faults=[{at: 3s, link_down: [s4, s5], for: 2s}]")
-    graph, state = replay.final.graph, {}
-    link = graph.edge(3, 4) // 2
-    for applied in replay.updates:
-        if applied.at < 4.9 and hasattr(applied.update.op, "flow"):
-            state[applied.update.op.flow.id] = applied.update.op.flow.path
-    assert not any(edge // 2 == link for path in state.values() for edge in memoryview(path).cast("i"))
-    assert sum(change.kind == "move" for change in replay.changes) > 5
-    assert 0 < summary["faults"][0]["reprovision_s"] < 0.1
+@pytest.mark.parametrize(("count", "delay", "period"), [(4, "30ms", "80ms"), (12, "60ms", "1s")])
+def test_eventual_ends_though_its_exchanges_overlap(count, delay, period):
+    cluster = f"controllers={{count: {count}, delay: {delay}}}"
+    summary, _, _ = simulated(
+        cluster, f"consistency={{model: eventual, anti_entropy: {period}}}", "traffic.requests=80"
+    )
+    assert summary["invariants"]["replicas_converged"]
+
+
+def test_a_request_that_may_be_in_the_log_is_never_refused():
+    faults = "faults=[{at: 1s, partition: [[c1, c2], [c3, c4]], for: 2s}]"
+    cluster = "controllers={count: 4, delay: 100ms}"
+    summary, history, replay = simulated(SHORT, STRONG, cluster, "traffic.via=northbound", faults)
+    assert summary["requests"]["rejected"] > 30
+    assert not replay.scores.decisions[history.observed.refused].any()
+    assert summary["flows"]["outlived_refusal"] == 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "timeout", "elections"),
+    [
+        ("pause: c1, for: 60ms", None, 0),
+        ("pause: c1, for: 250ms", None, 1),
+        ("pause: c1, for: 250ms", "1s", 0),
+        ("partition: [[c1], [c2, c3]], for: 60ms", None, 0),
+        ("pause: c2, for: 1s", None, 0),
+        ("crash: c1, for: 20ms", None, 1),
+        ("slow: 200ms, for: 2s", None, 1),
+        ("slow: 200ms, for: 2s", "4s", 0),
+    ],
+)
+def test_the_log_elects_only_when_its_leader_is_silent_for_the_timeout(fault, timeout, elections):
+    more = [f"recovery.election_timeout={timeout}"] if timeout else []
+    summary, _, _ = simulated(SHORT, STRONG, f"faults=[{{at: 1s, {fault}}}]", *more)
+    assert summary["sync"]["elections"] == elections
+    assert ("recovery.election_timeout" in str(summary["warnings"])) == ("slow" in fault and not timeout)
+    if fault == "pause: c1, for: 60ms":
+        assert summary["setup_ms"]["p99"] < 60 + 25
+
+
+@pytest.mark.parametrize("skew", ["{c1: 3s}", "{c2: -3s, c3: 40ms}"])
+def test_skew_changes_neither_the_last_writer_nor_the_review(skew):
+    def losers(*more):
+        _, _, replay = simulated("consistency.conflicts.strategy=last_writer_wins", SHORT, *more)
+        return {a.update.op.id for a in replay.updates if isinstance(a.update.op, End)}
+
+    def levels(*more):
+        _, history, _ = simulated("consistency={level: 11, adapt: {target: 0.3%, window: 100}}", *more)
+        return [event.details["level"] for event in history.events if event.kind == "level"]
+
+    skewed = f"controllers.skew={skew}"
+    assert losers(skewed) == losers() != set()
+    assert levels(skewed) == levels() != []
+
+
+@pytest.mark.parametrize("rate", ["100/s", "50000/s", "1000000/s"])
+def test_adaptation_holds_its_target_at_any_rate(rate):
+    cluster = "controllers={count: 5, delay: 0ms}", "consistency={level: 11, adapt: {policy: pid, target: 0.5%}}"
+    traffic = f"traffic={{requests: 5000, warmup: 2500, rate: {rate}, bandwidth: [1Mbps, 30Mbps]}}"
+    summary, _, _ = simulated("topology.grid=5x5", *cluster, traffic)
+    assert 0.1 < summary["suboptimality_pct"]["mean"] < 0.55
+
+
+def test_adaptation_takes_overbooking_for_a_cost_and_says_when_it_cannot_hold_the_target():
+    """A line has one path for each pair, so nothing is suboptimal."""
+    line = "topology={line: 4, capacity: 50Mbps}", "routing.evict_above=100%", "traffic.lifetime=1s"
+
+    def overbooked(cost):
+        adapt = f"consistency={{level: 8, adapt: {{window: 100, overbooking_cost: {cost}}}}}"
+        summary, _, _ = simulated(*line, adapt, "traffic.requests=2000")
+        return summary["requests"]["overbooked"], "did not hold its target" in str(summary["warnings"])
+
+    (ignored, quiet), (counted, warned) = overbooked("0%"), overbooked("100%")
+    assert counted < ignored / 2
+    assert (quiet, warned) == (False, True)

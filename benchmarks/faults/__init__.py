@@ -1,0 +1,1 @@
+"""Random fault schedules, and how well the two engines agree on them."""

@@ -1,0 +1,72 @@
+"""The hosts: each sends its request, and repeats it until it is answered."""
+
+from collections.abc import Sequence
+
+from controllers.routing.operations import MOST_TRIES, FlowRequest, attempt_of, flow_id, request_of
+from testbed.analysis.history import Observations
+from testbed.plan.plan import Plan
+from testbed.simulation.clock import Clock
+from testbed.simulation.fabric import Fabric
+from testbed.simulation.node import Node
+from testbed.traffic.patience import Patience
+
+
+class Hosts:
+    """They act at the moment at which their packet reaches a controller, `to_controller` after it left."""
+
+    def __init__(self, plan: Plan, nodes: Sequence[Node], fabric: Fabric, clock: Clock, observed: Observations) -> None:
+        self.trying: set[int] = set()  # requests that are overdue, and may yet be tried again
+        self._requests, self._nodes, self._fabric, self._clock = plan.requests, nodes, fabric, clock
+        self._observed, self._retry_s = observed, plan.cluster.retry_s
+        self._to_controller_s = plan.scenario.simulation.to_controller
+        self._patience = Patience(self._retry_s or 0) if plan.scenario.traffic.via == "northbound" else None
+
+    def play(self, rows: slice) -> None:
+        requests, observed = self._requests, self._observed
+        observed.sent[rows], observed.tries[rows] = requests.at_s[rows], 1
+        columns = (requests.at_s, requests.src, requests.dst, requests.bps, requests.lifetime_s)
+        for number, (at, *wanted) in enumerate(zip(*(c[rows].tolist() for c in columns), strict=True), rows.start):
+            self._clock.run_until(at + self._to_controller_s)
+            self._send(request := FlowRequest(flow_id(number), *wanted))
+            if self._retry_s:
+                self._clock.at(self._clock.now + self._retry_s, self._look_again, request, 1)
+
+    def _send(self, request: FlowRequest) -> None:
+        if self._patience:
+            self._fabric.api_call(self._callee(request), request)
+        else:
+            self._fabric.packet_in(request)
+
+    def _callee(self, request: FlowRequest) -> Node:
+        return self._nodes[(request_of(request.id) + attempt_of(request.id)) % len(self._nodes)]
+
+    def _look_again(self, request: FlowRequest, turn: int) -> None:
+        number, now, observed = request_of(request.id), self._clock.now, self._observed
+        on_its_way = not self._patience and observed.arrived[number] > now - self._to_controller_s
+        if turn == MOST_TRIES or (observed.is_answered(number) and not on_its_way):
+            self.trying.discard(number)
+            return
+        self.trying.add(number)
+        if not self._keeps_waiting(request):
+            observed.tries[number] += 1
+            self._send(
+                request := FlowRequest(request.id + 1, request.src, request.dst, request.bps, request.lifetime_s)
+            )
+        self._clock.at(now + (self._retry_s or 0), self._look_again, request, turn + 1)
+
+    def _keeps_waiting(self, request: FlowRequest) -> bool:
+        """A caller waits while its call is open and its controller says that it is ready."""
+        if not self._patience:
+            return False
+        node = self._callee(request)
+        if self._fabric.is_open(request.id, node):
+            waits = self._patience.lasts(node.me, self._clock.now)
+            node.run(node.life, self._probed, node)
+            if waits:
+                return True
+        self._fabric.hang_up(request.id)
+        return False
+
+    def _probed(self, node: Node) -> None:
+        if self._patience and node.controller.ready:
+            self._patience.renew(node.me)

@@ -1,0 +1,56 @@
+"""Every harm is a figure that `expect`, `compare` and sweeps see."""
+
+import pytest
+
+from testbed.analysis.comparison import OMITTED, changes
+from testbed.analysis.sides import read_sides
+from tests.report.samples import command
+from tests.running import rows_of, summary_of
+
+FULL = "topology: {grid: 3x3}\ntraffic: {preload: 3000, requests: 200}\n"
+CUT = "faults: [{at: 1s, link_down: [s4, s5], for: 1s}]\n"
+
+
+def run(folder, name, text):
+    (folder / f"{name}.yaml").write_text(text)
+    return command("run", folder / f"{name}.yaml", "--engine=simulate", "--no-oracle", "--out", folder / name)
+
+
+def test_dropped_flows_open_the_report_and_were_never_reprovisioned(tmp_path):
+    model = "consistency: {model: resource_credits}\n"
+    code, output = run(tmp_path, "cut", FULL + CUT + model + "expect: {dropped: 0, reprovision: 10s, lost: 0}")
+    ends = [row for row in rows_of(tmp_path / "cut") if row["ended_by"] == "no_route"]
+    dropped = summary_of(tmp_path / "cut")["flows"]["dropped"]
+    assert code == 1
+    assert dropped > len(ends)  # preloaded flows have no row
+    assert f"expected dropped of at most 0, but found {dropped}" in output
+    assert f"but found never, for {dropped} dropped" in output
+    assert f"The fault cost {dropped} flows dropped for want of a route" in (tmp_path / "cut/report.html").read_text()
+
+
+def test_overbooking_by_reroutes_is_seen_by_expect_compare_and_sweeps(tmp_path):
+    run(tmp_path, "calm", FULL)
+    run(tmp_path, "cut", FULL + CUT)
+    summary = summary_of(tmp_path / "cut")
+    assert summary["flows"]["overbooked"] > summary["requests"]["overbooked"] + 10
+    assert run(tmp_path, "gated", FULL + CUT + f"expect: {{overbooked: {summary['requests']['overbooked']}}}")[0] == 1
+    found = {
+        change.figure.key: change.verdict for change in changes(*read_sides([tmp_path / "calm", tmp_path / "cut"]))
+    }
+    assert found["flows.overbooked"] == "worse"
+    (tmp_path / "sweep.yaml").write_text("base: cut.yaml\nengine: simulate\naxes: {consistency.level: [5]}\nrepeats: 1")
+    command("sweep", tmp_path / "sweep.yaml", "--out", tmp_path / "sweep")
+    assert "overbooked, with reroutes" in (tmp_path / "sweep/report.md").read_text()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_refusing_the_requests_that_would_have_been_slow_is_not_quicker(tmp_path, order):
+    """With no retries, the requests that meet a crash are lost, and leave the latency."""
+    crash = "topology: {grid: 3x3}\ntraffic: {requests: 1000}\nfaults:\n"
+    crash += "".join(f"- {{at: {at}s, crash: c2, for: 1s}}\n" for at in range(1, 20, 2))
+    run(tmp_path, "retrying", crash)
+    run(tmp_path, "losing", crash + "recovery: {retry: off}")
+    sides = read_sides([tmp_path / "retrying", tmp_path / "losing"][::order])
+    found = {change.figure.label: change for change in changes(*sides)}
+    assert found["lost"].verdict == ("worse" if order == 1 else "better")
+    assert (found["setup p95"].verdict, found["setup p95"].why) == ("no verdict", OMITTED)
