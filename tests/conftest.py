@@ -16,9 +16,13 @@ def can_emulate():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"cannot emulate: {'; '.join(lacking)}")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """Emulations take turns, beside the other tests. Those stay together by file, as they share its fixtures."""
     for item in items:
-        if item.get_closest_marker("emulation"):
+        emulates = item.get_closest_marker("emulation")
+        item.add_marker(pytest.mark.xdist_group("emulation" if emulates else item.path.stem))
+        if emulates:
             item.fixturenames.insert(0, "can_emulate")
 
 
