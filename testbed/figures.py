@@ -1,6 +1,7 @@
 """Every figure of a run, named once. The summary, `expect`, comparisons, sweeps, trials and nights all read this."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -28,6 +29,10 @@ class Figure:
     @property
     def counts_requests(self) -> bool:
         return self.is_count and self.key.startswith("requests.")
+
+    def in_runs(self, values: Sequence[float]) -> Sequence[float]:
+        """The values to take a mean of. A recovery time has none if any run lacks it: that run may never recover."""
+        return () if self.key.startswith("recovery_ms.") and any(map(math.isnan, values)) else values
 
     def tells(self, value: "Callable[[Figure], float]") -> bool:
         """Whether a table needs it for a run, whose figures `value` gives."""

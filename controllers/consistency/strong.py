@@ -46,6 +46,10 @@ class StrongReplica(Replica[Request, Op]):
     def settled(self) -> bool:
         return not self._proposals
 
+    @property
+    def uncommitted(self) -> list[LogEntry[Request]]:
+        return [proposal.entry for proposal in self._proposals.values()]
+
     def start(self, now: float, stored: Iterable[Update[Op]] = ()) -> None:
         for update in stored:
             self._reach(update.seq)

@@ -39,10 +39,11 @@ class Controller:
         self.replica = make_replica(me, config.consistency, router, emit)
         self.ownership = Ownership(me, config, emit)
         self.tries = OpenTries(config, router.latest_tries)
-        self._upkeep = Upkeep(me, config, self.state, router.latest_tries)
+        self._upkeep = Upkeep(me, config, self.state, router.latest_tries, self.clock)
         self._membership = Membership(self.replica.peers, detection)
         self._roll_call = RollCall(me, self._membership, detection, emit)
         self._members_in_doubt = False
+        self._awaiting_quorum: set[int] = set()  # requests
         self._failed: dict[int, str] = {}  # flows that are being rolled back, with what to tell their hosts then
 
     @property
@@ -77,7 +78,7 @@ class Controller:
     def traffic_begins(self, now: float, began: float) -> None:
         """The preloaded flows start to expire."""
         self.replica.traffic_begins(began + self.clock.ahead_s)
-        self._upkeep.age_preload(began + self.clock.ahead_s)
+        self._upkeep.age_preload(began)
 
     def packet_in(self, now: float, request: FlowRequest, holder: int) -> None:
         """`holder` is the name in the switch's table-miss entry."""
@@ -89,6 +90,8 @@ class Controller:
             self._handle(at, request)
             if self.config.broadcast:
                 self.replica.notify_handled(at, request.id)
+        elif not self.replica.available:
+            self._note_quorum_wait(request, 0)
         self._follow_up(now, at)
 
     def submit(self, now: float, request: Request) -> None:
@@ -199,8 +202,19 @@ class Controller:
     def _peers_changed(self, at: float, kind: str, peers: list[int]) -> None:
         self.actions += [Note(kind, {"peer": f"c{peer + 1}"}) for peer in peers]
         self.disturbed = self._members_in_doubt = True
+        was_available = self.replica.available
         self.replica.peers_changed(at, self._membership.alive)
         self._upkeep.look_again()
+        if isinstance(self.replica, StrongReplica) and was_available and not self.replica.available:
+            self._awaiting_quorum.clear()
+            for entry in self.replica.uncommitted:
+                if isinstance(entry.request, FlowRequest):
+                    self._note_quorum_wait(entry.request, at - entry.stamp)
+
+    def _note_quorum_wait(self, request: FlowRequest, waited_s: float) -> None:
+        if (number := request_of(request.id)) not in self._awaiting_quorum:
+            self._awaiting_quorum.add(number)
+            self.actions.append(Note("awaits_quorum", {"request": number, "waited_s": waited_s}))
 
     def _handle(self, at: float, request: Request) -> None:
         if self.replica.available or not isinstance(request, FlowRequest):

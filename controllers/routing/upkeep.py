@@ -3,6 +3,7 @@
 import heapq
 import math
 
+from controllers.consistency.clock import ClusterClock
 from controllers.routing.config import ClusterConfig
 from controllers.routing.operations import Admit, End, Move, Operation, Reject, Request, Reroute, SetLink
 from controllers.routing.state import NetworkState
@@ -12,10 +13,14 @@ from controllers.routing.tries import LatestTries
 class Upkeep:
     """Watches the applied operations, and says what should be requested because of them."""
 
-    def __init__(self, me: int, config: ClusterConfig, state: NetworkState, latest_tries: LatestTries) -> None:
+    def __init__(
+        self, me: int, config: ClusterConfig, state: NetworkState, latest_tries: LatestTries, clock: ClusterClock
+    ) -> None:
         self.pending = False  # `chores` has something to look at
-        self._me, self._config, self._state = me, config, state
+        self._me, self._config, self._state, self._clock = me, config, state, clock
         self._expiries: list[tuple[float, int]] = []
+        # By the driver's time, since the cluster's clock may yet be set forward.
+        self._preload_expiries: list[tuple[float, int]] = []
         self._latest_tries = latest_tries
         self._superseded: list[int] = []
         self._stranded: set[int] = set()
@@ -25,7 +30,8 @@ class Upkeep:
 
     @property
     def deadline(self) -> float:
-        return self._expiries[0][0] if self._expiries else math.inf
+        at = self._expiries[0][0] if self._expiries else math.inf
+        return min(at, self._preload_expiries[0][0] + self._clock.ahead_s) if self._preload_expiries else at
 
     @property
     def links_whole(self) -> bool:
@@ -52,10 +58,11 @@ class Upkeep:
         left_s = self._config.preload_left_s
         for flow in self._config.preload:
             if flow.origin == self._me and flow.id in left_s:
-                heapq.heappush(self._expiries, (began + left_s[flow.id], flow.id))
+                heapq.heappush(self._preload_expiries, (began + left_s[flow.id], flow.id))
 
     def stop_expiring(self) -> None:
         self._expiries.clear()
+        self._preload_expiries.clear()
 
     def observe_link(self, link: int, up: bool) -> bool:
         """Whether that is a change."""
@@ -74,9 +81,10 @@ class Upkeep:
         """The lowest-numbered live controller orders all topology changes, and reroutes the flows of the dead."""
         leading = self._me < min(alive, default=math.inf)
         chores: list[Request] = [End(flow, "superseded") for flow in self._superseded if self._state.flow(flow)]
-        while self.deadline <= now:
-            if self._state.flow(expired := heapq.heappop(self._expiries)[1]):
-                chores.append(End(expired, "expired"))
+        for expiries, ahead_s in ((self._preload_expiries, self._clock.ahead_s), (self._expiries, 0.0)):
+            while expiries and expiries[0][0] + ahead_s <= now:
+                if self._state.flow(expired := heapq.heappop(expiries)[1]):
+                    chores.append(End(expired, "expired"))
         if leading and self._links_in_doubt:
             stale = ((link, up) for link, up in self._observed.items() if up == (link in self._state.down))
             chores += [self._state.change_of(link, up, now) for link, up in stale]

@@ -94,17 +94,20 @@ def _growing_queue(plan: Plan, sync_wait_ms: Values) -> Iterator[str]:
 
 
 def _missed_target(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
-    """A policy needs some windows to find its level, so only the later half of a long enough run is held to it."""
+    """A policy needs some windows to find its level, so only the later half of the run is held to it."""
     if not (adaptation := plan.cluster.consistency.adaptation):
         return
     overbooked = samples["overbooked"][plan.requests.warmup :] > 0
     costs = known(np.where(overbooked, adaptation.overbooking_cost_pct, samples["suboptimality"]))
     late = costs[len(costs) // 2 :]
-    if len(late) >= 2 * adaptation.window and late.mean() > _TARGET_MISSED * adaptation.target_pct:
+    if len(late) >= _FEWEST_IN_A_BLOCK and late.mean() > _TARGET_MISSED * adaptation.target_pct:
+        hint = "events.csv shows whether it had reached level 1"
+        if len(late) < 2 * adaptation.window:
+            hint = f"the run is too short for it to settle, which takes several windows of {adaptation.window} requests"
         yield (
             f"adaptation did not hold its target: in the later half of the run a decision cost {late.mean():.3g}%, "
             f"against {adaptation.target_pct:g}%, with {100 * overbooked[len(overbooked) // 2 :].mean():.2g}% of the "
-            "requests overbooked; events.csv shows whether it had reached level 1"
+            f"requests overbooked; {hint}"
         )
 
 

@@ -82,6 +82,14 @@ class History:
     warnings: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)  # about the engine, for summary.json
 
+    def book_quorum_waits(self) -> None:
+        """A request that met a lost quorum has waited for consensus ever since, whichever try was answered."""
+        observed = self.observed
+        for event in self.events:
+            if event.kind == "awaits_quorum" and (request := int(event.details["request"])) < len(observed.heard):
+                since = max(observed.sent[request], event.at - float(event.details["waited_s"]))
+                observed.heard[request] = np.minimum(observed.heard[request], since)
+
     def serialised(self, by_log: bool) -> list[Applied]:
         """Each update once, in the one order that scoring uses: the log's, or else the clock's."""
         if not by_log:

@@ -1,26 +1,37 @@
 """How long the cluster took to get over each fault."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.routing.operations import SetLink
 from testbed.analysis.history import History
+from testbed.analysis.samples import known
 from testbed.analysis.scoring import Replay
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
 
-# The faults that each recovery time is about.
-RECOVERS_FROM = {"failover": ("crash", "pause"), "reprovision": ("link_down", "restart_switch")}
+
+def recovers_by(fault: dict[str, Any]) -> str | None:
+    """Which recovery time a fault in the summary has. A partition has one only if it cost somebody the quorum."""
+    if fault["kind"] in OF_THE_NETWORK:
+        return "reprovision"
+    return "failover" if fault["kind"] in ("crash", "pause") or fault.get("affected") is not None else None
 
 
 def longest_recoveries_ms(faults: list[dict[str, Any]]) -> dict[str, float | None]:
-    """None unless every such fault has the figure. A flow that was dropped has never been re-provisioned."""
-    found = {name: [f[f"{name}_s"] for f in faults if f["kind"] in kinds] for name, kinds in RECOVERS_FROM.items()}
-    found["reprovision"] += [None for fault in faults if fault["dropped"]]
-    return {name: None if not times or None in times else max(times) * 1e3 for name, times in found.items()}
+    """None if a fault affected something that did not recover. A dropped flow has never been re-provisioned."""
+    longest = {}
+    for name in ("failover", "reprovision"):
+        own = [fault for fault in faults if recovers_by(fault) == name]
+        times = [fault[f"{name}_s"] for fault in own if fault["affected"] or fault[f"{name}_s"] is not None]
+        never = not times or None in times or any(fault["dropped"] for fault in own)
+        longest[name] = None if never else max(times) * 1e3
+    return longest
 
 
 def recovery_warnings(plan: Plan, history: History) -> Iterator[str]:
@@ -35,7 +46,7 @@ def recovery_warnings(plan: Plan, history: History) -> Iterator[str]:
             f"{timeout_s * 1e3:g} ms, so strong may be without a leader; set recovery.election_timeout to ten round "
             f"trips, {10 * trip_s:g}s"
         )
-    elif (elections := history.counts["elections"]) and not silencing - {"lose"}:
+    elif (elections := history.counts["elections"]) and not any(map(_reaches_etcd, plan.faults)):
         yield (
             f"etcd held {elections} election(s) that no fault explains, so the machine stalled it and the tail "
             "of the latency is the machine's; raise recovery.election_timeout"
@@ -45,6 +56,22 @@ def recovery_warnings(plan: Plan, history: History) -> Iterator[str]:
             "the machine stalled a controller for so long that the cluster went through a failover, which no fault "
             "explains; raise recovery.dead_after, or lower the load"
         )
+    yield from _ended_by_the_run(plan, history)
+
+
+def _reaches_etcd(fault: Fault) -> bool:
+    return fault.kind not in OF_THE_NETWORK and (fault.kind != "lose" or fault.amount == 1)
+
+
+def _ended_by_the_run(plan: Plan, history: History) -> Iterator[str]:
+    observed = history.observed
+    for fault in (fault for fault in plan.faults if not fault.has_end):
+        if waited := int(((observed.arrived > fault.until_s) & (observed.tries > 1)).sum()):
+            yield (
+                f"{waited:,} request(s) were served only once the {fault.kind} of {fault.what} was healed, a second "
+                "after the last request; so their setup times and any failover time depend on the run's length: "
+                "give the fault a length with `for`"
+            )
 
 
 def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[str, Any]]:
@@ -61,14 +88,16 @@ def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[
         end = math.inf if healed is None else healed
         observed = history.observed
         during = (observed.sent >= began) & (observed.sent <= end)
-        of_a_controller = fault.kind in RECOVERS_FROM["failover"]
+        out = _out_of_service(plan, fault)
+        theirs = during & np.isin(_home_controllers(plan), out)
         figures.append({
             "kind": fault.kind,
             "what": fault.what,
             "at_s": began,
             "healed_s": healed,
-            "takeover_s": _takeover(history, began, end) if of_a_controller else None,
-            "failover_s": _failover(plan, history, fault, began, end) if of_a_controller else None,
+            "affected": int(theirs.sum()) if out else replay.cut.get(fault),
+            "takeover_s": _takeover(history, began, end) if out else None,
+            "failover_s": _first(known(observed.arrived[theirs] - began).tolist()),
             "reprovision_s": _reprovision(history, replay, fault, began, end),
             "converge_s": None if healed is None or not history.complete else _converge(history, replay, healed),
             "retried": int((observed.tries[during] > 1).sum()),
@@ -93,12 +122,20 @@ def _takeover(history: History, began: float, end: float) -> float | None:
     return max(first.values()) - began if first else None
 
 
-def _failover(plan: Plan, history: History, fault: Fault, began: float, end: float) -> float | None:
-    """Until a request that the failed controller should have handled is delivered again."""
-    observed, size = history.observed, plan.cluster.consistency.size
+def _out_of_service(plan: Plan, fault: Fault) -> list[int]:
+    """The controllers that it stops, or under `strong` cuts off from a majority."""
+    settings = plan.cluster.consistency
+    if fault.kind in ("crash", "pause"):
+        return [fault.target or 0]
+    if settings.model != "strong" or fault.kind == "slow" or fault.amount < 1:
+        return []
+    return [c for c, cut_off in Counter(a for a, _ in fault.pairs).items() if 2 * cut_off >= settings.size]
+
+
+def _home_controllers(plan: Plan) -> NDArray[np.int64]:
+    """Who would handle each request, were all well."""
     dealt = np.arange(len(plan.requests)) if plan.scenario.traffic.via == "northbound" else plan.requests.src
-    arrivals = observed.arrived[(dealt % size == fault.target) & (observed.sent >= began) & (observed.sent <= end)]
-    return None if np.isnan(arrivals).all() else float(np.nanmin(arrivals)) - began
+    return dealt % plan.cluster.consistency.size
 
 
 def _reprovision(history: History, replay: Replay, fault: Fault, began: float, end: float) -> float | None:

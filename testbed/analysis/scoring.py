@@ -1,15 +1,17 @@
 """Replays a history on the true state, and sets each decision beside the best one."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from controllers.routing.graph import Path
+from controllers.routing.graph import Path, edges_of
 from controllers.routing.operations import Admit, End, Flow, Move, Reject, SetLink, attempt_of, flow_id, request_of
 from controllers.routing.records import Applied
 from controllers.routing.state import NetworkState
 from testbed.analysis.history import History
+from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
 
 NONE = -1
@@ -54,10 +56,16 @@ class Replay:
         self.endings: Counter[str] = Counter()  # by their reason, of all flows: those with no row too
         self.dropped_at: list[float] = []  # each time that a live flow could be given no new path
         self.idle_evictions = 0  # of flows that had ended already
+        self.cut: dict[Fault, int] = {}  # the live flows over each link or switch when it failed
         self._shown = self._shown_tries(history)
         self._order = 0
+        failures = [fault for fault in reversed(plan.faults) if fault.kind in OF_THE_NETWORK]
         for applied in self.updates:
+            while failures and failures[-1].at_s <= applied.at:
+                self._count_cut(failures.pop())
             self._step(applied)
+        for fault in failures:
+            self._count_cut(fault)
         refused = set((history.observed.refused & (history.observed.copies == 0)).nonzero()[0].tolist())
         self.outlived_refusal = [flow.id for flow in self.final.flows if request_of(flow.id) in refused]
         for event in history.events:  # refusals that are no decision
@@ -75,6 +83,14 @@ class Replay:
                     if shown.get(request) != flow_id(request, max(answered[request], 0)) or answered[request] < 0:
                         shown[request] = flow
         return set(shown.values())
+
+    def _count_cut(self, fault: Fault) -> None:
+        def parts_of(path: Path) -> Sequence[int]:
+            if fault.kind == "link_down":
+                return [edge // 2 for edge in edges_of(path)]
+            return self.final.graph.switches_on(path)
+
+        self.cut[fault] = sum(fault.target in parts_of(flow.path) for flow in self.final.flows)
 
     def _step(self, applied: Applied) -> None:
         op, scores = applied.update.op, self.scores

@@ -43,7 +43,7 @@ class Side:
             # Modelled times come in steps, so a few trials can share a percentile that the next would not.
             within = (in_blocks(figure, run) for run in self.runs)
             least = sum(found.variance for found in within if found and found.parts) / len(self.runs) ** 2
-        return across(self.values(figure), least)
+        return across(figure.in_runs(self.values(figure)), least)
 
     def interval(self, figure: Figure) -> Interval | None:
         """That something did not happen in a few trials does not show that it never will."""

@@ -60,7 +60,7 @@ class StoredSweep:
         return bool((self.runs[figure.key] > part).any())
 
     def estimate(self, cell: Labels, figure: Figure) -> Estimate | None:
-        return across(run[figure.key] for run in self.runs_of(cell))
+        return across(figure.in_runs([run[figure.key] for run in self.runs_of(cell)]))
 
     def interval(self, cell: Labels, figure: Figure) -> Interval | None:
         return estimate.interval if (estimate := self.estimate(cell, figure)) else None

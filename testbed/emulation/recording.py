@@ -77,3 +77,4 @@ class Recording:
             history.facts["emulation"] |= {"goes": len(self.goes_s), "longest_go_s": max(self.goes_s)}
             observed.sent_by_machine = observed.sent.copy()
             observed.shift(-self._held_at_sending_s)
+        history.book_quorum_waits()

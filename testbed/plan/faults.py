@@ -1,7 +1,7 @@
 """A scenario's faults, with their names resolved and their ends fixed."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 
 from controllers.conditions import Conditions
@@ -22,6 +22,7 @@ class Fault:
     target: int | None = None  # the controller, link or switch
     pairs: frozenset[tuple[int, int]] = frozenset()  # the control links that it impairs
     amount: float = 1.0  # the share lost, or the seconds added
+    has_end: bool = True  # or else it lasts until the traffic is over
 
 
 def resolve_faults(
@@ -32,7 +33,10 @@ def resolve_faults(
     for index, section in enumerate(sections):
         if section.at > max(end_s, expected_end_s + 1e-9):
             names.refuse(("faults", index, "at"), f"the traffic ends at {end_s:g}s, before this fault")
-    faults = [_resolve(("faults", index), section, names, size, end_s) for index, section in enumerate(sections)]
+    faults = [
+        replace(_resolve(("faults", index), s, names, size, end_s), has_end=bool(s.lasts or s.restart_switch))
+        for index, s in enumerate(sections)
+    ]
     for (_, first), (index, second) in combinations(enumerate(faults) if len(names.problems) == known else (), 2):
         same = first.target is not None and first.target == second.target
         alike = first.kind == second.kind or {first.kind, second.kind} == {"crash", "pause"}

@@ -1,38 +1,61 @@
 """The sentence that says what a run's faults cost."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from testbed.analysis.measures import value_of
+from testbed.analysis.measures import suboptimality_pct, value_of
+from testbed.analysis.statistics import by_blocks, difference
 from testbed.analysis.stored import Run
 from testbed.figures import ALL_OVERBOOKED, DROPPED, OUTLIVED, OVERBOOKED
+from testbed.plan.faults import OF_THE_NETWORK
 from testbed.report.wording import counted, is_modelled, number
+
+_WORSE_PATHS = 1.5  # times the suboptimality at other times
 
 
 def fault_cost(run: Run) -> str:
-    """Requests count if they were sent during a fault, though some may have fared no better without it."""
-    faults, rows = run.summary["faults"], run.requests
-    during = np.zeros(len(rows), bool)
-    for fault in faults:
-        during |= rows["sent_s"].between(fault["at_s"], fault["healed_s"] or math.inf).to_numpy()
-    sent = rows[during]
-    requests = {
-        "rejection": (sent["outcome"] == "rejected").sum(),
-        "lost request": (sent["outcome"] == "lost").sum(),
-        "overbooking": sent["overbooked"].sum(),
-        "rollback": (sent["ended_by"] == "conflict").sum(),
-        "retried request": (sent["tries"] > 1).sum(),
-    }
+    faults = run.summary["faults"]
     flows = {
+        "cut by a failed link or switch": sum(f.get("affected") or 0 for f in faults if f["kind"] in OF_THE_NETWORK),
         "dropped for want of a route": value_of(DROPPED, run),
         "rerouted onto a full link": value_of(ALL_OVERBOOKED, run) - value_of(OVERBOOKED, run),
         "kept reserved after a refusal": value_of(OUTLIVED, run),
     }
     costs = [f"{counted(int(count), 'flow')} {harm}" for harm, count in flows.items() if count > 0]
-    if tally := [counted(int(count), harm) for harm, count in requests.items() if count]:
-        costs.append(f"{', '.join(tally)} among the {counted(len(sent), 'request')} sent meanwhile")
+    during = np.zeros(len(run.requests), bool)
+    for fault in faults:
+        during |= run.requests["sent_s"].between(fault["at_s"], fault["healed_s"] or math.inf).to_numpy()
+    if tally := [*_more_harm(run, during), *_worse_paths(run, during)]:
+        costs.append(f"{', '.join(tally)} among the {counted(int(during.sum()), 'request')} sent meanwhile")
     if failover_s := max((fault.get("failover_s") or 0 for fault in faults), default=0):
         costs.append(f"a failover of up to {number(failover_s * 1e3)} ms{' (modelled)' * is_modelled(run.summary)}")
     subject = "The fault" if len(faults) == 1 else f"The {len(faults)} faults"
-    return f"{subject} cost {'; '.join(costs) or 'no flow, request or retry'}."
+    return f"{subject} cost {'; '.join(costs) or 'no flow, and no more harm to requests than at other times'}."
+
+
+def _more_harm(run: Run, during: NDArray[np.bool_]) -> Iterator[str]:
+    """Harm that comes as often at other times is not put down to the faults."""
+    rows = run.requests
+    harms = {
+        "rejection": rows["outcome"] == "rejected",
+        "lost request": rows["outcome"] == "lost",
+        "overbooking": rows["overbooked"] > 0,
+        "rollback": rows["ended_by"] == "conflict",
+        "retried request": rows["tries"] > 1,
+    }
+    for harm, suffered in harms.items():
+        scale = during.sum() / max(1, (~during).sum())
+        count, usual = int(suffered[during].sum()), suffered[~during].sum() * scale
+        if count > usual + 2 * math.sqrt(usual * (1 + scale)):
+            yield counted(count, harm) + f" ({usual:,.0f} at the rate of other times)" * bool(round(usual))
+
+
+def _worse_paths(run: Run, during: NDArray[np.bool_]) -> Iterator[str]:
+    meanwhile, otherwise = (by_blocks(suboptimality_pct(run)[rows]) for rows in (during, ~during))
+    if meanwhile and otherwise and meanwhile.value > _WORSE_PATHS * otherwise.value:
+        change = difference(otherwise, meanwhile, False).interval
+        if change.margin is not None and change.value > change.margin:
+            yield f"a suboptimality of {number(meanwhile.value)}% ({number(otherwise.value)}% at other times)"

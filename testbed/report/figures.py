@@ -32,7 +32,7 @@ def faults_table(summary: Summary) -> Table:
     """A row for each fault, and a column for each recovery time that any of them has."""
     faults, unit = summary["faults"], unit_of_time(is_modelled(summary))
     keys = [key for key in _RECOVERY if any(fault.get(key) is not None for fault in faults)]
-    counts = ["retried", "lost", *(key for key in _HARMS if any(fault.get(key) for fault in faults))]
+    counts = ["retried", "lost", *(key for key in ("affected", *_HARMS) if any(fault.get(key) for fault in faults))]
     rows: list[list[str | Cell]] = [
         [
             f"{fault['kind']} {fault['what']}",

@@ -61,6 +61,7 @@ class Simulation:
         self._await_answers()
         history.counts["heartbeats"] = heartbeats.sent
         self._settle()
+        history.book_quorum_waits()
         history.digests = [node.controller.state.digest() for node in self.nodes]
         history.shares = [node.controller.replica.shares() for node in self.nodes]
         return history

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from testbed.analysis.statistics import across
 from testbed.analysis.sweeps import WARNINGS
+from testbed.figures import Figure
 from testbed.sweep.cells import Sweep
 from testbed.sweep.job import Result
 from testbed.sweep.schema import COUNT_COLUMN, RUN_COLUMNS
@@ -51,8 +53,13 @@ def _cell_rows(sweep: Sweep, results: Mapping[str, Result], figures: list[str]) 
     yield [*sweep.axes, COUNT_COLUMN, *(column for name in figures for column in (name, f"{name}.ci95"))]
     for labels, runs in groupby(sweep.runs, lambda run: run.labels):
         good = [result.figures for run in runs if (result := results.get(run.id)) and not result.error]
-        samples = ([value for found in good if (value := found.get(name)) is not None] for name in figures)
+        samples = (_sample(name, [found.get(name) for found in good]) for name in figures)
         yield [*labels.values(), len(good), *(part for sample in samples for part in mean_and_ci95(sample))]
+
+
+def _sample(name: str, values: list[float | None]) -> list[float]:
+    taken = Figure(name, name).in_runs([math.nan if value is None else value for value in values])
+    return [value for value in taken if not math.isnan(value)]
 
 
 def _csv(rows: Iterable[Row]) -> str:

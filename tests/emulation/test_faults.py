@@ -42,3 +42,10 @@ def test_a_path_through_more_patch_ports_than_a_daemon_allows_is_delivered(tmp_p
     traffic = "traffic={requests: 10, rate: 20/s, hotspot: {from: [s1], to: [s80], share: 100%}}"
     settings = "topology={line: 80}", "consistency.model=serial", "emulation.switches_per_daemon=80"
     assert emulated(tmp_path, *settings, traffic)["requests"]["admitted"] == 10
+
+
+def test_etcd_can_keep_its_log_on_the_disk_and_leaves_none_of_it(tmp_path):
+    summary = emulated(tmp_path, "consistency.model=strong", "emulation.etcd_storage=disk", "traffic.requests=20")
+    assert summary["requests"]["admitted"] == 20
+    assert b"/etcd-data/0" in next((tmp_path / "logs").glob("etcd*1*")).read_bytes()
+    assert not list(tmp_path.rglob("*.wal"))

@@ -80,7 +80,8 @@ def test_sigkill_at_any_stage_leaves_nothing(tmp_path, stage):
 @pytest.mark.emulation
 def test_two_runs_at_once_one_of_them_overloaded_account_for_every_request(tmp_path):
     calm = start_run(tmp_path / "calm", "traffic.requests=150", until="building")
-    flood = emulated(tmp_path / "flood", "topology.grid=1x2", "traffic.requests=4000", "traffic.rate=1e6/s")
+    burst = "traffic.requests=4000", "traffic.rate=1e6/s", "recovery.retry=off"
+    flood = emulated(tmp_path / "flood", "topology.grid=1x2", *burst)
     calm.communicate()
     assert (calm.returncode, summary_of(tmp_path / "calm")["requests"]["admitted"]) == (0, 150)
     counts = flood["requests"]

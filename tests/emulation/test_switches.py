@@ -66,10 +66,10 @@ def test_every_switch_reports_the_equal_role_to_every_controller(run):
 
 
 def test_each_controller_has_a_third_of_the_masks(run):
-    """Each connection's mask is first set off, and its home controller's is then turned on."""
+    """Each connection's mask first has only the peers' roll calls. The home controller then adds table misses."""
     replies = [(to, body) for to, kind, body in run[-1] if kind == "OFPT_GET_ASYNC_REPLY"]
     masks = Counter((to, re.search(r"PACKET_IN: (\S+)", body)[1]) for to, body in replies)
-    assert masks == {(c, mask): n for c in ("c1", "c2", "c3") for mask, n in (("no_match", 3), ("(off)", 9))}
+    assert masks == {(c, mask): n for c in ("c1", "c2", "c3") for mask, n in (("no_match", 3), ("action", 9))}
 
 
 def test_one_packet_in_a_request_and_none_for_later_packets(run):

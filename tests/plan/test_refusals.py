@@ -14,7 +14,6 @@ from tests.running import ROOT, plan_of
         ("consistency.sync=all; consistency.timer=off", "wait for ever"),
         ("consistency.sync=sliding; consistency.share=demand", "sliding has none"),
         ("controllers.packet_in=broadcast; traffic.via=northbound", "cause no PACKET_IN"),
-        ("controllers.packet_in=broadcast; faults=[{at: 1s, lose: 5%}]", "only if it arrives in time"),
         ("controllers.delay=[[0, 1ms], [1ms, 0]]", "2 rows, but count is 3"),
         ("faults=[{at: 1s, crash: c4}]", r"faults\[0\].crash: there is no controller 'c4'"),
         ("faults=[{at: 1s, link_down: [s1, s9]}]", "no link between s1 and s9"),

@@ -1,9 +1,13 @@
 """Every harm is a figure that `expect`, `compare` and sweeps see."""
 
+import math
+import re
+
 import pytest
 
 from testbed.analysis.comparison import OMITTED, changes
 from testbed.analysis.sides import read_sides
+from testbed.figures import REPROVISION, SETUP_P50
 from tests.report.samples import command
 from tests.running import rows_of, summary_of
 
@@ -25,7 +29,23 @@ def test_dropped_flows_open_the_report_and_were_never_reprovisioned(tmp_path):
     assert dropped > len(ends)  # preloaded flows have no row
     assert f"expected dropped of at most 0, but found {dropped}" in output
     assert f"but found never, for {dropped} dropped" in output
-    assert f"The fault cost {dropped} flows dropped for want of a route" in (tmp_path / "cut/report.html").read_text()
+    opening = rf"The fault cost \d+ flows cut by a failed link or switch; {dropped} flows dropped for want of a route"
+    assert re.search(opening, (tmp_path / "cut/report.html").read_text())
+
+
+def test_a_fault_is_blamed_only_for_harm_beyond_the_usual(tmp_path):
+    usual = "topology: {grid: 4x4, capacity: 100Mbps}\ntraffic: {requests: 500, preload: auto}\n"
+    usual += "consistency: {conflicts: {strategy: last_writer_wins}}\n"
+    run(tmp_path, "idle", usual + "faults: [{at: 2s, lose: 0%, for: 5s}]")
+    assert summary_of(tmp_path / "idle")["requests"]["rolled_back"] > 100
+    assert "The fault cost no flow, and no more harm" in (tmp_path / "idle/report.html").read_text()
+    run(tmp_path, "split", FULL.replace("200", "1000") + "faults: [{at: 5s, partition: [[c1], [c2], [c3]], for: 8s}]")
+    assert re.search(r"The fault cost [^<]*a suboptimality of", (tmp_path / "split/report.html").read_text())
+
+
+def test_no_mean_recovery_time_leaves_out_the_run_that_never_recovered():
+    assert REPROVISION.in_runs([30.0, math.nan]) == ()
+    assert len(SETUP_P50.in_runs([30.0, math.nan])) == 2
 
 
 def test_overbooking_by_reroutes_is_seen_by_expect_compare_and_sweeps(tmp_path):

@@ -110,7 +110,9 @@ def test_adaptation_holds_its_target_at_any_rate(rate):
     cluster = "controllers={count: 5, delay: 0ms}", "consistency={level: 11, adapt: {policy: pid, target: 0.5%}}"
     traffic = f"traffic={{requests: 5000, warmup: 2500, rate: {rate}, bandwidth: [1Mbps, 30Mbps]}}"
     summary, _, _ = simulated("topology.grid=5x5", *cluster, traffic)
-    assert 0.1 < summary["suboptimality_pct"]["mean"] < 0.55
+    tightest, _, _ = simulated("topology.grid=5x5", cluster[0], "consistency.level=1", traffic)
+    assert summary["suboptimality_pct"]["mean"] < 0.55
+    assert summary["sync"]["rounds"] < 0.75 * tightest["sync"]["rounds"]
 
 
 def test_adaptation_takes_overbooking_for_a_cost_and_says_when_it_cannot_hold_the_target():
@@ -125,3 +127,39 @@ def test_adaptation_takes_overbooking_for_a_cost_and_says_when_it_cannot_hold_th
     (ignored, quiet), (counted, warned) = overbooked("0%"), overbooked("100%")
     assert counted < ignored / 2
     assert (quiet, warned) == (False, True)
+
+
+def test_a_wait_for_the_quorum_is_a_sync_wait_and_a_failover_that_never_came():
+    faults = "faults=[{at: 0.5s, crash: c2, for: 1s}, {at: 2s, partition: [[c1], [c2], [c3]], for: 3s}]"
+    summary, history, _ = simulated(SHORT, STRONG, faults, "expect.failover=1s")
+    observed = history.observed
+    waited = observed.arrived - observed.sent > 2
+    assert waited.sum() > 10
+    assert (observed.search_began - observed.heard)[waited].min() > 2
+    assert summary["faults"][1]["failover_s"] > 3
+    assert not summary["expectations"][0]["held"]
+
+
+def test_a_crash_that_no_request_met_does_not_hide_the_failover_of_another():
+    faults = "faults=[{at: 0.505s, crash: c1, for: 1ms}, {at: 2s, crash: c2, for: 2s}]"
+    summary, _, _ = simulated(SHORT, "traffic.arrivals=even", faults)
+    assert [fault["affected"] > 0 for fault in summary["faults"]] == [False, True]
+    assert summary["recovery_ms"]["failover"] == summary["faults"][1]["failover_s"] * 1e3
+
+
+def test_flows_that_nobody_could_reroute_are_counted():
+    faults = "faults=[{at: 1s, crash: c1, for: 3s}, {at: 2s, link_down: [s1, s2], for: 1s}]"
+    summary, _, replay = simulated(SHORT, "topology={line: 2}", "consistency.model=serial", faults)
+    assert summary["faults"][1]["affected"] == sum(applied.at < 1 for applied in replay.updates) > 30
+    assert summary["recovery_ms"]["reprovision"] is None
+
+
+def test_requests_that_waited_for_the_end_of_the_run_get_a_warning():
+    summary, _, _ = simulated(SHORT, "consistency.model=serial", "faults=[{at: 5s, crash: c1}]")
+    assert any("depend on the run's length" in warning for warning in summary["warnings"])
+
+
+def test_skew_does_not_shorten_the_lives_of_preloaded_flows():
+    settings = SHORT, "traffic.lifetime=5s", "traffic.preload=auto"
+    true, skewed = (simulated(*settings, f"controllers.skew={{c2: {skew}}}")[2] for skew in ("0s", "4s"))
+    assert np.abs(true.scores.live_flows - skewed.scores.live_flows).max() < 5
