@@ -16,7 +16,7 @@ class Membership:
 
     def hear(self, now: float, peer: int) -> bool:
         """Whether this brings the peer back."""
-        self._heard[peer] = now
+        self._heard[peer] = max(now, self._heard[peer])
         returned = peer not in self.alive
         self.alive.add(peer)
         return returned

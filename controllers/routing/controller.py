@@ -108,10 +108,14 @@ class Controller:
         """Ask just before answering a PACKET_IN. False if a peer may be serving its host's next try."""
         return now <= self._membership.stalled_after and self.tries.answer(now, flow)
 
-    def receive(self, now: float, sender: int, message: Message[Operation] | Heartbeat) -> None:
-        self.clock.witness(now, message.at)
+    def receive(
+        self, now: float, sender: int, message: Message[Operation] | Heartbeat, arrived: float | None = None
+    ) -> None:
+        """A heartbeat may be handed over later than it `arrived`, but before our own next beat."""
+        arrived = now if arrived is None else arrived
+        self.clock.witness(arrived, message.at)
         at = self._wake(now)
-        if self._membership.hear(now, sender):
+        if self._membership.hear(arrived, sender):
             self._peers_changed(at, "peer_up", [sender])
         if isinstance(message, Heartbeat):
             self.replica.hear_levels(at, message.ballots)

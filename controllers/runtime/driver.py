@@ -39,7 +39,7 @@ class Driver:
         self._counts: Counter[str] = Counter()
         self._journal = Journal(layout.records_file(folder, me))
         self.southbound = Southbound(self.controller, lane, self.call, self._journal.write, self._counts)
-        self._peers = PeerLinks(me, config.conditions, config.consistency.seed, self._receive)
+        self._peers = PeerLinks(me, config.conditions, config.consistency.seed, folder, self._receive)
         self._log: EtcdLog | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._started = self._prepared = False
@@ -121,9 +121,11 @@ class Driver:
         self._prepared = True
 
     def _beat(self) -> None:
-        if self.controller.replica.peers:
+        if (replica := self.controller.replica).peers:
             self._loop.call_later(self._config.consistency.detection.heartbeat_s, self._beat)
+            self._peers.heartbeats.collect()
             self.call(self.controller.beat)
+            self._peers.heartbeats.set_prompt(replica.alive != replica.peers)
 
     async def _preload(self) -> None:
         installer = self.southbound.installer
@@ -143,7 +145,7 @@ class Driver:
             connected=connected,
             ready=connected and working and southbound.installer.idle,
             agreed=working and self.controller.agreed,
-            idle=southbound.installer.idle and southbound.audit.idle,
+            idle=southbound.installer.idle and southbound.audit.idle and not southbound.down_ends,
             vector=tuple(replica.log.vector),
             counts=dict(self._counts),
             preloaded=self._flows_preloaded,
@@ -151,9 +153,9 @@ class Driver:
             shares=replica.shares() if in_full else (),
         )
 
-    def _receive(self, sender: int, message: Message[Operation] | Heartbeat) -> None:
+    def _receive(self, sender: int, message: Message[Operation] | Heartbeat, arrived: float) -> None:
         if self._started:
-            self.call(self.controller.receive, sender, message)
+            self.call(self.controller.receive, sender, message, arrived)
 
     def _committed(self, index: int, entry: Any) -> None:
         self.call(self.controller.committed, index, entry)

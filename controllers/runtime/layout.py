@@ -15,6 +15,10 @@ def openflow_socket(folder: Path, index: int) -> Path:
     return folder / f"{controller_name(index)}.openflow"
 
 
+def heartbeat_pipe(folder: Path, index: int) -> Path:
+    return folder / f"{controller_name(index)}.beats"
+
+
 def peer_socket(folder: Path, index: int) -> Path:
     return folder / f"{controller_name(index)}.peers"
 

@@ -12,6 +12,7 @@ from controllers.routing.operations import Operation
 from controllers.runtime import clock
 from controllers.runtime.delay import DelayLine
 from controllers.runtime.framing import FramedStream, frame
+from controllers.runtime.heartbeats import HeartbeatPipes
 from controllers.runtime.layout import peer_socket
 
 _RECONNECT_S = 0.02
@@ -30,9 +31,15 @@ class PeerLinks:
     """The receiver holds each message until it is due, so the socket's own transit time is not added on top."""
 
     def __init__(
-        self, me: int, conditions: Conditions, seed: int, deliver: Callable[[int, Message[Operation] | Heartbeat], None]
+        self,
+        me: int,
+        conditions: Conditions,
+        seed: int,
+        folder: Path,
+        deliver: Callable[[int, Message[Operation] | Heartbeat, float], None],
     ) -> None:
         self.conditions = conditions
+        self.heartbeats = HeartbeatPipes(me, len(conditions.delay_s), folder, deliver)
         self._me = me
         self._deliver = deliver
         self._random = Random(f"links {seed} {me}")
@@ -52,7 +59,8 @@ class PeerLinks:
     def send(self, peer: int, message: Message[Operation] | Heartbeat) -> None:
         if peer in self._outgoing and not self.conditions.loses(self._me, peer, self._random):
             due = self._loop.time() + self.conditions.delay(self._me, peer, self._random)
-            self._outgoing[peer].send((self._me, due, message))
+            if not (isinstance(message, Heartbeat) and self.heartbeats.send(peer, due, message)):
+                self._outgoing[peer].send((self._me, due, message))
 
     def _stream(self) -> FramedStream:
         return FramedStream(tuple[int, float, Message[Operation] | Heartbeat], self._hold)
@@ -70,4 +78,4 @@ class PeerLinks:
 
     def _hold(self, envelope: tuple[int, float, Message[Operation] | Heartbeat]) -> None:
         sender, due, message = envelope
-        self._incoming[sender].put(due, lambda: self._deliver(sender, message))
+        self._incoming[sender].put(due, lambda: self._deliver(sender, message, self._loop.time()))

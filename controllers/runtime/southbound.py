@@ -37,7 +37,7 @@ class Southbound:
     ) -> None:
         self._controller, self._call, self._record, self._counts = controller, call, record, counts
         self._clock = asyncio.get_running_loop().time
-        self._down_ends: set[int] = set()  # edges whose port is down
+        self.down_ends: set[int] = set()  # edges whose port is down
         self.switches: dict[int, Connection] = {}
         self.app = SwitchApp(lane, controller.config.broadcast, self, self.switches)
         self.installer = Installer(
@@ -69,10 +69,10 @@ class Southbound:
     def port_changed(self, switch: int, port: int, up: bool) -> None:
         if (edge := self._controller.state.graph.edge_at(switch, port)) is None:
             return
-        (self._down_ends.discard if up else self._down_ends.add)(edge)
+        (self.down_ends.discard if up else self.down_ends.add)(edge)
         if not up and self._controller.serving:
             self.audit.begin()
-        self._call(self._controller.observe_link, edge // 2, self._down_ends.isdisjoint((edge, edge ^ 1)))
+        self._call(self._controller.observe_link, edge // 2, self.down_ends.isdisjoint((edge, edge ^ 1)))
 
     def packet_in(self, switch: int, frame: bytes, holder: int) -> None:
         controller, payload = self._controller, packets.read_payload(frame)

@@ -42,7 +42,7 @@ class Status(Struct, frozen=True, kw_only=True):
     connected: bool  # to every switch and peer
     ready: bool
     agreed: bool  # it has shared all that it knows, and sees every peer
-    idle: bool  # and has nothing more to do on the switches
+    idle: bool  # and has nothing more to do on the switches, and no port of theirs to wait for
     vector: tuple[int, ...]
     counts: dict[str, int]
     preloaded: int = 0  # flows installed so far
