@@ -11,5 +11,5 @@ axes:
     level 5: {consistency.level: 5}
     level 11: {consistency.level: 11}
     eventual: {consistency.model: eventual}
-  controllers.delay: [5ms, 15ms, 25ms]
+  controllers.delay: [5ms, 25ms]
 repeats: 5
