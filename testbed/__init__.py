@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["InputError", "LinkLoad", "Reading", "Run", "Scenario", "TestbedError", "load", "read", "run"]
+__all__ = ["InputError", "InputNote", "LinkLoad", "Reading", "Run", "Scenario", "TestbedError", "load", "read", "run"]
 
 if TYPE_CHECKING:
-    from testbed.api import InputError, LinkLoad, Reading, Run, Scenario, TestbedError, load, read, run
+    from testbed.api import InputError, InputNote, LinkLoad, Reading, Run, Scenario, TestbedError, load, read, run
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,6 +1,7 @@
 """The public Python API. docs/python.md names all of it; everything else in the package may change."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -8,14 +9,14 @@ from pathlib import Path
 from controllers.consistency.adaptation import Reading
 from controllers.routing.costs import LinkLoad
 from testbed.analysis.stored import Run, read_run
-from testbed.errors import InputError, TestbedError
+from testbed.errors import InputError, InputNote, TestbedError
 from testbed.experiment import run_experiment
 from testbed.plan.plan import load_plan, make_plan
 from testbed.scenario.bundled import find_scenario
 from testbed.scenario.schema import Scenario
 from testbed.schedule.turns import Engine
 
-__all__ = ["InputError", "LinkLoad", "Reading", "Run", "Scenario", "TestbedError", "load", "read", "run"]
+__all__ = ["InputError", "InputNote", "LinkLoad", "Reading", "Run", "Scenario", "TestbedError", "load", "read", "run"]
 
 
 def load(scenario: str | PathLike[str], overrides: Mapping[str, object] | None = None) -> Scenario:
@@ -23,7 +24,10 @@ def load(scenario: str | PathLike[str], overrides: Mapping[str, object] | None =
     assignments = [
         f"{key}={json.dumps(value, default=str, ensure_ascii=False)}" for key, value in (overrides or {}).items()
     ]
-    return load_plan(find_scenario(Path(scenario)), assignments).scenario
+    plan = load_plan(find_scenario(Path(scenario)), assignments)
+    for note in plan.topology.notes:
+        warnings.warn(note, InputNote, stacklevel=2)
+    return plan.scenario.with_notes(plan.topology.notes)
 
 
 def run(

@@ -12,3 +12,7 @@ class InputError(TestbedError):
     """Bad input or a missing prerequisite. Nothing was started."""
 
     exit_code = 2
+
+
+class InputNote(UserWarning):
+    """Something was assumed or changed when a file was read."""

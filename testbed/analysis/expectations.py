@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any, TypedDict
 
 from testbed.figures import DROPPED, FIGURES, REPROVISION, Figure
+from testbed.inputs.units import SHARE
 from testbed.scenario.expect import ExpectSection
-from testbed.scenario.units import SHARE
 
 _ROUNDING = 1 + 1e-9  # a figure that equals its limit holds, whichever way the units were converted
 

@@ -54,13 +54,17 @@ def _not_a_figure(constant: str) -> None:
 
 
 def read_table(
-    path: Path, numbers: Collection[str], texts: Collection[str], filled: Collection[str] = ()
+    path: Path,
+    numbers: Collection[str],
+    texts: Collection[str],
+    filled: Collection[str] = (),
+    optional_texts: Collection[str] = (),
 ) -> pd.DataFrame:
     """Empty numbers are NaN and empty texts are "", except in the `filled` columns, which must have no gap."""
     with reading(path):
         table = pd.read_csv(
             path,
-            dtype=dict.fromkeys(texts, str),
+            dtype=dict.fromkeys((*texts, *optional_texts), str),
             keep_default_na=False,  # a label may be "NA" or "null"
             na_values=[""],
             encoding="utf-8-sig",
@@ -74,7 +78,7 @@ def read_table(
             parsed = pd.to_numeric(table[name], errors="coerce")
             refuse_rows(table[name], ~np.isfinite(parsed.astype(float)) & table[name].notna(), "is not a number")
             table[name] = parsed if name in filled else parsed.astype(float)
-    return table.fillna(dict.fromkeys(texts, ""))
+    return table.fillna(dict.fromkeys((*texts, *optional_texts), ""))
 
 
 def refuse_rows(column: "pd.Series[Any]", wrong: Any, cause: str) -> None:

@@ -27,7 +27,7 @@ def write_requests(path: Path, plan: Plan, observed: Observations, scores: Score
     """Requests that were never sent, in a run cut short, have no row."""
     sent = (~np.isnan(observed.sent)).nonzero()[0]
     with path.open("w", newline="", encoding="utf-8") as file:
-        # No field holds a user's text, so none needs quoting, and the csv module's checks are most of its time.
+        # The csv module's checks would be most of the time, so the few fields of users' text are quoted beforehand.
         for index, columns in enumerate(_chunks(plan, observed, scores, sent)):
             if index == 0:
                 file.write(",".join(columns) + "\n")
@@ -39,6 +39,7 @@ def _chunks(
 ) -> Iterator[dict[str, list[str]]]:
     graph, requests, outcome = Graph(plan.cluster.wiring), plan.requests, outcomes(observed)
     names = [switch_name(switch) for switch in range(graph.switches)]
+    labels = {name: switch.label for name, switch in zip(names, plan.topology.switches, strict=True)}
     controllers = {NONE: "", **{c: controller_name(c) for c in range(plan.cluster.consistency.size)}}
     for rows in np.array_split(sent, len(sent) // _CHUNK + 1):
         ids = rows.tolist()
@@ -46,7 +47,7 @@ def _chunks(
         def between(start: NDArray[np.float64], end: NDArray[np.float64], rows: Any = rows) -> list[str]:
             return _decimals((end[rows] - start[rows]) * 1e3, ".3f")
 
-        yield {
+        columns = {
             "id": _counts(rows),
             "order": _counts(scores.order[rows]),
             "controller": [controllers[c] for c in scores.controller[rows].tolist()],
@@ -70,7 +71,19 @@ def _chunks(
             "reason": [scores.reason[i] for i in ids],
             "ended_by": [scores.ended_by[i] for i in ids],
             "tries": _decimals(observed.tries[rows], "d"),
-        } | ({} if observed.sent_by_machine is None else {"wall_s": _decimals(observed.sent_by_machine[rows], ".6f")})
+        }
+        if observed.sent_by_machine is not None:
+            columns["wall_s"] = _decimals(observed.sent_by_machine[rows], ".6f")
+        if plan.topology.has_own_names:
+            for name, of in (("src_name", "src"), ("dst_name", "dst"), ("path_names", "path")):
+                columns[name] = [_quoted(" > ".join(map(labels.__getitem__, ids.split()))) for ids in columns[of]]
+        yield columns
+
+
+def _quoted(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    text = "'" * text.startswith(("=", "+", "-", "@")) + text
+    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
 
 
 def _paths(graph: Graph, names: list[str], paths: list[bytes]) -> list[str]:

@@ -126,7 +126,8 @@ class Run:
         always = ("id", "bandwidth_mbps", "sent_s", "overbooked", "warmup")
         numbers = (*always, "order", "ended_at_order", "cost", "optimal_cost", "setup_ms", *STAGES)
         texts = ("controller", "src", "dst", "outcome", "path", "reason", "ended_by")
-        table = read_table(path, numbers, texts, filled=(*always, "src", "dst", "outcome"))
+        names = ("src_name", "dst_name", "path_names")
+        table = read_table(path, numbers, texts, (*always, "src", "dst", "outcome"), names)
         with reading(path):
             refuse_rows(table["outcome"], ~table["outcome"].isin(_OUTCOMES), f"is none of {', '.join(_OUTCOMES)}")
             refuse_rows(table["setup_ms"], table["setup_ms"].isna() & (table["outcome"] == "admitted"), "is missing")

@@ -26,6 +26,7 @@ class _Marker(Struct):
     axes: dict[str, list[str]]
     repeats: int
     complete: bool
+    notes: list[str] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class StoredSweep:
     repeats: int
     complete: bool
     runs: pd.DataFrame  # results.csv
+    notes: tuple[str, ...] = ()
 
     @property
     def is_whole(self) -> bool:
@@ -87,7 +89,8 @@ def read_sweep(folder: Path) -> StoredSweep:
         for key in _KEYS:  # one that no run had has no column
             runs[key] = pd.to_numeric(runs[key]).astype(float) if key in runs else float("nan")
         runs[WARNINGS] = runs[WARNINGS].astype(object).fillna("") if WARNINGS in runs else ""
-    return StoredSweep(folder, marker["name"], marker["engine"], axes, marker["repeats"], marker["complete"], runs)
+    about = marker["name"], marker["engine"], axes, marker["repeats"], marker["complete"]
+    return StoredSweep(folder, *about, runs, tuple(marker.get("notes", ())))
 
 
 def _as_written(text: str) -> str:

@@ -36,6 +36,9 @@ def nightly(
     from testbed.report.terminal import print_page
 
     matrix = load_matrix(scenarios or [CHECKOUT / "scenarios" / f"{name}.yaml" for name in MATRIX], overrides or ())
+    for case in matrix:
+        for note in case.plan.topology.notes:
+            typer.echo(f"note: {case.name}: {note}", err=True)
     with running_machine(CHECKOUT) if vm else nullcontext(), showing_progress() as progress:
         nights = run_night(matrix, Settings(history, repeats, "vagrant" if vm else None, accept), progress)
     print_page(Console(), trend_page(nights), sections=1)

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from testbed.inputs.problems import Problem
 from testbed.scenario.consistency import ConsistencySection
-from testbed.scenario.problems import Problem
 from testbed.scenario.schema import Scenario
 
 _CREDITS = ("execution_credits", "resource_credits")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 
 from controllers.conditions import Conditions
+from testbed.inputs.problems import Key
 from testbed.plan.names import Names
 from testbed.scenario.faults import FaultSection
-from testbed.scenario.problems import Key
 
 OF_THE_NETWORK = ("link_down", "restart_switch")
 _SWITCH_RESTART_S = 0.1

@@ -1,6 +1,6 @@
 """Finds the switches, links and controllers that a scenario names."""
 
-from testbed.scenario.problems import Key, Missing, Problem
+from testbed.inputs.problems import Key, Missing, Problem
 from testbed.topology.lookup import SwitchLookup
 from testbed.topology.model import Topology
 

@@ -10,6 +10,9 @@ from controllers.plugins import PluginError
 from controllers.routing.config import ClusterConfig
 from controllers.routing.state import NetworkState
 from testbed.errors import InputError
+from testbed.inputs.document import Document
+from testbed.inputs.limits import MAX_CONTROLLERS
+from testbed.inputs.problems import Missing, Problem, ScenarioError
 from testbed.plan.arms import baseline_of, oracle_of
 from testbed.plan.cluster import cluster_config, cluster_size
 from testbed.plan.combinations import senseless
@@ -17,15 +20,13 @@ from testbed.plan.faults import Fault, resolve_faults
 from testbed.plan.names import Names
 from testbed.plan.preload import Preload, make_preload
 from testbed.scenario.controllers import ControllersSection
-from testbed.scenario.document import Document
-from testbed.scenario.limits import MAX_CONTROLLERS
-from testbed.scenario.loading import open_scenario, validate
-from testbed.scenario.problems import Missing, Problem, ScenarioError
+from testbed.scenario.loading import open_scenario, scenario_in
 from testbed.scenario.salvage import original, salvage
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
 from testbed.topology.sources import build_topology
 from testbed.traffic.generate import expected_end_s, generate_requests, traffic_problems
+from testbed.traffic.pairs import with_demands
 from testbed.traffic.requests import Requests
 
 
@@ -71,13 +72,13 @@ class Plan:
 def make_plan(scenario: Scenario, preloaded: bool = True) -> Plan:
     """Without `preloaded` it starts from an empty network, and is much quicker to make."""
     topology, requests = draw_inputs(scenario)
-    plan = _complete(scenario, topology, requests)
+    plan = _complete(_with_files(scenario, topology.needs), topology, requests)
     plan.baselines()  # refuses any that makes no sense
     try:
         preload = make_preload(scenario, topology, plan.cluster) if preloaded else Preload()
     except PluginError as error:
         raise InputError(str(error)) from None
-    notes = topology.notes + requests.notes + preload.notes
+    notes = tuple(dict.fromkeys(scenario.notes + topology.notes + requests.notes + preload.notes))
     return replace(plan, topology=replace(topology, notes=notes))._with(preload)
 
 
@@ -86,7 +87,7 @@ def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
     document = open_scenario(path, overrides)
     with document.locating():
         try:
-            scenario = validate(Scenario, document)
+            scenario = scenario_in(document)
         except ScenarioError as error:
             raise ScenarioError(*error.problems, *_missing_names(document, error.problems)) from None
         return make_plan(scenario)
@@ -95,9 +96,18 @@ def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
 def draw_inputs(scenario: Scenario) -> tuple[Topology, Requests]:
     topology = build_topology(scenario.topology, scenario.seed, with_spans=bool(scenario.controllers.at))
     try:
+        topology = with_demands(topology, scenario.traffic)
         return topology, generate_requests(scenario.traffic, topology, scenario.seed)
     except ScenarioError as error:
         raise ScenarioError(*error.problems, *_resolve(scenario, topology, math.inf)[2]) from None
+
+
+def _with_files(scenario: Scenario, needs: tuple[str, ...]) -> Scenario:
+    """So that what its Mininet script read is saved with it, and sent wherever it runs."""
+    if not (needs and (script := scenario.topology.mininet)):
+        return scenario
+    script = script.model_copy(update={"beside": sorted({*needs, *(script.beside or ())})})
+    return scenario.model_copy(update={"topology": scenario.topology.model_copy(update={"mininet": script})})
 
 
 def _resolve(

@@ -13,6 +13,7 @@ from testbed.report import verdicts
 from testbed.report.distributions import latency_chart
 from testbed.report.junit import Check
 from testbed.report.page import Block, Page, Section, Table
+from testbed.report.run import notes_of, notes_section
 from testbed.report.tradeoff import Point, tradeoff_chart
 from testbed.report.wording import is_modelled, with_margin
 
@@ -36,6 +37,7 @@ def comparison_page(sides: Sequence[Side], changes: dict[Side, list[Change]], to
         " ".join(answers),
         list(caveats(sides)),
         [
+            notes_section(f"{label}: {note}" for label, side in named.items() for note in notes_of(side.runs)),
             Section("Figures", [verdicts.figures_table(sides, labels, modelled)]),
             Section("Differences", list(_differences(sides, changes, tolerance))),
             Section("Setup time", [latency_chart(curves, modelled)]),

@@ -1,6 +1,6 @@
 """The report of one run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from testbed.analysis.comparison import TOLERANCE, Change
@@ -42,6 +42,7 @@ def run_page(run: Run) -> Page:
         answer(run, against),
         list(_warnings(run)),
         [
+            notes_section(notes_of([run])),
             Section("Results", list(_results(run))),
             Section("Differences", list(differences([run], against))),
             Section("Expectations", [expectations] if expectations.rows else []),
@@ -57,6 +58,14 @@ def run_page(run: Run) -> Page:
             Section("Repeat this run", list(_provenance(run))),
         ],
     )
+
+
+def notes_of(runs: Iterable[Run]) -> list[str]:
+    return list(dict.fromkeys(note for run in runs for note in run.summary["network"].get("notes", ())))
+
+
+def notes_section(notes: Iterable[str]) -> Section:
+    return Section("How the input was read", [f"Note: {note}." for note in notes])
 
 
 def facts_table(run: Run) -> Table:
@@ -146,6 +155,5 @@ def _provenance(run: Run) -> Iterator[Block]:
     yield f"In this folder: testbed run scenario.yaml --engine {run.summary['engine']}"
     yield Code("scenario.yaml", run.scenario_text)
     yield facts_table(run)
-    yield from (f"Note on the network: {note}" for note in run.summary["network"].get("notes", ()))
     for name in run.beside:
         yield Link(f"The {name} run's report", f"{arm_folder(Path(), name).as_posix()}/report.html")

@@ -25,7 +25,7 @@ from testbed.figures import (
 )
 from testbed.report.page import Block, Cell, Page, Section, Table
 from testbed.report.publish import write_html, write_markdown
-from testbed.report.run import facts_table
+from testbed.report.run import facts_table, notes_of, notes_section
 from testbed.report.sweep_charts import Slice, axis_title, bars_chart, cdfs_chart, lines_charts
 from testbed.report.tradeoff import Point, tradeoff_chart
 from testbed.report.verdicts import how_played
@@ -63,6 +63,7 @@ def sweep_page(sweep: StoredSweep) -> Page:
         _answer(sweep, cells),
         _warnings(sweep, kept),
         [
+            notes_section(sweep.notes or notes_of(kept)),
             *_chart_sections(sweep, note),
             Section("Cells", [_cells_table(sweep, cells), " ".join([note, *how_played(kept)])]),
             Section("Differences", list(_differences(sweep, cells))),

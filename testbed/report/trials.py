@@ -15,7 +15,7 @@ from testbed.report import verdicts
 from testbed.report.distributions import latency_chart
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_csv, write_html
-from testbed.report.run import differences, facts_table
+from testbed.report.run import differences, facts_table, notes_of, notes_section
 from testbed.report.wording import (
     counted,
     engine_words,
@@ -82,6 +82,7 @@ def trials_page(trials: Trials) -> Page:
         " ".join([_answer(trials), *_beside(sides[0], against)]),
         list(_warnings(trials)),
         [
+            notes_section(notes_of(runs)),
             Section("Figures", [figures, *differences(runs, against)]),
             Section("RFC 8456 results", [*_results(trials, frame), "Intervals are Student's, across the trials."]),
             Section("Measurement points", [Table("points", ["figure", "measured"], points, labels=2)]),

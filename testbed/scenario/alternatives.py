@@ -1,7 +1,7 @@
 """Keys that exclude each other. A file may give only one of a group; `--set` of one replaces the others."""
 
-from testbed.scenario.problems import Key
-from testbed.scenario.spelling import spelled, squashed
+from testbed.inputs.problems import Key
+from testbed.inputs.spelling import spelled, squashed
 
 TOPOLOGY_SOURCES = ("grid", "torus", "ring", "line", "leaf_spine", "fat_tree", "random", "file", "mininet", "topohub")
 TRAFFIC_SOURCES = ("requests", "phases", "trace")

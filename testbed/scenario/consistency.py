@@ -6,11 +6,11 @@ from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, Wit
 
 from controllers.consistency.levels import DEFAULT_LEVELS
 from controllers.consistency.settings import POLICIES, Model, Strategy, SyncMode
+from testbed.inputs.problems import did_you_mean
+from testbed.inputs.section import Section, written
+from testbed.inputs.units import Period, Share, Timer, Whole
 from testbed.scenario.files import NamedClass
 from testbed.scenario.plugins import as_it_is, read_class
-from testbed.scenario.problems import did_you_mean
-from testbed.scenario.section import Section, written
-from testbed.scenario.units import Period, Share, Timer, Whole
 
 LevelNumber = Annotated[Whole, Field(ge=1, le=len(DEFAULT_LEVELS))]
 

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from testbed.scenario.section import Section, written
-from testbed.scenario.units import Duration, Whole
+from testbed.inputs.section import Section, written
+from testbed.inputs.units import Duration, Whole
 
 
 class EmulationSection(Section):

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import Field, PlainValidator, WithJsonSchema, create_model
 
 from testbed.figures import FIGURES, Figure
-from testbed.scenario.section import Section
-from testbed.scenario.units import SHARE, Duration, Share, whole_number
+from testbed.inputs.section import Section
+from testbed.inputs.units import SHARE, Duration, Share, whole_number
 
 
 def _read_allowance(value: Any) -> int | str:

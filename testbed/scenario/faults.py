@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from testbed.scenario.section import Section, written
-from testbed.scenario.units import Duration, Period, Share, Timer
+from testbed.inputs.section import Section, written
+from testbed.inputs.units import Duration, Period, Share, Timer
 
 KINDS = ("crash", "pause", "partition", "lose", "slow", "link_down", "restart_switch")
 LONGEST_ELECTION_S = 50  # that etcd takes

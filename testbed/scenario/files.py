@@ -1,5 +1,6 @@
 """The files that a scenario names, and copies of a scenario that carry them along."""
 
+import os
 import shutil
 from pathlib import Path
 from typing import Annotated, Any
@@ -48,6 +49,7 @@ def save_scenario(scenario: BaseModel, folder: Path) -> Path:
 
     def portable(value: Any) -> Any:
         if isinstance(value, dict):
+            copies.update(_together(value["custom"], value["beside"]) if "beside" in value else {})
             return {key: portable(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
             return [portable(item) for item in value]
@@ -65,3 +67,10 @@ def save_scenario(scenario: BaseModel, folder: Path) -> Path:
     path = folder / "scenario.yaml"
     path.write_text(yaml.safe_dump(data, sort_keys=False, allow_unicode=True), encoding="utf-8")
     return path
+
+
+def _together(script: Path, beside: list[str]) -> dict[Path, str]:
+    """A script's files keep their places relative to it."""
+    files = [script, *(Path(os.path.normpath(script.parent / name)) for name in beside)]
+    root = os.path.commonpath([file.parent for file in files])
+    return {file: f"inputs/{file.relative_to(root).as_posix()}" for file in files}

@@ -1,6 +1,6 @@
 """docs/scenario.md. Its keys and limits come from the code that enforces them."""
 
-from testbed.scenario import limits
+from testbed.inputs import limits
 from testbed.scenario.reference import key_tables
 
 _PAGE = """\
@@ -19,8 +19,8 @@ traffic:
   bandwidth: [1Mbps, 10Mbps]
 ```
 
-`testbed validate FILE` checks a scenario and the files that it names, and starts nothing. Unknown and repeated
-keys, bad values and names that refer to nothing are reported together, each with its file, line and key.
+`testbed validate FILE` checks a scenario or a sweep, and the files that it names, and starts nothing. Unknown and
+repeated keys, bad values and names that refer to nothing are reported together, each with its file, line and key.
 
 ## Writing values
 
@@ -37,8 +37,8 @@ keys, bad values and names that refer to nothing are reported together, each wit
 - Letter case, spaces, `-` and `_` do not matter in keys and choices. Letter case does not matter in names.
 - The key decides what a value is, so YAML's guesses never apply: `NO` stays a name and `010` is ten. Anchors,
   aliases and `<<` work; tags such as `!!python/object` are refused. A key with no value has its default.
-- Every input file may be UTF-8, UTF-16 or UTF-32, with any line ends. A legacy code page is guessed; for a
-  topology or a trace, a note names the guess.
+- Every input file may be UTF-8, UTF-16 or UTF-32, with any line ends. A legacy code page is guessed, and a
+  note names the guess.
 
 ## Overriding keys
 
@@ -61,9 +61,9 @@ them. Editors that use the YAML language server load it from a scenario's first 
 
 ## Code
 
-`topology.mininet` and every `FILE.py:CLASS` value run Python with your rights, under `testbed validate` too. Read
-those files first if the scenario is someone else's. Topology files, traces and the YAML itself are only data: they
-run no code, and XML entities are refused.
+Every `FILE.py:CLASS` value runs Python with your rights, under `testbed validate` too, and `topology.mininet` runs
+it in a [sandbox](topologies.md#mininet-scripts). Read those files first if the scenario is someone else's. Topology
+files, traces and the YAML itself are only data: they run no code, and XML entities are refused.
 
 ## Limits
 
@@ -83,7 +83,8 @@ def manual_page() -> str:
         "a YAML file": f"{limits.MAX_YAML_MB} MB, and {limits.MAX_VALUES:,} values with its aliases expanded",
         "another topology file": f"{limits.MAX_TOPOLOGY_MB} MB, and {limits.MAX_ITEMS:,} elements, attributes or lines",
         "a trace": f"{limits.MAX_TRACE_MB} MB",
-        "nesting in YAML, XML and GML": f"{limits.MAX_DEPTH} levels",
+        "a traffic matrix": f"{limits.MAX_TRACE_MB} MB, and {limits.MAX_DEMANDS:,} demands",
+        "nesting in YAML, JSON, XML and GML": f"{limits.MAX_DEPTH} levels",
     }
     table = "\n".join(f"| {what} | {most} |" for what, most in rows.items())
     return _PAGE.replace("{limits}", table).replace("{tables}", key_tables())

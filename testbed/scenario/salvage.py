@@ -4,10 +4,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from testbed.scenario.document import Document
-from testbed.scenario.loading import M, check
-from testbed.scenario.problems import MAX_SHOWN, Key
-from testbed.scenario.spelling import squashed
+from testbed.inputs.document import Document
+from testbed.inputs.problems import MAX_SHOWN, Key
+from testbed.inputs.spelling import squashed
+from testbed.inputs.validation import M, check
 
 
 def salvage(model: type[M], document: Document) -> tuple[M, dict[Key, Key]] | None:

@@ -1,21 +1,22 @@
 """A whole scenario."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
 
 from controllers.consistency.settings import Model
+from testbed.inputs.section import Section, choices_in, written
+from testbed.inputs.spelling import spelled
+from testbed.inputs.units import Share, Whole
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.engines import EmulationSection, SimulationSection
 from testbed.scenario.expect import ExpectSection
 from testbed.scenario.faults import FaultSection, RecoverySection
 from testbed.scenario.plugins import UserClass
-from testbed.scenario.section import Section, choices_in, written
-from testbed.scenario.spelling import spelled
 from testbed.scenario.topology import TopologySection
 from testbed.scenario.traffic import TrafficSection
-from testbed.scenario.units import Share, Whole
 
 Baseline = Literal[Model, "floor"]
 
@@ -78,3 +79,14 @@ class Scenario(Section):
     """Read by the emulator only."""
     simulation: SimulationSection = written({})
     """Read by the simulator only."""
+    _notes: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or changed when it, and the files that it names, were read."""
+        return self._notes
+
+    def with_notes(self, notes: Iterable[str]) -> Self:
+        noted = self.model_copy()
+        noted._notes = tuple(dict.fromkeys([*self._notes, *notes]))
+        return noted

@@ -5,12 +5,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
+from testbed.inputs.hints import Hints
+from testbed.inputs.limits import MAX_ITEMS, MAX_LINKS, MAX_SWITCHES
+from testbed.inputs.networks.formats import Format
+from testbed.inputs.section import Section, written
+from testbed.inputs.spelling import spelled
+from testbed.inputs.units import DURATION, Bandwidth, Whole, split_quantity
 from testbed.scenario.alternatives import TOPOLOGY_SOURCES
 from testbed.scenario.files import InputFile
-from testbed.scenario.limits import MAX_LINKS, MAX_SWITCHES
-from testbed.scenario.section import Section, written
-from testbed.scenario.spelling import spelled
-from testbed.scenario.units import DURATION, Bandwidth, Whole, split_quantity
+from testbed.scenario.layout import LinkColumns, LinkUnits, hints_from
 
 DelaySource = Literal["file", "distance"]
 _DELAY_SOURCES: tuple[DelaySource, ...] = ("file", "distance")
@@ -86,9 +89,23 @@ class RandomSection(Section):
 
 class MininetSection(Section):
     custom: InputFile
-    """A Python file, as for `mn --custom`. It is run, with your rights."""
+    """A Python script, or a file for `mn --custom`. It is run in a sandbox, and starts no network."""
     topo: str | None = None
     """As for `mn --topo`: a key of the file's `topos`, or a class, then any arguments. Unless given, the only one."""
+    args: list[str] | None = None
+    """Run it as a program with these arguments, or with `[]`, and take the network that it builds."""
+    routers: list[str] | None = None
+    """The hosts that forward, and so become switches. Unless given, those that look like routers."""
+    beside: list[str] | None = None
+    """Files that it needs, from its folder. They travel with the run. Those that it opens or imports are added."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.topo and self.args is not None:
+            raise ValueError("give topo or args, not both")
+        for name in (name for name in self.beside or () if not (self.custom.parent / name).is_file()):
+            raise ValueError(f"beside: there is no file {self.custom.parent / name}")
+        return self
 
 
 class TopologySection(Section):
@@ -107,9 +124,17 @@ class TopologySection(Section):
     random: RandomSection | None = None
     """A random spanning tree plus random links, such as `{switches: 30, links: 60}`."""
     file: InputFile | None = None
-    """YAML, GraphML, GML, SNDlib, Rocketfuel or an edge list, relative to the scenario."""
+    """A [file](topologies.md#files) of links, relative to the scenario."""
+    format: Format | None = None
+    """The file's. Unless given, its content tells."""
+    columns: LinkColumns | None = None
+    """Which of the file's columns are which, where its headings do not tell."""
+    units: LinkUnits | None = None
+    """Of the file's bare numbers."""
+    skip_lines: Whole | None = Field(default=None, ge=0, le=MAX_ITEMS)
+    """The links start after this many lines. Unless given, lines of counts and lists of nodes are recognised."""
     mininet: MininetSection | None = None
-    """Your own Mininet `Topo`."""
+    """Your own Mininet script or `Topo`."""
     topohub: str | None = None
     """A network from TopoHub, such as `sndlib/geant`."""
     capacity: Bandwidth = written("1Gbps")
@@ -121,12 +146,19 @@ class TopologySection(Section):
     def source(self) -> str:
         return next(source for source in TOPOLOGY_SOURCES if getattr(self, source) is not None)
 
+    @property
+    def hints(self) -> Hints:
+        return hints_from("topology", self.columns, self.units, self.skip_lines, self.format)
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         given = [source for source in TOPOLOGY_SOURCES if getattr(self, source) is not None]
         if len(given) != 1:
             found = f", not {' and '.join(given)}" if given else ""
             raise ValueError(f"give exactly one of {', '.join(TOPOLOGY_SOURCES)}{found}")
+        for key in ("format", "columns", "units", "skip_lines"):
+            if getattr(self, key) is not None and not self.file:
+                raise ValueError(f"{key} describes a file, and this network is from {given[0]}")
         if self.fat_tree and self.fat_tree % 2:
             raise ValueError(f"fat_tree is the ports on each switch, which must be even, not {self.fat_tree}")
         return self

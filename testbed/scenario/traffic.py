@@ -1,15 +1,29 @@
 """The `traffic` section."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
 
+from testbed.inputs.hints import Hints
+from testbed.inputs.limits import MAX_ITEMS, MAX_REQUESTS
+from testbed.inputs.section import Section, written
+from testbed.inputs.spelling import spelled
+from testbed.inputs.units import BANDWIDTH, Bandwidth, Period, Rate, Share, Whole, bits_per_second, whole_number
 from testbed.scenario.alternatives import TRAFFIC_SOURCES
-from testbed.scenario.files import InputFile
-from testbed.scenario.limits import MAX_REQUESTS
-from testbed.scenario.section import Section, written
-from testbed.scenario.units import BANDWIDTH, Bandwidth, Period, Rate, Share, Whole, bits_per_second, whole_number
+from testbed.scenario.files import InputFile, beside_the_scenario
+from testbed.scenario.layout import TrafficColumns, TrafficUnits, hints_from
+from testbed.scenario.plugins import as_it_is
 
 _DEFAULT_REQUESTS = 1000
 _MOST_PRELOADED = 2_000_000
@@ -65,6 +79,24 @@ Preload = Annotated[
 ]
 
 
+def _read_pairs(value: Any, info: ValidationInfo) -> str | Path:
+    if kind := spelled(value, ("uniform", "demands")):
+        return kind
+    try:
+        return beside_the_scenario(Path(str(value)), info)
+    except ValueError as error:
+        raise ValueError(f"expected uniform, demands or a file, and {error}") from None
+
+
+Pairs = Annotated[
+    Literal["uniform", "demands"] | Path,
+    PlainValidator(_read_pairs),
+    PlainSerializer(as_it_is),
+    WithJsonSchema({"type": "string", "title": "`uniform`, `demands` or a file", "examples": ["uniform", "demands"]}),
+]
+Naming = Literal["ids", "labels", "from_0", "from_1"]
+
+
 class HotspotSection(Section):
     share: Share
     """This share of the requests, on average, is drawn among the hot switches instead."""
@@ -104,20 +136,34 @@ class TrafficSection(Section):
     """How long a flow lasts, if it is not evicted first. Unless given, for ever."""
     lifetimes: Literal["fixed", "exponential"] = "fixed"
     """Every flow lasts `lifetime`, or that is the mean."""
-    pairs: Literal["uniform", "demands"] = "uniform"
-    """Every pair of switches is as likely; or as likely as its share of an SNDlib network's demands."""
+    pairs: Pairs = "uniform"
+    """Every pair of switches is as likely; or as its share of the network's demands, or of a traffic matrix."""
     hotspot: HotspotSection | None = None
     """Switches that get more than their share, such as `{to: [s1], share: 30%}`."""
     phases: list[PhaseSection] | None = Field(default=None, min_length=1)
     """Stretches of traffic, one after another, in place of `requests`."""
     trace: InputFile | None = None
     """A CSV file with a request on each row, in place of `requests`. Columns that it lacks are drawn."""
+    columns: TrafficColumns | None = None
+    """Which columns of the trace, or of the file of `pairs`, are which, where its headings do not tell."""
+    units: TrafficUnits | None = None
+    """Of the trace's bare numbers."""
+    skip_lines: Whole | None = Field(default=None, ge=0, le=MAX_ITEMS)
+    """Leave out this many lines at the start of that file."""
+    names: Naming | None = None
+    """How that file names switches, where it is unclear: by their ids, by their labels, or by counting them."""
+    past_midnight: bool | None = None
+    """Whether the trace's times of day run into the next day, where that is unclear."""
     via: Literal["packet_in", "northbound"] = "packet_in"
     """A request is a packet from its source host; or an HTTP call, dealt to the controllers in turn."""
     warmup: Whole = Field(default=0, ge=0)
     """This many of the first requests are left out of latency, cost and suboptimality, but not of the counts."""
     preload: Preload = 0
     """Start from the flows that this many earlier requests leave. `auto` takes enough for a steady state."""
+
+    @property
+    def hints(self) -> Hints:
+        return hints_from("traffic", self.columns, self.units, self.skip_lines)
 
     @classmethod
     def implied(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -129,6 +175,10 @@ class TrafficSection(Section):
             raise ValueError(f"{' and '.join(given)} each say how many requests there are; give only one")
         if self.trace and (self.hotspot or self.pairs != "uniform" or self.preload not in (0, "auto")):
             raise ValueError("a trace names every request's switches, so it cannot go with hotspot, pairs or preload")
+        of_any_file = ("columns", "skip_lines", "names") if isinstance(self.pairs, Path) else ()
+        for key in ("columns", "skip_lines", "names", "units", "past_midnight"):
+            if getattr(self, key) is not None and not self.trace and key not in of_any_file:
+                raise ValueError(f"{key} describes a trace, and there is none")
         if self.lifetimes == "exponential" and not self.lifetime:
             raise ValueError("exponential lifetimes need their mean, as lifetime")
         total = self.requests or sum(phase.requests for phase in self.phases or ())

@@ -9,13 +9,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from testbed.plan.plan import make_plan
-from testbed.scenario.loading import validate
-from testbed.scenario.problems import Problem, ScenarioError
+from testbed.inputs.document import Document
+from testbed.inputs.problems import Problem, ScenarioError
+from testbed.inputs.spelling import spelled, squashed
+from testbed.inputs.validation import validate
+from testbed.plan.plan import Plan, make_plan
+from testbed.scenario.alternatives import rivals_of
+from testbed.scenario.loading import scenario_in
 from testbed.scenario.schema import Scenario
-from testbed.scenario.spelling import spelled, squashed
 from testbed.schedule.turns import Engine, for_trial
 from testbed.sweep.draft import Draft, Setting
 from testbed.sweep.parcels import fingerprint
@@ -24,6 +27,12 @@ from testbed.sweep.schema import SweepFile, label_of
 MOST_RUNS = 100_000
 
 Axis = dict[str, list[Setting]]  # what each label sets
+
+
+class _Cell(NamedTuple):
+    labels: dict[str, str]
+    scenario: Scenario
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,7 @@ class Sweep:
     axes: dict[str, list[str]]
     repeats: int
     runs: list[Run]  # cell by cell, the last axis fastest
+    notes: tuple[str, ...] = ()  # on how the cells' files were read
 
 
 def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None = None) -> Sweep:
@@ -68,10 +78,26 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None 
     _refuse_clashes(axes, overrides)
     base = _base(document, file)
     for assignment in overrides:
-        base.override(assignment)
+        base.override(assignment, rivals_of)
     engine = engine or file.engine
-    runs = [run for cell in _cells(base, axes) for run in _runs(*cell, engine, file.repeats)]
-    return Sweep(file.name, engine, {name: list(axis) for name, axis in axes.items()}, file.repeats, runs)
+    cells = _cells(base, axes)
+    runs = [run for labels, scenario, _ in cells for run in _runs(labels, scenario, engine, file.repeats)]
+    labels = {name: list(axis) for name, axis in axes.items()}
+    return Sweep(file.name, engine, labels, file.repeats, runs, tuple(dict.fromkeys([*document.notes, *_notes(cells)])))
+
+
+def is_a_sweep(path: Path) -> bool:
+    keys = Document(path).data
+    return bool(spelled("base", keys) or spelled("axes", keys)) and not spelled("topology", keys)
+
+
+def _notes(cells: list[_Cell]) -> list[str]:
+    """Each once, and with its cells unless all have it."""
+    having: dict[str, list[str]] = {}
+    for labels, _, notes in cells:
+        for note in notes:
+            having.setdefault(note, []).append(_cell_name(labels))
+    return [note if len(names) == len(cells) else note + _which(names) for note, names in having.items()]
 
 
 def _base(document: Draft, file: SweepFile) -> Draft:
@@ -107,13 +133,14 @@ def _replaces(key: str, other: str) -> bool:
     return inner[: len(outer)] == outer
 
 
-def _cells(base: Draft, axes: dict[str, Axis]) -> list[tuple[dict[str, str], Scenario]]:
+def _cells(base: Draft, axes: dict[str, Axis]) -> list[_Cell]:
     cells = []
     problems: dict[Problem, list[str]] = {}  # and the cells that have each
     for choice in product(*axes.values()):
         labels = dict(zip(axes, choice, strict=True))
         try:
-            cells.append((labels, _checked(base.changed([s for name in axes for s in axes[name][labels[name]]]))))
+            plan = _checked(base.changed([s for name in axes for s in axes[name][labels[name]]]))
+            cells.append(_Cell(labels, plan.scenario, plan.topology.notes))
         except ScenarioError as error:
             for problem in error.problems:
                 problems.setdefault(problem, []).append(_cell_name(labels))
@@ -122,17 +149,19 @@ def _cells(base: Draft, axes: dict[str, Axis]) -> list[tuple[dict[str, str], Sce
     return cells
 
 
-def _checked(draft: Draft) -> Scenario:
+def _checked(draft: Draft) -> Plan:
     """The cells are a sweep's only arms, so a scenario's own baselines are not played."""
-    scenario = validate(Scenario, draft).model_copy(update={"baselines": []})
+    scenario = scenario_in(draft).model_copy(update={"baselines": []})
     with draft.locating():
-        make_plan(scenario, preloaded=False)
-    return scenario
+        return make_plan(scenario, preloaded=False)
 
 
 def _in_cells(problem: Problem, cells: list[str]) -> Problem:
-    more = f", and {len(cells) - 1} more" if len(cells) > 1 else ""
-    return Problem(problem.key, f"{problem.cause} (cell {cells[0]}{more})", problem.place) if cells[0] else problem
+    return Problem(problem.key, problem.cause + _which(cells), problem.place) if cells[0] else problem
+
+
+def _which(cells: list[str]) -> str:
+    return f" (cell {cells[0]}{f', and {len(cells) - 1} more' if len(cells) > 1 else ''})"
 
 
 def _runs(labels: dict[str, str], scenario: Scenario, engine: Engine, repeats: int) -> Iterable[Run]:

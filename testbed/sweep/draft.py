@@ -5,9 +5,10 @@ from copy import copy, deepcopy
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
-from testbed.scenario.document import Document
-from testbed.scenario.problems import Key, ScenarioError
-from testbed.scenario.spelling import spelled
+from testbed.inputs.document import Document
+from testbed.inputs.problems import Key, ScenarioError
+from testbed.inputs.spelling import spelled
+from testbed.scenario.alternatives import rivals_of
 
 
 class Setting(NamedTuple):
@@ -41,7 +42,7 @@ class Draft(Document):
     def _apply(self, setting: Setting) -> None:
         before: dict[Key, str] = dict(self._places)
         try:
-            self.override(f"{setting.key}={json.dumps(setting.value, ensure_ascii=False)}")
+            self.override(f"{setting.key}={json.dumps(setting.value, ensure_ascii=False)}", rivals_of)
         except ScenarioError as error:
             raise ScenarioError(*(replace(problem, place=setting.place) for problem in error.problems)) from None
         self.overrides.pop()  # it was not typed, so its paths do not start from the working folder

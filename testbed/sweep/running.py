@@ -52,6 +52,8 @@ def run_sweep(
                 book.enter(run.id, known[run.inputs])
                 done.add(run.id)
         left = [run for run in sweep.runs if run.id not in done]
+        for note in sweep.notes:
+            say(f"note: {note}")
         say(f"{len(sweep.runs)} runs" + (f", {len(done)} of them done already" if done else "") + f", in {folder}")
         try:
             if left:

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, ValidationInfo
 
+from testbed.inputs.section import Section, written
+from testbed.inputs.units import Whole
 from testbed.scenario.files import beside_the_scenario
-from testbed.scenario.section import Section, written
-from testbed.scenario.units import Whole
 from testbed.schedule.turns import Engine
 
 RUN_COLUMNS = ("repeat", "seed", "status", "error", "folder")

@@ -31,6 +31,7 @@ def write_tables(folder: Path, sweep: Sweep, results: Mapping[str, Result]) -> N
     about = {"format": FORMAT, "name": sweep.name, "engine": sweep.engine, "axes": sweep.axes, "repeats": sweep.repeats}
     about["latency"] = "measured" if sweep.engine == "emulate" else "modelled"
     about["complete"] = len(ended) == len(sweep.runs)
+    about["notes"] = sweep.notes
     _replace(folder / "sweep.json", json.dumps(about, indent=2, ensure_ascii=False) + "\n")
 
 

@@ -7,10 +7,10 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.scenario.problems import Key, Problem, ScenarioError
+from testbed.inputs.networks.sketch import Edge, Sketch
+from testbed.inputs.problems import Key, Problem, ScenarioError
+from testbed.inputs.wording import counted, some_of
 from testbed.scenario.topology import DelaySource
-from testbed.topology.sketch import Edge, Sketch
-from testbed.topology.wording import counted, some_of
 
 _KM_PER_S = 200_000  # light in fibre
 _EARTH_RADIUS_KM = 6371.0

@@ -7,8 +7,8 @@ from random import Random
 
 import networkx as nx
 
+from testbed.inputs.networks.sketch import Edge, Node, Sketch
 from testbed.topology.model import switch_name
-from testbed.topology.sketch import Edge, Node, Sketch
 
 Position = tuple[float, float] | None
 
@@ -55,12 +55,14 @@ def fat_tree(ports: int) -> Sketch:
 
 def _numbered(positions: Sequence[Position], pairs: Iterable[tuple[int, int]]) -> Sketch:
     nodes = (Node(switch_name(index), position) for index, position in enumerate(positions))
-    return Sketch("the generated network", nodes=dict(enumerate(nodes)), edges=[Edge(a, b) for a, b in pairs])
+    return Sketch(
+        "the generated network", has_own_ids=False, nodes=dict(enumerate(nodes)), edges=[Edge(a, b) for a, b in pairs]
+    )
 
 
 def _tiers(**counts: int) -> Sketch:
     """From the bottom up. Traffic runs between the switches of the lowest."""
-    sketch, width = Sketch("the generated network"), max(counts.values())
+    sketch, width = Sketch("the generated network", has_own_ids=False), max(counts.values())
     for height, (tier, count) in enumerate(counts.items()):
         for index in range(count):
             position = (index + 0.5) * width / count, height * max(1.0, width / 4)

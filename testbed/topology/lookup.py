@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
-from testbed.scenario.problems import did_you_mean
-from testbed.scenario.spelling import folded
+from testbed.inputs.problems import did_you_mean
+from testbed.inputs.spelling import folded
+from testbed.inputs.wording import some_of
 from testbed.topology.model import Topology, switch_name
-from testbed.topology.wording import some_of
 
 
 class SwitchLookup:
@@ -19,8 +19,8 @@ class SwitchLookup:
             for name in (switch_name(index), label, f"id:{switch_name(index)}", f"label:{label}"):
                 self._named[name].add(index)
 
-    def find(self, name: str) -> int:
-        """Raises ValueError, with the cause."""
+    def find(self, name: str, hint: bool = True) -> int:
+        """Raises ValueError, with the cause. A `hint` at what was meant takes time."""
         found = sorted(self._named.get(folded(name), ()))
         if len(found) == 1:
             return found[0]
@@ -29,5 +29,5 @@ class SwitchLookup:
         if found:
             ids = some_of([f"id:{switch_name(index)} (labelled {self._labels[index]})" for index in found])
             raise ValueError(f"{name!r} could be several switches; write one of {ids}")
-        hint = "" if name[1:].isdigit() else did_you_mean(name, self._labels)
-        raise ValueError(f"there is no switch {name!r}{hint or f'; they are s1 to s{self._count}'}")
+        meant = did_you_mean(name, self._labels) if hint and not name[1:].isdigit() else ""
+        raise ValueError(f"there is no switch {name!r}{meant or f'; their ids are s1 to s{self._count}'}")

@@ -1,6 +1,6 @@
 """A network, ready to run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from controllers.routing.graph import Wiring
 
@@ -13,6 +13,7 @@ def switch_name(index: int) -> str:
 class Switch:
     label: str  # for display only: ids and interface names come from the switch's number
     position: tuple[float, float] | None = None  # x to the right, y up
+    number: int | None = None  # its id in its file, where those are whole numbers
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,15 @@ class Topology:
     links: tuple[Link, ...]
     notes: tuple[str, ...] = ()  # what was changed on import, for the user to see
     endpoints: tuple[int, ...] = ()  # the switches that traffic runs between, if not all
-    demands: tuple[tuple[int, int, float], ...] = ()  # source, destination and amount, as the file lists them
+    demands: tuple[tuple[int, int, float], ...] = ()  # source, destination and amount
     spans_s: tuple[float, ...] = ()  # each link's delay, applied or not; only if controllers are placed by it
+    hosts: dict[str, int] = field(default_factory=dict)  # the source's own, each with its switch
+    dropped: tuple[Switch, ...] = ()  # not connected to the rest
+    needs: tuple[str, ...] = ()  # the files that its script read, from the script's folder
+
+    @property
+    def has_own_names(self) -> bool:
+        return any(switch.label != switch_name(index) for index, switch in enumerate(self.switches))
 
     def wiring(self) -> Wiring:
         return Wiring(len(self.switches), tuple((link.a, link.b, link.capacity_bps) for link in self.links))

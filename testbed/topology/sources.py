@@ -1,12 +1,12 @@
 """The network that a scenario's `topology` section asks for."""
 
+from testbed.inputs.networks.detection import read_file
+from testbed.inputs.networks.sketch import Sketch
+from testbed.inputs.networks.topohub_data import read_topohub
+from testbed.inputs.scripts.loading import read_script
 from testbed.scenario.topology import TopologySection
 from testbed.topology import generators
-from testbed.topology.formats.detection import read_file
-from testbed.topology.formats.mininet_topo import read_mininet
-from testbed.topology.formats.topohub_data import read_topohub
 from testbed.topology.model import Topology
-from testbed.topology.sketch import Sketch
 from testbed.topology.tidy import tidy
 
 
@@ -30,7 +30,7 @@ def _sketch(section: TopologySection, seed: int) -> Sketch:
     if random := section.random:
         return generators.random_network(random.switches, random.links, seed if random.seed is None else random.seed)
     if section.file:
-        return read_file(section.file)
-    if section.mininet:
-        return read_mininet(section.mininet, seed)
+        return read_file(section.file, section.hints)
+    if script := section.mininet:
+        return read_script(script.custom, script.topo, script.args, script.routers, seed)
     return read_topohub(str(section.topohub))

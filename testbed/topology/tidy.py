@@ -6,13 +6,14 @@ from collections.abc import Hashable, Sequence
 
 import networkx as nx
 
-from testbed.scenario.problems import refusal
+from testbed.inputs.cells import is_whole
+from testbed.inputs.networks.sketch import Edge, Sketch
+from testbed.inputs.problems import refusal
+from testbed.inputs.units import BANDWIDTH
+from testbed.inputs.wording import counted, some_of
 from testbed.scenario.topology import TopologySection
-from testbed.scenario.units import BANDWIDTH
 from testbed.topology.delays import link_delays, spans
 from testbed.topology.model import Link, Switch, Topology, switch_name
-from testbed.topology.sketch import Edge, Sketch
-from testbed.topology.wording import counted, some_of
 
 _NOT_XML = re.compile("[^\x20-\x7e\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _MAX_LABEL = 200
@@ -35,20 +36,46 @@ def tidy(sketch: Sketch, section: TopologySection, with_spans: bool) -> Topology
     parallel = list(bundles.values())
     capacities, delays = _capacities(sketch, parallel, section.capacity), link_delays(sketch, parallel, section.delay)
     spans_s = (delays if section.delay else spans(sketch, parallel)) if with_spans else []
-    nodes = [sketch.nodes[name] for name in number]
     endpoints = sorted({number[name] for name in sketch.endpoints if name in number})
+    numbered = sketch.has_own_ids and all(is_whole(str(name)) for name in sketch.nodes)
+
+    def switch(name: Hashable) -> Switch:
+        node = sketch.nodes[name]
+        label = _printable(node.label) or (switch_name(number[name]) if name in number else str(name))
+        return Switch(label, node.position, int(str(name)) if numbered else None)
+
+    switches = tuple(map(switch, number))
+    _note_names(sketch, switches)
     return Topology(
-        tuple(Switch(_printable(node.label) or switch_name(i), node.position) for i, node in enumerate(nodes)),
+        switches,
         tuple(Link(a, b, bps, delay) for (a, b), bps, delay in zip(bundles, capacities, delays, strict=True)),
         tuple(_printable(note, 1000) for note in sketch.notes),
-        tuple(endpoints) if 2 <= len(endpoints) < len(nodes) else (),
+        tuple(endpoints) if 2 <= len(endpoints) < len(switches) else (),
         tuple(
             (number[pair.a], number[pair.b], amount)
             for pair, amount in sketch.demands
             if amount > 0 and pair.a != pair.b and pair.a in number and pair.b in number
         ),
         tuple(spans_s),
+        {host: number[name] for host, name in sketch.hosts.items() if name in number},
+        tuple(switch(name) for name in sketch.nodes if name not in number),
+        tuple(sketch.needs),
     )
+
+
+def _note_names(sketch: Sketch, switches: Sequence[Switch]) -> None:
+    if sketch.respelled:
+        sketch.notes.append(f"took names that differ only in case or spacing as one: {some_of(list(sketch.respelled))}")
+    renumbered = [
+        f"{switch.label} is {switch_name(index)}"
+        for index, switch in enumerate(switches)
+        if re.fullmatch(r"[sS]\d+", switch.label) and switch.label.lower() != switch_name(index)
+    ]
+    if renumbered:
+        sketch.notes.append(
+            f"switches have ids from s1, so {some_of(renumbered)}; "
+            "requests.csv gives your own names in src_name, dst_name and path_names"
+        )
 
 
 def _largest_component(sketch: Sketch, edges: Sequence[Edge]) -> list[Hashable]:

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from testbed.scenario.problems import Key, Problem, ScenarioError
+from testbed.inputs.problems import Key, Problem, ScenarioError
+from testbed.inputs.traffic.trace import read_trace
 from testbed.scenario.traffic import HotspotSection, PhaseSection, TrafficSection
 from testbed.topology.lookup import SwitchLookup
 from testbed.topology.model import Topology
+from testbed.traffic.naming import FileNames
 from testbed.traffic.pairs import Hotspot, demanded_pairs, endpoints, uniform_pairs
 from testbed.traffic.requests import Requests
-from testbed.traffic.trace import read_trace
 
 # The columns that a trace may have, and the keys that would draw them otherwise.
 _DRAWN_BY = {"at_s": ("rate",), "bps": ("bandwidth",), "lifetime_s": ("lifetime",)}
@@ -23,21 +24,25 @@ def generate_requests(traffic: TrafficSection, topology: Topology, seed: int) ->
     random = np.random.default_rng(seed)
     if traffic.trace is None:
         return _draw(traffic, traffic.phases or [PhaseSection(requests=traffic.requests or 0)], topology, random)
-    trace, defaults = read_trace(traffic.trace, SwitchLookup(topology)), TrafficSection()
-    problems = [
-        Problem(("traffic", key), f"{traffic.trace.name} has a column for this; remove the key or the column")
+    trace = read_trace(traffic.trace, traffic.hints, FileNames(topology, traffic.names), traffic.past_midnight)
+    defaults, notes = TrafficSection(), trace.notes
+    overridden = [
+        key
         for column in trace.columns
         for key in _DRAWN_BY.get(column, ())
         if getattr(traffic, key) != getattr(defaults, key)
     ]
+    cause = f"{traffic.trace.name} has a column for this; remove the key or the column"
+    problems = [Problem(("traffic", key), cause) for key in overridden if not trace.is_a_run]
+    if trace.is_a_run:  # so that it replays on the run's own scenario
+        notes += (f"{traffic.trace.name} replays a run's times, pairs and bandwidths, in place of the scenario's",)
     if traffic.warmup >= (count := len(trace.columns["src"])):
         problems.append(Problem(("traffic", "warmup"), f"it leaves none of the trace's {count} requests to measure"))
     if problems:
         raise ScenarioError(*problems)
     drawn = _draw(traffic, [PhaseSection(requests=count)], topology, random)
-    notes = trace.notes
     # Not refused, so that --set traffic.trace=FILE works on the bundled scenarios.
-    if "at_s" in trace.columns and traffic.arrivals != defaults.arrivals:
+    if "at_s" in trace.columns and not trace.is_a_run and traffic.arrivals != defaults.arrivals:
         notes += (f"{traffic.trace.name} has its own times, so traffic.arrivals is not used",)
     return replace(drawn, **trace.columns, notes=notes)
 
@@ -68,7 +73,9 @@ def traffic_problems(traffic: TrafficSection, topology: Topology) -> list[Proble
         for problem in Hotspot(section, topology, lookup).problems
     ]
     if traffic.pairs == "demands" and not topology.demands:
-        problems.append(Problem(("traffic", "pairs"), "this network has no demands; SNDlib's networks do"))
+        problems.append(
+            Problem(("traffic", "pairs"), "this network has no demands; SNDlib's networks do, or name a traffic matrix")
+        )
     return problems
 
 
@@ -78,7 +85,7 @@ def _draw(
     # A stream for each property, so that changing one setting leaves the other columns as they were.
     sources, destinations, sizes, gaps, lifetimes, heat = random.spawn(6)
     count, lookup = sum(phase.requests for phase in phases), SwitchLookup(topology)
-    if traffic.pairs == "demands":
+    if traffic.pairs != "uniform":
         src, dst = demanded_pairs(topology, count, sources)
     else:
         src, dst = uniform_pairs(endpoints(topology), count, sources, destinations)

@@ -1,12 +1,17 @@
 """Which switches each request joins."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.scenario.problems import Missing, Problem
-from testbed.scenario.traffic import HotspotSection
+from testbed.inputs.problems import Missing, Problem
+from testbed.inputs.traffic.demands import read_demands
+from testbed.scenario.traffic import HotspotSection, TrafficSection
 from testbed.topology.lookup import SwitchLookup
 from testbed.topology.model import Topology
+from testbed.traffic.naming import FileNames
 
 Switches = NDArray[np.int64]
 Pairs = tuple[Switches, Switches]
@@ -23,13 +28,24 @@ def uniform_pairs(
     return among[src], among[(src + destinations.integers(1, len(among), size=count)) % len(among)]
 
 
+def with_demands(topology: Topology, traffic: TrafficSection) -> Topology:
+    """With those that the traffic follows. SNDlib's have no direction if it lists no pair both ways."""
+    demands, directed, notes = topology.demands, None, tuple[str, ...]()
+    if isinstance(traffic.pairs, Path):
+        demands, directed, notes = read_demands(traffic.pairs, traffic.hints, FileNames(topology, traffic.names))
+    listed = {(a, b) for a, b, _ in demands}
+    if traffic.pairs != "uniform" and not any((b, a) in listed for a, b in listed):
+        if directed:
+            notes += ("no pair has a demand in both directions, so requests run one way only",)
+        else:
+            demands += tuple((b, a, amount) for a, b, amount in demands)
+    return replace(topology, demands=demands, notes=topology.notes + notes)
+
+
 def demanded_pairs(topology: Topology, count: int, random: np.random.Generator) -> Pairs:
-    """In proportion to the demands. Those of a file that lists no pair both ways have no direction."""
-    demands, listed = list(topology.demands), {(a, b) for a, b, _ in topology.demands}
-    if not any((b, a) in listed for a, b in listed):
-        demands += [(b, a, amount) for a, b, amount in demands]
-    src, dst, amounts = map(np.array, zip(*demands, strict=True))
-    chosen = random.choice(len(demands), size=count, p=amounts / amounts.sum())
+    """In proportion to the demands."""
+    src, dst, amounts = map(np.array, zip(*topology.demands, strict=True))
+    chosen = random.choice(len(amounts), size=count, p=amounts / amounts.sum())
     return src[chosen], dst[chosen]
 
 

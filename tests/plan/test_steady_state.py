@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from testbed.inputs.problems import ScenarioError
 from testbed.plan.plan import load_plan
-from testbed.scenario.problems import ScenarioError
 from tests.report.samples import command
 from tests.running import GRID, ROOT, plan_of, sets, simulated, summary_of
 

@@ -1,6 +1,6 @@
 """A file just past each limit: the key that names it, its name, and how to make it."""
 
-from testbed.scenario import limits
+from testbed.inputs import limits
 
 _ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(9))
 _TOO_MANY = range(limits.MAX_SWITCHES + 1)
@@ -18,6 +18,12 @@ OVERSIZED = {
     "xml depth": ("topology.file", "a.xml", lambda: "<a>" * 10**5),
     "xml elements": ("topology.file", "a.xml", lambda: "<graphml>" + "<a/>" * 10**6),
     "xml switches": ("topology.file", "a.xml", lambda: "<graphml>" + f'<node id="{"n" * 100}"/>' * 10**5),
+    "json depth": ("topology.file", "a.json", lambda: '{"nodes": ' + "[" * 10**5),
+    "json values": ("topology.file", "a.mn", lambda: '{"links": [' + "1," * 10**6 + "1]}"),
+    "json switches": ("topology.file", "a.json", lambda: '{"links": [], "nodes": [' + "{}," * len(_TOO_MANY) + "{}]}"),
+    "repetita switches": ("topology.file", "a.graph", lambda: "NODES\nlabel x y\n" + "n 0 0\n" * len(_TOO_MANY)),
+    "matrix links": ("topology.file", "a.txt", lambda: ("1 " * 400 + "\n") * 400),
+    "demands": ("traffic.pairs", "a.txt", lambda: ("1 " * 2300 + "\n") * 2300),
     "listed switches": ("topology.file", "a.txt", lambda: "".join(f"hub n{i}\n" for i in _TOO_MANY)),
     "listed links": ("topology.file", "a.txt", lambda: "a b\n" * (limits.MAX_LINKS + 1)),
 }

@@ -1,9 +1,9 @@
 import pytest
 
+from testbed.inputs.problems import ScenarioError
 from testbed.plan.plan import load_plan
 from testbed.scenario.files import save_scenario
 from testbed.scenario.loading import load_scenario
-from testbed.scenario.problems import ScenarioError
 from tests.running import GRID, PLAIN, ROOT
 
 

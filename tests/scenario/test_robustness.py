@@ -6,63 +6,30 @@ import pytest
 
 from testbed.errors import InputError
 from testbed.plan.plan import load_plan
+from tests.inputs.fuzz import PARSERS, damaged, is_loaded
 from tests.running import ROOT, plan_of
 from tests.scenario.oversized import OVERSIZED, scenario_past
-from tests.topology.samples import FILES, ROCKETFUEL, imported, plan_with
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "80"))
-PIECES = [
-    *(bytes([byte]) for byte in b"[]{}()<>\"'&*!#,;:.-\n\t \x00\x01\xff0"),
-    *b"1e999 nan inf -1 null << &a *a 1,500 MB/s \xef\xbb\xbf \xed\xa0\x80 &#0; &#xD800; \xd9\xa3 \xc2\xb2".split(),
-    b"9" * 5000,
-]
-TRACE = "title\ntime_s;src;dst;bandwidth (Mbit/s);lifetime\n0;s1;s2;1,5;2 s\n0,125;s6;s3;1.500;\n0:00:01;s2;s1;3;\n"
 
 
-def mutants(text):
-    random = Random(text)
-    for _ in range(ROUNDS):
-        data = bytearray(text.encode())
-        for _ in range(random.choice([1, 1, 1, 3])):
-            at, other = random.randrange(len(data) + 1), random.randrange(len(data) + 1)
-            data[at : at + random.choice([0, 0, 1, 4, 30])] = random.choice(
-                [b"", random.choice(PIECES), random.choice(PIECES), data[other : other + 20]]
-            )
-        yield bytes(data)
-
-
-def refused(load, text):
-    """How many of its mutants were. Any other exception fails the test."""
-    loaded = 0
-    for mutant in mutants(text):
-        with suppress(InputError):
-            load(mutant)
-            loaded += 1
-    return ROUNDS - loaded
-
-
-@pytest.mark.parametrize("name", [*FILES, *ROCKETFUEL])
-def test_damaged_topologies_load_or_are_refused(tmp_path, name):
-    delays = Random(1)
-
-    def load(mutant):
-        imported(tmp_path, name, mutant, f"topology.delay={delays.choice([0, 0, 'file', 'distance'])}")
-
-    assert 0 < refused(load, (FILES | ROCKETFUEL)[name]) < ROUNDS
-
-
-def test_damaged_traces_load_or_are_refused(tmp_path):
-    assert 0 < refused(lambda mutant: plan_with(tmp_path, "traffic.trace=t.csv", **{"t.csv": mutant}), TRACE) < ROUNDS
+@pytest.mark.parametrize("parser", PARSERS)
+def test_damaged_files_load_or_are_refused(tmp_path, parser):
+    """Any other exception fails the test."""
+    assert 0 < sum(is_loaded(parser, seed, tmp_path) for seed in range(3 * ROUNDS)) < 3 * ROUNDS
 
 
 def test_damaged_scenarios_load_or_are_refused(tmp_path):
-    def load(mutant):
-        (tmp_path / "my.yaml").write_bytes(mutant)
-        load_plan(tmp_path / "my.yaml")
-
     (tmp_path / "europe.yaml").write_bytes((ROOT / "topologies/europe.yaml").read_bytes())
     text = (ROOT / "scenarios/europe_rush_hour.yaml").read_text().replace("../topologies/", "")
-    assert 0 < refused(load, text + "faults: [{at: 1s, link_down: [s1, s2]}, {at: 2s, crash: c1}]\n") < ROUNDS
+    text += "faults: [{at: 1s, link_down: [s1, s2]}, {at: 2s, crash: c1}]\n"
+    random, loaded = Random(1), 0
+    for _ in range(ROUNDS):
+        (tmp_path / "my.yaml").write_bytes(damaged(text.replace("preload: auto", "preload: 50"), random))
+        with suppress(InputError):
+            load_plan(tmp_path / "my.yaml")
+            loaded += 1
+    assert 0 < loaded < ROUNDS
 
 
 @pytest.mark.parametrize("limit", OVERSIZED)

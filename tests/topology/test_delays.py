@@ -2,7 +2,7 @@ from math import pi
 
 import pytest
 
-from testbed.scenario.problems import ScenarioError
+from testbed.inputs.problems import ScenarioError
 from tests.running import plan_of
 from tests.topology.samples import ROCKETFUEL, by_labels, imported, plan_with
 

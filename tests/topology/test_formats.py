@@ -2,9 +2,9 @@ import networkx as nx
 import pytest
 
 from testbed.analysis.folder import write_inputs
+from testbed.inputs.problems import ScenarioError
 from testbed.plan.plan import load_plan
 from testbed.scenario.files import save_scenario
-from testbed.scenario.problems import ScenarioError
 from tests.running import cli, summary_of
 from tests.topology.samples import FILES, ROCKETFUEL, by_labels, imported, plan_with
 
@@ -106,7 +106,7 @@ def test_a_name_that_fits_two_switches_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "expected"),
     [
-        ("a.csv", "src,dst,capacity\na,b,100\n", r"a.csv:2: capacity: 100 has no unit.*capacity_Mbps"),
+        ("a.csv", "src,dst,capacity\na,b,100\n", "a.csv:2: capacity: 100 has no unit.*topology.units.capacity$"),
         ("a.csv", "src,dst,bw_mbps\na,b,1,5\n", "a.csv:2: the row has more cells"),
         ("a.csv", "src;dst;bw_mbps\na;b;1.000\n", "a.csv:2: .* could be 1 or 1000"),
         ("a.txt", "a b\nc\n", "a.txt:2: expected two switches"),

@@ -2,9 +2,9 @@ import networkx as nx
 import pytest
 import topohub
 
+from testbed.inputs.problems import ScenarioError
 from testbed.plan.plan import load_plan
 from testbed.scenario.files import save_scenario
-from testbed.scenario.problems import ScenarioError
 from tests.running import plan_of
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from testbed.inputs.problems import ScenarioError
 from testbed.plan.plan import load_plan
 from testbed.scenario.files import save_scenario
-from testbed.scenario.problems import ScenarioError
 from tests.running import ROOT, plan_of
 from tests.topology.samples import FILES, plan_with
 

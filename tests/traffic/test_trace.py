@@ -2,7 +2,7 @@ from math import inf
 
 import pytest
 
-from testbed.scenario.problems import ScenarioError
+from testbed.inputs.problems import ScenarioError
 from tests.running import cli, rows_of, sets
 from tests.topology.samples import plan_with
 
@@ -47,7 +47,7 @@ def test_missing_columns_are_drawn_and_unknown_ones_are_mentioned(tmp_path):
         ("time,src,dst\n5,s1,s2\n", "t.csv:2: time: 5 has no unit"),
         ("src;dst;bw_mbps\ns1;s2;1,500\n", "t.csv:2: bw_mbps: 1,500 could be 1.5 or 1500"),
         ("src,dst,bw_mbps\ns1,s2,1,5\n", "t.csv:2: the row has more cells"),
-        ("src,dst,bandwith_mbps\ns1,s2,1\n", "did you mean 'bandwidth_mbps'"),
+        ("src,dst,bandwith_mbps\ns1,s2,1\n", "'bandwith_mbps' is not understood"),
         ("src,dst,Bandwidth (MB/s)\ns1,s2,1\n", "bytes or bits"),
         ("src,dst\ns1,s7\n\ns2,s2\n", "t.csv:2: dst: there is no switch 's7'.*\n.*t.csv:4: both ends are s2"),
     ],

@@ -94,7 +94,7 @@ def _scenarios(paths: list[Path]) -> list[Path]:
 
 
 def _share(tolerance: str) -> float:
-    from testbed.scenario.units import SHARE
+    from testbed.inputs.units import SHARE
 
     try:
         return float(SHARE.parse(tolerance))

@@ -22,6 +22,8 @@ def shell(
     plan = load_plan(scenario, [*(overrides or ()), *(["emulation.pcap=true"] if pcap else ())])
     if plan.scenario.traffic.preload == "auto":  # it is the steady state of the traffic, which is not played
         plan = make_plan(plan.scenario, preloaded=False)
+    for note in plan.topology.notes:
+        typer.echo(f"note: {note}", err=True)
     check_machine([plan], "shell")
     folder = create_folder(f"{plan.scenario.name}-shell", out)
     write_inputs(folder, plan)

@@ -6,15 +6,13 @@ from testbed.cli.options import Overrides, ScenarioFile
 
 
 def validate(scenario: ScenarioFile, overrides: Overrides = None) -> None:
-    """Check a scenario and the files that it names, without starting anything."""
+    """Check a scenario or a sweep and the files that it names, and say what was understood. Nothing is started."""
+    from testbed.cli.understood import of_a_scenario, of_a_sweep
     from testbed.plan.plan import load_plan
+    from testbed.sweep.cells import is_a_sweep, load_sweep
 
-    plan = load_plan(scenario, overrides or ())
-    for note in plan.topology.notes:
-        typer.echo(f"note: {note}")
-    settings = plan.cluster.consistency
-    typer.echo(
-        f"{scenario} is valid: {len(plan.topology.switches)} switches, {len(plan.topology.links)} links, "
-        f"{settings.size} controller(s) under {settings.model}, "
-        f"{len(plan.requests)} requests over {plan.requests.at_s[-1]:.1f} s"
-    )
+    if is_a_sweep(scenario):
+        lines = of_a_sweep(scenario, load_sweep(scenario, overrides or ()))
+    else:
+        lines = of_a_scenario(scenario, load_plan(scenario, overrides or ()))
+    typer.echo("\n".join(lines))

@@ -1,0 +1,1 @@
+"""Networks written in every format and layout, and how reading them scales."""

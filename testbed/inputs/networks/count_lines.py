@@ -1,0 +1,138 @@
+"""Tables with no header whose links come after counts of the nodes and links, or after a list of the nodes."""
+
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import NamedTuple
+
+from testbed.inputs.cells import Row, is_whole, kind_of
+from testbed.inputs.hints import either
+from testbed.inputs.problems import ScenarioError
+from testbed.inputs.text import Text
+from testbed.inputs.wording import counted
+
+Cells = list[list[str]]
+
+
+class _Split(NamedTuple):
+    counts: list[int]
+    nodes: Cells
+    links: Cells
+
+
+def link_rows(rows: list[Row], text: Text, notes: list[str]) -> list[Row]:
+    cells = [row for _, row in rows]
+    split = next(filter(_fits, _splits(cells)), None)
+    if split is None:
+        if start := _suspect_rows(cells):
+            raise _two_readings(rows, start, text, "counts that do not fit the rest, or a title")
+        return rows
+    start = len(rows) - len(split.links)
+    parts = ["counts"] * bool(split.counts) + [f"a list of {counted(len(split.nodes), 'node')}"] * bool(split.nodes)
+    if not _is_certain(split, cells):
+        raise _two_readings(rows, start, text, " and ".join(parts))
+    notes.append(
+        f"took the start of {text.path.name} for {' and '.join(parts)}, and read the links from line {rows[start][0]}; "
+        "topology.skip_lines overrides that"
+    )
+    return rows[start:]
+
+
+def _two_readings(rows: list[Row], start: int, text: Text, what: str) -> ScenarioError:
+    line, first = rows[0]
+    return either(
+        text.place(line),
+        (f"{counted(len(rows), 'link')}, beginning with {' '.join(first[:6])!r}", "topology.skip_lines: 0"),
+        (f"{what}, then {counted(len(rows) - start, 'link')}", f"topology.skip_lines: {rows[start][0] - 1}"),
+    )
+
+
+def _is_counts(row: list[str], most: int) -> bool:
+    return len(row) <= most and all(map(is_whole, row))
+
+
+def _splits(rows: Cells) -> Iterator[_Split]:
+    heads = [2] * all(_is_counts(row, 1) for row in rows[:2]) + [1] * _is_counts(rows[0], 3)
+    for head in heads:
+        counts = [int(cell) for row in rows[:head] for cell in row]
+        for size in (*counts[:1], 0):
+            nodes, links = rows[head : head + size], rows[head + size :]
+            if nodes and links and _is_counts(links[0], 1):
+                yield _Split([*counts, int(links[0][0])], nodes, links[1:])
+            yield _Split(counts, nodes, links)
+    seen: set[str] = set()
+    size = len(list(takewhile(lambda row: row[0] not in seen and not seen.add(row[0]), rows)))  # type: ignore[func-returns-value]
+    yield _Split([], rows[:size], rows[size:])
+
+
+def _fits(split: _Split) -> bool:
+    counts, nodes, links = split
+    width = min(map(len, links), default=0)
+    for first in range(min(2, width - 1)):  # a column of ids may come before the ends
+        pairs = {(row[first], row[first + 1]) for row in links}
+        ends = {end for pair in pairs for end in pair}
+        if nodes and not _lists_nodes(split, ends):
+            continue
+        size = len(nodes) or len(ends)
+        sizes = {len(links), len(links) / 2 if all((b, a) in pairs for a, b in pairs) else -1}
+        if not counts or (len(counts) == 1 and counts[0] in (size, *sizes)):
+            return True
+        if len(counts) > 1 and any(set(rest) == {size} and last in sizes for *rest, last in (counts, counts[::-1])):
+            return True
+    return False
+
+
+def _lists_nodes(split: _Split, ends: set[str]) -> bool:
+    counts, nodes, links = split
+    if len(ids := {row[0] for row in nodes}) > 2 * len(links):
+        return False
+    if len(ids) < len(nodes) or not ends <= ids:  # then they can only be coordinates, in the order of the nodes
+        numbered = all(is_whole(end) and int(end) <= len(nodes) for end in ends)
+        return len(counts) > 1 and numbered and _shapes(nodes, 9).isdisjoint(_shapes(links, 9))
+    if _shapes(nodes, 2).isdisjoint(_shapes(links, 2)):
+        return bool(counts) or ends == ids
+    far = 2 * sum(len(row) > 1 and row[1] in ids for row in nodes) < len(nodes)
+    placed = all(len(row) > 2 and is_whole(row[1]) for row in nodes)
+    return (far and placed and len(nodes) > 2 and ends == ids) if not counts else far or placed
+
+
+def _shapes(rows: Cells, width: int) -> set[tuple[str, ...]]:
+    return {tuple(map(kind_of, row[:width])) for row in rows}
+
+
+def _is_certain(split: _Split, rows: Cells) -> bool:
+    counts, nodes, links = split
+    if any(len(row) == 1 for row in rows) or (counts and all(len(row) != len(rows[0]) for row in links)):
+        return True
+    if nodes and counts:
+        return _shapes(nodes, 9).isdisjoint(_shapes(links, 9))
+    if nodes:  # `0 h0` could be a link to a host
+        return _shapes(nodes, 2).isdisjoint(_shapes(links, 2)) and all(kind_of(row[1]) != "name" for row in nodes)
+    first, ends = set(rows[0][:2]), {end for row in links for end in row[:2]}
+    if len(first) == 1 or not first & ends or any(set(row[:2]) == first for row in links):
+        return True  # as a link, it would add nothing
+    return not first <= ends and counts[0] == len(ends) and len(links) > 1
+
+
+def _suspect_rows(rows: Cells) -> int:
+    """How many rows at the start are unlike links, although they fit no layout."""
+    first, rest = rows[0], rows[1:]
+    if len(rest) < 2:
+        return 0
+    ends = {end for row in rest for end in row[:2]}
+    if not all(map(is_whole, first)):
+        words = [cell for cell in first[:2] if not is_whole(cell)]
+        return int(bool(words) and all(map(is_whole, ends)))
+    numbers, width = list(map(int, first)), len(rows[-1])
+    alike = len(list(takewhile(lambda row: len(row) == width, reversed(rest))))
+    if len(first) != width:
+        bare = width == 2 or kind_of(rows[-1][2] if width > 2 else "") in ("whole", "figure")
+        odd = len(first) == 1 or (alike in numbers and alike > 2) or (alike == len(rest) and bare and len(first) == 2)
+        return (len(rows) - alike) * odd
+    if len(first) != 2 or not all(map(is_whole, ends)):
+        return 0
+    highest = max(map(int, ends))
+    unlisted_nodes = numbers[1] == len(rest) and numbers[0] >= max(highest, len(ends)) and not set(first) <= ends
+    missing_links = numbers[0] == len(ends) and numbers[1] > highest + 1
+    if sum(numbers) == len(rest) and highest > 2 * len(rows):
+        return 1 + numbers[0] if numbers[1] else 0  # coordinates, it seems
+    return int(unlisted_nodes or missing_links)

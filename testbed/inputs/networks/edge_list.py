@@ -1,0 +1,118 @@
+"""A link on each row: plain text or CSV, with or without a header."""
+
+import re
+from dataclasses import replace
+
+from testbed.inputs.cells import Row, dimension_of, is_number
+from testbed.inputs.headings import doubt
+from testbed.inputs.networks.attributes import CAPACITY, LINK_FIGURES, add_edge, link_meanings
+from testbed.inputs.networks.link_ends import choose_ends
+from testbed.inputs.networks.sketch import Sketch
+from testbed.inputs.problems import refusal
+from testbed.inputs.spelling import spelled, squashed
+from testbed.inputs.table import Table
+from testbed.inputs.units import BANDWIDTH
+from testbed.inputs.wording import some_of
+
+_NO_ENDS = re.compile(r"(link|edge|arc|row)?(id|no|nr|num|number|index|idx|name|label|weight|cost|metric|#)?|unnamed:0")
+_BY_DIMENSION = {quantity.dimension.name: quantity.key for quantity in LINK_FIGURES}
+
+
+def take_header(table: Table, rows: list[Row], sketch: Sketch) -> bool:
+    """Whether the first row is a header, although it does not name both ends in any usual way."""
+    first, rest = rows[0][1], [cells for _, cells in rows[1:]]
+    if not rest or any(map(is_number, first)):
+        return False
+    meanings = link_meanings(tuple(first), sketch.hints)
+    unique = set(first).isdisjoint(cell for cells in rest if cells != first for cell in cells if cell)
+    above_numbers = len(rest[0]) == len(first) and any(map(is_number, rest[0]))
+    usual = [squashed(cell) for cell in first[:2]] in (["u", "v"], ["i", "j"])
+    if is_header := bool(meanings.found or (unique and (above_numbers or usual))):
+        table.take_as_header(rows[0])
+    return is_header
+
+
+def read_edge_list(table: Table, rows: list[Row], sketch: Sketch) -> None:
+    sketch.hints = table.hints
+    ends, unread = table.ends or _find_ends(table, rows, sketch), dict[str, None]()
+    if not table.header:
+        _claim_bare_column(rows, ends, sketch)
+    for line, cells in rows:
+        place, names = table.text.place(line), [cells[end] if end < len(cells) else "" for end in ends]
+        if cause := table.surplus(cells) if all(names) else f"expected two switches, not {' '.join(cells).strip()!r}":
+            sketch.refuse(place, cause)
+            continue
+        attributes: dict[str, str] = {}
+        named = _by_heading(table, cells, ends) if table.header else _by_unit(cells, ends, sketch)
+        meanings = link_meanings(tuple(name for name, _ in named), sketch.hints)
+        has_capacity = any(quantity is CAPACITY for quantity, _ in meanings.found.values())
+        for name, cell in named:
+            if name in meanings.found and attributes.get(name, cell) != cell:
+                sketch.refuse(place, f"{name} is given twice")
+            elif cell and name not in meanings.found and not spelled(name, sketch.hints.ignored):
+                unread[name] = None
+                if not has_capacity and dimension_of(cell) is BANDWIDTH:
+                    sketch.refuse_once(place, doubt(name, CAPACITY, sketch.hints))
+            attributes[name] = cell
+        a, b = (sketch.named(name, place) for name in names)
+        add_edge(sketch, (a, b), attributes, place, point_for=table.point_for)
+    if len(sketch.nodes) == 2 * len(rows) > 4:
+        raise refusal(
+            table.text.path, "no two links share a switch; an end must be a switch's name alone, with no port"
+        )
+    if unread:
+        hint = "" if table.header else "; topology.columns and topology.units say what they hold"
+        sketch.notes.append(f"columns not read: {some_of(list(unread))}{hint}")
+
+
+def _find_ends(table: Table, rows: list[Row], sketch: Sketch) -> tuple[int, int]:
+    whole = [cells for _, cells in rows if len(cells) > 1]
+    if not whole:
+        return 0, 1
+    headings = table.header or [str(number) for number in range(1, len(whole[0]) + 1)]
+    meanings = link_meanings(tuple(headings), sketch.hints)
+    taken = {*meanings.found, *(heading for heading, _ in meanings.doubts.values())}
+    columns = [
+        column
+        for column, heading in enumerate(headings[: min(map(len, whole))])
+        if heading not in taken
+        and not spelled(heading, sketch.hints.ignored)
+        and not (table.header and (_NO_ENDS.fullmatch(squashed(heading)) or heading == str(column + 1)))
+    ]
+    place = table.text.place(table.header_line or rows[0][0])
+    if len(columns) < 2:
+        raise refusal(place, "the header does not name both ends; name them as topology.columns.src and .dst")
+    ends = choose_ends(whole, columns, place)
+    if table.header or ends != (0, 1):
+        sketch.notes.append(f"took the columns {headings[ends[0]]} and {headings[ends[1]]} for the ends of the links")
+    return ends
+
+
+def _claim_bare_column(rows: list[Row], ends: tuple[int, int], sketch: Sketch) -> None:
+    """One unit, for a table with one column of numbers after its ends, says what that column is."""
+    hints, after = sketch.hints, max(ends) + 1
+    width = max((len(cells) for _, cells in rows), default=0)
+    if len(hints.units) == 1 and not hints.units.keys() & hints.columns.keys() and width == after + 1:
+        sketch.hints = replace(hints, columns={**hints.columns, next(iter(hints.units)): str(width)})
+
+
+def _by_heading(table: Table, cells: list[str], ends: tuple[int, int]) -> list[tuple[str, str]]:
+    cells = cells + [""] * (len(table.header) - len(cells))
+    return [(heading, cells[column]) for column, heading in enumerate(table.header) if column not in ends]
+
+
+def _by_unit(cells: list[str], ends: tuple[int, int], sketch: Sketch) -> list[tuple[str, str]]:
+    """Each cell under the name that its unit implies, or else under its column's number."""
+    values: dict[str, str] = {}
+    for column, cell in enumerate(cells):
+        if column in ends or not cell:
+            continue
+        if is_number(values.get(str(column), "")) and cell[0].isalpha() and dimension_of(f"1{cell}"):
+            values[str(column)] += cell  # a space parted it from its number
+        else:
+            values[str(column + 1)] = cell
+    claimed = (*sketch.hints.columns.values(), *sketch.hints.ignored)
+    return [
+        (_BY_DIMENSION[found.name] if number not in claimed and (found := dimension_of(value)) else number, value)
+        for number, value in values.items()
+    ]

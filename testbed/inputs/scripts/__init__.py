@@ -1,0 +1,1 @@
+"""Records the network that a Mininet script would build, without building it."""

@@ -1,0 +1,138 @@
+"""Mininet's own classes, with every step that would touch the machine taken out.
+
+So a script's subclasses, defaults and per-end options mean just what they do in Mininet.
+"""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+from testbed.inputs.limits import MAX_ITEMS
+from testbed.inputs.scripts.confinement import idle_process
+
+_MOST_SLEEPS = 100  # once the network has started
+_EXPERIMENTS = ("stop", "interact", "monitor", "ping", "pingFull", "iperf", "runCpuLimitTest")
+
+
+class Built(BaseException):
+    """The script has its network, and goes on to use it."""
+
+
+def _nothing(*_: Any, **__: Any) -> None:
+    return None
+
+
+def _built(*_: Any, **__: Any) -> None:
+    raise Built
+
+
+class InertMininet:
+    def __init__(self) -> None:
+        self.forget()
+        self._replace_tools()
+        self._replace_nodes()
+        self._replace_links()
+        self._replace_network()
+
+    def forget(self) -> None:
+        self.nodes: list[Any] = []
+        self.links: list[Any] = []
+        self.commands: dict[str, list[str]] = {}  # by node
+        self.started = self.changed_links = False
+        self._sleeps = self._added = 0
+
+    def _start(self, *_: Any, **__: Any) -> None:
+        self.started = True
+
+    def _count(self) -> None:
+        self._added += 1
+        if self._added > MAX_ITEMS:
+            raise ValueError(f"it passes the limit of {MAX_ITEMS} nodes and links")
+
+    def _after(self, owner: Any, name: str, then: Any) -> None:
+        real = getattr(owner, name)
+
+        def method(this: Any, *arguments: Any, **options: Any) -> Any:
+            result = real(this, *arguments, **options)
+            self._count()
+            then(this, result)
+            return result
+
+        setattr(owner, name, method)
+
+    def _replace_tools(self) -> None:
+        """First, since Mininet's other modules import these by name."""
+        from mininet import util
+
+        util.errRun = lambda *_, **__: ("", "", 0)
+        util.fixLimits = util.ensureRoot = util.moveIntf = util.makeIntfPair = util.mountCgroups = _nothing
+        from mininet import clean, cli, moduledeps
+
+        moduledeps.pathCheck = moduledeps.moduleDeps = clean.cleanup = clean.Cleanup.cleanup = _nothing
+        cli.CLI.__init__ = _built
+
+        def sleep(_: float) -> None:
+            self._sleeps += self.started
+            if self._sleeps > _MOST_SLEEPS:
+                raise Built
+
+        time.sleep = sleep  # type: ignore[assignment]
+
+    def _replace_nodes(self) -> None:
+        from mininet import node, nodelib
+
+        def cmd(this: Any, *words: Any, **_: Any) -> str:
+            self.commands.setdefault(this.name, []).append(" ".join(map(str, words)))
+            return ""
+
+        for kind in (*vars(node).values(), *vars(nodelib).values()):
+            if isinstance(kind, type) and issubclass(kind, node.Node):
+                kind.start = self._start if issubclass(kind, node.Switch) else _nothing  # type: ignore[attr-defined]
+                for name in ("stop", "terminate", "checkListening", "checkSetup", "defaultDpid", "init"):
+                    setattr(kind, name, staticmethod(_nothing))
+                kind.popen = lambda *_, **__: idle_process()  # type: ignore[attr-defined]
+        plain = node.Node
+        plain.startShell = plain.mountPrivateDirs = plain.sendInt = node.CPULimitedHost.config = _nothing
+        plain.cmd = plain.sendCmd = plain.waitOutput = cmd
+        node.Controller.isAvailable = staticmethod(lambda: True)
+        self._after(plain, "__init__", lambda this, _: self.nodes.append(this))
+
+    def _replace_links(self) -> None:
+        from mininet import link, topo
+
+        def config(this: Any, **options: Any) -> None:
+            this.params = this.params | options
+
+        def note_host(this: Any, name: str) -> None:
+            vars(this).setdefault("as_hosts", set()).add(name)
+
+        link.Intf.config = link.TCIntf.config = config
+        self._after(link.Link, "__init__", lambda this, _: self.links.append(this))
+        self._after(topo.Topo, "addNode", _nothing)
+        self._after(topo.Topo, "addHost", note_host)
+        self._after(topo.Topo, "addLink", _nothing)
+
+    def _replace_network(self) -> None:
+        from mininet.net import Mininet
+
+        def start(net: Any) -> None:
+            if not net.built:
+                net.build()
+            self.started = True
+
+        def configure_hosts(net: Any) -> None:
+            for host in net.hosts:
+                with suppress(Exception):  # only to see which turn forwarding on
+                    host.configDefault()
+
+        def delete_node(net: Any, node: Any, nodes: Any = None) -> None:
+            self.nodes.remove(node)
+
+        def change_link(*_: Any, **__: Any) -> None:
+            self.changed_links = True
+
+        Mininet.start, Mininet.configHosts, Mininet.delNode = start, configure_hosts, delete_node
+        Mininet.configLinkStatus, Mininet.waitConnected = change_link, lambda *_, **__: True
+        Mininet.startTerms = Mininet.staticArp = Mininet.configureControlNetwork = _nothing
+        for name in _EXPERIMENTS:
+            setattr(Mininet, name, _built)

@@ -1,0 +1,125 @@
+"""What each column of a trace holds, and how its cells are read."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+from math import inf
+
+from testbed.inputs.cells import dimension_of
+from testbed.inputs.headings import Quantity, doubt, meanings_of, read_figure
+from testbed.inputs.problems import Problem, ScenarioError, refusal
+from testbed.inputs.spelling import spelled
+from testbed.inputs.table import Table
+from testbed.inputs.traffic.times import Form, read_moment
+from testbed.inputs.units import BANDWIDTH, DURATION
+from testbed.inputs.wording import some_of
+
+_STARTS = ("time", "timestamp", "start", "starttime", "arrival", "arrivaltime", "at", "sent", "t", "ts", "datetime")
+_VOLUMES = ("bytes", "octets", "bits", "kb", "mb", "gb", "kib", "mib", "gib", "throughput", "bitrate")
+_TIME = Quantity("time", DURATION, _STARTS)
+_BANDWIDTH = Quantity("bandwidth", BANDWIDTH, ("bandwidth", "bw", "rate", "demand", "bitrate", "throughput"), _VOLUMES)
+_LIFETIME = Quantity("lifetime", DURATION, ("lifetime", "duration", "holdingtime", "holding", "holdtime"))
+_END = Quantity("end", DURATION, ("endtime", "end", "stoptime", "stop", "finishtime", "departuretime", "departure"))
+_OF_A_RUN = {"id", "order", "controller", "src", "dst", "bandwidth_mbps", "outcome", "sent_s"}
+_FOR_EVER = ("", "inf", "infinity", "never", "forever")
+
+Reader = Callable[[list[str]], float]  # from a row
+
+
+class Columns:
+    """A column that was meant but not understood would be replaced by drawn values, so it is refused."""
+
+    def __init__(self, table: Table, ends: tuple[int, int]) -> None:
+        self.notes: list[str] = []
+        self.forms: set[Form] = set()  # of the times read so far
+        self.is_a_run = _OF_A_RUN.issubset(table.header)
+        self._table, self._hints = table, table.hints
+        _, first = next(table.rows(), (0, []))
+        self._headings = table.header or [str(number) for number in range(1, max(len(first), max(ends) + 1) + 1)]
+        self._names: dict[tuple[str, str], int] = {}
+        self.width = len(self._headings)
+        self.readers = {
+            end: (self._headings[at], self._name_reader(at)) for end, at in zip(("src", "dst"), ends, strict=True)
+        }
+        others = [heading for at, heading in enumerate(self._headings) if at not in ends]
+        if self.is_a_run:
+            others = ["sent_s", "bandwidth_mbps"]
+        self._date = spelled("date", set(others) - {*self._hints.ignored, *self._hints.columns.values()})
+        self._find_figures(others, dict(zip(self._headings, first, strict=False)))
+
+    def spellings(self) -> Iterator[list[str]]:
+        """The names read so far. A run has its labels, which suit another file of the same network, and its ids."""
+        if not self.is_a_run:
+            yield [name for name, _ in self._names]
+            return
+        yield [f"label:{label}" for _, label in self._names]
+        yield [f"id:{name}" for name, _ in self._names]
+
+    def _name_reader(self, at: int) -> Reader:
+        label = f"{self._headings[at]}_name"
+        beside = self._headings.index(label) if self.is_a_run and label in self._headings else None
+        return lambda cells: self._names.setdefault(
+            (cells[at], "" if beside is None else cells[beside]), len(self._names)
+        )
+
+    def _find_figures(self, others: list[str], first: dict[str, str]) -> None:
+        table, hints, place = self._table, self._hints, self._table.text.place(self._table.header_line or 1)
+        meanings = meanings_of(others, (_TIME, _BANDWIDTH, _LIFETIME, _END), hints)
+        found = {quantity.key for quantity, _ in meanings.found.values()}
+        if self._date and "time" not in found:
+            meanings.found[self._date], self._date = (_TIME, ""), None
+            found.add("time")
+        ends_count = "time" in found and "lifetime" not in found
+        for heading, (quantity, unit) in meanings.found.items():
+            if quantity.key in self.readers or others.count(heading) > 1:
+                other = self.readers.get(quantity.key, (heading,))[0]
+                raise refusal(
+                    place, f"{other} and {heading} are the same column; set traffic.columns.{quantity.key} to one"
+                )
+            if quantity is not _END or ends_count:
+                self.readers[quantity.key] = heading, self._reader(self._headings.index(heading), quantity, unit)
+        used = {self._date, *(heading for heading, _ in self.readers.values())}
+        unread = [heading for heading in others if heading not in used and not spelled(heading, hints.ignored)]
+        given = self.readers.keys() | {"end"} | ({"lifetime"} if "end" in self.readers else set())
+        causes = [cause for key, (_, cause) in meanings.doubts.items() if key not in given]
+        for quantity in (quantity for quantity in (_TIME, _BANDWIDTH, _LIFETIME) if quantity.key not in given):
+            causes += [doubt(h, quantity, hints) for h in unread if _holds(first.get(h, ""), quantity)]
+        if causes:
+            raise refusal(place, causes[0])
+        for group, keys in (("columns", hints.columns), ("units", hints.units)):
+            for key in sorted(keys.keys() - self.readers.keys()):
+                raise ScenarioError(Problem(("traffic", group, key), f"{table.text.path.name} has no column for it"))
+        if unread:
+            self.notes.append(f"columns of {table.text.path.name} not read: {some_of(unread)}")
+
+    def _reader(self, at: int, quantity: Quantity, unit: str) -> Reader:
+        hints = self._hints
+        if quantity is _END:
+            hints = replace(hints, units={"end": hints.units.get("time", "")})
+
+        @lru_cache(maxsize=4096)
+        def figure(cell: str) -> float:
+            if quantity in (_LIFETIME, _END) and cell.lower() in _FOR_EVER:
+                return inf
+            moment = None if quantity is _BANDWIDTH else read_moment(cell)
+            form, value = moment or ("number", read_figure(cell, quantity, unit, hints, self._table.point_for(cell)))
+            if quantity is _BANDWIDTH and not (value := round(value)):
+                raise ValueError(f"{cell} is less than 1bps")
+            if quantity is _LIFETIME and (not value or form.startswith("date")):
+                raise ValueError("must be a duration above zero; leave it empty for a flow that lasts until evicted")
+            if quantity in (_TIME, _END):
+                self.forms.add(form)
+            return value
+
+        if quantity in (_TIME, _END) and self._date:
+            day = self._headings.index(self._date)
+            return lambda cells: figure(f"{cells[day]} {cells[at]}" if cells[at][:3].count(":") else cells[at])
+        return lambda cells: figure(cells[at])
+
+
+def _holds(cell: str, quantity: Quantity) -> bool:
+    """Whether a cell shows by itself that it could be such a figure."""
+    try:
+        return dimension_of(cell) is quantity.dimension or (quantity is _TIME and bool(read_moment(cell)))
+    except ValueError:
+        return True
