@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import product
 
-from testbed.inputs.cells import Row, is_number, trimmed
+from testbed.inputs.cells import Row, is_number, is_whole, trimmed
 from testbed.inputs.spelling import folded
 from testbed.inputs.units import readings, split_quantity
 
@@ -17,6 +17,7 @@ class Matrix:
     row_names: list[str] | None = None
     column_names: list[str] | None = None
     is_certain: bool = False  # the same names stand above it and beside it
+    corner: str = ""
 
     def entries(self) -> list[tuple[int, int, str]]:
         """The row, column and text of each cell that is neither empty nor zero."""
@@ -36,7 +37,8 @@ def find_matrix(rows: list[Row]) -> Matrix | None:
         above, body = [cells for _, cells in rows[:start]], rows[start:]
         if find is _square and len(set(widths[start:])) > 1:
             continue
-        matrix, titles = find(above, body), above if find is _square else above[:-1]
+        matrix = find(above, body)
+        titles = above[:-1] if matrix and above and (matrix.is_certain or matrix.column_names is above[-1]) else above
         if matrix and all(_is_title(cells, len(body)) for cells in titles) and _has_only_figures(matrix):
             return matrix
     return None
@@ -54,7 +56,7 @@ def _between_names(above: list[list[str]], body: list[Row]) -> Matrix | None:
         return None
     if down != across and (2 * len(down & across) < len(across) or (not has_corner and is_number(headings[0]))):
         return None
-    return Matrix([(line, cells[1:]) for line, cells in body], names, headings, is_certain=True)
+    return Matrix([(line, cells[1:]) for line, cells in body], names, headings, True, above[-1][0] * has_corner)
 
 
 def _square(above: list[list[str]], body: list[Row]) -> Matrix | None:
@@ -64,7 +66,11 @@ def _square(above: list[list[str]], body: list[Row]) -> Matrix | None:
         return Matrix([(line, cells[1:]) for line, cells in body], names, names)
     if width != size:
         return None
-    if above and len(above[-1]) == size and _are_names(above[-1]):
+    if (
+        above
+        and len(set(above[-1])) == len(above[-1]) == size
+        and (_are_names(above[-1]) or all(map(is_whole, above[-1])))
+    ):
         return Matrix(body, above[-1], above[-1])
     return Matrix(body)
 

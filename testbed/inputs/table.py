@@ -73,6 +73,11 @@ class Table:
         """Without empty rows, comments and repeats of the header."""
         for line, cells in self._split(self._delimiter):
             if line > self.header_line and cells != self._written_header:
+                if self._delimiter == " " and len(cells) < len(self.header) and self._has_a_hole(line):
+                    cause = (
+                        "a cell seems to be left empty, which spaces cannot show; fill it, or part the cells by commas"
+                    )
+                    raise refusal(self.text.place(line), cause)
                 yield line, cells
 
     def surplus(self, cells: list[str]) -> str | None:
@@ -99,6 +104,17 @@ class Table:
                 if parts and re.search("[.,]", parts[0]) and len(found := readings(parts[0])) == 1:
                     marks.update(found)
         return marks.pop() if len(marks) == 1 else None
+
+    def _has_a_hole(self, line: int) -> bool:
+        """Whether the last cell of a short row stands under a later heading than its own."""
+        header, row = (self._lines[number - 1].expandtabs().replace("#", " ") for number in (self.header_line, line))
+        headings, cells = ([word.span() for word in re.finditer(r"\S+", text)] for text in (header, row))
+        own = headings[len(cells) - 1 : len(cells)]
+        return "  " in row.strip() and len(cells) < len(headings) and cells[-1][0] > own[0][1]
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self.text.content.split("\n")
 
     def _find_header(self, wanted: list[str]) -> Row | None:
         sample = list(self._sample(self._delimiter, comments=True))

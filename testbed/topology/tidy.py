@@ -103,7 +103,7 @@ def _capacities(sketch: Sketch, bundles: Sequence[list[Edge]], default_bps: int)
         return sum(edge.capacity_bps or default_bps for edge in edges)
 
     ways = [([e for e in edges if e.a == edges[0].a], [e for e in edges if e.a != edges[0].a]) for edges in bundles]
-    directed = all(back for _, back in ways) if sketch.directed is None else sketch.directed
+    directed = 2 * sum(bool(back) for _, back in ways) > len(ways) if sketch.directed is None else sketch.directed
     if directed:
         sketch.notes.append("took the two directions between a pair of switches as one link")
         if one_way := sum(not back for _, back in ways):

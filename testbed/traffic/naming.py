@@ -28,14 +28,16 @@ class FileNames:
         self._in_file = self._numbering([node.number for node in nodes if node.number is not None])
         self._labels_are_numbers = any(is_whole(node.label) for node in nodes)
 
-    def find_all(self, names: list[str], origin: str) -> Found:
+    def find_all(self, names: list[str], origin: str, from_zero: bool = False) -> Found:
+        if from_zero and not self._naming:
+            return FileNames(self._topology, "from_0").find_all(names, origin)
         counted = self._naming in ("from_0", "from_1")
         if all(map(is_whole, names)) and (counted or not (self._naming or self._labels_are_numbers)):
             return self._by_number(names, origin)
         by_id, by_label = (self._each(names, prefix) for prefix in ("id:", "label:"))
         if self._naming in ("ids", "labels") and not any(name.startswith(("id:", "label:")) for name in names):
             return by_id if self._naming == "ids" else by_label
-        if not by_id.causes and not by_label.causes and by_id.switches != by_label.switches:
+        if not by_id.causes and not by_label.switches.items() <= by_id.switches.items():
             raise either(
                 origin,
                 ("naming switches as your network does", "traffic.names: labels"),

@@ -57,7 +57,6 @@ def test_times_of_day_that_may_or_may_not_pass_midnight_need_the_key(tmp_path):
         ("0,1\n5,2", None, ["s1>s2", "s6>s3"]),
         ("h1,H2\nh6,s3", None, ["s1>s2", "s6>s3"]),
         ("s0,s1\ns3,s2", FROM_ZERO, ["s0>s1", "s3>s2"]),
-        ("s1,s2\ns4,s3", FROM_ZERO, ["s0>s1", "s3>s2"]),
         ("1,2\n3,2", FROM_ZERO, ["s1>s2", "s3>s2"]),
         ("2,1", {"n.txt": "3 2\n2 1\n1 7\n"}, ["2>1"]),
         ("2,1", {"n.txt": REPETITA}, ["2_Bodø>1_Bergen"]),
@@ -87,6 +86,7 @@ def test_names_that_could_be_read_two_ways_need_the_key(tmp_path, row, network, 
     [
         ("time_s,src,dst,mbps,duration_ms\n1,s1,s2,500,2000\n", ()),
         ("start_ms,end_ms,src,dst,Flow rate (Gbit/s)\n1000,3000,s1,s2,0.5\n", ()),
+        ("inter_arrival_time_s,src,dst,mbps,lifetime_s\n1,s1,s2,500,2\n", ()),
         ("t,src,dst,demand,holding\n1,s1,s2,500,2\n", ("units={time: s, bandwidth: Mbps, lifetime: s}",)),
         (
             "1 x s1 s2 500 2\n",
@@ -116,6 +116,7 @@ def test_no_column_with_a_unit_is_replaced_by_drawn_values(tmp_path, column):
         (",s1,s2,s3\ns1,0,8,0\ns2,1.5,0,0\ns3,4,0,9\n", None),
         ("Demand in Mbit/s\nfrom\\to;Molde;Oslo;Bergen\nOslo;;;8\nBergen;;1,5;\nMolde;;4;\n", CITIES),
         ("0 8 0\n1.5 0 0\n4 0 0\n", None),
+        ("to/from,s1,s2,s3\ns1,0,1.5,4\ns2,8,0,0\ns3,0,0,0\n", None),
         ("0 8 0 1.5 0 0 4 0 0\n", None),
         ("Oslo Bergen 8\nBergen Oslo 1.5\nMolde Oslo 4\n", CITIES),
         ("id,from,to,volume_gb\n1,h1,h2,8\n2,h2,h1,1.5\n3,h3,h1,4\n", None),
@@ -147,3 +148,18 @@ def test_every_layout_of_a_traffic_matrix_gives_the_same_demands(tmp_path, conte
 def test_a_traffic_matrix_that_is_unclear_is_refused(tmp_path, content, network, expected):
     with pytest.raises(ScenarioError, match=expected):
         demanded(tmp_path, content, network=network)
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("unit", "Gbps"), ("day", "1"), ("half", "PM"), ("event", "start")])
+def test_a_column_that_changes_what_another_means_is_refused(tmp_path, heading, cell):
+    with pytest.raises(ScenarioError, match=f"'{heading}' may change what the others mean"):
+        traced(tmp_path, f"time,src,dst,{heading}\n10:00:00,s1,s2,{cell}\n")
+
+
+def test_one_stray_id_does_not_turn_labels_into_ids(tmp_path):
+    with pytest.raises(ScenarioError, match=r"traffic\.names: ids"):
+        traced(tmp_path, "src,dst\ns1,s2\ns2,s4\n", network=FROM_ZERO)
+
+
+def test_repetitas_demands_count_from_zero_even_if_they_have_no_zero(tmp_path):
+    assert demanded(tmp_path, "DEMANDS 1\nlabel src dest bw\nd0 1 2 90\n").topology.demands == ((1, 2, 90),)

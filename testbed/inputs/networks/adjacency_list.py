@@ -5,6 +5,7 @@ import re
 from testbed.inputs.cells import Row, is_whole, kind_of
 from testbed.inputs.hints import either
 from testbed.inputs.networks.sketch import Edge, Sketch
+from testbed.inputs.problems import refusal
 from testbed.inputs.text import Text
 from testbed.inputs.wording import counted
 
@@ -29,6 +30,8 @@ def certain_lists(rows: list[Row], text: Text, forced: bool) -> list[Row] | None
                     neighbours = "the neighbours of each switch in turn", "topology.format: adjacency_list"
                     raise either(text.path, ("a link on each row", "topology.format: edge_list"), neighbours)
                 return lists
+    if len(first) == 3 and all(map(is_whole, first)) and int(first[0]) == len(rest) and _has_metis_weights(first, rest):
+        raise refusal(text.path, "it seems to be a METIS graph with weights, which is not read; convert it to GraphML")
     if forced:
         return rows
     if max(len(cells) for _, cells in rows) < 3 and len(rows[-1][1]) > 1:
@@ -64,6 +67,12 @@ def read_adjacency_list(rows: list[Row], text: Text, sketch: Sketch) -> None:
                 sketch.add_edge(Edge(switch, neighbour, text.place(line)))
             seen.add((switch, neighbour))
     sketch.notes.append(f"took each row of {text.path.name} for a switch and its neighbours")
+
+
+def _has_metis_weights(counts: list[str], rows: list[Row]) -> bool:
+    nodes, links, weights = map(int, counts)
+    due = {1: 4 * links, 10: 2 * links + nodes, 11: 4 * links + nodes}
+    return sum(len(cells) for _, cells in rows) == due.get(weights)
 
 
 def _pairs(rows: list[Row]) -> list[tuple[str, str]]:

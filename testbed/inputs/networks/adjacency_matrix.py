@@ -21,6 +21,7 @@ def is_adjacency(matrix: Matrix, text: Text) -> bool:
     if not matrix.is_certain:
         hollow, binary = all(a != b for a, b, _ in entries), all(_is_one(cell) for _, _, cell in entries)
         symmetric = set(entries) == {(b, a, cell) for a, b, cell in entries}
+        symmetric &= size > 3 or hollow or not matrix.column_names  # or else four links would be enough for it
         if size < 3 or not (hollow or symmetric or binary or size > _WIDEST_LIST):
             return False
         if not (binary or (hollow and symmetric) or (size > 3 and (hollow or symmetric))):

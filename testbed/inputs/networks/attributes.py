@@ -3,8 +3,9 @@
 from collections.abc import Callable, Hashable, Mapping
 from functools import lru_cache
 from math import isfinite
+from typing import Any
 
-from testbed.inputs.cells import is_number
+from testbed.inputs.cells import dimension_of, is_number
 from testbed.inputs.headings import Meanings, Quantity, meanings_of, read_figure
 from testbed.inputs.hints import Hints
 from testbed.inputs.networks.sketch import Edge, Node, Sketch
@@ -33,6 +34,12 @@ def add_node(sketch: Sketch, name: str, attributes: Mapping[str, str], place: st
             sketch.add_node(name, Node(label, position, x != "x" and on_earth(position)), place)
             return
     sketch.add_node(name, Node(label), place)
+
+
+def flattened(item: Mapping[str, Any]) -> dict[str, str]:
+    """The plain values of a JSON or YAML object, and of those within it, such as its `properties`."""
+    inner = {key: text for value in item.values() if isinstance(value, dict) for key, text in flattened(value).items()}
+    return inner | {key: str(value) for key, value in item.items() if isinstance(value, str | int)}
 
 
 def read_position(x: str, y: str) -> tuple[float, float] | None:
@@ -64,7 +71,8 @@ def add_edge(
         value, word = attributes[name], squashed(name)
         if value.strip().lower() in _BLANKS or (word == "linkspeed" and given.get("linkspeedraw")):
             continue
-        unit = unit or given.get(f"{word}units") or given.get(f"{word}unit") or ""
+        beside = (given.get(key, "") for key in (f"{word}units", f"{word}unit", "units", "unit"))
+        unit = unit or next((found for found in beside if dimension_of(f"1{found}") is quantity.dimension), "")
         usual = (whole or {}).get(f"{name}_unit") or _KNOWN_UNITS.get(word, "")
         try:
             figure = read_figure(value, quantity, unit, sketch.hints, point_for(value), usual)

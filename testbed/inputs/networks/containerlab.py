@@ -1,9 +1,10 @@
-"""containerlab's topology files. They have no speeds or delays."""
+"""containerlab's topology files."""
 
 from typing import Any
 
 from testbed.inputs.document import Document
-from testbed.inputs.networks.sketch import Edge, Node, Sketch
+from testbed.inputs.networks.attributes import add_edge, flattened
+from testbed.inputs.networks.sketch import Node, Sketch
 from testbed.inputs.problems import refusal
 from testbed.inputs.text import Text
 from testbed.inputs.wording import counted
@@ -29,7 +30,7 @@ def read_containerlab(text: Text, sketch: Sketch) -> None:
         ):
             outward += 1
         elif len(names) == 2:
-            sketch.add_edge(Edge(names[0], names[1], place))
+            add_edge(sketch, (names[0], names[1]), flattened(link), place)
         else:
             sketch.refuse(place, 'expected two endpoints, such as endpoints: ["a:eth1", "b:eth1"]')
     sketch.notes.append("took every node of the lab for a switch, whatever its kind")

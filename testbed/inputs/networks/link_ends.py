@@ -1,5 +1,6 @@
 """Which two columns hold the ends of the links, where no header says so."""
 
+from collections import Counter
 from functools import cached_property
 from itertools import combinations
 
@@ -7,10 +8,11 @@ import networkx as nx
 
 from testbed.inputs.cells import is_whole, kind_of
 from testbed.inputs.hints import either
-from testbed.inputs.problems import ScenarioError, refusal
+from testbed.inputs.problems import refusal
 from testbed.inputs.wording import counted
 
 _MOST_COLUMNS = 6
+_SPARE_PORTS = 4  # for a switch's hosts
 
 
 class _Reading:
@@ -73,6 +75,8 @@ def choose_ends(rows: list[list[str]], columns: list[int], place: str) -> tuple[
     usual = _Reading(rows, (columns[0], columns[1]))
     after_ids = _Reading(rows, (columns[1], columns[2])) if len(columns) > 2 and _has_ids(rows, columns) else None
     rivals = [after_ids] if after_ids and after_ids.is_convincing else []
+    if _has_ports(rows, columns) and (between_ports := _Reading(rows, (columns[0], columns[2]))).is_convincing:
+        rivals.append(between_ports)
     if not rivals and not (usual.is_sound and usual.shares_names):
         others = (_Reading(rows, pair) for pair in list(combinations(columns[:_MOST_COLUMNS], 2))[1:])
         rivals = [other for other in others if other.shares_names and other.is_convincing]
@@ -88,7 +92,8 @@ def choose_ends(rows: list[list[str]], columns: list[int], place: str) -> tuple[
     if rivals:
         raise either(place, *(reading.described() for reading in (usual, *rivals[:2])))
     if not (usual.is_sound or usual.is_tolerable):
-        raise _no_evidence(usual, place)
+        cause = "nothing shows which columns are the ends of the links; number them as topology.columns.src and .dst"
+        raise refusal(place, f"{cause}. A name with a space in it needs quotes, or commas between the columns")
     return usual.columns
 
 
@@ -106,10 +111,9 @@ def _has_ids(rows: list[list[str]], columns: list[int]) -> bool:
     return set(ids).isdisjoint(row[column] for row in rows for column in columns[1:3])
 
 
-def _no_evidence(usual: _Reading, place: str) -> ScenarioError:
-    what, key = usual.described()
-    return refusal(
-        place,
-        f"nothing shows which columns are the ends of the links; for {what}, set {key}. "
-        "A name with a space in it needs quotes, or commas between the columns",
-    )
+def _has_ports(rows: list[list[str]], columns: list[int]) -> bool:
+    """Each of two switches is followed by a port, which no other link has and which is not numbered too high."""
+    ends = [(row[columns[at]], row[columns[at + 1]]) for row in rows for at in (0, 2)] if len(columns) > 3 else []
+    degrees = Counter(switch for switch, _ in ends)
+    low = all(int(port) <= degrees[switch] + _SPARE_PORTS for switch, port in ends if is_whole(port))
+    return low and len(set(ends)) == len(ends) > 0 and {kind_of(port) for _, port in ends} in ({"whole"}, {"name"})

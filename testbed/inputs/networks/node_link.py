@@ -3,7 +3,7 @@
 from typing import Any
 
 from testbed.inputs.json_tree import objects_in, parse_json
-from testbed.inputs.networks.attributes import add_edge, add_node
+from testbed.inputs.networks.attributes import add_edge, add_node, flattened
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.problems import refusal
 from testbed.inputs.text import Text
@@ -18,7 +18,7 @@ def read_node_link(text: Text, sketch: Sketch) -> None:
     ids = [node.get("id", node.get("name", index)) for index, (_, node) in enumerate(nodes)]
     for name, (place, node) in zip(ids, nodes, strict=True):
         position = dict(zip("xy", map(str, node["pos"]), strict=False)) if isinstance(node.get("pos"), list) else {}
-        add_node(sketch, _text(name), position | _attributes(node), place)
+        add_node(sketch, _text(name), position | flattened(node), place)
     ends = [link.get(end) for _, link in links for end in ("source", "target")]
     # D3, and networkx before 2.0, name a node by its place in the list.
     known = set(map(repr, ids))
@@ -27,19 +27,17 @@ def read_node_link(text: Text, sketch: Sketch) -> None:
         if any(type(name) is int for name in ids) or all(_text(end) in sketch.nodes for end in ends):
             raise refusal(text.path, "the links' ends could be the nodes' ids or their places; write the ids in both")
         sketch.notes.append("the links' ends are no ids, so they were taken for places in the list of nodes")
-    whole = _attributes(data["graph"]) if isinstance(data.get("graph"), dict) else {}
+    elif known == set(map(repr, range(len(ids)))) and ids != sorted(ids):
+        sketch.notes.append("took the links' ends for ids, as networkx 2 writes them; networkx 1 wrote places instead")
+    whole = flattened(data["graph"]) if isinstance(data.get("graph"), dict) else {}
     for place, link in links:
         if link.get("source") is None or link.get("target") is None:
             sketch.refuse(place, "the link needs a source and a target")
         else:
             a, b = (_text(ids[link[end]] if by_place else link[end]) for end in ("source", "target"))
-            add_edge(sketch, (a, b), _attributes(link), place, whole)
+            add_edge(sketch, (a, b), flattened(link), place, whole)
 
 
 def _text(value: Any) -> str:
     """JSON has no tuples, so the node (0, 1) is stored as a list."""
     return f"({', '.join(map(_text, value))})" if isinstance(value, list) else str(value)
-
-
-def _attributes(item: dict[str, Any]) -> dict[str, str]:
-    return {key: str(value) for key, value in item.items() if isinstance(value, str | int)}

@@ -10,8 +10,7 @@ from typing import Any
 from testbed.inputs.limits import MAX_ITEMS
 from testbed.inputs.scripts.confinement import idle_process
 
-_MOST_SLEEPS = 100  # once the network has started
-_EXPERIMENTS = ("stop", "interact", "monitor", "ping", "pingFull", "iperf", "runCpuLimitTest")
+_MOST_PAUSES = 100  # sleeps and pings, once the network has started
 
 
 class Built(BaseException):
@@ -39,10 +38,17 @@ class InertMininet:
         self.links: list[Any] = []
         self.commands: dict[str, list[str]] = {}  # by node
         self.started = self.changed_links = False
-        self._sleeps = self._added = 0
+        self._pauses = self._added = 0
 
     def _start(self, *_: Any, **__: Any) -> None:
         self.started = True
+
+    def _pause(self, *_: Any, **__: Any) -> int:
+        """It may add links later, or it may go on for ever."""
+        self._pauses += self.started
+        if self._pauses > _MOST_PAUSES:
+            raise Built
+        return 0
 
     def _count(self) -> None:
         self._added += 1
@@ -71,12 +77,7 @@ class InertMininet:
         moduledeps.pathCheck = moduledeps.moduleDeps = clean.cleanup = clean.Cleanup.cleanup = _nothing
         cli.CLI.__init__ = _built
 
-        def sleep(_: float) -> None:
-            self._sleeps += self.started
-            if self._sleeps > _MOST_SLEEPS:
-                raise Built
-
-        time.sleep = sleep  # type: ignore[assignment]
+        time.sleep = self._pause  # type: ignore[assignment]
 
     def _replace_nodes(self) -> None:
         from mininet import node, nodelib
@@ -134,5 +135,5 @@ class InertMininet:
         Mininet.start, Mininet.configHosts, Mininet.delNode = start, configure_hosts, delete_node
         Mininet.configLinkStatus, Mininet.waitConnected = change_link, lambda *_, **__: True
         Mininet.startTerms = Mininet.staticArp = Mininet.configureControlNetwork = _nothing
-        for name in _EXPERIMENTS:
-            setattr(Mininet, name, _built)
+        Mininet.ping = Mininet.pingFull = Mininet.iperf = Mininet.runCpuLimitTest = self._pause
+        Mininet.stop = Mininet.interact = Mininet.monitor = _built

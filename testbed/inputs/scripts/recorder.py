@@ -6,6 +6,7 @@ import re
 import sys
 import types
 from collections import Counter
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -104,9 +105,11 @@ class Recorder:
         return self._made()
 
     def _made(self) -> Network:
-        commands = (command for own in self._mininet.commands.values() for command in own)
-        if any(re.search(r"\btc +(qdisc|class)", command) for command in commands):
+        commands = "\n".join(chain(self._confinement.commands, *self._mininet.commands.values()))
+        if re.search(r"\btc +(qdisc|class)", commands):
             self._notes.append("the script's own tc commands are not applied")
+        if re.search(r"\badd-port\b|\bip +link +add\b", commands):
+            self._notes.append("ports and links that the script adds by commands are left out")
         if self._mininet.changed_links:
             self._notes.append("links that the script takes down stay up; faults can take them down")
         return network_made(self._mininet)

@@ -21,6 +21,8 @@ from testbed.inputs.traffic.names import Switches
 from testbed.inputs.units import BANDWIDTH, read_number, split_quantity
 from testbed.inputs.wording import counted, some_of
 
+_REPETITA = re.compile(r"\s*+DEMANDS *+([0-9]{0,9})\s++label +src +dest\b")
+_RECEIVERS_FIRST = re.compile(r"(?i)(?:dst|dest\w*|to|target)(?:\W|$)")
 _AMOUNT = re.compile(r"(?i)demand|amount|volume|traffic|bandwidth|bw|rate|value|weight|bytes|bps|bit")
 
 
@@ -47,7 +49,8 @@ def read_demands(path: Path, hints: Hints, switches: Switches) -> Demands:
         demands, directed = list(_from_sndlib(text)), False
     else:
         demands = _from_table(Table(text, hints), switches, notes)
-    found = switches.find_all(list(dict.fromkeys(name for demand in demands for name in demand[1:3])), str(path))
+    names = list(dict.fromkeys(name for demand in demands for name in demand[1:3]))
+    found = switches.find_all(names, str(path), from_zero=bool(_REPETITA.match(start)))
     unknown = found.causes.keys() - found.dropped
     problems = {
         name: Problem((), found.causes[name], d.place) for d in demands[::-1] for name in d[1:3] if name in unknown
@@ -99,8 +102,11 @@ def _from_table(table: Table, switches: Switches, notes: list[str]) -> list[_Dem
 
 
 def _is_no_list(matrix: Matrix) -> bool:
-    """Three rows of three numbers could be three demands."""
-    return len(matrix.rows) != 3 or bool(matrix.row_names) or all(a != b for a, b, _ in matrix.entries())
+    """Three columns of numbers could be demands, and so could four that begin with an id."""
+    firsts = [cells[0] for _, cells in matrix.rows]
+    if (matrix.row_names and not is_whole(matrix.row_names[0])) or all(a != b for a, b, _ in matrix.entries()):
+        return True
+    return len(firsts) != 3 and firsts not in (list("0123"), list("1234"))
 
 
 def _from_matrix(matrix: Matrix, table: Table, switches: Switches, notes: list[str]) -> Iterator[_Demand]:
@@ -109,10 +115,13 @@ def _from_matrix(matrix: Matrix, table: Table, switches: Switches, notes: list[s
         ordered = switches.in_order(len(matrix.rows), str(table.text.path))
         down = across = ["" if switch is None else f"id:s{switch + 1}" for switch in ordered]
         notes.append(f"took the rows of {table.text.path.name} for the switches in their order, sending to the columns")
+    if transposed := _RECEIVERS_FIRST.match(matrix.corner):
+        notes.append(f"took the columns of {table.text.path.name} for the senders, as its corner says {matrix.corner}")
     for row, column, cell in matrix.entries():
         if all(name and not spelled(name, table.hints.ignored) for name in (down[row], across[column])):
             place = table.text.place(matrix.rows[row][0])
-            yield _Demand(place, down[row], across[column], _amount(cell, place, table))
+            src, dst = (across[column], down[row]) if transposed else (down[row], across[column])
+            yield _Demand(place, src, dst, _amount(cell, place, table))
 
 
 def _from_list(table: Table, rows: list[Row], notes: list[str]) -> Iterator[_Demand]:
@@ -125,14 +134,19 @@ def _from_list(table: Table, rows: list[Row], notes: list[str]) -> Iterator[_Dem
     ends = table.ends or (0, 1)
     headings = table.header or [str(number) for number in range(1, width + 1)]
     others = [h for at, h in enumerate(headings) if at not in ends and not spelled(h, table.hints.ignored)]
+    for heading in (heading for heading in others if re.search("(?i)units?$", heading)):
+        raise refusal(
+            text.path,
+            f"the column {heading!r} is not read; if it is the same throughout, list it in traffic.columns.ignore",
+        )
     if named := table.hints.columns.get("bandwidth"):
         amounts = [heading for heading in others if spelled(heading, [named])]
     else:
         amounts = list(filter(_AMOUNT.search, others)) or [h for h in others if not re.search(r"(?i)id$|label", h)]
     if len(amounts) != 1 and (amounts or named):
         raise refusal(text.path, f"set traffic.columns.bandwidth to the column of the amounts: {some_of(others)}")
-    if promised := re.match(r"\s*DEMANDS +(\d{1,9})\s", text.content):  # Repetita's
-        if int(promised[1]) != len(rows):
+    if promised := _REPETITA.match(text.content):
+        if promised[1] and int(promised[1]) != len(rows):
             raise refusal(text.path, f"it promises {promised[1]} demands, but {len(rows)} follow")
     elif unread := [heading for heading in others if heading not in amounts]:
         notes.append(f"columns of {text.path.name} not read: {some_of(unread)}")

@@ -13,8 +13,11 @@ class Found:
 
 
 class Switches(Protocol):
-    def find_all(self, names: list[str], origin: str) -> Found:
-        """All of a file's names at once, since only together do they show whether they are ids, labels or numbers."""
+    def find_all(self, names: list[str], origin: str, from_zero: bool = False) -> Found:
+        """All of a file's names at once, since only together do they show whether they are ids, labels or numbers.
+
+        `from_zero` is for a format that counts the switches so.
+        """
 
     def in_order(self, count: int, origin: str) -> list[int | None]:
         """Those of a matrix that has no names; None for a node that was dropped."""

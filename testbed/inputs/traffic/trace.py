@@ -33,6 +33,8 @@ def read_trace(path: Path, hints: Hints, switches: Switches, past_midnight: bool
         raise refusal(path, "no header names the columns src and dst; name them, or number them, as traffic.columns")
     columns = Columns(table, table.ends)
     notes, values = [*table.text.notes, *columns.notes], _values(table, columns)
+    if "gap" in values:
+        values["time"] = values["gap"].cumsum().round(9)
     notes += _find_switches(values, columns, switches, table)
     if "time" in values:
         notes += _settle_times(values, columns, past_midnight, path)

@@ -1,7 +1,7 @@
 """What each column of a trace holds, and how its cells are read."""
 
+import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import lru_cache
 from math import inf
 
@@ -20,7 +20,13 @@ _TIME = Quantity("time", DURATION, _STARTS)
 _BANDWIDTH = Quantity("bandwidth", BANDWIDTH, ("bandwidth", "bw", "rate", "demand", "bitrate", "throughput"), _VOLUMES)
 _LIFETIME = Quantity("lifetime", DURATION, ("lifetime", "duration", "holdingtime", "holding", "holdtime"))
 _END = Quantity("end", DURATION, ("endtime", "end", "stoptime", "stop", "finishtime", "departuretime", "departure"))
+_GAP = Quantity("gap", DURATION, ("interarrivaltime", "interarrival", "iat", "gap"))
+# Headings, with their first cell, of columns that would change what another means.
+_QUALIFIERS = re.compile(
+    r"(?i).*units?=.+|days?=\d+|.*=[ap]m|(event|action|type|op)=(start|stop|end|arriv\w+|depart\w+|add)"
+)
 _OF_A_RUN = {"id", "order", "controller", "src", "dst", "bandwidth_mbps", "outcome", "sent_s"}
+_STANDS_FOR = {"end": "lifetime", "gap": "time"}
 _FOR_EVER = ("", "inf", "infinity", "never", "forever")
 
 Reader = Callable[[list[str]], float]  # from a row
@@ -64,45 +70,49 @@ class Columns:
 
     def _find_figures(self, others: list[str], first: dict[str, str]) -> None:
         table, hints, place = self._table, self._hints, self._table.text.place(self._table.header_line or 1)
-        meanings = meanings_of(others, (_TIME, _BANDWIDTH, _LIFETIME, _END), hints)
+        meanings = meanings_of(others, (_TIME, _BANDWIDTH, _LIFETIME, _END, _GAP), hints)
         found = {quantity.key for quantity, _ in meanings.found.values()}
         if self._date and "time" not in found:
             meanings.found[self._date], self._date = (_TIME, ""), None
             found.add("time")
-        ends_count = "time" in found and "lifetime" not in found
+        needed = {"end": "time" in found and "lifetime" not in found, "gap": "time" not in found}
         for heading, (quantity, unit) in meanings.found.items():
             if quantity.key in self.readers or others.count(heading) > 1:
                 other = self.readers.get(quantity.key, (heading,))[0]
                 raise refusal(
                     place, f"{other} and {heading} are the same column; set traffic.columns.{quantity.key} to one"
                 )
-            if quantity is not _END or ends_count:
+            if needed.get(quantity.key, True):
                 self.readers[quantity.key] = heading, self._reader(self._headings.index(heading), quantity, unit)
         used = {self._date, *(heading for heading, _ in self.readers.values())}
         unread = [heading for heading in others if heading not in used and not spelled(heading, hints.ignored)]
-        given = self.readers.keys() | {"end"} | ({"lifetime"} if "end" in self.readers else set())
+        given = {"end", "gap", *(_STANDS_FOR.get(key, key) for key in self.readers)}
         causes = [cause for key, (_, cause) in meanings.doubts.items() if key not in given]
         for quantity in (quantity for quantity in (_TIME, _BANDWIDTH, _LIFETIME) if quantity.key not in given):
             causes += [doubt(h, quantity, hints) for h in unread if _holds(first.get(h, ""), quantity)]
+        causes += [
+            f"the column {heading!r} may change what the others mean; if it does not, list it in traffic.columns.ignore"
+            for heading in unread
+            if _QUALIFIERS.fullmatch(f"{heading[:100]}={first.get(heading, '')[:100]}")
+        ]
         if causes:
             raise refusal(place, causes[0])
         for group, keys in (("columns", hints.columns), ("units", hints.units)):
-            for key in sorted(keys.keys() - self.readers.keys()):
+            for key in sorted(keys.keys() - self.readers.keys() - ({"time"} if "gap" in self.readers else set())):
                 raise ScenarioError(Problem(("traffic", group, key), f"{table.text.path.name} has no column for it"))
         if unread:
             self.notes.append(f"columns of {table.text.path.name} not read: {some_of(unread)}")
 
     def _reader(self, at: int, quantity: Quantity, unit: str) -> Reader:
         hints = self._hints
-        if quantity is _END:
-            hints = replace(hints, units={"end": hints.units.get("time", "")})
+        as_unit = _TIME if quantity in (_END, _GAP) else quantity
 
         @lru_cache(maxsize=4096)
         def figure(cell: str) -> float:
             if quantity in (_LIFETIME, _END) and cell.lower() in _FOR_EVER:
                 return inf
             moment = None if quantity is _BANDWIDTH else read_moment(cell)
-            form, value = moment or ("number", read_figure(cell, quantity, unit, hints, self._table.point_for(cell)))
+            form, value = moment or ("number", read_figure(cell, as_unit, unit, hints, self._table.point_for(cell)))
             if quantity is _BANDWIDTH and not (value := round(value)):
                 raise ValueError(f"{cell} is less than 1bps")
             if quantity is _LIFETIME and (not value or form.startswith("date")):
