@@ -115,10 +115,11 @@ def inet(graph: nx.Graph, random: Random) -> str:
 @_layout(".txt")
 def sections(graph: nx.Graph, random: Random) -> str:
     nodes = [[node, round(random.uniform(-9, 9), 2), round(random.uniform(40, 60), 2)] for node in graph]
-    before, between = random.choice([
+    headings: list[tuple[list[Any], list[Any]]] = [
         (["NODES"], ["LINKS"]), (["# nodes"], ["# edges"]), (["id", "x", "y"], ["from", "to"]),
         ([len(graph)], [graph.number_of_edges()]), ([], []),
-    ])  # fmt: skip
+    ]  # fmt: skip
+    before, between = random.choice(headings)
     return _table([before, *nodes, between, *_links(graph, False)], random)
 
 

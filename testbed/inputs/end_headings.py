@@ -43,5 +43,5 @@ def ends_named(headings: Sequence[str]) -> tuple[int, int] | None:
             noun = min(shared, key=lambda noun: (bool(noun), firsts[noun]))
             return firsts[noun], seconds[noun]
         if sides is _PAIRS[0] and len(firsts) == len(seconds) == 1:
-            return *firsts.values(), *seconds.values()  # type: ignore[return-value]
+            return min(firsts.values()), min(seconds.values())
     return None

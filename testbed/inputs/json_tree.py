@@ -1,6 +1,7 @@
 """JSON, within the limits. Every number but a whole one stays text, as in the other formats."""
 
 import json
+from collections import Counter
 from typing import Any
 
 from testbed.inputs.limits import MAX_DEPTH, MAX_ITEMS
@@ -13,8 +14,7 @@ _TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH}"
 def parse_json(text: Text) -> Any:
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
-            seen: set[str] = set()
-            twice = next(key for key, _ in pairs if key in seen or seen.add(key))  # type: ignore[func-returns-value]
+            twice, _ = Counter(key for key, _ in pairs).most_common(1)[0]
             raise refusal(text.path, f"an object has the key {twice!r} twice")
         return found
 

@@ -1,7 +1,5 @@
 """A row and a column for each switch, with a figure wherever two are linked."""
 
-from dataclasses import replace
-
 from testbed.inputs.cells import dimension_of
 from testbed.inputs.hints import either
 from testbed.inputs.matrix import Matrix
@@ -49,7 +47,7 @@ def read_adjacency_matrix(matrix: Matrix, table: Table, sketch: Sketch) -> None:
     )
     links = {(down[a], across[b]): (cell, matrix.rows[a][0]) for a, b, cell in entries if down[a] != across[b]}
     mirrored = all(links.get((b, a), (cell,))[0] == cell for (a, b), (cell, _) in links.items())
-    sketch.directed, sketch.hints = not mirrored, replace(hints, skip_lines=None)
+    sketch.directed = not mirrored
     unread = False
     for (a, b), (cell, line) in links.items():
         if not (mirrored and (b, a) in links and b < a):

@@ -5,7 +5,7 @@ from functools import lru_cache
 from math import isfinite
 from typing import Any
 
-from testbed.inputs.cells import dimension_of, is_number
+from testbed.inputs.cells import is_number
 from testbed.inputs.headings import Meanings, Quantity, meanings_of, read_figure
 from testbed.inputs.hints import Hints
 from testbed.inputs.networks.sketch import Edge, Node, Sketch
@@ -71,10 +71,11 @@ def add_edge(
         value, word = attributes[name], squashed(name)
         if value.strip().lower() in _BLANKS or (word == "linkspeed" and given.get("linkspeedraw")):
             continue
-        beside = (given.get(key, "") for key in (f"{word}units", f"{word}unit", "units", "unit"))
-        unit = unit or next((found for found in beside if dimension_of(f"1{found}") is quantity.dimension), "")
         usual = (whole or {}).get(f"{name}_unit") or _KNOWN_UNITS.get(word, "")
         try:
+            shared = given.get("unit") or given.get("units") or ""
+            unit = unit or given.get(f"{word}units") or given.get(f"{word}unit") or ""
+            unit = unit or (shared if quantity.dimension.size_of(shared) else "")
             figure = read_figure(value, quantity, unit, sketch.hints, point_for(value), usual)
             if figures.setdefault(quantity.key, figure) != figure:
                 raise ValueError(f"{value} differs from the link's other figure for it")

@@ -59,8 +59,8 @@ def _splits(rows: Cells) -> Iterator[_Split]:
             if nodes and links and _is_counts(links[0], 1):
                 yield _Split([*counts, int(links[0][0])], nodes, links[1:])
             yield _Split(counts, nodes, links)
-    seen: set[str] = set()
-    size = len(list(takewhile(lambda row: row[0] not in seen and not seen.add(row[0]), rows)))  # type: ignore[func-returns-value]
+    first_at = {row[0]: at for at, row in reversed(list(enumerate(rows)))}
+    size = next((at for at, row in enumerate(rows) if first_at[row[0]] < at), len(rows))  # until a name comes again
     yield _Split([], rows[:size], rows[size:])
 
 

@@ -5,9 +5,9 @@ from typing import Any
 from testbed.inputs.json_tree import objects_in, parse_json
 from testbed.inputs.networks.attributes import read_position
 from testbed.inputs.networks.mininet_network import add_network
+from testbed.inputs.networks.mininet_parts import Network, Part, Wire
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.problems import refusal
-from testbed.inputs.scripts.recording import Network, Part, Wire
 from testbed.inputs.text import Text
 
 

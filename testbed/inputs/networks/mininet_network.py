@@ -9,9 +9,9 @@ import networkx as nx
 
 from testbed.inputs.hints import either
 from testbed.inputs.networks.attributes import add_edge
+from testbed.inputs.networks.mininet_parts import Network, Wire
 from testbed.inputs.networks.sketch import Node, Sketch
 from testbed.inputs.problems import Problem, ScenarioError
-from testbed.inputs.scripts.recording import Network, Wire
 from testbed.inputs.wording import counted, some_of
 
 _UNAPPLIED = ("loss", "jitter", "max_queue_size")

@@ -12,9 +12,10 @@ import msgspec
 
 from testbed.inputs.hints import either
 from testbed.inputs.networks.mininet_network import add_network
+from testbed.inputs.networks.mininet_parts import Network
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.problems import Problem, ScenarioError, refusal
-from testbed.inputs.scripts.recording import Network, Order, Recording
+from testbed.inputs.scripts.recording import Order, Recording
 from testbed.inputs.wording import counted
 
 PATIENCE_S = 60
@@ -36,7 +37,7 @@ def read_script(
     if len(recording.networks) > 1:
         raise either(script, *((_described(network), key) for key, network in recording.networks.items()))
     sketch = Sketch(str(script), notes=recording.notes, needs=recording.files)
-    add_network(sketch, *recording.networks.values(), routers)  # type: ignore[call-arg, arg-type]
+    add_network(sketch, next(iter(recording.networks.values())), routers)
     return sketch
 
 

@@ -3,8 +3,8 @@
 import re
 from typing import Any, Literal
 
+from testbed.inputs.networks.mininet_parts import Network, Part, Wire
 from testbed.inputs.scripts.inert import InertMininet
-from testbed.inputs.scripts.recording import Network, Part, Wire
 
 _OPTIONS = ("bw", "delay", "loss", "jitter", "max_queue_size")
 

@@ -12,11 +12,12 @@ from typing import Any
 
 import msgspec
 
+from testbed.inputs.networks.mininet_parts import Network
 from testbed.inputs.scripts.confinement import Confinement
 from testbed.inputs.scripts.failures import failure_of
 from testbed.inputs.scripts.inert import Built, InertMininet
 from testbed.inputs.scripts.networks import network_made, network_of_topo
-from testbed.inputs.scripts.recording import Failure, Network, Order, Recording
+from testbed.inputs.scripts.recording import Failure, Order, Recording
 from testbed.inputs.spelling import spelled
 from testbed.inputs.wording import counted, some_of
 

@@ -1,8 +1,8 @@
 """What passes between the process that runs a script and the testbed."""
 
-from typing import Literal
-
 from msgspec import Struct
+
+from testbed.inputs.networks.mininet_parts import Network
 
 
 class Order(Struct):
@@ -12,23 +12,6 @@ class Order(Struct):
     seed: int
     scratch: str  # the one folder that it may write to
     in_namespaces: bool
-
-
-class Part(Struct):
-    name: str
-    kind: Literal["switch", "router", "host"]
-    position: tuple[float, float] | None = None
-
-
-class Wire(Struct):
-    a: str
-    b: str
-    ends: tuple[dict[str, str], dict[str, str]]  # the options of each end
-
-
-class Network(Struct):
-    parts: list[Part] = []
-    wires: list[Wire] = []
 
 
 class Failure(Struct):
