@@ -14,30 +14,45 @@ _AFTER_THE_SWITCH = re.compile(r"[^\s:,;]+ ?(?::|->)(?: |$)")
 
 def certain_lists(rows: list[Row], text: Text, forced: bool) -> list[Row] | None:
     """The rows as adjacency lists, if they can be nothing else, or if the scenario says that they are."""
-    lines = [" ".join(cells) for _, cells in rows]
-    if all(map(_AFTER_THE_SWITCH.match, lines)) and (forced or len({line.split()[0] for line in lines}) == len(rows)):
-        return [
-            (row[0], re.findall(r"[^\s:,;]+", line.replace("->", " "))) for row, line in zip(rows, lines, strict=True)
-        ]
-    first, rest = rows[0][1], rows[1:]
-    if len(first) <= 2 and all(map(is_whole, first)) and int(first[0]) == len(rest):
-        numbered = [(line, [str(number), *cells]) for number, (line, cells) in enumerate(rest, 1)]
-        for lists in (rest, numbered):
-            if (_is_closed(lists) and _is_mutual(lists) and len(_pairs(lists)) == 2 * int(first[-1])) or (
-                len(first) == 1 and _is_closed(lists) and _is_mutual(lists)
-            ):
-                if lists is numbered and not forced and all(len(cells) == 2 for _, cells in rest):
-                    neighbours = "the neighbours of each switch in turn", "topology.format: adjacency_list"
-                    raise either(text.path, ("a link on each row", "topology.format: edge_list"), neighbours)
-                return lists
-    if len(first) == 3 and all(map(is_whole, first)) and int(first[0]) == len(rest) and _has_metis_weights(first, rest):
-        raise refusal(text.path, "it seems to be a METIS graph with weights, which is not read; convert it to GraphML")
+    if lists := _after_colons(rows, forced) or _after_counts(rows, text, forced):
+        return lists
     if forced:
         return rows
     if max(len(cells) for _, cells in rows) < 3 and len(rows[-1][1]) > 1:
         return None
     named = all(kind_of(cells[0]) == "name" for _, cells in rows)
     return rows if _is_closed(rows) and (named or len(rows[-1][1]) == 1 or _is_mutual(rows)) else None
+
+
+def _after_colons(rows: list[Row], forced: bool) -> list[Row] | None:
+    """Rows such as `a: b, c` or `a -> b c`."""
+    lines = {line: " ".join(cells) for line, cells in rows}
+    if not all(map(_AFTER_THE_SWITCH.match, lines.values())):
+        return None
+    lists = [(line, re.findall(r"[^\s:,;]+", words.replace("->", " "))) for line, words in lines.items()]
+    kinds = {kind_of(cell) for _, cells in lists for cell in cells}
+    if not all(cells for _, cells in lists):
+        return None
+    # After an arrow, a number may be the link's weight.
+    may_be_links = kinds != {"name"} and "->" in lines[rows[0][0]] and not _is_closed(lists)
+    return lists if forced or (len(kinds) == 1 and _is_simple(lists) and not may_be_links) else None
+
+
+def _after_counts(rows: list[Row], text: Text, forced: bool) -> list[Row] | None:
+    """The first row counts the switches, and perhaps the links. In METIS's form, a row's place names its switch."""
+    first, rest = rows[0][1], rows[1:]
+    if len(first) > 3 or not all(map(is_whole, first)) or int(first[0]) != len(rest):
+        return None
+    if len(first) == 3 and _has_metis_weights(first, rest):
+        raise refusal(text.path, "it seems to be a METIS graph with weights, which is not read; convert it to GraphML")
+    by_place = [(line, [str(number), *cells]) for number, (line, cells) in enumerate(rest, 1)]
+    for lists in (rest, by_place):
+        if _is_closed(lists) and _is_mutual(lists) and first[1:] in ([], [str(len(_pairs(lists)) // 2)]):
+            if lists is by_place and not forced and all(len(cells) == 2 for _, cells in rest):
+                neighbours = "the neighbours of each switch in turn", "topology.format: adjacency_list"
+                raise either(text.path, ("a link on each row", "topology.format: edge_list"), neighbours)
+            return lists
+    return None
 
 
 def refuse_if_lists(rows: list[Row], text: Text) -> None:

@@ -74,21 +74,12 @@ def choose_ends(rows: list[list[str]], columns: list[int], place: str) -> tuple[
     """Of `columns`, which every row fills. The first two, unless the cells show otherwise."""
     usual = _Reading(rows, (columns[0], columns[1]))
     after_ids = _Reading(rows, (columns[1], columns[2])) if len(columns) > 2 and _has_ids(rows, columns) else None
-    rivals = [after_ids] if after_ids and after_ids.is_convincing else []
-    if _has_ports(rows, columns) and (between_ports := _Reading(rows, (columns[0], columns[2]))).is_convincing:
-        rivals.append(between_ports)
-    if not rivals and not (usual.is_sound and usual.shares_names):
-        others = (_Reading(rows, pair) for pair in list(combinations(columns[:_MOST_COLUMNS], 2))[1:])
-        rivals = [other for other in others if other.shares_names and other.is_convincing]
-    if usual.is_sound:
-        # Ports and weights are numbers, and switches that are numbered have no gaps.
-        rivals = [r for r in rivals if (r.is_gapless or not usual.is_gapless) and not _outranks(usual, r)]
-    elif (rivals := [r for r in rivals if not any(_outranks(other, r) for other in rivals)]) == [after_ids] or (
-        len(rivals) == 1 and not usual.shares_names
-    ):
+    rivals = _rivals(rows, columns, usual, after_ids)
+    explains_usual = rivals == [after_ids] or (len(rivals) == 1 and not usual.shares_names)
+    if not usual.is_sound and explains_usual:
         return rivals[0].columns
-    elif after_ids and not rivals and len(after_ids.kinds) == 1 and after_ids.shares_names:
-        rivals = [after_ids]
+    if not (usual.is_sound or rivals) and after_ids and len(after_ids.kinds) == 1 and after_ids.shares_names:
+        rivals = [after_ids]  # neither is sound
     if rivals:
         raise either(place, *(reading.described() for reading in (usual, *rivals[:2])))
     if not (usual.is_sound or usual.is_tolerable):
@@ -97,7 +88,20 @@ def choose_ends(rows: list[list[str]], columns: list[int], place: str) -> tuple[
     return usual.columns
 
 
+def _rivals(rows: list[list[str]], columns: list[int], usual: _Reading, after_ids: _Reading | None) -> list[_Reading]:
+    """Two columns of figures can look like a network by chance. So others are tried only for a reason."""
+    between_ports = _Reading(rows, (columns[0], columns[2])) if _has_ports(rows, columns) else None
+    found = [reading for reading in (after_ids, between_ports) if reading and reading.is_convincing]
+    if not found and not (usual.is_sound and usual.shares_names):
+        others = (_Reading(rows, pair) for pair in list(combinations(columns[:_MOST_COLUMNS], 2))[1:])
+        found = [other for other in others if other.shares_names and other.is_convincing]
+    if usual.is_sound:  # switches are seldom numbered with gaps
+        return [r for r in found if (r.is_gapless or not usual.is_gapless) and not _outranks(usual, r)]
+    return [reading for reading in found if not any(_outranks(other, reading) for other in found)]
+
+
 def _outranks(reading: _Reading, other: _Reading) -> bool:
+    """Beside names, numbers are ports or weights."""
     return reading.kinds == {"name"} and other.kinds == {"whole"}
 
 
