@@ -111,7 +111,7 @@ def test_proxies_are_used(sshd, proxy):
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        (f"Port {free_port()}", "cannot connect to lab .*Connection refused"),
+        pytest.param(f"Port {free_port()}", "cannot connect to lab .*Connection refused", id="closed port"),
         ("ProxyCommand false", "cannot connect to lab"),
         ("ProxyJump lab", "circle"),
         ("Port many", "config: cannot use the settings for lab"),
