@@ -16,13 +16,9 @@ def can_emulate():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"cannot emulate: {'; '.join(lacking)}")
 
 
-@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Emulations take turns, beside the other tests. Those stay together by file, as they share its fixtures."""
     for item in items:
-        emulates = item.get_closest_marker("emulation")
-        item.add_marker(pytest.mark.xdist_group("emulation" if emulates else item.path.stem))
-        if emulates:
+        if item.get_closest_marker("emulation"):
             item.fixturenames.insert(0, "can_emulate")
 
 

@@ -81,6 +81,10 @@ class Scenario(Section):
     """Read by the simulator only."""
     _notes: tuple[str, ...] = PrivateAttr(())
 
+    def __eq__(self, other: object) -> bool:
+        """By the settings alone, whatever the notes."""
+        return isinstance(other, Scenario) and vars(self) == vars(other)
+
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or changed when it, and the files that it names, were read."""
