@@ -18,7 +18,10 @@ from testbed.topology.sources import build_topology
 
 def cost(path: Path) -> tuple[float, float, float]:
     """Its bytes, the best seconds of three, and the peak of memory."""
-    section = TopologySection.model_validate({"mininet": {"custom": path}} if path.suffix == ".py" else {"file": path})
+    source: dict[str, object] = {"mininet": {"custom": path}} if path.suffix == ".py" else {"file": path}
+    if path.stem == "id_column":  # which could be an adjacency list
+        source["format"] = "edge_list"
+    section = TopologySection.model_validate(source)
     times = []
     for _ in range(3):
         began = time.perf_counter()
@@ -35,7 +38,7 @@ def main() -> None:
     print("| layout | time | memory |\n| --- | --- | --- |")
     with TemporaryDirectory() as folder:
         for name, layout in LAYOUTS.items():
-            path, costs = Path(folder, f"net{layout.suffix}"), []
+            path, costs = Path(folder, name + layout.suffix), []
             for size in (100, 316) if "matrix" in name else (200, 2000):
                 graph = random_network(Random(5), size, layout.numbers_from)
                 path.write_text(layout.write(graph, Random(1)), encoding="utf-8")

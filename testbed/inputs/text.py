@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from testbed.inputs.problems import refusal
@@ -48,7 +50,7 @@ class Text:
 def read_text(path: Path, limit_mb: int) -> Text:
     try:
         with path.open("rb") as file:
-            raw = file.read(limit_mb * 10**6 + 1)
+            raw = b"".join(islice(iter(partial(file.read, 10**4), b""), 100 * limit_mb + 1))
     except OSError as error:
         raise refusal(path, f"cannot read it: {error.strerror}") from None
     if len(raw) > limit_mb * 10**6:

@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 from functools import partial
-from itertools import pairwise
 
 import pytest
 
@@ -78,7 +77,9 @@ def test_two_dask_workers_on_one_machine_emulate_in_turn(scheduler, tmp_path):
     spans = sorted(
         (s["start"], s["stop"]) for task in stream.data for s in task["startstops"] if s["action"] == "compute"
     )
-    assert len(spans) == 2 and all(first[1] < second[0] + 0.1 for first, second in pairwise(spans))
+    (began, ended), (next_began, _) = spans
+    # Dask only estimates each worker's clock. Runs at once would overlap almost wholly.
+    assert ended - next_began < (ended - began) / 2
     for row in rows_of(tmp_path / "out", "results.csv"):
         summary = summary_of(tmp_path / "out" / row["folder"])
         assert (summary["engine"], summary["requests"]["admitted"]) == ("emulate", 5)
