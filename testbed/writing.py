@@ -13,3 +13,8 @@ def writing_to(place: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise TestbedError(f"cannot write to {place}: {error.strerror}") from None
+
+
+def spreadsheet_safe(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -14,6 +14,7 @@ from testbed.analysis.history import Observations
 from testbed.analysis.scoring import NONE, Scores
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
+from testbed.writing import spreadsheet_safe
 
 _CHUNK = 20_000
 
@@ -81,8 +82,7 @@ def _chunks(
 
 
 def _quoted(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula."""
-    text = "'" * text.startswith(("=", "+", "-", "@")) + text
+    text = spreadsheet_safe(text)
     return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
 
 

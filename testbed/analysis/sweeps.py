@@ -12,6 +12,7 @@ from msgspec import Struct
 from testbed.analysis.files import read_json, read_table, reading, refuse_rows
 from testbed.analysis.statistics import Estimate, Interval, across, difference
 from testbed.figures import FIGURES, Figure
+from testbed.writing import spreadsheet_safe
 
 MARKER = "sweep.json"
 _FORMAT = 1
@@ -79,11 +80,11 @@ class StoredSweep:
 def read_sweep(folder: Path) -> StoredSweep:
     marker, path = read_json(folder / MARKER, _Marker, _FORMAT), folder / "results.csv"
     axes: dict[str, list[str]] = marker["axes"]
-    columns = {_as_written(axis): axis for axis in axes}
+    columns = {spreadsheet_safe(axis): axis for axis in axes}
     runs = read_table(path, (), [*columns, "seed", "status", "error", "folder"], ["status"]).rename(columns=columns)
     with reading(path):
         for axis, labels in axes.items():
-            found = runs[axis].map({_as_written(label): label for label in labels})
+            found = runs[axis].map({spreadsheet_safe(label): label for label in labels})
             refuse_rows(runs[axis], found.isna(), f"is not on that axis in {MARKER}")
             runs[axis] = found
         for key in _KEYS:  # one that no run had has no column
@@ -91,8 +92,3 @@ def read_sweep(folder: Path) -> StoredSweep:
         runs[WARNINGS] = runs[WARNINGS].astype(object).fillna("") if WARNINGS in runs else ""
     about = marker["name"], marker["engine"], axes, marker["repeats"], marker["complete"]
     return StoredSweep(folder, *about, runs, tuple(marker.get("notes", ())))
-
-
-def _as_written(text: str) -> str:
-    """results.csv keeps spreadsheets from running it."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

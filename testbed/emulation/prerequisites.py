@@ -8,8 +8,9 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from testbed.emulation.sandbox import sandbox_command, tool_path
+from testbed.emulation.sandbox import tool_path
 from testbed.errors import InputError
+from testbed.unshare import sandbox_command
 
 
 @dataclass(frozen=True)

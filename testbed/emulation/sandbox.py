@@ -16,15 +16,9 @@ from typing import Any, TypeVar, cast
 from testbed.errors import TestbedError
 from testbed.interrupts import on_interrupt
 from testbed.progress import Progress, silent
+from testbed.unshare import sandbox_command
 
 T = TypeVar("T")
-
-
-def sandbox_command() -> list[str]:
-    """The parent-death signal ends the sandbox even when we are killed outright."""
-    user = [] if os.geteuid() == 0 else ["--user", "--map-root-user"]
-    unshare = ["unshare", *user, "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-    return ["setpriv", "--pdeathsig", "KILL", *unshare]
 
 
 def tool_path() -> str:

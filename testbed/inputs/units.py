@@ -147,8 +147,8 @@ def whole_number(value: Any) -> int:
     return int(read_number(parts[0], "." if "," in parts[0] else None))
 
 
-def bits_per_second(value: Any, unit: str = "", point: str | None = None) -> int:
-    if not (bps := round(BANDWIDTH.parse(value, unit, point))):
+def bits_per_second(value: Any) -> int:
+    if not (bps := round(BANDWIDTH.parse(value))):
         raise ValueError(f"{value} is less than 1bps")
     return bps
 
@@ -164,9 +164,7 @@ def _timer(value: Any) -> float:
 
 
 Whole = Annotated[int, BeforeValidator(whole_number)]
-Bandwidth = Annotated[
-    int, BeforeValidator(lambda value: bits_per_second(value)), PlainSerializer(BANDWIDTH.write), BANDWIDTH.schema()
-]
+Bandwidth = Annotated[int, BeforeValidator(bits_per_second), PlainSerializer(BANDWIDTH.write), BANDWIDTH.schema()]
 Duration = Annotated[
     float,
     BeforeValidator(lambda value: float(DURATION.parse(value))),

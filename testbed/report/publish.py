@@ -13,7 +13,7 @@ import jinja2
 
 from testbed.report.page import Block, Cell, Link, Page, Table
 from testbed.report.style import Chart, printable, render, save_chart
-from testbed.writing import writing_to
+from testbed.writing import spreadsheet_safe, writing_to
 
 
 def write_html(page: Page, folder: Path) -> Path:
@@ -66,7 +66,7 @@ def _spreadsheet_cell(cell: Cell) -> str:
         return f"{cell.value:.12g}"
     if cell.text == "-":
         return ""
-    return f"'{cell.text}" if cell.text.lstrip().startswith(("=", "+", "-", "@")) else cell.text
+    return spreadsheet_safe(cell.text)
 
 
 @cache

@@ -15,6 +15,7 @@ from testbed.figures import Figure
 from testbed.sweep.cells import Sweep
 from testbed.sweep.job import Result
 from testbed.sweep.schema import COUNT_COLUMN, RUN_COLUMNS
+from testbed.writing import spreadsheet_safe
 
 FORMAT = 1
 Row = Sequence[str | float | None]
@@ -70,8 +71,7 @@ def _csv(rows: Iterable[Row]) -> str:
 
 
 def _inert(value: str | float | None) -> str | float | None:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return spreadsheet_safe(value) if isinstance(value, str) else value
 
 
 def _replace(path: Path, text: str) -> None:

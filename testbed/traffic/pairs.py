@@ -30,7 +30,7 @@ def uniform_pairs(
 
 def with_demands(topology: Topology, traffic: TrafficSection) -> Topology:
     """With those that the traffic follows. SNDlib's have no direction if it lists no pair both ways."""
-    demands, directed, notes = topology.demands, None, tuple[str, ...]()
+    demands, directed, notes = topology.demands, False, tuple[str, ...]()
     if isinstance(traffic.pairs, Path):
         demands, directed, notes = read_demands(traffic.pairs, traffic.hints, FileNames(topology, traffic.names))
     listed = {(a, b) for a, b, _ in demands}

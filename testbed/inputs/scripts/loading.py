@@ -17,6 +17,7 @@ from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.problems import Problem, ScenarioError, refusal
 from testbed.inputs.scripts.recording import Order, Recording
 from testbed.inputs.wording import counted
+from testbed.unshare import sandbox_command
 
 PATIENCE_S = 60
 _STARTED = b"started\n"
@@ -43,9 +44,7 @@ def read_script(
 
 def _record(order: Order) -> Recording | None:
     """None if the recorder never started, as on a machine that allows no namespaces."""
-    user = [] if os.geteuid() == 0 else ["--user", "--map-root-user"]
-    namespaces = ["--net", "--mount", "--uts", "--ipc", "--pid", "--fork", "--kill-child", "--mount-proc"]
-    sandbox = ["setpriv", "--pdeathsig", "KILL", "unshare", *user, *namespaces] if order.in_namespaces else []
+    sandbox = sandbox_command("--uts", "--ipc") if order.in_namespaces else []
     paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100, as "" is a path too
     with suppress(FileNotFoundError):
         try:

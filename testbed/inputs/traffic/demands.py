@@ -35,7 +35,7 @@ class _Demand(NamedTuple):
 
 class Demands(NamedTuple):
     pairs: tuple[tuple[int, int, float], ...]  # source, destination and amount
-    directed: bool | None  # None if the format does not say
+    directed: bool  # or else the format does not say
     notes: tuple[str, ...]
 
 
@@ -63,7 +63,7 @@ def read_demands(path: Path, hints: Hints, switches: Switches) -> Demands:
         raise refusal(path, "it has no demand between two switches")
     if left_out := len(given) - len(pairs):
         notes.append(f"left out {counted(left_out, 'demand')} within one switch, or of a node that was dropped")
-    return Demands(pairs, directed or None, (*notes, *found.notes))
+    return Demands(pairs, directed, (*notes, *found.notes))
 
 
 def _from_sndlib(text: Text) -> Iterator[_Demand]:
