@@ -31,6 +31,11 @@ class Observations:
     def is_answered(self, request: int) -> bool:
         return bool(self.answered_try[request] >= 0)
 
+    @property
+    def only_refused(self) -> NDArray[np.bool_]:
+        """A request can be refused on one try, and be delivered on another."""
+        return self.refused & (self.copies == 0)
+
     def note_arrival(self, flow: int, at: float) -> None:
         request = request_of(flow)
         if not self.copies[request]:

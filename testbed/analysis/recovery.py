@@ -102,7 +102,7 @@ def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[
             "converge_s": None if healed is None or not history.complete else _converge(history, replay, healed),
             "retried": int((observed.tries[during] > 1).sum()),
             "lost": int((observed.answered_try[during] < 0).sum()),
-            "rejected": int((observed.refused & (observed.copies == 0))[during].sum()),
+            "rejected": int(observed.only_refused[during].sum()),
             "overbooked": sum(began <= at <= end for _, at in replay.overbookings),
             "dropped": _dropped(plan, replay, fault) if fault.kind == "link_down" else 0,
         })  # fmt: skip

@@ -66,7 +66,7 @@ class Replay:
             self._step(applied)
         for fault in failures:
             self._count_cut(fault)
-        refused = set((history.observed.refused & (history.observed.copies == 0)).nonzero()[0].tolist())
+        refused = set(history.observed.only_refused.nonzero()[0].tolist())
         self.outlived_refusal = [flow.id for flow in self.final.flows if request_of(flow.id) in refused]
         for event in history.events:  # refusals that are no decision
             request = int(event.details["request"]) if event.kind in ("refused", "setup_failed") else NONE

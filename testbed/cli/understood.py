@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from testbed.inputs.units import BANDWIDTH, DURATION, Dimension
-from testbed.inputs.wording import counted, some_of
 from testbed.plan.plan import Plan
 from testbed.sweep.cells import Sweep
+from testbed.wording import counted, some_of
 
 
 def of_a_scenario(name: object, plan: Plan) -> Iterator[str]:

@@ -10,17 +10,18 @@ from typing import Any
 from testbed.inputs.limits import MAX_DEPTH, MAX_YAML_MB
 from testbed.inputs.problems import Key, Problem, ScenarioError, key_text, refusal
 from testbed.inputs.spelling import spelled
-from testbed.inputs.text import read_text
+from testbed.inputs.text import Text, read_text
 from testbed.inputs.yaml_tree import Node, YamlError, parse_yaml
 
 
 class Document:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, text: Text) -> None:
+        self.path = path = text.path
+        if len(text.content) > MAX_YAML_MB * 10**6:  # a topology file is read before its format is known
+            raise refusal(path, f"it is larger than the limit of {MAX_YAML_MB} MB")
         self.problems: list[Problem] = []
         self.overrides: list[str] = []
         self._places: dict[Key, str] = {(): str(path)}
-        text = read_text(path, MAX_YAML_MB)
         self.notes, data = text.notes, self._parse(text.content, (), None)
         if not isinstance(data, dict):
             found = "it is empty" if data is None else "it has no keys"
@@ -111,6 +112,10 @@ class Document:
     def _child(self, start: Node, value: Node, key: Key, place: str | None) -> Any:
         self._places[key] = place or f"{self.path}:{start.line}"
         return self._plain(value, key, place)
+
+
+def read_document(path: Path) -> Document:
+    return Document(read_text(path, MAX_YAML_MB))
 
 
 def _entry(section: Any, word: str | int) -> Any:

@@ -1,6 +1,7 @@
 """Finds a matrix in a table: a row and a column for each switch."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 from testbed.inputs.cells import Row, is_number, is_whole, trimmed
@@ -19,6 +20,7 @@ class Matrix:
     is_certain: bool = False  # the same names stand above it and beside it
     corner: str = ""
 
+    @cached_property
     def entries(self) -> list[tuple[int, int, str]]:
         """The row, column and text of each cell that is neither empty nor zero."""
         nothing = {cell for cell in set[str]().union(*(cells for _, cells in self.rows)) if _is_nothing(cell)}

@@ -10,7 +10,8 @@ from testbed.nightly.history import Entry, Night
 from testbed.nightly.verdict import RATIOS, Ratio
 from testbed.report.page import Cell, Page, Section, Table
 from testbed.report.style import Chart, legend, marker
-from testbed.report.wording import counted, figure
+from testbed.report.wording import figure
+from testbed.wording import counted
 
 _SHOWN_NIGHTS = 60
 _SUSPECT_SLOWDOWN = 1.5

@@ -9,7 +9,8 @@ from testbed.analysis.stored import Run
 from testbed.figures import SETUP_P50, SYNC_WAIT, UNSCORED
 from testbed.report.fault_cost import fault_cost
 from testbed.report.verdicts import harms
-from testbed.report.wording import counted, is_modelled, model_words, number
+from testbed.report.wording import is_modelled, model_words, number
+from testbed.wording import counted
 
 
 def answer(run: Run, against: dict[Side, list[Change]]) -> str:

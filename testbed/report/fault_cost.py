@@ -11,7 +11,8 @@ from testbed.analysis.statistics import by_blocks, difference
 from testbed.analysis.stored import Run
 from testbed.figures import ALL_OVERBOOKED, DROPPED, OUTLIVED, OVERBOOKED
 from testbed.plan.faults import OF_THE_NETWORK
-from testbed.report.wording import counted, is_modelled, number
+from testbed.report.wording import is_modelled, number
+from testbed.wording import counted
 
 _WORSE_PATHS = 1.5  # times the suboptimality at other times
 

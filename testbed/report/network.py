@@ -17,7 +17,7 @@ from testbed.analysis.folder import network_graph
 from testbed.plan.plan import Plan
 from testbed.report import style
 from testbed.report.style import Chart
-from testbed.report.wording import counted
+from testbed.wording import counted
 
 _MOST_LABELS = 100
 _MOST_LABELS_OVER_LOAD = _MOST_NAMES = 50

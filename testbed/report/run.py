@@ -18,7 +18,8 @@ from testbed.report.network import network_chart
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.timeline import timeline_chart
-from testbed.report.wording import counted, engine_words, is_modelled, number, size_words
+from testbed.report.wording import engine_words, is_modelled, number, size_words
+from testbed.wording import counted
 
 _MOST_VIOLATIONS = 5
 

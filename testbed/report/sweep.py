@@ -29,7 +29,8 @@ from testbed.report.run import facts_table, notes_of, notes_section
 from testbed.report.sweep_charts import Slice, axis_title, bars_chart, cdfs_chart, lines_charts
 from testbed.report.tradeoff import Point, tradeoff_chart
 from testbed.report.verdicts import how_played
-from testbed.report.wording import counted, engine_words, figure_label, number, with_margin
+from testbed.report.wording import engine_words, figure_label, number, with_margin
+from testbed.wording import counted
 
 _PLOTTED = (SETUP_P50, SETUP_P99, SUBOPTIMALITY)
 _ALWAYS = (*_PLOTTED, REJECTED, LOST)

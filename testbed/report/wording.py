@@ -8,6 +8,7 @@ from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
 from testbed.figures import Figure
 from testbed.report.page import Cell
+from testbed.wording import counted
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -46,10 +47,6 @@ def verdict_cell(verdict: Verdict | None) -> Cell:
 def figure_label(figure: Figure, modelled: bool) -> str:
     unit = unit_of_time(modelled) if figure.unit == "ms" else figure.unit
     return f"{figure.label} ({unit})" if unit else figure.label
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def is_modelled(summary: Summary) -> bool:

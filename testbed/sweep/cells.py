@@ -11,7 +11,7 @@ from itertools import combinations, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from testbed.inputs.document import Document
+from testbed.inputs.document import read_document
 from testbed.inputs.problems import Problem, ScenarioError
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.validation import validate
@@ -87,7 +87,7 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None 
 
 
 def is_a_sweep(path: Path) -> bool:
-    keys = Document(path).data
+    keys = read_document(path).data
     return bool(spelled("base", keys) or spelled("axes", keys)) and not spelled("topology", keys)
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from testbed.inputs.networks.sketch import Edge, Sketch
 from testbed.inputs.problems import Key, Problem, ScenarioError
-from testbed.inputs.wording import counted, some_of
 from testbed.scenario.topology import DelaySource
+from testbed.wording import counted, some_of
 
 _KM_PER_S = 200_000  # light in fibre
 _EARTH_RADIUS_KM = 6371.0

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 from testbed.inputs.problems import did_you_mean
 from testbed.inputs.spelling import folded
-from testbed.inputs.wording import some_of
 from testbed.topology.model import Topology, switch_name
+from testbed.wording import some_of
 
 
 class SwitchLookup:

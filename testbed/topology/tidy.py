@@ -10,10 +10,10 @@ from testbed.inputs.cells import is_whole
 from testbed.inputs.networks.sketch import Edge, Sketch
 from testbed.inputs.problems import refusal
 from testbed.inputs.units import BANDWIDTH
-from testbed.inputs.wording import counted, some_of
 from testbed.scenario.topology import TopologySection
 from testbed.topology.delays import link_delays, spans
 from testbed.topology.model import Link, Switch, Topology, switch_name
+from testbed.wording import counted, some_of
 
 _NOT_XML = re.compile("[^\x20-\x7e\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _MAX_LABEL = 200

@@ -1,5 +1,6 @@
 """Mininet scripts as people write them."""
 
+import re
 import shutil
 import socket
 
@@ -96,6 +97,26 @@ def test_a_host_that_alone_joins_two_switches_is_not_guessed_at(tmp_path):
         "y-b": 7 * M,
     }
     assert len(scripted(tmp_path, script.replace("addHost", "addNode")).topology.links) == 2
+
+
+def test_the_key_that_a_refusal_offers_can_be_pasted_however_many_hosts_it_names(tmp_path):
+    joins = (
+        "for n in range(7): b = self.addHost(f'b{n}'); self.addLink(b, ends[n]); self.addLink(b, ends[n + 1])"
+    )
+    script = topo("ends = [self.addSwitch(f'x{n}') for n in range(8)]", joins)
+    with pytest.raises(ScenarioError) as refused:
+        scripted(tmp_path, script)
+    offered = re.findall(r"(topology.mininet.routers): (\[.*?\])", str(refused.value))[-1]
+    assert len(scripted(tmp_path, script, "=".join(offered)).topology.switches) == 15
+
+
+def test_ports_that_a_script_adds_by_commands_get_a_note(tmp_path):
+    script = (
+        "from mininet.net import Mininet\nnet = Mininet()\na, b, c = (net.addSwitch(f's{n}') for n in (1, 2, 3))\n"
+        "net.addLink(a, b)\nnet.addLink(b, c)\nnet.start()\n"
+        "a.cmd('ovs-vsctl add-port s1 p13 -- set interface p13 type=patch options:peer=p31')\n"
+    )
+    assert "ports and links that the script adds by commands are left out" in scripted(tmp_path, script).topology.notes
 
 
 def test_what_a_script_imports_and_reads_travels_with_the_run(tmp_path):

@@ -7,7 +7,7 @@ from testbed.inputs.hints import either
 from testbed.inputs.networks.sketch import Edge, Sketch
 from testbed.inputs.problems import refusal
 from testbed.inputs.text import Text
-from testbed.inputs.wording import counted
+from testbed.wording import counted
 
 _AFTER_THE_SWITCH = re.compile(r"[^\s:,;]+ ?(?::|->)(?: |$)")
 

@@ -61,7 +61,7 @@ def read_adjacency_matrix(matrix: Matrix, table: Table, sketch: Sketch) -> None:
 
 def _links_in(matrix: Matrix) -> list[tuple[int, int, str]]:
     """A negative figure stands for no link."""
-    return [entry for entry in matrix.entries() if not entry[2].startswith("-")]
+    return [entry for entry in matrix.entries if not entry[2].startswith("-")]
 
 
 def _is_one(cell: str) -> bool:

@@ -7,13 +7,13 @@ from testbed.inputs.networks.attributes import add_edge, flattened
 from testbed.inputs.networks.sketch import Node, Sketch
 from testbed.inputs.problems import refusal
 from testbed.inputs.text import Text
-from testbed.inputs.wording import counted
+from testbed.wording import counted
 
 _OUTSIDE = ("host", "mgmt-net", "macvlan")
 
 
 def read_containerlab(text: Text, sketch: Sketch) -> None:
-    document, sketch.directed = Document(text.path), False
+    document, sketch.directed = Document(text), False
     sketch.problems += document.problems
     lab = document.data.get("topology")
     if not isinstance(lab, dict) or not isinstance(lab.get("nodes"), dict) or not isinstance(lab.get("links"), list):

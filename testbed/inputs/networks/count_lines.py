@@ -8,7 +8,7 @@ from testbed.inputs.cells import Row, is_whole, kind_of
 from testbed.inputs.hints import either
 from testbed.inputs.problems import ScenarioError
 from testbed.inputs.text import Text
-from testbed.inputs.wording import counted
+from testbed.wording import counted
 
 Cells = list[list[str]]
 

@@ -12,7 +12,7 @@ from testbed.inputs.problems import refusal
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.table import Table
 from testbed.inputs.units import BANDWIDTH
-from testbed.inputs.wording import some_of
+from testbed.wording import some_of
 
 _NO_ENDS = re.compile(r"(link|edge|arc|row)?(id|no|nr|num|number|index|idx|name|label|weight|cost|metric|#)?|unnamed:0")
 _BY_DIMENSION = {quantity.dimension.name: quantity.key for quantity in LINK_FIGURES}

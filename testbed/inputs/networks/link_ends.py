@@ -9,7 +9,7 @@ import networkx as nx
 from testbed.inputs.cells import is_whole, kind_of
 from testbed.inputs.hints import either
 from testbed.inputs.problems import refusal
-from testbed.inputs.wording import counted
+from testbed.wording import counted
 
 _MOST_COLUMNS = 6
 _SPARE_PORTS = 4  # for a switch's hosts

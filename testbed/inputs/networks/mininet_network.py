@@ -12,7 +12,7 @@ from testbed.inputs.networks.attributes import add_edge
 from testbed.inputs.networks.mininet_parts import Network, Wire
 from testbed.inputs.networks.sketch import Node, Sketch
 from testbed.inputs.problems import Problem, ScenarioError
-from testbed.inputs.wording import counted, some_of
+from testbed.wording import counted, some_of
 
 _UNAPPLIED = ("loss", "jitter", "max_queue_size")
 _UNITS = {"bw_unit": "Mbps", "delay_unit": "us"}  # tc reads a bare time as microseconds
@@ -60,7 +60,7 @@ def _forwarding(sketch: Sketch, network: Network, routers: Collection[str] | Non
         graph = nx.Graph((wire.a, wire.b) for wire in network.wires)
         kept = [name for name in graph if kinds.get(name) == "switch" or name in found]
         without, through = (nx.number_connected_components(graph.subgraph(kept + more)) for more in ([], unsure))
-        keys = (f"topology.mininet.routers: [{some_of(sorted(names))}]" for names in (found, found | set(unsure)))
+        keys = (f"topology.mininet.routers: [{', '.join(sorted(names))}]" for names in (found, found | set(unsure)))
         if through < without or not kept:
             as_hosts = f"a network in pieces, as {some_of(unsure)} do not forward"
             raise either(sketch.origin, (as_hosts, next(keys)), ("one in which they are routers", next(keys)))

@@ -49,7 +49,7 @@ class _File(Section):
 
 
 def read_own_yaml(text: Text, sketch: Sketch) -> None:
-    document = Document(text.path)
+    document = Document(text)
     file = validate(_File, document)
     for index, switch in enumerate(file.switches):
         position = None if switch.longitude is None or switch.latitude is None else (switch.longitude, switch.latitude)

@@ -5,7 +5,7 @@ import re
 from testbed.inputs.networks.attributes import add_edge
 from testbed.inputs.networks.sketch import Edge, Node, Sketch
 from testbed.inputs.text import Text
-from testbed.inputs.wording import counted
+from testbed.wording import counted
 
 _UNITS = {"latency_unit": "ms"}
 

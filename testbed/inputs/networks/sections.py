@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from testbed.inputs.end_headings import ends_named
 from testbed.inputs.text import Text
-from testbed.inputs.wording import counted
+from testbed.wording import counted
 
 
 def _heading(one: str, many: str) -> re.Pattern[str]:

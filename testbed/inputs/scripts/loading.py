@@ -16,8 +16,8 @@ from testbed.inputs.networks.mininet_parts import Network
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.problems import Problem, ScenarioError, refusal
 from testbed.inputs.scripts.recording import Order, Recording
-from testbed.inputs.wording import counted
 from testbed.unshare import sandbox_command
+from testbed.wording import counted
 
 PATIENCE_S = 60
 _STARTED = b"started\n"

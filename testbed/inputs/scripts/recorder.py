@@ -19,7 +19,7 @@ from testbed.inputs.scripts.inert import Built, InertMininet
 from testbed.inputs.scripts.networks import network_made, network_of_topo
 from testbed.inputs.scripts.recording import Failure, Order, Recording
 from testbed.inputs.spelling import spelled
-from testbed.inputs.wording import counted, some_of
+from testbed.wording import counted, some_of
 
 _AS_A_PROGRAM = "topology.mininet.args: []"
 

@@ -19,7 +19,7 @@ from testbed.inputs.table import Table
 from testbed.inputs.text import Text, read_text
 from testbed.inputs.traffic.names import Switches
 from testbed.inputs.units import BANDWIDTH, read_number, split_quantity
-from testbed.inputs.wording import counted, some_of
+from testbed.wording import counted, some_of
 
 _REPETITA = re.compile(r"\s*+DEMANDS *+([0-9]{0,9})\s++label +src +dest\b")
 _RECEIVERS_FIRST = re.compile(r"(?i)(?:dst|dest\w*|to|target)(?:\W|$)")
@@ -104,7 +104,7 @@ def _from_table(table: Table, switches: Switches, notes: list[str]) -> list[_Dem
 def _is_no_list(matrix: Matrix) -> bool:
     """Three columns of numbers could be demands, and so could four that begin with an id."""
     firsts = [cells[0] for _, cells in matrix.rows]
-    if (matrix.row_names and not is_whole(matrix.row_names[0])) or all(a != b for a, b, _ in matrix.entries()):
+    if (matrix.row_names and not is_whole(matrix.row_names[0])) or all(a != b for a, b, _ in matrix.entries):
         return True
     return len(firsts) != 3 and firsts not in (list("0123"), list("1234"))
 
@@ -117,7 +117,7 @@ def _from_matrix(matrix: Matrix, table: Table, switches: Switches, notes: list[s
         notes.append(f"took the rows of {table.text.path.name} for the switches in their order, sending to the columns")
     if transposed := _RECEIVERS_FIRST.match(matrix.corner):
         notes.append(f"took the columns of {table.text.path.name} for the senders, as its corner says {matrix.corner}")
-    for row, column, cell in matrix.entries():
+    for row, column, cell in matrix.entries:
         if all(name and not spelled(name, table.hints.ignored) for name in (down[row], across[column])):
             place = table.text.place(matrix.rows[row][0])
             src, dst = (across[column], down[row]) if transposed else (down[row], across[column])

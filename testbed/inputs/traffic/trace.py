@@ -15,7 +15,7 @@ from testbed.inputs.text import read_text
 from testbed.inputs.traffic.names import Found, Switches
 from testbed.inputs.traffic.times import unwrapped
 from testbed.inputs.traffic.trace_columns import Columns
-from testbed.inputs.wording import counted
+from testbed.wording import counted
 
 _LATEST_START_S = 60
 

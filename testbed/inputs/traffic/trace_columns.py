@@ -12,7 +12,7 @@ from testbed.inputs.spelling import spelled
 from testbed.inputs.table import Table
 from testbed.inputs.traffic.times import Form, read_moment
 from testbed.inputs.units import BANDWIDTH, DURATION
-from testbed.inputs.wording import some_of
+from testbed.wording import some_of
 
 _STARTS = ("time", "timestamp", "start", "starttime", "arrival", "arrivaltime", "at", "sent", "t", "ts", "datetime")
 _VOLUMES = ("bytes", "octets", "bits", "kb", "mb", "gb", "kib", "mib", "gib", "throughput", "bitrate")

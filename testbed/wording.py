@@ -1,4 +1,4 @@
-"""Phrases for the notes on what an import changed."""
+"""Counts and lists of names, in words."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ _NAMED = 5
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count} {noun if count == 1 else plural or noun + 's'}"
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def some_of(names: Sequence[str]) -> str:
