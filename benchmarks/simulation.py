@@ -18,12 +18,12 @@ from typing import Annotated, NamedTuple
 import networkx as nx
 import typer
 
-from controllers.routing.graph import Graph, Wiring
-from controllers.routing.state import NetworkState, warm_up
 from testbed.analysis.folder import write_inputs, write_results
 from testbed.plan.plan import Plan, load_plan
 from testbed.progress import silent
 from testbed.simulation.engine import Simulation
+from testbed_controllers.routing.graph import Graph, Wiring
+from testbed_controllers.routing.state import NetworkState, warm_up
 
 SCENARIO = Path(__file__).parent.parent / "scenarios/paper/base.yaml"
 _SAMPLE = 5000

@@ -14,5 +14,8 @@ else:
         if name not in __all__:
             raise AttributeError(f"module 'testbed' has no attribute {name!r}")
         # A user's class is imported by every controller, which has no use for the rest.
-        light = {"LinkLoad": "controllers.routing.costs", "Reading": "controllers.consistency.adaptation"}
+        light = {
+            "LinkLoad": "testbed_controllers.routing.costs",
+            "Reading": "testbed_controllers.consistency.adaptation",
+        }
         return getattr(import_module(light.get(name, "testbed.api")), name)

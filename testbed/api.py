@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
-from controllers.consistency.adaptation import Reading
-from controllers.routing.costs import LinkLoad
 from testbed.analysis.stored import Run, read_run
 from testbed.errors import InputError, InputNote, TestbedError
 from testbed.experiment import run_experiment
@@ -15,6 +13,8 @@ from testbed.plan.plan import load_plan, make_plan
 from testbed.scenario.bundled import find_scenario
 from testbed.scenario.schema import Scenario
 from testbed.schedule.turns import Engine
+from testbed_controllers.consistency.adaptation import Reading
+from testbed_controllers.routing.costs import LinkLoad
 
 __all__ = ["InputError", "InputNote", "LinkLoad", "Reading", "Run", "Scenario", "TestbedError", "load", "read", "run"]
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controllers.runtime import clock
 from testbed.analysis.history import Observations
 from testbed.plan.plan import Plan, load_plan
 from testbed.scenario.bundled import SCENARIOS
+from testbed_controllers.runtime import clock
 
 if TYPE_CHECKING:
     from testbed.emulation.hosts import HostSockets

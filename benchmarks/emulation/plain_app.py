@@ -21,8 +21,8 @@ from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from controllers.runtime.app import on
-from controllers.runtime.packets import read_payload
+from testbed_controllers.runtime.app import on
+from testbed_controllers.runtime.packets import read_payload
 
 
 class PlainApp(OSKenApp):  # type: ignore[misc]

@@ -19,10 +19,10 @@ import numpy as np
 
 from benchmarks.emulation.__main__ import spread
 from benchmarks.side_by_side.arms import GRID
-from controllers.runtime import clock
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.sandbox import run_in_sandbox
 from testbed.plan.plan import Plan, load_plan
+from testbed_controllers.runtime import clock
 
 # The niceness of the controllers and of the daemons. Only root can run this.
 PRIORITIES = {"daemons at nice 15": (0, 15), "as root": (-15, 0), "as another user": (0, 0)}

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controllers.routing.graph import Graph
-from controllers.routing.state import NetworkState
 from testbed.analysis.samples import Values, known
 from testbed.analysis.scoring import Replay
 from testbed.plan.plan import Plan
+from testbed_controllers.routing.graph import Graph
+from testbed_controllers.routing.state import NetworkState
 
 _GROWTH = 0.1
 _BLOCKS, _FEWEST_IN_A_BLOCK = 10, 20

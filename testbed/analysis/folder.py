@@ -9,8 +9,6 @@ from pathlib import Path
 
 import networkx as nx
 
-from controllers.routing.operations import attempt_of, request_of
-from controllers.runtime.layout import controller_name
 from testbed.analysis.history import History
 from testbed.analysis.invariants import check_invariants
 from testbed.analysis.rows import write_requests
@@ -21,6 +19,8 @@ from testbed.plan.plan import Plan
 from testbed.scenario.files import save_scenario
 from testbed.sudo import hand_over_at_exit
 from testbed.topology.model import switch_name
+from testbed_controllers.routing.operations import attempt_of, request_of
+from testbed_controllers.runtime.layout import controller_name
 
 ORACLE = "oracle"
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.routing.operations import attempt_of, request_of
-from controllers.routing.records import Applied, Event, Merged, Served
+from testbed_controllers.routing.operations import attempt_of, request_of
+from testbed_controllers.routing.records import Applied, Event, Merged, Served
 
 
 class Observations:

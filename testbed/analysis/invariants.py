@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from controllers.consistency.counters import initial_shares
-from controllers.consistency.versions import Grant
-from controllers.routing.operations import Admit, Reject, request_of
-from controllers.routing.tokens import Resources
 from testbed.analysis import tables
 from testbed.analysis.history import History
 from testbed.analysis.isolation import credits_bound_isolation
 from testbed.analysis.scoring import Replay, flow_name
 from testbed.plan.plan import Plan
+from testbed_controllers.consistency.counters import initial_shares
+from testbed_controllers.consistency.versions import Grant
+from testbed_controllers.routing.operations import Admit, Reject, request_of
+from testbed_controllers.routing.tokens import Resources
 
 Check = Callable[[Plan, History, Replay], Iterator[str]]
 _MOST_SHOWN = 20

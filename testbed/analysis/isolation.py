@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.consistency.levels import Levels, limits_at
-from controllers.routing.graph import edges_of
-from controllers.routing.operations import Admit, Reject
-from controllers.runtime.layout import controller_name
 from testbed.analysis.history import History
 from testbed.analysis.scoring import Replay
 from testbed.plan.plan import Plan
+from testbed_controllers.consistency.levels import Levels, limits_at
+from testbed_controllers.routing.graph import edges_of
+from testbed_controllers.routing.operations import Admit, Reject
+from testbed_controllers.runtime.layout import controller_name
 
 Times = NDArray[np.float64]
 _ROUNDS_TO_AGREE = 2  # on the shares, once all see each other again

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.routing.operations import SetLink
 from testbed.analysis.history import History
 from testbed.analysis.samples import known
 from testbed.analysis.scoring import Replay
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
+from testbed_controllers.routing.operations import SetLink
 
 
 def recovers_by(fault: dict[str, Any]) -> str | None:

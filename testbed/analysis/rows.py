@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.routing.graph import Graph
-from controllers.runtime.layout import controller_name
 from testbed.analysis.history import Observations
 from testbed.analysis.scoring import NONE, Scores
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
 from testbed.writing import spreadsheet_safe
+from testbed_controllers.routing.graph import Graph
+from testbed_controllers.runtime.layout import controller_name
 
 _CHUNK = 20_000
 

@@ -6,13 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.routing.graph import Path, edges_of
-from controllers.routing.operations import Admit, End, Flow, Move, Reject, SetLink, attempt_of, flow_id, request_of
-from controllers.routing.records import Applied
-from controllers.routing.state import NetworkState
 from testbed.analysis.history import History
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
+from testbed_controllers.routing.graph import Path, edges_of
+from testbed_controllers.routing.operations import (
+    Admit,
+    End,
+    Flow,
+    Move,
+    Reject,
+    SetLink,
+    attempt_of,
+    flow_id,
+    request_of,
+)
+from testbed_controllers.routing.records import Applied
+from testbed_controllers.routing.state import NetworkState
 
 NONE = -1
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from controllers.routing.graph import Graph
-from controllers.routing.operations import request_of
 from testbed.analysis.history import History
 from testbed.analysis.scoring import Replay
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
+from testbed_controllers.routing.graph import Graph
+from testbed_controllers.routing.operations import request_of
 
 
 def _ports_by_flow(history: History) -> dict[int, dict[int, int]]:

@@ -5,12 +5,12 @@ import contextlib
 import socket
 from functools import partial
 
-from controllers.runtime import clock, framing
-from controllers.runtime.delay import DelayLine
 from testbed.emulation.hosts import receive, stamp_arrivals, wall_clock_lead_ns
 from testbed.emulation.namespaces import Namespace
 from testbed.emulation.processes import run_tool
 from testbed.errors import TestbedError
+from testbed_controllers.runtime import clock, framing
+from testbed_controllers.runtime.delay import DelayLine
 
 _EVERY_PROTOCOL = 3
 

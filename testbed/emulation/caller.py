@@ -7,13 +7,13 @@ import time
 
 import aiohttp
 
-from controllers.routing.operations import attempt_of, request_of
-from controllers.runtime import clock
-from controllers.runtime.layout import api_port
-from controllers.runtime.packets import Kind
 from testbed.emulation.injector import Injector
 from testbed.topology.model import switch_name
 from testbed.traffic.patience import Patience
+from testbed_controllers.routing.operations import attempt_of, request_of
+from testbed_controllers.runtime import clock
+from testbed_controllers.runtime.layout import api_port
+from testbed_controllers.runtime.packets import Kind
 
 
 class Caller(Injector):

@@ -4,8 +4,8 @@ import asyncio
 import socket
 from typing import Any, Generic, TypeVar
 
-from controllers.runtime.framing import FramedStream
 from testbed.emulation.processes import Processes
+from testbed_controllers.runtime.framing import FramedStream
 
 T = TypeVar("T")
 

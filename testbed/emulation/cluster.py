@@ -6,16 +6,16 @@ from pathlib import Path
 
 from msgspec import msgpack
 
-from controllers.conditions import Conditions
-from controllers.routing.config import ClusterConfig
-from controllers.routing.records import Record
-from controllers.runtime import layout
-from controllers.runtime.journal import read_journal
-from controllers.runtime.supervision import Begin, Command, Report, SetConditions, Status, TrafficBegins
 from testbed.emulation.channel import Channel
 from testbed.emulation.etcd import Etcd
 from testbed.emulation.processes import Processes
 from testbed.scenario.engines import EmulationSection
+from testbed_controllers.conditions import Conditions
+from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.records import Record
+from testbed_controllers.runtime import layout
+from testbed_controllers.runtime.journal import read_journal
+from testbed_controllers.runtime.supervision import Begin, Command, Report, SetConditions, Status, TrafficBegins
 
 
 class Cluster:
@@ -100,7 +100,7 @@ class Cluster:
         name = layout.controller_name(index)
         pcap = self._processes.logs / f"{name}.pcap" if self._pcap else None
         arguments = self._folder, index, self._lane, self._api_socket(index), pcap
-        await channel.open(self._processes, name, "controllers.runtime.launcher:launch", *arguments)
+        await channel.open(self._processes, name, "testbed_controllers.runtime.launcher:launch", *arguments)
 
     def _api_socket(self, index: int) -> Path:
         return self._processes.logs / f"{layout.controller_name(index)}.sock"

@@ -3,11 +3,11 @@
 import asyncio
 from collections import Counter
 
-from controllers.routing.operations import request_of
-from controllers.runtime.packets import Kind, lane_of, read_payload
 from testbed.analysis.history import Observations
 from testbed.emulation.hosts import HostSockets
 from testbed.traffic.requests import Requests
+from testbed_controllers.routing.operations import request_of
+from testbed_controllers.runtime.packets import Kind, lane_of, read_payload
 
 
 class Collector:

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
-from controllers.runtime.supervision import Begin, Flush, Status, Watch
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.floor import Floor
 from testbed.emulation.inside import Sandbox
@@ -12,6 +11,7 @@ from testbed.emulation.network import Network
 from testbed.emulation.processes import Processes
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
+from testbed_controllers.runtime.supervision import Begin, Flush, Status, Watch
 
 _POLL_S = 0.02
 _WATCH_S = 0.25

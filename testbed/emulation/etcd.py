@@ -6,14 +6,14 @@ from pathlib import Path
 
 import psutil
 
-from controllers.conditions import Conditions
-from controllers.routing.config import ClusterConfig
-from controllers.runtime import layout
-from controllers.runtime.supervision import Report, SetConditions
 from testbed.emulation.channel import Channel
 from testbed.emulation.processes import Processes
 from testbed.emulation.relay import peer_address
 from testbed.errors import InputError
+from testbed_controllers.conditions import Conditions
+from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.runtime import layout
+from testbed_controllers.runtime.supervision import Report, SetConditions
 
 
 class Etcd:

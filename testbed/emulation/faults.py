@@ -3,12 +3,12 @@
 import asyncio
 import time
 
-from controllers.routing.records import Event
 from testbed.analysis.history import fault_event
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.network import Network
 from testbed.plan.faults import Fault, conditions_under, timeline
 from testbed.plan.plan import Plan
+from testbed_controllers.routing.records import Event
 
 
 async def play_faults(plan: Plan, cluster: Cluster, network: Network, start: float, events: list[Event]) -> None:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from controllers.routing.operations import Admit
-from controllers.routing.records import Record
-from controllers.runtime import layout
-from controllers.runtime.supervision import Command, Status, TrafficBegins
 from testbed.emulation.processes import Processes
 from testbed.plan.plan import Plan
 from testbed.simulation.engine import simulate
+from testbed_controllers.routing.operations import Admit
+from testbed_controllers.routing.records import Record
+from testbed_controllers.runtime import layout
+from testbed_controllers.runtime.supervision import Command, Status, TrafficBegins
 
 
 class Floor:
@@ -33,7 +33,7 @@ class Floor:
             server.bind(str(self._address))
             server.listen(4096)
             arguments = server, self._wiring, flows, self._lane, theirs
-            self._processes.fork("floor", "controllers.runtime.floor:serve", *arguments)
+            self._processes.fork("floor", "testbed_controllers.runtime.floor:serve", *arguments)
 
     def tell(self, command: Command) -> None:
         if isinstance(command, TrafficBegins):

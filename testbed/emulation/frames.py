@@ -8,7 +8,7 @@ conf.route_autoload = conf.route6_autoload = False
 from scapy.layers.inet import IP, UDP  # noqa: E402
 from scapy.layers.l2 import Ether  # noqa: E402
 
-from controllers.runtime.packets import PAYLOAD_LENGTH, host_ip, host_mac, udp_ports  # noqa: E402
+from testbed_controllers.runtime.packets import PAYLOAD_LENGTH, host_ip, host_mac, udp_ports  # noqa: E402
 
 
 def build_headers(flow: int, src: int, dst: int, lane: int = 0) -> bytes:

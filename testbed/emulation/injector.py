@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.routing.operations import MOST_TRIES, flow_id, request_of
-from controllers.runtime.delay import DelayLine
-from controllers.runtime.packets import Kind, Payload, as_try
 from testbed.analysis.history import Observations
 from testbed.emulation.collector import Collector
 from testbed.emulation.frames import build_headers
 from testbed.plan.plan import Plan
+from testbed_controllers.routing.operations import MOST_TRIES, flow_id, request_of
+from testbed_controllers.runtime.delay import DelayLine
+from testbed_controllers.runtime.packets import Kind, Payload, as_try
 
 
 class Injector:

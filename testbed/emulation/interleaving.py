@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from random import Random
 from typing import TYPE_CHECKING
 
-from controllers.runtime.clock import Hold
 from testbed.emulation.collector import Collector
 from testbed.emulation.recording import Recording
+from testbed_controllers.runtime.clock import Hold
 
 if TYPE_CHECKING:
     from testbed.emulation.injector import Injector

@@ -12,9 +12,6 @@ from pathlib import Path
 from mininet.net import Mininet
 from mininet.topo import Topo
 
-from controllers.routing.graph import HOST_PORT, Graph
-from controllers.runtime.cookies import read_cookie
-from controllers.runtime.packets import host_ip, host_mac
 from testbed.analysis.history import Entry
 from testbed.emulation.cables import add_netem, has_netem
 from testbed.emulation.channel import Channel
@@ -27,6 +24,9 @@ from testbed.emulation.processes import Processes, run_tool
 from testbed.errors import InputError
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
+from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.runtime.cookies import read_cookie
+from testbed_controllers.runtime.packets import host_ip, host_mac
 
 _IPV4 = 0x0800
 _ENTRY = re.compile(r"cookie=0x(\w+),.* actions=output:(\d+)")

@@ -24,7 +24,7 @@ class _Running(NamedTuple):
 
 def start_fork_server() -> None:
     """Our own Python processes are forked from one that has done their imports. It needs a second or two."""
-    multiprocessing.set_forkserver_preload(["controllers.runtime.preload", __name__])
+    multiprocessing.set_forkserver_preload(["testbed_controllers.runtime.preload", __name__])
     multiprocessing.forkserver.ensure_running()
 
 

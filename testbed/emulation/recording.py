@@ -3,13 +3,13 @@
 import numpy as np
 from msgspec.structs import replace
 
-from controllers.routing.records import Applied, Event, Merged, Served
 from testbed.analysis.history import History, Observations
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.floor import Floor
 from testbed.emulation.health import assess
 from testbed.emulation.machine import MachineMeter
 from testbed.plan.plan import Plan
+from testbed_controllers.routing.records import Applied, Event, Merged, Served
 
 
 class Recording:

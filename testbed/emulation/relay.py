@@ -10,11 +10,11 @@ from pathlib import Path
 from random import Random
 from typing import cast
 
-from controllers.conditions import Conditions
-from controllers.runtime import clock, layout
-from controllers.runtime.delay import DelayLine
-from controllers.runtime.framing import FramedStream
-from controllers.runtime.supervision import Report, SetConditions
+from testbed_controllers.conditions import Conditions
+from testbed_controllers.runtime import clock, layout
+from testbed_controllers.runtime.delay import DelayLine
+from testbed_controllers.runtime.framing import FramedStream
+from testbed_controllers.runtime.supervision import Report, SetConditions
 
 # One HTTP chunk with one Raft message: its length, then type 8 or 9, a heartbeat or the answer to one.
 _HEARTBEAT = re.compile(rb"[0-9a-f]+\r\n\0{7}(.)\x08[\x08\x09]", re.DOTALL)

@@ -7,8 +7,6 @@ import time
 from collections.abc import Coroutine, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from controllers.runtime import clock
-from controllers.runtime.supervision import Flush, TrafficBegins
 from testbed.analysis.history import History
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.collector import Collector
@@ -21,6 +19,8 @@ from testbed.emulation.processes import run_tool
 from testbed.emulation.recording import Recording
 from testbed.errors import InputError, TestbedError
 from testbed.plan.plan import Plan
+from testbed_controllers.runtime import clock
+from testbed_controllers.runtime.supervision import Flush, TrafficBegins
 
 if TYPE_CHECKING:
     from testbed.emulation.injector import Injector

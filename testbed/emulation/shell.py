@@ -7,10 +7,10 @@ import signal
 from mininet.cli import CLI
 from mininet.log import output, setLogLevel
 
-from controllers.runtime import clock, layout
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.inside import Sandbox
 from testbed.plan.plan import Plan
+from testbed_controllers.runtime import clock, layout
 
 
 class Shell(CLI):  # type: ignore[misc]

@@ -5,11 +5,6 @@ from itertools import pairwise
 
 import networkx as nx
 
-from controllers.conditions import Conditions
-from controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
-from controllers.consistency.settings import Adaptation, ConflictRules, Detection, Settings
-from controllers.plugins import Plugin
-from controllers.routing.config import ClusterConfig
 from testbed.plan.delays import control_conditions
 from testbed.plan.names import Names
 from testbed.scenario.consistency import ConsistencySection, LevelSection
@@ -17,6 +12,11 @@ from testbed.scenario.faults import LONGEST_ELECTION_S
 from testbed.scenario.files import NamedClass
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
+from testbed_controllers.conditions import Conditions
+from testbed_controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
+from testbed_controllers.consistency.settings import Adaptation, ConflictRules, Detection, Settings
+from testbed_controllers.plugins import Plugin
+from testbed_controllers.routing.config import ClusterConfig
 
 # In points of suboptimality. Merging loses nothing; the others lose one flow, two, or a person's time.
 _CONFLICT_COST_PCT = {"merge": 0.0, "last_writer_wins": 2.0, "priority": 2.0, "invalidate": 4.0, "manual": 8.0}

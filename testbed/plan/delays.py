@@ -2,10 +2,10 @@
 
 import networkx as nx
 
-from controllers.conditions import Conditions, Matrix
 from testbed.plan.names import Names
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
+from testbed_controllers.conditions import Conditions, Matrix
 
 
 def control_conditions(scenario: Scenario, topology: Topology, names: Names, size: int) -> Conditions:

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 
-from controllers.conditions import Conditions
 from testbed.inputs.problems import Key
 from testbed.plan.names import Names
 from testbed.scenario.faults import FaultSection
+from testbed_controllers.conditions import Conditions
 
 OF_THE_NETWORK = ("link_down", "restart_switch")
 _SWITCH_RESTART_S = 0.1

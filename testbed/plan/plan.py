@@ -5,10 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from controllers.consistency.policies import make_policy
-from controllers.plugins import PluginError
-from controllers.routing.config import ClusterConfig
-from controllers.routing.state import NetworkState
 from testbed.errors import InputError
 from testbed.inputs.document import Document
 from testbed.inputs.limits import MAX_CONTROLLERS
@@ -28,6 +24,10 @@ from testbed.topology.sources import build_topology
 from testbed.traffic.generate import expected_end_s, generate_requests, traffic_problems
 from testbed.traffic.pairs import with_demands
 from testbed.traffic.requests import Requests
+from testbed_controllers.consistency.policies import make_policy
+from testbed_controllers.plugins import PluginError
+from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.state import NetworkState
 
 
 @dataclass(frozen=True)

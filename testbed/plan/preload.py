@@ -8,14 +8,14 @@ from random import Random
 
 from msgspec.structs import replace
 
-from controllers.routing.config import ClusterConfig
-from controllers.routing.graph import Graph
-from controllers.routing.operations import FIRST_PRELOADED, Admit, End, Flow, flow_id
-from controllers.routing.state import NetworkState
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
 from testbed.traffic.generate import generate_preload
 from testbed.traffic.requests import Requests
+from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.graph import Graph
+from testbed_controllers.routing.operations import FIRST_PRELOADED, Admit, End, Flow, flow_id
+from testbed_controllers.routing.state import NetworkState
 
 _MOST_FLOWS = 30_000  # that `auto` installs
 _TURNOVERS = 3  # `auto` plays this many times the requests that it took to start evicting

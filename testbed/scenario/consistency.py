@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
-from controllers.consistency.levels import DEFAULT_LEVELS
-from controllers.consistency.settings import POLICIES, Model, Strategy, SyncMode
 from testbed.inputs.problems import did_you_mean
 from testbed.inputs.section import Section, written
 from testbed.inputs.units import Period, Share, Timer, Whole
 from testbed.scenario.files import NamedClass
 from testbed.scenario.plugins import as_it_is, read_class
+from testbed_controllers.consistency.levels import DEFAULT_LEVELS
+from testbed_controllers.consistency.settings import POLICIES, Model, Strategy, SyncMode
 
 LevelNumber = Annotated[Whole, Field(ge=1, le=len(DEFAULT_LEVELS))]
 

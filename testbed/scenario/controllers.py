@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
-from controllers.conditions import Matrix
 from testbed.inputs.limits import MAX_CONTROLLERS
 from testbed.inputs.section import Section, written
 from testbed.inputs.units import DURATION, Duration, Whole
+from testbed_controllers.conditions import Matrix
 
 _LARGEST_SKEW_S = 3600
 

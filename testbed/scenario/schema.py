@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
 
-from controllers.consistency.settings import Model
 from testbed.inputs.section import Section, choices_in, written
 from testbed.inputs.spelling import spelled
 from testbed.inputs.units import Share, Whole
@@ -17,6 +16,7 @@ from testbed.scenario.faults import FaultSection, RecoverySection
 from testbed.scenario.plugins import UserClass
 from testbed.scenario.topology import TopologySection
 from testbed.scenario.traffic import TrafficSection
+from testbed_controllers.consistency.settings import Model
 
 Baseline = Literal[Model, "floor"]
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from msgspec import to_builtins
 
-from controllers.plugins import PluginError
 from testbed.analysis.design import Design
 from testbed.analysis.folder import write_inputs, write_results
 from testbed.analysis.history import History
@@ -20,6 +19,7 @@ from testbed.progress import Progress, silent, titled
 from testbed.schedule.turns import Engine, schedule
 from testbed.simulation.engine import simulate
 from testbed.writing import writing_to
+from testbed_controllers.plugins import PluginError
 
 _FEWEST_GOES = 20
 _LONGEST_GO_S = 4

@@ -2,12 +2,6 @@
 
 from typing import Any
 
-from controllers.consistency.outputs import Note, Propose, Send, Store, StoreMerged
-from controllers.consistency.versions import Update
-from controllers.routing.actions import Call, CarryOut, Claim, Refuse
-from controllers.routing.controller import Controller
-from controllers.routing.operations import Operation
-from controllers.routing.records import Applied, Event, Merged
 from testbed.analysis.history import History, Observations, fault_event
 from testbed.interrupts import on_interrupt
 from testbed.plan.faults import Fault, conditions_under, timeline
@@ -20,6 +14,12 @@ from testbed.simulation.hosts import Hosts
 from testbed.simulation.log import ModelledLog
 from testbed.simulation.node import Node
 from testbed.simulation.wire import Wire
+from testbed_controllers.consistency.outputs import Note, Propose, Send, Store, StoreMerged
+from testbed_controllers.consistency.versions import Update
+from testbed_controllers.routing.actions import Call, CarryOut, Claim, Refuse
+from testbed_controllers.routing.controller import Controller
+from testbed_controllers.routing.operations import Operation
+from testbed_controllers.routing.records import Applied, Event, Merged
 
 _CHUNK = 5000
 _SETTLE_STEP_S = 0.05

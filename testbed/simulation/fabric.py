@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from controllers.routing.actions import Call, CarryOut, Claim, Release
-from controllers.routing.controller import Controller
-from controllers.routing.graph import Graph, edges_of
-from controllers.routing.operations import Admit, Flow, FlowRequest, Move, Reject, request_of
-from controllers.routing.records import Event, Served
 from testbed.analysis.history import History
 from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
+from testbed_controllers.routing.actions import Call, CarryOut, Claim, Release
+from testbed_controllers.routing.controller import Controller
+from testbed_controllers.routing.graph import Graph, edges_of
+from testbed_controllers.routing.operations import Admit, Flow, FlowRequest, Move, Reject, request_of
+from testbed_controllers.routing.records import Event, Served
 
 
 class Fabric:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from controllers.routing.operations import MOST_TRIES, FlowRequest, attempt_of, flow_id, request_of
 from testbed.analysis.history import Observations
 from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
 from testbed.simulation.fabric import Fabric
 from testbed.simulation.node import Node
 from testbed.traffic.patience import Patience
+from testbed_controllers.routing.operations import MOST_TRIES, FlowRequest, attempt_of, flow_id, request_of
 
 
 class Hosts:

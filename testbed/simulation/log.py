@@ -4,14 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from controllers.consistency.outputs import LogEntry
-from controllers.routing.controller import Controller
-from controllers.routing.operations import Request
-from controllers.runtime.framing import frame
 from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
 from testbed.simulation.wire import Wire
+from testbed_controllers.consistency.outputs import LogEntry
+from testbed_controllers.routing.controller import Controller
+from testbed_controllers.routing.operations import Request
+from testbed_controllers.runtime.framing import frame
 
 _FRAMING_BYTES = 62  # of each message, measured on etcd 3.4
 # In election timeouts. A follower stands after one to two, and a leader that hears no quorum resigns after as long.

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from controllers.consistency.versions import Update
-from controllers.routing.actions import Action
-from controllers.routing.config import ClusterConfig
-from controllers.routing.controller import Controller
-from controllers.routing.operations import Operation
 from testbed.simulation.clock import Clock
+from testbed_controllers.consistency.versions import Update
+from testbed_controllers.routing.actions import Action
+from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.controller import Controller
+from testbed_controllers.routing.operations import Operation
 
 
 class Node:

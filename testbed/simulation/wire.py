@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from random import Random
 
-from controllers.conditions import Conditions
-from controllers.consistency.messages import Heartbeat
-from controllers.consistency.outputs import Send
-from controllers.routing.controller import Controller
-from controllers.runtime.peers import count_message
 from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
+from testbed_controllers.conditions import Conditions
+from testbed_controllers.consistency.messages import Heartbeat
+from testbed_controllers.consistency.outputs import Send
+from testbed_controllers.routing.controller import Controller
+from testbed_controllers.runtime.peers import count_message
 
 
 class Wire:

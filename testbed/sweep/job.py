@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controllers.plugins import PluginError
 from testbed.analysis.design import Design
 from testbed.analysis.invariants import check_invariants
 from testbed.analysis.scoring import Replay
@@ -17,6 +16,7 @@ from testbed.scenario.schema import Scenario
 from testbed.schedule.playing import Arm, play_turn, require_turn
 from testbed.schedule.turns import Engine
 from testbed.simulation.engine import simulate
+from testbed_controllers.plugins import PluginError
 
 Figures = dict[str, float | None]
 MISSED = "expectations.missed"

@@ -9,9 +9,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from controllers.consistency.levels import EXECUTION_CREDITS
 from testbed.report.style import INK, Chart, legend, marker, save_chart, series
 from testbed.sweep.schema import COUNT_COLUMN
+from testbed_controllers.consistency.levels import EXECUTION_CREDITS
 
 LEVEL = "consistency.level"
 _TITLES = {"mean": "Mean suboptimality (%)", "p99": "99th percentile (%)", "share": "Suboptimal flows (%)"}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from controllers.routing.graph import Wiring
+from testbed_controllers.routing.graph import Wiring
 
 
 def switch_name(index: int) -> str:

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controllers.consistency.versions import Update
-from controllers.routing.graph import Graph
-from controllers.routing.operations import Admit, Flow, Reject, flow_id
-from controllers.routing.records import Applied
 from testbed.analysis.folder import write_inputs, write_results
 from testbed.analysis.history import History, Observations
+from testbed_controllers.consistency.versions import Update
+from testbed_controllers.routing.graph import Graph
+from testbed_controllers.routing.operations import Admit, Flow, Reject, flow_id
+from testbed_controllers.routing.records import Applied
 from tests.reference import rescore
 from tests.running import plan_of
 

@@ -79,6 +79,17 @@ def test_where_that_is_not_allowed_the_message_gives_the_sudo_command(place, com
     assert f"sudo {command} run {shlex.join(SMALL)}" in done.stderr
 
 
+def test_a_users_own_controllers_package_neither_breaks_ours_nor_meets_one(command, tmp_path):
+    python = command.with_name("python")
+    assert sh(python, "-c", "import importlib.util as u; print(u.find_spec('controllers'))", cwd=tmp_path) == "None\n"
+    (tmp_path / "controllers").mkdir()
+    (tmp_path / "controllers/__init__.py").write_text("MINE = 7\n")
+    small = {"topology.grid": "1x2", "traffic.requests": 5, "baselines": []}
+    run = f"testbed.run(testbed.load('grid10_cl5', {small}), oracle=False)"
+    script = f"import controllers, testbed; print(controllers.MINE, len({run}.requests))"
+    assert sh(python, "-c", script, cwd=tmp_path) == "7 5\n"
+
+
 def test_from_a_git_url(place, tmp_path):
     command = install(place, f"git+{ROOT.as_uri()}")
     sh(command, "run", *SMALL, cwd=tmp_path)

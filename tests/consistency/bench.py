@@ -4,11 +4,11 @@ import math
 from functools import partial
 from random import Random
 
-from controllers.consistency.application import Handling
-from controllers.consistency.levels import Fragment
-from controllers.consistency.models import make_replica
-from controllers.consistency.outputs import Note, Send
-from controllers.consistency.settings import Settings
+from testbed_controllers.consistency.application import Handling
+from testbed_controllers.consistency.levels import Fragment
+from testbed_controllers.consistency.models import make_replica
+from testbed_controllers.consistency.outputs import Note, Send
+from testbed_controllers.consistency.settings import Settings
 
 
 class Tally:

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controllers.consistency.adaptation import CostWindow
-from controllers.consistency.levels import DEFAULT_LEVELS, limits_at
-from controllers.consistency.policies import Threshold
+from testbed_controllers.consistency.adaptation import CostWindow
+from testbed_controllers.consistency.levels import DEFAULT_LEVELS, limits_at
+from testbed_controllers.consistency.policies import Threshold
 from tests.consistency.bench import Bench
 
 

@@ -3,7 +3,7 @@ from random import Random
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controllers.consistency.versions import UpdateLog
+from testbed_controllers.consistency.versions import UpdateLog
 
 
 @given(st.integers(0, 10**6))

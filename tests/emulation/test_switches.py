@@ -8,15 +8,15 @@ from itertools import pairwise
 
 import pytest
 
-from controllers.routing.operations import request_of
-from controllers.runtime import clock
-from controllers.runtime.packets import Kind, Payload
 from testbed.analysis.scoring import Replay
 from testbed.emulation.daemon import Daemon
 from testbed.emulation.frames import build_headers
 from testbed.emulation.processes import run_tool
 from testbed.emulation.sandbox import run_in_sandbox
 from testbed.emulation.session import Session
+from testbed_controllers.routing.operations import request_of
+from testbed_controllers.runtime import clock
+from testbed_controllers.runtime.packets import Kind, Payload
 from tests.running import plan_of
 
 pytestmark = pytest.mark.emulation

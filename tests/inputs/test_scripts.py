@@ -100,9 +100,7 @@ def test_a_host_that_alone_joins_two_switches_is_not_guessed_at(tmp_path):
 
 
 def test_the_key_that_a_refusal_offers_can_be_pasted_however_many_hosts_it_names(tmp_path):
-    joins = (
-        "for n in range(7): b = self.addHost(f'b{n}'); self.addLink(b, ends[n]); self.addLink(b, ends[n + 1])"
-    )
+    joins = "for n in range(7): b = self.addHost(f'b{n}'); self.addLink(b, ends[n]); self.addLink(b, ends[n + 1])"
     script = topo("ends = [self.addSwitch(f'x{n}') for n in range(8)]", joins)
     with pytest.raises(ScenarioError) as refused:
         scripted(tmp_path, script)

@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from controllers.routing.operations import SetLink
 from testbed.analysis.folder import write_inputs, write_results
 from testbed.analysis.load import link_load_pct
 from testbed.analysis.measures import samples, suboptimality_pct
@@ -16,6 +15,7 @@ from testbed.errors import InputError
 from testbed.figures import FIGURES
 from testbed.report.run import run_page
 from testbed.simulation.engine import simulate
+from testbed_controllers.routing.operations import SetLink
 from tests.report.samples import SCENARIOS, change_json, command
 from tests.running import plan_of
 

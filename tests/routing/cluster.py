@@ -2,10 +2,10 @@
 
 from random import Random
 
-from controllers.consistency.outputs import Note, Send, Store
-from controllers.routing.actions import CarryOut
-from controllers.routing.controller import Controller
-from controllers.routing.operations import FlowRequest, flow_id
+from testbed_controllers.consistency.outputs import Note, Send, Store
+from testbed_controllers.routing.actions import CarryOut
+from testbed_controllers.routing.controller import Controller
+from testbed_controllers.routing.operations import FlowRequest, flow_id
 from tests.running import plan_of
 
 

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controllers.routing.controller import Controller
-from controllers.routing.operations import End
+from testbed_controllers.routing.controller import Controller
+from testbed_controllers.routing.operations import End
 from tests.routing.cluster import Cluster
 
 STRATEGIES = ["merge", "last_writer_wins", "priority", "invalidate", "manual"]

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controllers.consistency.counters import Counters
-from controllers.consistency.versions import Grant
-from controllers.routing.graph import edges_of
-from controllers.routing.operations import Admit, Reject
+from testbed_controllers.consistency.counters import Counters
+from testbed_controllers.consistency.versions import Grant
+from testbed_controllers.routing.graph import edges_of
+from testbed_controllers.routing.operations import Admit, Reject
 from tests.routing.cluster import Cluster
 
 MODEL = "consistency.model=resource_credits"

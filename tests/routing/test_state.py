@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controllers.routing.graph import Graph, Wiring
-from controllers.routing.operations import Admit, End, Flow
-from controllers.routing.state import NetworkState
+from testbed_controllers.routing.graph import Graph, Wiring
+from testbed_controllers.routing.operations import Admit, End, Flow
+from testbed_controllers.routing.state import NetworkState
 
 
 def line(capacity=100):

@@ -1,7 +1,7 @@
 """What makes controllers synchronise, besides credits and the timer."""
 
-from controllers.routing.controller import Controller
-from controllers.routing.operations import End, SetLink
+from testbed_controllers.routing.controller import Controller
+from testbed_controllers.routing.operations import End, SetLink
 from tests.routing.cluster import Cluster
 
 

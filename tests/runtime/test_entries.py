@@ -7,9 +7,9 @@ from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from controllers.routing.operations import FIRST_ORDINARY, Flow, flow_id
-from controllers.runtime import entries
-from controllers.runtime.cookies import cookie_of
+from testbed_controllers.routing.operations import FIRST_ORDINARY, Flow, flow_id
+from testbed_controllers.runtime import entries
+from testbed_controllers.runtime.cookies import cookie_of
 
 SWITCH = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
 FLOW = Flow(0x01020304, 1, b"", 2, 77)

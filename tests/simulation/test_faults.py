@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from controllers.routing.operations import End
+from testbed_controllers.routing.operations import End
 from tests.running import simulated
 from tests.simulation.schedules import what_went_wrong
 

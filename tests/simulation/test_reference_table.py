@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from controllers.routing.operations import Admit, Reject
 from testbed.analysis.design import Design
 from testbed.plan.plan import make_plan
 from testbed.simulation.engine import Simulation
 from testbed.sweep.cells import load_sweep
 from testbed.sweep.job import Job, Task
+from testbed_controllers.routing.operations import Admit, Reject
 from tests.running import ROOT
 
 REFERENCE = {  # mean, 99th percentile and share, in percent

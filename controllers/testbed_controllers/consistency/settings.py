@@ -1,0 +1,51 @@
+"""What every replica of a cluster is told at start."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from testbed_controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
+from testbed_controllers.plugins import Plugin
+
+Model = Literal["serial", "strong", "eventual", "execution_credits", "resource_credits"]
+SyncMode = Literal["any", "all", "sliding"]
+Strategy = Literal["merge", "last_writer_wins", "priority", "invalidate", "manual"]
+POLICIES = ("threshold", "pid", "learned")
+
+
+class Adaptation(Struct, frozen=True, kw_only=True):
+    policy: str = "threshold"
+    plugin: Plugin | None = None  # the user's class, in place of `policy`
+    target_pct: float = 1.0
+    window: int = 400
+    overbooking_cost_pct: float = 100.0
+    thresholds_pct: tuple[tuple[float, float] | None, ...] = ()  # by level: minimum and maximum
+
+
+class ConflictRules(Struct, frozen=True, kw_only=True):
+    strategy: Strategy = "merge"
+    cost_pct: float = 0.0
+    only_overbooking: bool = False
+    priority: tuple[int, ...] = ()  # replicas, the preferred first
+
+
+class Detection(Struct, frozen=True, kw_only=True):
+    heartbeat_s: float = 0.1
+    late_s: float = 0.125  # a peer that is silent for longer has missed a beat
+    stall_s: float = 0.28  # a controller that does not beat for longer may have been taken for dead
+    dead_after_s: float = 0.4
+    resend_s: float = 0.1
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    size: int
+    model: Model = "execution_credits"
+    sync: SyncMode = "any"
+    levels: tuple[Level, ...] = DEFAULT_LEVELS
+    fragments: tuple[Fragment, ...] = (Fragment("default", 5),)
+    by_demand: bool = False
+    anti_entropy_s: float = 1.0
+    adaptation: Adaptation | None = None
+    conflicts: ConflictRules = ConflictRules()
+    detection: Detection = Detection()
+    seed: int = 1

@@ -1,0 +1,32 @@
+"""What every controller is told at start, on either engine."""
+
+from msgspec import Struct
+
+from testbed_controllers.conditions import Conditions
+from testbed_controllers.consistency.settings import Settings
+from testbed_controllers.plugins import Plugin
+from testbed_controllers.routing.graph import Wiring
+from testbed_controllers.routing.operations import Flow
+
+
+class ClusterConfig(Struct, frozen=True, kw_only=True):
+    wiring: Wiring
+    consistency: Settings
+    conditions: Conditions
+    evict_above: float = 0.8
+    evict_own: bool = True  # so that no two controllers evict the same flow
+    cost: Plugin | None = None
+    critical_share: float | None = None  # of a link's capacity
+    table_slots: int | None = None  # for each switch, where slots are held as resource credits
+    roomy_tables: bool = True  # so that the entries of ended flows are in nobody's way
+    broadcast: bool = False  # every controller hears every PACKET_IN
+    retry_s: float | None = None  # how often a host tries again, if it does
+    transit_s: float = 0.0  # allowed for a packet to cross the links
+    skew_s: dict[int, float] = {}  # by controller: how far its clock is ahead
+    election_timeout_s: float = 0.1  # of the strong model's log
+    preload: tuple[Flow, ...] = ()
+    preload_left_s: dict[int, float] = {}  # by flow: how long into the traffic it lasts, if not for ever
+
+    def home_of(self, switch: int) -> int:
+        """The controller that serves a switch while it lives. Dealing in turn keeps the load even."""
+        return switch % self.consistency.size

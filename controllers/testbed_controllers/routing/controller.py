@@ -1,0 +1,270 @@
+"""A whole controller, free of I/O. The os-ken runtime and the simulator both drive this."""
+
+from collections.abc import Sequence
+
+from testbed_controllers.consistency.clock import ClusterClock
+from testbed_controllers.consistency.membership import Membership
+from testbed_controllers.consistency.messages import Heartbeat, Message
+from testbed_controllers.consistency.models import make_replica
+from testbed_controllers.consistency.outputs import LogEntry, Note
+from testbed_controllers.consistency.replica import Done
+from testbed_controllers.consistency.strong import StrongReplica
+from testbed_controllers.consistency.versions import Update
+from testbed_controllers.routing.actions import Action, Call, CarryOut, Refuse
+from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.operations import (
+    Admit,
+    End,
+    Flow,
+    FlowRequest,
+    Operation,
+    Request,
+    attempt_of,
+    request_of,
+)
+from testbed_controllers.routing.ownership import Ownership
+from testbed_controllers.routing.roll_call import RollCall
+from testbed_controllers.routing.router import Router
+from testbed_controllers.routing.tries import OpenTries
+from testbed_controllers.routing.upkeep import Upkeep
+
+
+class Controller:
+    """After every call the driver carries out `actions` in order. It calls `tick` by `deadline`, and `beat` at
+    every heartbeat.
+
+    `now` is the driver's time, of which only differences are used. The replica gets the cluster's clock, `at`.
+    """
+
+    def __init__(self, me: int, config: ClusterConfig) -> None:
+        self.me, self.config = me, config
+        self.actions: list[Action] = []
+        self.serving = False  # it has started, and is not catching up
+        self.disturbed = False  # it has been stalled, or has taken a peer for dead
+        self.watched: set[int] = set()  # flows whose entries we remove ourselves, whoever ends them
+        self.clock = ClusterClock(config.skew_s.get(me, 0.0))
+        router, emit, detection = Router(me, config, self._applied), self.actions.append, config.consistency.detection
+        self.state = router.state
+        self.replica = make_replica(me, config.consistency, router, emit)
+        self.ownership = Ownership(me, config, emit)
+        self.tries = OpenTries(config, router.latest_tries)
+        self._upkeep = Upkeep(me, config, self.state, router.latest_tries, self.clock)
+        self._membership = Membership(self.replica.peers, detection)
+        self._roll_call = RollCall(me, self._membership, detection, emit)
+        self._members_in_doubt = False
+        self._awaiting_quorum: set[int] = set()  # requests
+        self._failed: dict[int, str] = {}  # flows that are being rolled back, with what to tell their hosts then
+
+    @property
+    def deadline(self) -> float:
+        at = min(self.replica.deadline, self._upkeep.deadline) if self.serving else self.replica.deadline
+        return at - self.clock.ahead_s
+
+    @property
+    def ready(self) -> bool:
+        """It can decide requests."""
+        return self.serving and self.replica.available
+
+    @property
+    def agreed(self) -> bool:
+        """It sees every peer, and has nothing waiting or left to share."""
+        whole = self.replica.alive == self.replica.peers and self._roll_call.serving == self._membership.alive
+        return self.serving and self.replica.settled and whole
+
+    def start(self, now: float, stored: Sequence[Update[Operation]] | None = None) -> None:
+        """After a crash, pass what was stored. The controller then catches up before it takes its switches back."""
+        self.clock.witness(now, max((update.stamp for update in stored or ()), default=self.clock.read(now)))
+        at = self.clock.read(now)
+        self.replica.start(at, stored or ())
+        self.actions.clear()
+        if stored is None:
+            self.serving = True
+            self.ownership.reassign(frozenset(range(self.config.consistency.size)))
+        else:
+            self._catch_up(at)
+        self._follow_up(now, at)
+
+    def traffic_begins(self, now: float, began: float) -> None:
+        """The preloaded flows start to expire."""
+        self.replica.traffic_begins(began + self.clock.ahead_s)
+        self._upkeep.age_preload(began)
+
+    def packet_in(self, now: float, request: FlowRequest, holder: int) -> None:
+        """`holder` is the name in the switch's table-miss entry."""
+        at = self._wake(now)
+        if holder != self.ownership.name or not self.ownership.is_ours(request.src):
+            if self.serving:
+                self.ownership.overheard(request.src, holder)
+        elif self.can_take(request) and self.tries.take(now, request, self._upkeep.links_whole):
+            self._handle(at, request)
+            if self.config.broadcast:
+                self.replica.notify_handled(at, request.id)
+        elif not self.replica.available:
+            self._note_quorum_wait(request, 0)
+        self._follow_up(now, at)
+
+    def submit(self, now: float, request: Request) -> None:
+        """From the northbound API."""
+        at = self._wake(now)
+        self._handle(at, request)
+        self._follow_up(now, at)
+
+    def can_take(self, request: FlowRequest) -> bool:
+        """Without a quorum a first try is refused. A retry is ignored: an earlier try may yet be committed."""
+        return self.serving and (self.replica.available or not attempt_of(request.id))
+
+    def may_answer(self, now: float, flow: int) -> bool:
+        """Ask just before answering a PACKET_IN. False if a peer may be serving its host's next try."""
+        return now <= self._membership.stalled_after and self.tries.answer(now, flow)
+
+    def receive(
+        self, now: float, sender: int, message: Message[Operation] | Heartbeat, arrived: float | None = None
+    ) -> None:
+        """A heartbeat may be handed over later than it `arrived`, but before our own next beat."""
+        arrived = now if arrived is None else arrived
+        self.clock.witness(arrived, message.at)
+        at = self._wake(now)
+        if self._membership.hear(arrived, sender):
+            self._peers_changed(at, "peer_up", [sender])
+        if isinstance(message, Heartbeat):
+            self.replica.hear_levels(at, message.ballots)
+        else:
+            self.replica.receive(at, sender, message)
+        self._follow_up(now, at)
+
+    def hear_call(self, now: float, call: Call) -> None:
+        at = self._wake(now)
+        self._roll_call.hear(call)
+        self._members_in_doubt = True
+        self._follow_up(now, at)
+
+    def committed(self, now: float, index: int, entry: LogEntry[Request]) -> None:
+        assert isinstance(self.replica, StrongReplica)
+        at = self._wake(now)
+        self.replica.committed(index, entry)
+        self._follow_up(now, at)
+
+    def tick(self, now: float) -> None:
+        self.clock.round_up(now, self.replica.deadline)
+        self.clock.round_up(now, self._upkeep.deadline)
+        at = self._wake(now)
+        self.replica.tick(at)
+        self._follow_up(now, at)
+
+    def beat(self, now: float) -> None:
+        """While all is well, beats change nothing but the clock."""
+        at = self._wake(now)
+        self.replica.beat(at)
+        if dead := self._membership.beat(now):
+            self._peers_changed(at, "peer_down", sorted(dead))
+        self._roll_call.beat(now, self.ready)
+        self._members_in_doubt = True
+        self._follow_up(now, at)
+
+    def synchronise(self, now: float, done: Done | None = None) -> None:
+        at = self._wake(now)
+        self.replica.synchronise(at, done)
+        self._follow_up(now, at)
+
+    def flush(self, now: float) -> None:
+        """The traffic has ended: share what is left. Flows stop expiring, so that the state comes to rest."""
+        at = self._wake(now)
+        self._upkeep.stop_expiring()
+        self.replica.flush(at)
+        self._follow_up(now, at)
+
+    def observe_link(self, now: float, link: int, up: bool) -> None:
+        at = self._wake(now)
+        if self._upkeep.observe_link(link, up):
+            self.tries.network_changed(now)
+        self._follow_up(now, at)
+
+    def setup_failed(self, now: float, flow: Flow, error: str) -> None:
+        """A switch refused an entry: roll the flow back and only then refuse it; reconcile, and tighten."""
+        at, reason = self._wake(now), f"setup_failed: {error}"
+        if self.state.flow(flow.id):
+            self._failed[flow.id] = reason
+            self.replica.submit(at, End(flow.id, "setup_failed"))
+        else:
+            self.actions.append(Refuse(flow.id, reason))
+        self.replica.report_failure(at, Admit(flow))
+        self._follow_up(now, at)
+
+    def _wake(self, now: float) -> float:
+        """Every input comes through here, so that nothing is done on a view from before a stall."""
+        at = self.clock.read(now)
+        if now > self._membership.stalled_after:
+            self.actions.append(Note("stalled", {}))
+            self._membership.resume(now)
+            self._roll_call.resume()
+            self._catch_up(at)
+        return at
+
+    def _catch_up(self, at: float) -> None:
+        def done(_: float) -> None:
+            if self.ownership.name == name:  # or we have been stalled again
+                self.serving = self._members_in_doubt = True
+                self._upkeep.look_again()
+
+        self.serving, self.disturbed = False, True
+        self.ownership.resign()
+        self.tries.keep_only(self.ownership.is_ours)
+        name = self.ownership.name
+        self.replica.catch_up(at, done)
+
+    def _peers_changed(self, at: float, kind: str, peers: list[int]) -> None:
+        self.actions += [Note(kind, {"peer": f"c{peer + 1}"}) for peer in peers]
+        self.disturbed = self._members_in_doubt = True
+        was_available = self.replica.available
+        self.replica.peers_changed(at, self._membership.alive)
+        self._upkeep.look_again()
+        if isinstance(self.replica, StrongReplica) and was_available and not self.replica.available:
+            self._awaiting_quorum.clear()
+            for entry in self.replica.uncommitted:
+                if isinstance(entry.request, FlowRequest):
+                    self._note_quorum_wait(entry.request, at - entry.stamp)
+
+    def _note_quorum_wait(self, request: FlowRequest, waited_s: float) -> None:
+        if (number := request_of(request.id)) not in self._awaiting_quorum:
+            self._awaiting_quorum.add(number)
+            self.actions.append(Note("awaits_quorum", {"request": number, "waited_s": waited_s}))
+
+    def _handle(self, at: float, request: Request) -> None:
+        if self.replica.available or not isinstance(request, FlowRequest):
+            self.replica.submit(at, request)
+            return
+        reason = f"no_quorum: {len(self.replica.alive) + 1} of {self.config.consistency.size} controllers reachable"
+        self.actions.append(Note("refused", {"request": request_of(request.id), "reason": reason}))
+        self.actions.append(Refuse(request.id, reason))
+
+    def _applied(self, update: Update[Operation], op: Operation, ended: Flow | None) -> None:
+        if update.origin == self.me:
+            self.actions.append(CarryOut(op, ended))
+        if ended and ended.id in self.watched:
+            self.watched.remove(ended.id)
+            self.actions.append(CarryOut(End(ended.id, "watched"), ended))
+        if ended and ended.id in self._failed and not self.state.flow(ended.id):
+            self.actions.append(Refuse(ended.id, self._failed.pop(ended.id)))
+        self._upkeep.applied(op)
+
+    def _follow_up(self, now: float, at: float) -> None:
+        upkeep = self._upkeep
+        while self.serving and (upkeep.pending or upkeep.deadline <= at):
+            for chore in upkeep.chores(at, self.replica.alive):
+                self.replica.submit(at, chore)
+        if self._members_in_doubt and self.serving:
+            self._members_in_doubt = False
+            self._deal_switches(now)
+
+    def _deal_switches(self, now: float) -> None:
+        members, before = (
+            frozenset(self._roll_call.serving | ({self.me} if self.ready else set())),
+            self.ownership.members,
+        )
+        if members == before:
+            return
+        self.ownership.reassign(members)
+        self.tries.keep_only(self.ownership.is_ours)
+        if self.replica.peers and self.me in members - (before or frozenset()):
+            self.tries.took_back(now)
+            self.actions.append(Call(self.me, serving=True, asks=False))

@@ -1,0 +1,142 @@
+"""Admission, eviction and rerouting: the application that the consistency core replicates."""
+
+from collections.abc import Callable, Sequence
+
+from msgspec.structs import replace
+
+from testbed_controllers.consistency.application import Handling
+from testbed_controllers.consistency.versions import Tokens, Update
+from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.graph import edges_of
+from testbed_controllers.routing.operations import (
+    Admit,
+    End,
+    Flow,
+    FlowRequest,
+    Move,
+    Operation,
+    Reject,
+    Request,
+    Reroute,
+    SetLink,
+)
+from testbed_controllers.routing.review import Review
+from testbed_controllers.routing.state import NetworkState
+from testbed_controllers.routing.tokens import Resources
+from testbed_controllers.routing.tries import LatestTries
+
+Observer = Callable[[Update[Operation], Operation, Flow | None], None]
+_DRAWS_EACH = 20  # times the cluster's size: with an even share of the flows, all miss once in 10^8
+
+
+def _draw(seed: int, flow: int) -> float:
+    """Uniform in [0, 1), by SplitMix64. With no state, it is the same at every replica and after a restart."""
+    mask = 2**64 - 1
+    value = (seed * 0xD1342543DE82EF95 + (flow + 1) * 0x9E3779B97F4A7C15) & mask
+    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 & mask
+    value = (value ^ value >> 27) * 0x94D049BB133111EB & mask
+    return ((value ^ value >> 31) >> 11) / 2**53
+
+
+class Router:
+    def __init__(self, me: int, config: ClusterConfig, applied: Observer) -> None:
+        self.state = NetworkState.at_start(config)
+        self._me, self._config, self._applied = me, config, applied
+        self.latest_tries = LatestTries()
+        adaptation = config.consistency.adaptation
+        self._review = adaptation and Review(NetworkState.at_start(config), adaptation.overbooking_cost_pct)
+        self._resources = Resources(self.state.graph, config)
+        self._leasing = config.consistency.model == "resource_credits"
+        self._freed: list[tuple[int, int]] = []
+        self._thinnest = int(self.state.graph.capacity.min())
+
+    def handling(self, request: Request) -> Handling:
+        if isinstance(request, FlowRequest):
+            return Handling.CRITICAL if self._is_critical(request) else Handling.METERED
+        return Handling.SERIALISED if isinstance(request, SetLink) else Handling.FREE
+
+    def decide(self, request: Request, origin: int, seq: int, now: float) -> Operation | None:
+        state = self.state
+        if isinstance(request, FlowRequest):
+            if self.latest_tries.is_superseded(request.id) or state.flow(request.id):
+                return None
+            path = state.cheapest(request.src, request.dst, request.bps)
+            if path is None:
+                return Reject(request.id, "no_room")
+            flow = Flow(request.id, request.bps, path, origin, seq, now, now + request.lifetime_s)
+            if not state.crowded_edges:
+                return Admit(flow)
+            return Admit(flow, self._victim(request.id, origin))
+        if isinstance(request, SetLink):
+            return request if state.is_news(request) else None
+        if (live := state.flow(request.id)) is None:
+            return None
+        if isinstance(request, Reroute):
+            return self._reroute(live, origin, seq, now) if state.is_cut(live) else None
+        return request
+
+    def apply(self, update: Update[Operation], op: Operation) -> None:
+        ended = self.state.apply(op)
+        if self._review:
+            self._review.add(update, op)
+        if self._leasing and ended and ended.origin == self._me:
+            self._freed += self._resources.of(ended)
+        self._applied(update, op, ended)
+
+    def keys(self, op: Operation) -> Sequence[int]:
+        return edges_of(op.flow.path) if isinstance(op, Admit) else ()
+
+    def contend(self, ours: Operation, theirs: Operation, only_overbooking: bool) -> bool:
+        if not (isinstance(ours, Admit) and isinstance(theirs, Admit)):
+            return False
+        if self.state.flow(ours.flow.id) != ours.flow or self.state.flow(theirs.flow.id) != theirs.flow:
+            return False
+        shared = set(self.keys(ours)).intersection(self.keys(theirs))
+        return not only_overbooking or any(self.state.load(edge) > self.state.graph.capacity[edge] for edge in shared)
+
+    def withdrawal(self, op: Operation) -> Request:
+        assert isinstance(op, Admit)
+        return End(op.flow.id, "conflict")
+
+    def review(self, until: float, most: int) -> list[tuple[Update[Operation], Operation, float]]:
+        return self._review.judge(until, most) if self._review else []
+
+    def resources(self) -> Sequence[int]:
+        return self._resources.totals
+
+    def held_at_start(self, replica: int) -> Tokens:
+        return self._resources.held_at_start(replica)
+
+    def needs(self, op: Operation) -> Tokens:
+        return self._resources.of(op.flow) if isinstance(op, Admit | Move) else ()
+
+    def take_freed(self) -> Tokens:
+        freed, self._freed = self._freed, []
+        return tuple(freed)
+
+    def denial(self, request: Request) -> Operation:
+        assert not isinstance(request, SetLink)
+        return Reject(request.id, "no_credits") if isinstance(request, FlowRequest) else End(request.id, "no_route")
+
+    def _victim(self, flow: int, origin: int) -> int | None:
+        """To evict its own, a controller draws again until it has one. If it has next to none, any will do."""
+        settings, flows = self._config.consistency, self.state.flows
+        draw = _draw(settings.seed, flow)
+        for again in range(1, _DRAWS_EACH * settings.size if self._config.evict_own else 0):
+            if flows[int(draw * len(flows))].origin == origin:
+                break
+            draw = _draw(settings.seed, flow + (again << 32))
+        return self.state.victim(draw)
+
+    def _is_critical(self, request: FlowRequest) -> bool:
+        share = self._config.critical_share
+        if share is None or request.bps <= share * self._thinnest:
+            return False
+        path = self.state.cheapest(request.src, request.dst, request.bps)
+        return path is None or any(request.bps > share * self.state.graph.capacity[edge] for edge in edges_of(path))
+
+    def _reroute(self, flow: Flow, origin: int, seq: int, now: float) -> Operation:
+        path = self.state.detour(flow)
+        if path is None:
+            return End(flow.id, "no_route")
+        return Move(replace(flow, path=path, origin=origin, seq=seq, at=now, moves=flow.moves + 1))

@@ -1,0 +1,96 @@
+"""The work that nobody asks for: ending expired and superseded flows, and following the links."""
+
+import heapq
+import math
+
+from testbed_controllers.consistency.clock import ClusterClock
+from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.operations import Admit, End, Move, Operation, Reject, Request, Reroute, SetLink
+from testbed_controllers.routing.state import NetworkState
+from testbed_controllers.routing.tries import LatestTries
+
+
+class Upkeep:
+    """Watches the applied operations, and says what should be requested because of them."""
+
+    def __init__(
+        self, me: int, config: ClusterConfig, state: NetworkState, latest_tries: LatestTries, clock: ClusterClock
+    ) -> None:
+        self.pending = False  # `chores` has something to look at
+        self._me, self._config, self._state, self._clock = me, config, state, clock
+        self._expiries: list[tuple[float, int]] = []
+        # By the driver's time, since the cluster's clock may yet be set forward.
+        self._preload_expiries: list[tuple[float, int]] = []
+        self._latest_tries = latest_tries
+        self._superseded: list[int] = []
+        self._stranded: set[int] = set()
+        self._observed: dict[int, bool] = {}  # by link: whether it is up
+        self._seen_down: set[int] = set()
+        self._links_in_doubt = False
+
+    @property
+    def deadline(self) -> float:
+        at = self._expiries[0][0] if self._expiries else math.inf
+        return min(at, self._preload_expiries[0][0] + self._clock.ahead_s) if self._preload_expiries else at
+
+    @property
+    def links_whole(self) -> bool:
+        return not self._seen_down
+
+    def applied(self, op: Operation) -> None:
+        if isinstance(op, Admit | Move):
+            flow = op.flow
+            if flow.ends_at < math.inf and flow.origin == self._me:
+                heapq.heappush(self._expiries, (flow.ends_at, flow.id))
+            if self._state.down and self._state.is_cut(flow):
+                self._stranded.add(flow.id)
+                self.pending = True
+        elif isinstance(op, SetLink):
+            self.look_again()
+        # A host tries again only when unanswered, so the latest try is the one that it uses, even if that is rejected.
+        if isinstance(op, Admit | Reject) and (
+            superseded := self._latest_tries.decided(op.id if isinstance(op, Reject) else op.flow.id)
+        ):
+            self._superseded += superseded
+            self.pending = True
+
+    def age_preload(self, began: float) -> None:
+        left_s = self._config.preload_left_s
+        for flow in self._config.preload:
+            if flow.origin == self._me and flow.id in left_s:
+                heapq.heappush(self._preload_expiries, (began + left_s[flow.id], flow.id))
+
+    def stop_expiring(self) -> None:
+        self._expiries.clear()
+        self._preload_expiries.clear()
+
+    def observe_link(self, link: int, up: bool) -> bool:
+        """Whether that is a change."""
+        changed, self._observed[link] = self._observed.get(link, True) != up, up
+        (self._seen_down.discard if up else self._seen_down.add)(link)
+        self._links_in_doubt = self.pending = True
+        return changed
+
+    def look_again(self) -> None:
+        """The links have changed, or who is responsible for them has."""
+        self._links_in_doubt = self.pending = True
+        if self._state.down:
+            self._stranded.update(flow.id for flow in self._state.flows if self._state.is_cut(flow))
+
+    def chores(self, now: float, alive: list[int]) -> list[Request]:
+        """The lowest-numbered live controller orders all topology changes, and reroutes the flows of the dead."""
+        leading = self._me < min(alive, default=math.inf)
+        chores: list[Request] = [End(flow, "superseded") for flow in self._superseded if self._state.flow(flow)]
+        for expiries, ahead_s in ((self._preload_expiries, self._clock.ahead_s), (self._expiries, 0.0)):
+            while expiries and expiries[0][0] + ahead_s <= now:
+                if self._state.flow(expired := heapq.heappop(expiries)[1]):
+                    chores.append(End(expired, "expired"))
+        if leading and self._links_in_doubt:
+            stale = ((link, up) for link, up in self._observed.items() if up == (link in self._state.down))
+            chores += [self._state.change_of(link, up, now) for link, up in stale]
+        for flow in filter(None, map(self._state.flow, sorted(self._stranded))):
+            if flow.origin == self._me or (leading and flow.origin not in alive):
+                chores.append(Reroute(flow.id))
+        self._superseded, self._stranded = [], set()
+        self._links_in_doubt = self.pending = False
+        return chores

@@ -1,0 +1,82 @@
+"""The OpenFlow 1.3 messages of the request path and the audit, packed and read directly.
+
+os-ken's classes take some 100 microseconds a message. A test holds these bytes equal to theirs.
+"""
+
+import struct
+from collections.abc import Iterator
+
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
+from testbed_controllers.routing.operations import FIRST_ORDINARY, Flow, request_of
+from testbed_controllers.runtime.cookies import cookie_of
+from testbed_controllers.runtime.packets import host_address, udp_ports
+
+FLOW_PRIORITY = 100
+
+_HEADER = struct.Struct("!BBHI")
+_FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
+_MATCH_ALL = struct.pack("!HH4x", ofp.OFPMT_OXM, 4)
+_MATCH_PORTS = struct.Struct("!HH IH IB IH IH 5x")
+_MATCH_HOSTS = struct.Struct("!HH IH II II 6x")
+_APPLY = struct.Struct("!HH4x")
+_OUTPUT = struct.Struct("!HHIH6x")
+_PACKET_OUT = struct.Struct("!IIH6x")
+_FLOW_STATS = struct.Struct("!H22xQ")
+_PACKET_IN = struct.Struct("!16xQ2xHII")
+_IPV4, _UDP = 0x0800, 17
+
+
+def add_entry(flow: Flow, ends: tuple[int, int], port: int, xid: int, table: int = 0) -> bytes:
+    if request_of(flow.id) < FIRST_ORDINARY:
+        sport, dport = udp_ports(flow.id)
+        fields = ofp.OXM_OF_IP_PROTO, _UDP, ofp.OXM_OF_UDP_SRC, sport, ofp.OXM_OF_UDP_DST, dport
+        match = _MATCH_PORTS.pack(ofp.OFPMT_OXM, _MATCH_PORTS.size - 5, ofp.OXM_OF_ETH_TYPE, _IPV4, *fields)
+        priority = FLOW_PRIORITY
+    else:
+        hosts = ofp.OXM_OF_IPV4_SRC, host_address(ends[0]), ofp.OXM_OF_IPV4_DST, host_address(ends[1])
+        match = _MATCH_HOSTS.pack(ofp.OFPMT_OXM, _MATCH_HOSTS.size - 6, ofp.OXM_OF_ETH_TYPE, _IPV4, *hosts)
+        priority = FLOW_PRIORITY - 1
+    actions = _APPLY.pack(ofp.OFPIT_APPLY_ACTIONS, _APPLY.size + _OUTPUT.size) + _output(port)
+    add = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority)
+    return _message(ofp.OFPT_FLOW_MOD, xid, add + match + actions)
+
+
+def delete_entry(cookie: int, table: int = 0) -> bytes:
+    return _message(ofp.OFPT_FLOW_MOD, 0, _flow_mod(ofp.OFPFC_DELETE, table, cookie, 2**64 - 1, 0) + _MATCH_ALL)
+
+
+def barrier(xid: int) -> bytes:
+    return _message(ofp.OFPT_BARRIER_REQUEST, xid, b"")
+
+
+def packet_out(frame: bytes, port: int) -> bytes:
+    head = _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, _OUTPUT.size)
+    return _message(ofp.OFPT_PACKET_OUT, 0, head + _output(port) + frame)
+
+
+def read_packet_in(message: bytes) -> tuple[int, int, bytes] | None:
+    """The cookie, the port and the frame. None unless the match begins with the port, as Open vSwitch's does."""
+    cookie, match_length, field, port = _PACKET_IN.unpack_from(message)
+    return (cookie, port, message[24 + (match_length + 7) // 8 * 8 + 2 :]) if field == ofp.OXM_OF_IN_PORT else None
+
+
+def cookies_in(flow_stats_reply: bytes) -> Iterator[int]:
+    at = ofp.OFP_MULTIPART_REPLY_SIZE
+    while at < len(flow_stats_reply):
+        length, cookie = _FLOW_STATS.unpack_from(flow_stats_reply, at)
+        yield cookie
+        at += length
+
+
+def _message(kind: int, xid: int, body: bytes) -> bytes:
+    return _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
+
+
+def _flow_mod(command: int, table: int, cookie: int, mask: int, priority: int) -> bytes:
+    unset = ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY
+    return _FLOW_MOD.pack(cookie, mask, table, command, 0, 0, priority, *unset, 0)
+
+
+def _output(port: int) -> bytes:
+    return _OUTPUT.pack(ofp.OFPAT_OUTPUT, _OUTPUT.size, port, ofp.OFPCML_NO_BUFFER)

@@ -1,0 +1,100 @@
+"""The floor: a bare controller whose paths are packed beforehand. It has no os-ken app, no search and no peers.
+
+Its setup time is what the switches and the machine cost, and no controller can be quicker.
+"""
+
+import contextlib
+import gc
+import select
+import socket
+import struct
+from collections.abc import Iterator
+
+from os_ken.ofproto import ofproto_protocol
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+from testbed_controllers.routing.graph import HOST_PORT, Graph, Wiring
+from testbed_controllers.routing.operations import Flow, attempt_of
+from testbed_controllers.runtime import entries, lanes, packets
+
+_HEADER = struct.Struct("!BBHI")
+
+
+def serve(server: socket.socket, wiring: Wiring, flows: list[Flow], lane: int, ready: socket.socket) -> None:
+    """Installs each of `flows` when it is asked for, and refuses any other request. It ignores retries,
+    and removes nothing.
+    """
+    graph = Graph(wiring)
+    installs = {flow.id: _packed_path(graph, flow, lane) for flow in flows}
+    switches: dict[int, socket.socket] = {}
+    waiting: dict[int, int] = {}
+    release: dict[int, tuple[socket.socket, bytes]] = {}
+    gc.disable()
+    for connection, kind, xid, message in _messages(server, _greeting(lane)):
+        if kind == ofp.OFPT_BARRIER_REPLY:
+            waiting[xid] -= 1
+            if not waiting[xid]:
+                release[xid][0].sendall(release[xid][1])
+        elif kind == ofp.OFPT_PACKET_IN:
+            frame = message[-packets.HEADERS_LENGTH - packets.PAYLOAD_LENGTH :]
+            if not (payload := packets.read_payload(frame)) or attempt_of(payload.flow):
+                continue
+            if path := installs.get(payload.flow):
+                for switch, install in path:
+                    switches[switch].sendall(install)
+                waiting[payload.flow] = len(path)
+                release[payload.flow] = connection, entries.packet_out(frame, ofp.OFPP_TABLE)
+            else:
+                connection.sendall(entries.packet_out(packets.as_refusal(frame), HOST_PORT))
+        elif kind == ofp.OFPT_FEATURES_REPLY:
+            switches[int.from_bytes(message[8:16]) - 1] = connection
+            if len(switches) == wiring.switches:
+                ready.send(b"!")
+
+
+def _packed_path(graph: Graph, flow: Flow, lane: int) -> list[tuple[int, bytes]]:
+    """Each switch, and what to send it."""
+    ends, barrier = graph.ends(flow.path), entries.barrier(flow.id)
+    return [(switch, entries.add_entry(flow, ends, port, 0, lane) + barrier) for switch, port in graph.hops(flow.path)]
+
+
+def _greeting(lane: int) -> bytes:
+    switch, packed = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION), b""
+    setup = *lanes.joining(switch, lane), lanes.table_miss(switch, lane, 0)
+    for message in (parser.OFPHello(switch), *setup, parser.OFPFeaturesRequest(switch)):
+        message.serialize()
+        packed += message.buf
+    return packed
+
+
+def _messages(server: socket.socket, greeting: bytes) -> Iterator[tuple[socket.socket, int, int, bytes]]:
+    """Each message from any switch: its connection, type, xid and bytes."""
+    poller = select.epoll()
+    poller.register(server, select.EPOLLIN)
+    connections: dict[int, socket.socket] = {}
+    unread: dict[int, bytes] = {}
+    while True:
+        for descriptor, _ in poller.poll():
+            if descriptor == server.fileno():
+                connection = server.accept()[0]
+                connections[connection.fileno()], unread[connection.fileno()] = connection, b""
+                poller.register(connection, select.EPOLLIN)
+                with contextlib.suppress(ConnectionError):  # a new bridge connects, hangs up, and connects again
+                    connection.sendall(greeting)
+                continue
+            connection = connections[descriptor]
+            try:
+                data = connection.recv(65536)
+            except ConnectionError:
+                data = b""
+            if not data:
+                connection.close()
+            data = unread[descriptor] + data
+            while len(data) >= _HEADER.size:
+                _, kind, length, xid = _HEADER.unpack_from(data)
+                if len(data) < length:
+                    break
+                yield connection, kind, xid, data[:length]
+                data = data[length:]
+            unread[descriptor] = data

@@ -1,0 +1,133 @@
+"""os-ken's switch connections on one event loop.
+
+Stock os-ken gives each connection two threads and passes every event through a queue to a third.
+Here the same Datapath, handshake and app classes run in the thread that read the socket.
+"""
+
+import asyncio
+import struct
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, cast
+
+from os_ken.base import app_manager
+from os_ken.controller import ofp_event
+from os_ken.controller.controller import Datapath
+from os_ken.controller.handler import DEAD_DISPATCHER, HANDSHAKE_DISPATCHER
+from os_ken.controller.ofp_handler import OFPHandler
+from os_ken.ofproto import ofproto_parser, ofproto_protocol, ofproto_v1_3
+
+from testbed_controllers.runtime.entries import cookies_in, read_packet_in
+
+_HEADER = struct.Struct(ofproto_v1_3.OFP_HEADER_PACK_STR)
+# One for all connections. asyncio would otherwise allocate 256 kB for each read.
+_INBOX = memoryview(bytearray(65536))
+
+
+class InlineApp(app_manager.OSKenApp):  # type: ignore[misc]
+    """An os-ken app whose handlers run at once, not from a queue."""
+
+    OFP_VERSIONS = (ofproto_v1_3.OFP_VERSION,)
+
+    def _send_event(self, ev: Any, state: str) -> None:
+        for handler in self.get_handlers(ev, state):
+            handler(ev)
+
+
+class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
+    """One switch's connection. `tap` is shown all that passes, and whether it is outgoing."""
+
+    def __init__(self, tap: Callable[[bytes, bool], None] | None = None) -> None:
+        # Not Datapath's own initialiser: it sets TCP options and builds the threads' queues.
+        ofproto_protocol.ProtocolDesc.__init__(self)
+        self.ofp_brick = app_manager.lookup_service_brick(ofp_event.NAME)
+        self.address = "unix"
+        self.id: int | None = None
+        self.state: str | None = None
+        self.xid = 0
+        self.unreplied_echo_requests: list[int] = []
+        # Barrier replies are most of the traffic and hold only their xid, so they skip os-ken's parser and events.
+        self.on_barrier: Callable[[int], None] = lambda xid: None
+        self._tap = tap
+        self._buffer = b""
+        self._dumps: dict[int, tuple[set[int], asyncio.Future[set[int] | None]]] = {}
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self.set_state(HANDSHAKE_DISPATCHER)
+        self.send_msg(self.ofproto_parser.OFPHello(self))
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.set_state(DEAD_DISPATCHER)
+        for _, dump in self._dumps.values():
+            dump.set_result(None)
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return _INBOX
+
+    def buffer_updated(self, nbytes: int) -> None:
+        data = bytes(_INBOX[:nbytes])
+        if self._tap:
+            self._tap(data, False)
+        data, at = self._buffer + data, 0
+        while len(data) - at >= _HEADER.size:
+            version, kind, length, xid = _HEADER.unpack_from(data, at)
+            if len(data) - at < length:
+                break
+            message = data[at : at + length]
+            if kind == ofproto_v1_3.OFPT_BARRIER_REPLY:
+                self.on_barrier(xid)
+            elif kind == ofproto_v1_3.OFPT_PACKET_IN and (read := read_packet_in(message)):
+                cookie, port, frame = read
+                self._dispatch(
+                    self.ofproto_parser.OFPPacketIn(self, cookie=cookie, match={"in_port": port}, data=frame)
+                )
+            elif kind == ofproto_v1_3.OFPT_MULTIPART_REPLY and xid in self._dumps:
+                self._read_dump(xid, message)
+            else:
+                self._dispatch(ofproto_parser.msg(self, version, kind, length, xid, message))
+            at += max(length, _HEADER.size)
+        self._buffer = data[at:]
+
+    def send(self, buf: bytes, close_socket: bool = False) -> bool:
+        if self._transport.is_closing():
+            return False
+        self._transport.write(buf)
+        if self._tap:
+            self._tap(bytes(buf), True)
+        if close_socket:
+            self._transport.close()
+        return True
+
+    def dump_cookies(self, table: int) -> asyncio.Future[set[int] | None]:
+        """The cookies of one table's entries; None if the connection is lost first."""
+        self.send_msg(self.ofproto_parser.OFPFlowStatsRequest(self, table_id=table))
+        self._dumps[self.xid] = set(), asyncio.Future()
+        return self._dumps[self.xid][1]
+
+    def _read_dump(self, xid: int, reply: bytes) -> None:
+        cookies, dump = self._dumps[xid]
+        cookies.update(cookies_in(reply))
+        _, flags = struct.unpack_from(ofproto_v1_3.OFP_MULTIPART_REPLY_PACK_STR, reply, _HEADER.size)
+        if not flags & ofproto_v1_3.OFPMPF_REPLY_MORE:
+            del self._dumps[xid]
+            dump.set_result(cookies)
+
+    def _dispatch(self, message: Any) -> None:
+        if message is None:  # os-ken has logged why it could not be parsed
+            return
+        event, state = ofp_event.ofp_msg_to_ev(message), self.state
+        self.ofp_brick.send_event_to_observers(event, state)
+        for handler in self.ofp_brick.get_handlers(event, state):
+            handler(event)
+
+
+async def serve_switches(app: InlineApp, path: Path, connection: Callable[[], Connection]) -> None:
+    """Register the app with os-ken, and accept switches on a Unix socket."""
+    ofproto_protocol.set_app_supported_versions(app.OFP_VERSIONS)
+    app_manager.register_app(OFPHandler())
+    app_manager.register_app(app)
+    for event_class, handlers in app.event_handlers.items():
+        for handler in handlers:
+            app.observe_event(event_class, handler.callers[event_class].dispatchers)
+    await asyncio.get_running_loop().create_unix_server(connection, path, backlog=4096)

@@ -1,0 +1,88 @@
+"""How a flow request looks on the wire: a UDP packet whose two ports are the flow's id."""
+
+import struct
+from enum import IntEnum
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+from testbed_controllers.routing.actions import Call
+
+HEADERS_LENGTH = 14 + 20 + 8
+_MAGIC = b"tbed"
+_PAYLOAD = struct.Struct("!4sBIIIQd")
+PAYLOAD_LENGTH = _PAYLOAD.size
+_CALL_HEADER = bytes(12) + b"\x88\xb5" + _MAGIC  # the EtherType for local experiments
+
+
+class Kind(IntEnum):
+    REQUEST = 0
+    DATA = 1  # a packet of a flow that is set up already
+    REFUSAL = 2  # a request, handed back to its host
+
+
+class Payload(NamedTuple):
+    kind: int
+    flow: int
+    src: int
+    dst: int
+    bps: int
+    lifetime_s: float
+
+    def pack(self) -> bytes:
+        return _PAYLOAD.pack(_MAGIC, *self)
+
+
+def read_payload(frame: bytes) -> Payload | None:
+    """None for a frame that is not ours."""
+    if len(frame) < HEADERS_LENGTH + PAYLOAD_LENGTH:
+        return None
+    magic, *fields = _PAYLOAD.unpack_from(frame, HEADERS_LENGTH)
+    return Payload(*fields) if magic == _MAGIC else None
+
+
+def lane_of(frame: bytes) -> int:
+    """The DSCP of its IPv4 header."""
+    return frame[15] >> 2
+
+
+def as_refusal(frame: bytes) -> bytes:
+    at = HEADERS_LENGTH + len(_MAGIC)
+    return frame[:at] + bytes([Kind.REFUSAL]) + frame[at + 1 :]
+
+
+def as_try(headers: bytes, flow: int) -> bytes:
+    """The headers of another try of the same request. They differ only in the ports."""
+    return headers[:34] + flow.to_bytes(4) + headers[38:]
+
+
+def pack_call(call: Call) -> bytes:
+    return _CALL_HEADER + bytes([call.sender, call.serving, call.asks])
+
+
+def read_call(frame: bytes) -> Call | None:
+    if not frame.startswith(_CALL_HEADER):
+        return None
+    sender, serving, asks = frame[len(_CALL_HEADER) :][:3]
+    return Call(sender, bool(serving), bool(asks))
+
+
+def udp_ports(flow: int) -> tuple[int, int]:
+    return flow >> 16, flow & 0xFFFF
+
+
+def host_address(switch: int) -> int:
+    """10.0.0.1 is on the first switch."""
+    return (10 << 24) + switch + 1
+
+
+def host_ip(switch: int) -> str:
+    return str(IPv4Address(host_address(switch)))
+
+
+def host_with(ip: str, hosts: int) -> int | None:
+    switch = int(IPv4Address(ip)) - host_address(0)
+    return switch if 0 <= switch < hosts else None
+
+
+def host_mac(switch: int) -> str:
+    return "02:00:00:00:{:02x}:{:02x}".format(*divmod(switch + 1, 256))

@@ -1,0 +1,81 @@
+"""Links to the other controllers: Unix sockets, with the scenario's delay and loss added in user space."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from random import Random
+
+from testbed_controllers.conditions import Conditions
+from testbed_controllers.consistency.messages import Heartbeat, Message
+from testbed_controllers.routing.operations import Operation
+from testbed_controllers.runtime import clock
+from testbed_controllers.runtime.delay import DelayLine
+from testbed_controllers.runtime.framing import FramedStream, frame
+from testbed_controllers.runtime.heartbeats import HeartbeatPipes
+from testbed_controllers.runtime.layout import peer_socket
+
+_RECONNECT_S = 0.02
+
+
+def count_message(counts: Counter[str], message: Message[Operation] | Heartbeat) -> None:
+    """Heartbeats are counted apart: they are the price of detecting failures, not of consistency."""
+    if isinstance(message, Heartbeat):
+        counts["heartbeats"] += 1
+    else:
+        counts["messages"] += 1
+        counts["bytes"] += len(frame(message))
+
+
+class PeerLinks:
+    """The receiver holds each message until it is due, so the socket's own transit time is not added on top."""
+
+    def __init__(
+        self,
+        me: int,
+        conditions: Conditions,
+        seed: int,
+        folder: Path,
+        deliver: Callable[[int, Message[Operation] | Heartbeat, float], None],
+    ) -> None:
+        self.conditions = conditions
+        self.heartbeats = HeartbeatPipes(me, len(conditions.delay_s), folder, deliver)
+        self._me = me
+        self._deliver = deliver
+        self._random = Random(f"links {seed} {me}")
+        self._loop = asyncio.get_running_loop()
+        self._outgoing: dict[int, FramedStream] = {}
+        self._incoming = {peer: DelayLine() for peer in range(len(conditions.delay_s)) if peer != me}
+
+    @property
+    def connected(self) -> bool:
+        return len(self._outgoing) == len(self._incoming)
+
+    async def open(self, folder: Path) -> None:
+        await self._loop.create_unix_server(self._stream, peer_socket(folder, self._me))
+        for peer in self._incoming:
+            clock.spawn(self._keep_connected(folder, peer))
+
+    def send(self, peer: int, message: Message[Operation] | Heartbeat) -> None:
+        if peer in self._outgoing and not self.conditions.loses(self._me, peer, self._random):
+            due = self._loop.time() + self.conditions.delay(self._me, peer, self._random)
+            if not (isinstance(message, Heartbeat) and self.heartbeats.send(peer, due, message)):
+                self._outgoing[peer].send((self._me, due, message))
+
+    def _stream(self) -> FramedStream:
+        return FramedStream(tuple[int, float, Message[Operation] | Heartbeat], self._hold)
+
+    async def _keep_connected(self, folder: Path, peer: int) -> None:
+        while True:
+            try:
+                _, stream = await self._loop.create_unix_connection(self._stream, str(peer_socket(folder, peer)))
+            except OSError:
+                await asyncio.sleep(_RECONNECT_S)
+                continue
+            self._outgoing[peer] = stream
+            await stream.closed.wait()
+            del self._outgoing[peer]
+
+    def _hold(self, envelope: tuple[int, float, Message[Operation] | Heartbeat]) -> None:
+        sender, due, message = envelope
+        self._incoming[sender].put(due, lambda: self._deliver(sender, message, self._loop.time()))
