@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from testbed.inputs.limits import MAX_DEPTH, MAX_YAML_MB
 from testbed.inputs.problems import Key, Problem, ScenarioError, key_text, refusal
@@ -27,6 +27,10 @@ class Document:
             found = "it is empty" if data is None else "it has no keys"
             raise refusal(path, f"{found}; expected keys and values, such as 'topology:'")
         self.data: dict[str, Any] = data
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        return cls(read_text(path, MAX_YAML_MB))
 
     def override(self, assignment: str, rivals_of: Callable[[Key], Iterable[str]]) -> None:
         """Apply KEY=VALUE, where KEY is dotted, such as `traffic.phases[0].rate`, and VALUE is YAML.
@@ -112,10 +116,6 @@ class Document:
     def _child(self, start: Node, value: Node, key: Key, place: str | None) -> Any:
         self._places[key] = place or f"{self.path}:{start.line}"
         return self._plain(value, key, place)
-
-
-def read_document(path: Path) -> Document:
-    return Document(read_text(path, MAX_YAML_MB))
 
 
 def _entry(section: Any, word: str | int) -> Any:

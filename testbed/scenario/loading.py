@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from testbed.inputs.document import Document, read_document
+from testbed.inputs.document import Document
 from testbed.inputs.spelling import spelled
 from testbed.inputs.validation import validate
 from testbed.scenario.alternatives import rivals_of
@@ -11,7 +11,7 @@ from testbed.scenario.schema import Scenario
 
 
 def open_scenario(path: Path, overrides: Iterable[str] = ()) -> Document:
-    document = read_document(path)
+    document = Document.read(path)
     if document.data.get(name := spelled("name", document.data) or "name") is None:
         document.data[name] = path.stem
     for assignment in overrides:

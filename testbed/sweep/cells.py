@@ -11,7 +11,7 @@ from itertools import combinations, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from testbed.inputs.document import read_document
+from testbed.inputs.document import Document
 from testbed.inputs.problems import Problem, ScenarioError
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.validation import validate
@@ -67,7 +67,7 @@ class Sweep:
 
 def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None = None) -> Sweep:
     """Every cell is checked here, before any runs."""
-    document = Draft(path)
+    document = Draft.read(path)
     if spelled("topology", document.data) and not spelled("base", document.data):
         raise ScenarioError(Problem((), "this is a scenario; a sweep file names one as its base", str(path)))
     document.name_unless_named(path.stem)
@@ -87,7 +87,7 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None 
 
 
 def is_a_sweep(path: Path) -> bool:
-    keys = read_document(path).data
+    keys = Document.read(path).data
     return bool(spelled("base", keys) or spelled("axes", keys)) and not spelled("topology", keys)
 
 
@@ -101,7 +101,7 @@ def _notes(cells: list[_Cell]) -> list[str]:
 
 
 def _base(document: Draft, file: SweepFile) -> Draft:
-    base = document.section("base") if isinstance(file.base, dict) else Draft(file.base)
+    base = document.section("base") if isinstance(file.base, dict) else Draft.read(file.base)
     base.name_unless_named(file.name)
     return base.changed([Setting(key, value, document.place_of("set", key)) for key, value in file.everywhere.items()])
 
