@@ -1,22 +1,21 @@
-"""Turns what follows --host into connection settings, by way of ~/.ssh/config or Vagrant."""
+"""Turns what follows --host into connection settings."""
 
 import getpass
-import glob
+import hashlib
 import os
 import re
-import shlex
-import subprocess
+import socket
 from dataclasses import dataclass
 from pathlib import Path
 
-import paramiko
-
 from testbed.errors import InputError
+from testbed.remote.ssh_config import Settings, settings_for
 
 # No character here means anything to the shell that runs a ProxyCommand.
-_HOST = re.compile(r"(?:(?P<user>\w[\w.@-]*)@)?(?:(?P<name>\w[\w.-]*)|\[(?P<v6>[\da-fA-F:.]+)\])(?::(?P<port>\d+))?")
-_DEFAULT_KEYS = ["~/.ssh/id_ed25519", "~/.ssh/id_ecdsa", "~/.ssh/id_rsa"]
-_DEEPEST_INCLUDE = 16
+_HOST = re.compile(
+    r"(?:ssh://)?(?:(?P<user>\w[\w.@-]*)@)?(?:(?P<name>\w[\w.-]*)|\[(?P<v6>[\da-fA-F:.]+)\])(?::(?P<port>\d+))?"
+)
+_YES, _NO = ("yes", "true"), ("no", "false")
 
 
 @dataclass(frozen=True)
@@ -26,11 +25,17 @@ class Address:
     port: int
     user: str
     identities: list[Path]
+    certificates: list[Path]
     identities_only: bool
+    agent: str | None
+    """Its socket, or None for the usual one. Empty if no agent is to be used."""
     known_as: str
     """Its name in known_hosts."""
-    known_hosts: list[Path]
+    own_known_hosts: list[Path]
+    global_known_hosts: list[Path]
+    revoked_keys: list[Path]
     accept_unknown: bool
+    hash_names: bool
     proxy_command: str | None
     jumps: list[str]
     timeout_s: int
@@ -40,74 +45,76 @@ def resolve(host: str) -> Address:
     """`host` is `vagrant`, or [USER@]NAME[:PORT]."""
     if not (given := _HOST.fullmatch(host)):
         raise InputError(f"{host!r} is not a host; expected [USER@]NAME[:PORT], or vagrant")
-    name, source = given["name"] or given["v6"], Path("~/.ssh/config").expanduser()
-    # First, because the first value wins, and so that %r and %p see them.
-    text = "".join(f"{key} {given[key]}\n" for key in ("user", "port") if given[key])
-    try:
-        text += _vagrant_config() if host == "vagrant" else _with_includes(source)
-        return _address(host, paramiko.SSHConfig.from_text(text).lookup(name))
-    except OSError as error:
-        raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
-    except (paramiko.SSHException, ValueError, KeyError) as error:
-        raise InputError(f"{source}: cannot use the settings for {host}: {error}") from None
+    name = given["name"] or given["v6"]
+    _check_port(host, given["port"] or "22")
+    settings = settings_for(name, given["user"], given["port"])
+    tokens = _tokens(name, settings)
 
+    def one(key: str) -> str:
+        value = settings.get(key, [""])[0]
+        return "" if value.lower() == "none" else value
 
-def _address(label: str, options: paramiko.SSHConfigDict) -> Address:
-    def paths(names: list[str]) -> list[Path]:
-        return [Path(name).expanduser() for name in names]
+    def expanded(text: str) -> str:
+        """`ssh -G` leaves most tokens as they were written."""
+        if unknown := [letter for letter in re.findall("%(.)", text) if letter not in tokens]:
+            raise InputError(f"{host}: its SSH settings have the unknown token %{unknown[0]} in {text!r}")
+        return re.sub("%(.)", lambda token: tokens[token[1]], text)
 
-    port = int(options.get("port", 22))
-    if not 0 < port < 65536:
-        raise InputError(f"{label}: there is no port {port}")
-    hostname, jumps = options["hostname"], options.get("proxyjump", "none")
-    known_hosts = shlex.split(options.get("userknownhostsfile", "~/.ssh/known_hosts ~/.ssh/known_hosts2"))
-    known_hosts += shlex.split(options.get("globalknownhostsfile", "/etc/ssh/ssh_known_hosts"))
+    def path(name: str) -> Path:
+        name = re.sub(r"\$\{(\w+)\}", lambda variable: os.environ.get(variable[1], variable[0]), expanded(name))
+        return Path(os.path.expanduser(name))  # noqa: PTH111, as Path's raises for an unknown user
+
+    def paths(key: str) -> list[Path]:
+        return [path(name) for name in settings.get(key, []) if name.lower() != "none"]
+
+    def listed(key: str) -> list[Path]:
+        """On one line with no quotation marks, though a path may hold spaces."""
+        return [path(name) for name in re.split(r" (?=[/~%$]|\w:)", one(key)) if name]
+
+    hostname, port, agent = one("hostname"), _check_port(host, one("port")), settings.get("identityagent", [""])[0]
+    agents = {"": None, "SSH_AUTH_SOCK": None, "none": ""}
     return Address(
-        label=label,
+        label=host,
         hostname=hostname,
         port=port,
-        user=options.get("user") or getpass.getuser(),
-        identities=paths(list(options.get("identityfile", _DEFAULT_KEYS))),
-        identities_only=options.get("identitiesonly", "").lower() == "yes",
-        known_as=options.get("hostkeyalias", hostname if port == 22 else f"[{hostname}]:{port}").lower(),
-        known_hosts=paths(known_hosts),
-        accept_unknown=options.get("stricthostkeychecking", "").lower() in ("no", "off"),
-        proxy_command=options.get("proxycommand"),
-        jumps=[] if jumps.lower() == "none" else jumps.split(","),
-        timeout_s=int(options.get("connecttimeout", 0)) or 30,
+        user=one("user"),
+        identities=paths("identityfile"),
+        certificates=paths("certificatefile"),
+        identities_only=one("identitiesonly") in _YES,
+        agent=agents[agent] if agent in agents else os.path.expandvars(path(agent)),
+        known_as=(one("hostkeyalias") or (hostname if port == 22 else f"[{hostname}]:{port}")).lower(),
+        own_known_hosts=listed("userknownhostsfile"),
+        global_known_hosts=listed("globalknownhostsfile"),
+        revoked_keys=paths("revokedhostkeys"),
+        accept_unknown=one("stricthostkeychecking") in (*_NO, "accept-new"),
+        hash_names=one("hashknownhosts") in _YES,
+        proxy_command=expanded(one("proxycommand")) or None,
+        jumps=expanded(one("proxyjump")).split(",") if one("proxyjump") else [],
+        timeout_s=int(one("connecttimeout") or 0) or 30,
     )
 
 
-def _with_includes(path: Path, section: str = "Host *", depth: int = 0) -> str:
-    """paramiko knows no Include. A file included under a Host or Match is read as if it stood there."""
-    if depth > _DEEPEST_INCLUDE:
-        raise ValueError(f"{path} includes itself")
-    lines = []
-    for line in path.read_text(encoding="utf-8-sig", errors="replace").splitlines() if path.is_file() else []:
-        if re.match(r"\s*(host|match)[\s=]", line, re.IGNORECASE):
-            section = line
-        if not (include := re.match(r"\s*include[\s=]+(.*)", line, re.IGNORECASE)):
-            lines.append(line if re.match(r"\s*proxycommand", line, re.IGNORECASE) else re.sub(r"\s+#.*", "", line))
-            continue
-        for pattern in shlex.split(include[1], comments=True):
-            for name in sorted(glob.glob(str(Path("~/.ssh").expanduser() / Path(pattern).expanduser()))):  # noqa: PTH207
-                lines += [_with_includes(Path(name), section, depth + 1), section]
-    return "\n".join(lines)
+def _check_port(host: str, port: str) -> int:
+    if not 0 < int(port[:6]) < 65536:
+        raise InputError(f"{host}: there is no port {port}")
+    return int(port)
 
 
-def _vagrant_config() -> str:
-    try:
-        asked = subprocess.run(
-            ["vagrant", "ssh-config", "--host", "vagrant"],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            env=os.environ | {"VAGRANT_CHECKPOINT_DISABLE": "1"},
-            check=False,
-        )
-    except FileNotFoundError:
-        raise InputError("--host vagrant needs Vagrant, which is not installed") from None
-    if asked.returncode or "Host vagrant" not in asked.stdout:
-        said = asked.stderr.strip()
-        raise InputError(f"no Vagrant machine runs here; run `vagrant up` beside the Vagrantfile. It said:\n{said}")
-    return asked.stdout[asked.stdout.index("Host vagrant") :]
+def _tokens(name: str, settings: Settings) -> dict[str, str]:
+    """As ssh_config(5) defines them."""
+    hostname, port, user, here = settings["hostname"][0], settings["port"][0], settings["user"][0], socket.gethostname()
+    return {
+        "%": "%",
+        "C": hashlib.sha1(f"{here}{hostname}{port}{user}".encode()).hexdigest(),
+        "d": str(Path.home()),
+        "h": hostname,
+        "i": str(os.getuid()) if hasattr(os, "getuid") else "",
+        "j": settings.get("proxyjump", [""])[0],
+        "k": settings.get("hostkeyalias", [name])[0],
+        "L": here.partition(".")[0],
+        "l": here,
+        "n": name,
+        "p": port,
+        "r": user,
+        "u": getpass.getuser(),
+    }

@@ -4,15 +4,13 @@ import logging
 import socket
 import subprocess
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 
 import paramiko
-from cryptography.exceptions import UnsupportedAlgorithm
-from paramiko.pkey import UnknownKeyType
 
 from testbed.errors import InputError
 from testbed.remote.address import Address, resolve
+from testbed.remote.login import log_in
 from testbed.remote.trust import KnownKeys
 
 _MOST_JUMPS = 8
@@ -38,7 +36,7 @@ def _open(stack: ExitStack, address: Address, jumps: list[str], depth: int) -> p
         options.key_types = sorted(options.key_types, key=lambda algorithm: not known.has_type(algorithm))
         transport.start_client(timeout=address.timeout_s)
         known.verify(transport.get_remote_server_key())
-        _log_in(transport, address)
+        log_in(transport, address)
     except (OSError, EOFError, paramiko.SSHException) as error:
         cause = getattr(error, "strerror", None) or str(error) or "it closed the connection"
         raise InputError(
@@ -65,37 +63,3 @@ def _reach(stack: ExitStack, address: Address, jumps: list[str], depth: int) -> 
     stack.callback(proxy.wait)
     stack.callback(proxy.kill)
     return stack.enter_context(ours)
-
-
-def _log_in(transport: paramiko.Transport, address: Address) -> None:
-    loaded = {path: _load(path) for path in address.identities if path.is_file()}
-    named = {key.get_base64() for key in loaded.values() if key} | set(_public_halves(address.identities))
-    with closing(paramiko.Agent()) as agent:
-        held = [key for key in agent.get_keys() if key.get_base64() in named]
-        others = [key for key in agent.get_keys() if key.get_base64() not in named and not address.identities_only]
-        # Named keys first: a server hangs up after a few wrong ones.
-        keys = [*filter(None, loaded.values()), *held, *others]
-        for key in keys:
-            with suppress(paramiko.AuthenticationException):
-                transport.auth_publickey(address.user, key)
-            if transport.is_authenticated():
-                return
-            if not transport.is_active():
-                break
-    tried = f"it accepted none of the keys tried ({len(keys)})" if keys else "found no key to log in with"
-    locked = [f"\n  {path} is locked or unreadable; try: ssh-add {path}" for path, key in loaded.items() if not key]
-    raise InputError(f"cannot log in to {address.label} as {address.user}: {tried}{''.join(locked)}")
-
-
-def _load(path: Path) -> paramiko.PKey | None:
-    try:
-        return paramiko.PKey.from_path(path)
-    except (OSError, TypeError, ValueError, UnsupportedAlgorithm, paramiko.SSHException, UnknownKeyType):
-        return None
-
-
-def _public_halves(identities: list[Path]) -> Iterator[str]:
-    """These tell which of the agent's keys a locked file holds."""
-    for path in identities:
-        with suppress(OSError, ValueError, IndexError):
-            yield Path(f"{str(path).removesuffix('.pub')}.pub").read_text().split()[1]

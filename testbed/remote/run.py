@@ -28,6 +28,10 @@ _FAR_COMMAND = "sh -c " + shlex.quote(
 _KEPT_OUTPUT = 1 << 20
 
 
+class ConnectionLost(TestbedError):
+    """In the middle of a run, and through no fault of it."""
+
+
 def run_on_host(
     host: str,
     scenario: Scenario,
@@ -39,7 +43,7 @@ def run_on_host(
     """Run on `host`, fill the empty folder `out`, and return the run's exit code; its summaries say why it is 1.
 
     What `run_experiment` raises there is raised here, under the host's name. An InputError also stands for a host
-    that cannot be used, and a TestbedError for a connection lost. In the main thread, Ctrl-C stops the run and still
+    that cannot be used, and ConnectionLost for one that went. In the main thread, Ctrl-C stops the run and still
     fetches its results. Any exception, such as one from `progress`, ends the run there.
     """
     return _order(host, Order(engine, oracle), {"": scenario}, out, progress)
@@ -80,7 +84,7 @@ def _order(host: str, order: Order, scenarios: Mapping[str, Scenario], out: Path
         except (EOFError, OSError, paramiko.SSHException) as error:
             if isinstance(error, OSError) and error.errno and not isinstance(error, ConnectionError):
                 raise TestbedError(f"cannot write to {error.filename or out}: {error.strerror}") from None
-            raise TestbedError(f"lost the connection to {host}, which ends the run there{far.last_words()}") from None
+            raise ConnectionLost(f"lost the connection to {host}, which ends the run there{far.last_words()}") from None
     if result.error:
         kind = InputError if result.exit_code == InputError.exit_code else TestbedError
         raise kind(f"on {host}: {_printable(result.error)}{far.last_words()}")

@@ -8,7 +8,7 @@ from pathlib import Path
 from testbed.analysis.stored import read_run
 from testbed.errors import InputError, TestbedError
 from testbed.remote.connection import connect
-from testbed.remote.run import play_turn_on_host
+from testbed.remote.run import ConnectionLost, play_turn_on_host
 from testbed.sweep.job import Job, Result, result_of
 from testbed.sweep.slots import Results, SlotLost, deal
 
@@ -20,11 +20,17 @@ def run_on_hosts(hosts: Sequence[str], jobs: Sequence[Job], warn: Callable[[str]
     yield from deal(jobs, [partial(_run_on, host) for host in dict.fromkeys(hosts)], warn)
 
 
-def _run_on(host: str, job: Job) -> list[Result]:
+def _run_on(host: str, job: Job, again: bool = True) -> list[Result]:
     try:
         play_turn_on_host(host, {task.folder: task.scenario for task in job.tasks}, job.engine, job.design)
     except InputError as error:  # the scenarios were checked here, so it is the host that cannot be used
         raise SlotLost(f"{host}: {error}") from None
+    except ConnectionLost as error:
+        for task in job.tasks:
+            shutil.rmtree(task.folder, ignore_errors=True)  # what had been fetched
+        if not again:
+            raise SlotLost(f"{host}: {error}") from None
+        return _run_on(host, job, again=False)  # the host may well be there still
     except TestbedError as error:
         return job.failed(str(error))
     return [_result_in(task.folder, job.keep) for task in job.tasks]

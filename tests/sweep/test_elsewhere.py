@@ -3,7 +3,9 @@
 import shutil
 import subprocess
 import sys
+import time
 from functools import partial
+from threading import Thread
 
 import pytest
 
@@ -14,7 +16,7 @@ from testbed.sweep.hosts import run_on_hosts
 from testbed.sweep.job import Result
 from testbed.sweep.running import open_folder, run_sweep
 from testbed.sweep.slots import SlotLost, deal
-from tests.remote.sshd import free_port, sshd  # noqa: F401
+from tests.remote.sshd import free_port, serving, sshd  # noqa: F401
 from tests.running import ROOT, cli, rows_of, summary_of
 from tests.sweep.files import in_this_process, write_sweep
 
@@ -89,6 +91,28 @@ def test_hosts_give_the_local_table(sshd, tmp_path):  # noqa: F811
     sweep = sweep_with_own_files(tmp_path, "repeats: 2\n")
     far = table(sweep, tmp_path / "far", partial(run_on_hosts, [sshd.host, sshd.other_host]))
     assert far == table(sweep, tmp_path / "local", in_this_process)
+
+
+def test_a_run_whose_host_is_lost_moves_to_another(sshd, tmp_path):  # noqa: F811
+    sweep = sweep_with_own_files(tmp_path, "repeats: 2\n")
+    (tmp_path / "frail").mkdir()
+    with serving(tmp_path / "frail") as frail:
+        ssh = frail.home / ".ssh"
+        keys = f"IdentityFile {ssh}/id_ed25519\nUserKnownHostsFile {ssh}/known_hosts"
+        config = sshd.home / ".ssh/config"
+        config.write_text(f"Host frail\nHostName 127.0.0.1\nPort {frail.port}\n{keys}\n{config.read_text()}")
+
+        def lose_it_once_it_has_a_run():
+            while not any(frail.far_tmp.glob("*/*")):
+                time.sleep(0.01)
+            for process in [*frail.processes(), frail.process]:
+                process.kill()
+
+        Thread(target=lose_it_once_it_has_a_run, daemon=True).start()
+        said = []
+        run_sweep(sweep, open_folder("", tmp_path / "far"), partial(run_on_hosts, ["frail", "lab"]), False, said.append)
+    assert any(line.startswith("going on without frail") for line in said)
+    assert (tmp_path / "far/results.csv").read_text() == table(sweep, tmp_path / "local", in_this_process)
 
 
 def test_an_unusable_host_stops_the_sweep_before_any_run(sshd, tmp_path):  # noqa: F811
