@@ -9,6 +9,8 @@ import typer
 from rich.console import Console
 
 from testbed.cli.display import showing_progress
+from testbed.cli.help import PlainCommand
+from testbed.cli.notes import print_notes
 from testbed.cli.options import Overrides
 from testbed.errors import TestbedError
 from testbed.interrupts import failing_on_interrupt
@@ -18,13 +20,18 @@ MATRIX = ("strong", "eventual", "grid10_cl5", "sliding", "resource_credits", "ad
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
-@app.command()
+@app.command(cls=PlainCommand)
 def nightly(
     scenarios: Annotated[
-        list[Path] | None, typer.Argument(metavar="[SCENARIO]...", help=f"Else {', '.join(MATRIX)}.")
+        list[Path] | None,
+        typer.Argument(metavar="[SCENARIO]...", help=f"The default scenarios are {', '.join(MATRIX)}."),
     ] = None,
-    history: Annotated[Path, typer.Option(metavar="DIR", help="Where the nights are kept.")] = Path("runs/nightly"),
-    repeats: Annotated[int, typer.Option(metavar="N", min=1, help="Trials of each scenario.")] = 3,
+    history: Annotated[
+        Path, typer.Option(metavar="DIR", help="Keep the nights here. The default is runs/nightly.")
+    ] = Path("runs/nightly"),
+    repeats: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Play N trials of each scenario. The default is 3.")
+    ] = 3,
     overrides: Overrides = None,
     vm: Annotated[bool, typer.Option("--vm", help="Run in the Vagrant machine.")] = False,
     accept: Annotated[bool, typer.Option("--accept", help="Take tonight's figures as good, even if worse.")] = False,
@@ -37,8 +44,7 @@ def nightly(
 
     matrix = load_matrix(scenarios or [CHECKOUT / "scenarios" / f"{name}.yaml" for name in MATRIX], overrides or ())
     for case in matrix:
-        for note in case.plan.topology.notes:
-            typer.echo(f"note: {case.name}: {note}", err=True)
+        print_notes(case.plan.topology.notes, case.name)
     with running_machine(CHECKOUT) if vm else nullcontext(), showing_progress() as progress:
         nights = run_night(matrix, Settings(history, repeats, "vagrant" if vm else None, accept), progress)
     print_page(Console(), trend_page(nights), sections=1)

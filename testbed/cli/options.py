@@ -12,8 +12,7 @@ ScenarioFile = Annotated[
     Path,
     typer.Argument(
         metavar="SCENARIO",
-        help="A scenario file, or the name of a bundled one.",
-        show_default=False,
+        help="Give a scenario file, or a name that `testbed scenarios` lists.",
         callback=find_scenario,
     ),
 ]
@@ -22,12 +21,20 @@ Overrides = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Override a scenario key, as in consistency.level=3.",
+        help="Override a scenario key, as in consistency.level=3. It can be repeated.",
         autocompletion=complete_key,
     ),
 ]
-Pcap = Annotated[bool, typer.Option("--pcap", help="Save each controller's OpenFlow traffic in logs/.")]
-Export = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Also write each chart as SVG, PNG and PDF, and each table as CSV.")
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Pcap = Annotated[
+    bool, typer.Option("--pcap", help="Save each controller's OpenFlow traffic in logs/. Only emulation has any.")
 ]
-Junit = Annotated[Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write the checks as JUnit XML.")]
+Export = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="Also write each chart as SVG, PNG and PDF, and each table as CSV, in this folder."
+    ),
+]
+Junit = Annotated[
+    Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write the checks to this file, as JUnit XML.")
+]

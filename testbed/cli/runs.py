@@ -14,6 +14,7 @@ from rich.console import Console
 
 from testbed.analysis.folder import create_folder
 from testbed.cli.display import showing_progress
+from testbed.cli.notes import saying_what_is_replaced
 from testbed.errors import TestbedError
 from testbed.experiment import Outcome
 from testbed.plan.plan import Plan
@@ -70,7 +71,8 @@ class Runner:
                 suites = {name: checks_of(done.summary, done.beside) for name, done in self._outcomes.items()}
                 if error or not suites:
                     suites[plan.scenario.name] = [Check("run completes", "failure", str(error or "it crashed"))]
-                write_junit(self.junit, suites)
+                with saying_what_is_replaced(self.junit):
+                    write_junit(self.junit, suites)
 
 
 def _report_trials(folder: Path) -> None:

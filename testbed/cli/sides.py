@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import typer
-
 from testbed.analysis.folder import create_folder, safe_name
 from testbed.analysis.trials import begin_trials, trial_folder
 from testbed.cli.display import showing_progress
+from testbed.cli.notes import print_notes
 from testbed.interrupts import failing_on_interrupt
 from testbed.plan.plan import Plan, load_plan, make_plan
 from testbed.schedule.playing import require_machine
@@ -45,10 +44,9 @@ def _load(files: Sequence[Path], overrides: Sequence[str]) -> dict[str, Plan]:
     seed = plans[0].scenario.seed
     for index, (file, plan) in enumerate(zip(files, plans, strict=True)):
         if plan.scenario.seed != seed:
-            typer.echo(f"note: {file} is played with the first scenario's seed, {seed}", err=True)
+            print_notes([f"{file} is played with the first scenario's seed, {seed}"])
             plans[index] = make_plan(plan.scenario.model_copy(update={"seed": seed}))
-        for note in plans[index].topology.notes:
-            typer.echo(f"note: {file}: {note}", err=True)
+        print_notes(plans[index].topology.notes, file)
     # A stored run's file is always scenario.yaml, so its folder names it.
     names = [safe_name(file.absolute().parent.name if file.stem == "scenario" else file.stem) for file in files]
     if len({name.lower() for name in names} - {"charts", "report.html", "report.md"}) < len(names):

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 from rich.console import Console
 
+from testbed.cli.notes import note_unread_keys, saying_what_is_replaced
 from testbed.cli.options import Export, Junit, Overrides
 from testbed.errors import InputError, TestbedError
 from testbed.scenario.bundled import find_scenario
@@ -16,26 +17,32 @@ def compare(
         list[Path],
         typer.Argument(
             metavar="A B...",
-            help="Scenarios to play side by side, or the folders of runs or trials. The first is the baseline.",
-            show_default=False,
+            help="Give scenarios to play side by side, or the folders of runs or trials. The first is the baseline.",
         ),
     ],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For the reports and any runs; else runs/compare/TIME.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the reports and any runs here. The default is runs/compare/TIME."),
     ] = None,
     engine: Annotated[
-        Literal["emulate", "simulate"] | None, typer.Option(help="For scenarios; else emulate.", show_default=False)
+        Literal["emulate", "simulate"] | None,
+        typer.Option(metavar="ENGINE", help="Play the scenarios with emulate, the default, or with simulate."),
     ] = None,
     overrides: Overrides = None,
     trials: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="For scenarios; else 1 on a shared fabric, and otherwise 5.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Play the scenarios with N seeds. The default is 1 if they can be played together, and otherwise 5.",
+        ),
     ] = None,
     export: Export = None,
     fail_on_regression: Annotated[
         bool, typer.Option("--fail-on-regression", help="Exit 1 if any figure is worse than the baseline's.")
     ] = False,
     tolerance: Annotated[
-        str, typer.Option(metavar="PERCENT", help="A smaller change is neither better nor worse.")
+        str, typer.Option(metavar="PERCENT", help="A smaller change is neither better nor worse. The default is 5%.")
     ] = "5%",
     junit: Junit = None,
 ) -> None:
@@ -53,6 +60,7 @@ def compare(
         raise InputError("give at least two scenarios or folders to compare; `testbed report` shows one folder")
     share, folder, failures = _share(tolerance), None, list[str]()
     if files := _scenarios(what):
+        note_unread_keys(overrides, engine or "emulate")
         folder, what, failures = play_sides(files, overrides or (), engine or "emulate", trials, out)
     elif engine or overrides or trials:
         raise InputError("--engine, --set and --trials are for scenarios, and these are folders of results")
@@ -71,10 +79,12 @@ def compare(
     publish.write_markdown(page, folder)
     typer.echo(f"report: {publish.write_html(page, folder)}")
     if export:
-        publish.export(page, export)
+        with saying_what_is_replaced(export):
+            publish.export(page, export)
     suites = {side.label: regression_checks(baseline, side, own) for side, own in found.items()}
     if junit:
-        write_junit(junit, suites)
+        with saying_what_is_replaced(junit):
+            write_junit(junit, suites)
     for label, checks in suites.items() if fail_on_regression else ():
         failures += [f"{label}: {check.name}: {check.message}" for check in checks if check.status == "failure"]
     if failures:

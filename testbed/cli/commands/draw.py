@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from testbed.cli.notes import print_notes, saying_what_is_replaced
 from testbed.cli.options import Overrides, ScenarioFile
 from testbed.errors import InputError
 
@@ -12,7 +13,10 @@ from testbed.errors import InputError
 def draw(
     scenario: ScenarioFile,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="An .svg, .png or .pdf; else the scenario's name with .svg.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write this .svg, .png or .pdf file. The default is the scenario's name with .svg."
+        ),
     ] = None,
     overrides: Overrides = None,
 ) -> None:
@@ -26,10 +30,9 @@ def draw(
     if (file_format := out.suffix.lower().removeprefix(".")) not in FORMATS:
         raise InputError(f"--out {out}: the name must end in one of {', '.join(f'.{end}' for end in FORMATS)}")
     plan = load_plan(scenario, overrides or ())
-    for note in plan.topology.notes:
-        typer.echo(f"note: {note}", err=True)
+    print_notes(plan.topology.notes)
     picture = render(plan_chart(plan), file_format)
-    with writing_to(out):
+    with saying_what_is_replaced(out), writing_to(out):
         out.parent.mkdir(parents=True, exist_ok=True)
         out.write_bytes(picture)
     typer.echo(f"picture: {out}")

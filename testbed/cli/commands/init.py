@@ -34,7 +34,9 @@ traffic:
 
 
 def init(
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")] = Path("scenario.yaml"),
+    path: Annotated[Path, typer.Argument(metavar="[FILE]", help="Write it here. The default is scenario.yaml.")] = Path(
+        "scenario.yaml"
+    ),
 ) -> None:
     """Write a starter scenario."""
     try:

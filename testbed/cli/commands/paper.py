@@ -6,21 +6,25 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.options import Overrides
+from testbed.cli.notes import note_unread_keys
+from testbed.cli.options import Overrides, Scheduler
 from testbed.scenario.bundled import SCENARIOS
 
 
 def paper(
     studies: Annotated[
         Path | None,
-        typer.Argument(metavar="[STUDIES]", help="A folder of the four sweeps; else the bundled ones."),
+        typer.Argument(
+            metavar="[STUDIES]", help="Take the four sweeps from this folder. The default is the bundled ones."
+        ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Score 10,000 requests a run, not 120,000.")] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The folder, new or to resume; else runs/paper/TIME.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write to this folder, or resume it. The default is runs/paper/TIME."),
     ] = None,
     overrides: Overrides = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Simulate the four studies of Sakic et al. and draw their figures."""
     from testbed.sweep.cluster import run_on_cluster
@@ -29,6 +33,7 @@ def paper(
     from testbed.sweep.running import Runner, resumable
 
     loaded = load_studies(studies or SCENARIOS / "paper", overrides or (), quick)
+    note_unread_keys(overrides, "simulate")
     runner: Runner = partial(run_on_cluster, scheduler) if scheduler else run_here
     folder = open_paper_folder(out)
     with resumable(folder):

@@ -5,34 +5,30 @@ from typing import Annotated
 
 import typer
 
+from testbed.cli.notes import print_notes, saying_what_is_replaced
 from testbed.cli.options import Export
+from testbed.errors import InputError, TestbedError
 
 
 def report(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder of a run, of trials or of a sweep.", show_default=False)
-    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Give the folder of a run, of trials or of a sweep.")],
     export: Export = None,
 ) -> None:
     """Build a folder's report.html again, from its files alone."""
-    from testbed.analysis import sweeps, trials
-    from testbed.analysis.stored import read_run
     from testbed.report import publish
-    from testbed.report.run import write_run_report
+    from testbed.report.folders import page_of, rebuild_reports
     from testbed.report.style import printable
-    from testbed.report.sweep import publish_sweep, sweep_page
-    from testbed.report.trials import write_trials_report
 
-    if (folder / sweeps.MARKER).exists():
-        publish_sweep(page := sweep_page(sweeps.read_sweep(folder)), folder)
-    elif (folder / trials.MARKER).exists():
-        stored = trials.read_trials(folder)
-        for run in stored.runs.values():
-            write_run_report(run)
-        page = write_trials_report(stored)
-    else:
-        page = write_run_report(read_run(folder))
-    typer.echo(f"{printable(page.answer)}\nreport: {folder / 'report.html'}")
+    try:
+        with saying_what_is_replaced(folder):
+            page = rebuild_reports(folder)
+        typer.echo(f"{printable(page.answer)}\nreport: {folder / 'report.html'}")
+    except TestbedError as error:
+        if isinstance(error, InputError) or not export:
+            raise
+        print_notes([f"{error}; its report stays as it was"])
+        typer.echo(printable((page := page_of(folder)).answer))
     if export:
-        publish.export(page, export)
+        with saying_what_is_replaced(export):
+            publish.export(page, export)
         typer.echo(f"charts and tables: {export}")

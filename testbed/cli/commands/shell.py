@@ -5,13 +5,16 @@ from typing import Annotated
 
 import typer
 
+from testbed.cli.notes import print_notes
 from testbed.cli.options import Overrides, Pcap, ScenarioFile
 
 
 def shell(
     scenario: ScenarioFile,
     overrides: Overrides = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="For the logs; else runs/NAME-shell/TIME.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the logs here. The default is runs/NAME-shell/TIME.")
+    ] = None,
     pcap: Pcap = False,
 ) -> None:
     """Bring a scenario's network and controllers up, without its traffic or faults, and open Mininet's CLI."""
@@ -22,8 +25,7 @@ def shell(
     plan = load_plan(scenario, [*(overrides or ()), *(["emulation.pcap=true"] if pcap else ())])
     if plan.scenario.traffic.preload == "auto":  # it is the steady state of the traffic, which is not played
         plan = make_plan(plan.scenario, preloaded=False)
-    for note in plan.topology.notes:
-        typer.echo(f"note: {note}", err=True)
+    print_notes(plan.topology.notes)
     check_machine([plan], "shell")
     folder = create_folder(f"{plan.scenario.name}-shell", out)
     write_inputs(folder, plan)

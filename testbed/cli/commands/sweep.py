@@ -6,24 +6,32 @@ from typing import Annotated, Literal
 
 import typer
 
-from testbed.cli.options import Overrides
+from testbed.cli.notes import note_unread_keys
+from testbed.cli.options import Overrides, Scheduler
 from testbed.errors import InputError
 from testbed.scenario.bundled import find_scenario
 
 
 def sweep(
     file: Annotated[
-        Path, typer.Argument(metavar="SWEEP", help="A sweep file, or a bundled one's name.", show_default=False)
+        Path, typer.Argument(metavar="SWEEP", help="Give a sweep file, or a name that `testbed scenarios` lists.")
     ],
-    engine: Annotated[Literal["emulate", "simulate"] | None, typer.Option(help="In place of the file's.")] = None,
+    engine: Annotated[
+        Literal["emulate", "simulate"] | None,
+        typer.Option(metavar="ENGINE", help="Choose emulate or simulate, whatever the file says."),
+    ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The folder, new or to resume; else runs/NAME/TIME.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write to this folder, or resume it. The default is runs/NAME/TIME."),
     ] = None,
     overrides: Overrides = None,
-    keep: Annotated[bool, typer.Option("--keep", help="Keep simulated runs' folders too.")] = False,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    keep: Annotated[
+        bool, typer.Option("--keep", help="Keep each simulated run's folder. Emulated ones are always kept.")
+    ] = False,
+    scheduler: Scheduler = None,
     hosts: Annotated[
-        list[str] | None, typer.Option("--host", metavar="HOST", help="Run there over SSH; repeat for more machines.")
+        list[str] | None,
+        typer.Option("--host", metavar="HOST", help="Run on that machine, over SSH. Repeat it for more machines."),
     ] = None,
 ) -> None:
     """Run a scenario for every combination of some keys' values, and write one table."""
@@ -40,6 +48,7 @@ def sweep(
     loaded = load_sweep(find_scenario(file), overrides or (), engine)
     if scheduler and hosts:
         raise InputError("give --scheduler or --host, not both")
+    note_unread_keys(overrides, loaded.engine)
     runner: Runner = run_here
     if scheduler:
         runner = partial(run_on_cluster, scheduler)

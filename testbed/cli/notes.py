@@ -1,0 +1,49 @@
+"""What a command tells the user beside its results, on standard error."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import typer
+
+from testbed.sudo import hand_over_at_exit
+from testbed.wording import counted, some_of
+
+_SECTIONS = {"emulate": "emulation", "simulate": "simulation"}
+
+
+def print_notes(notes: Iterable[str], about: object = None) -> None:
+    for note in notes:
+        typer.echo(f"note: {f'{about}: ' if about else ''}{note}", err=True)
+
+
+def note_unread_keys(overrides: Iterable[str] | None, engine: str) -> None:
+    """Not refused: a scenario holds both engines' settings, and a script may give each the same --set."""
+    unread = tuple(section for other, section in _SECTIONS.items() if other != engine)
+    print_notes(
+        f"--set {assignment} has no effect with the engine {engine}"
+        for assignment in overrides or ()
+        if assignment.strip().lower().startswith(unread)
+    )
+
+
+@contextmanager
+def saying_what_is_replaced(place: Path) -> Iterator[None]:
+    """`place` is a file or a folder that the user has named."""
+    hand_over_at_exit(place)
+    before = _stamps(place)
+    try:
+        yield
+    finally:
+        replaced = [path for path, stamp in _stamps(place).items() if before.get(path, stamp) != stamp]
+        if replaced == [place]:
+            print_notes([f"replaced {place}"])
+        elif replaced:
+            names = some_of(sorted(path.name for path in replaced))
+            print_notes([f"replaced {counted(len(replaced), 'file')} in {place}: {names}"])
+
+
+def _stamps(place: Path) -> dict[Path, int]:
+    with suppress(OSError):  # writing there will say what is wrong
+        return {path: path.stat().st_mtime_ns for path in (place, *place.glob("*")) if path.is_file()}
+    return {}
