@@ -9,7 +9,7 @@ from typing import NamedTuple
 from testbed.inputs.hints import Hints
 from testbed.inputs.problems import did_you_mean
 from testbed.inputs.spelling import spelled, squashed
-from testbed.inputs.units import BANDWIDTH, DURATION, LENGTH, Dimension, split_quantity
+from testbed.inputs.units import BANDWIDTH, DURATION, LENGTH, Dimension, split_multiple, split_quantity
 
 # Units that mean nothing else, wherever in a heading they stand. `m`, `h` and `min` are not among them.
 _CLEAR_UNITS = (
@@ -18,6 +18,13 @@ _CLEAR_UNITS = (
     (LENGTH, re.compile(r"km|miles|(?:kilo)?met(?:er|re)s", re.IGNORECASE)),
 )
 _FILLERS = re.compile("link|edge|line|fib(?:er|re)|flow|req(?:uest(?:ed)?)?|in|of|prop(?:agation)?|one|way|oneway")
+# As in `Capacity (100 Mbps)`, `delay_10ms`, `Mbps x1000` and `Rate ('000)`.
+_SCALE = re.compile(
+    r"(?i)[(\[] ?(?:in )?[\d.,]+ ?[^\W\d]|(?<![a-z])[x\N{MULTIPLICATION SIGN}*] ?\d"
+    r"|['\N{RIGHT SINGLE QUOTATION MARK}]000"
+    r"|(?<![^\W_])(?:10+|0[.,]0*1)[ _]?[^\W\d_]|\b10 ?\^|\b1e-?\d|tenths|hundred|thousand|million|billion"
+)
+_SCALED = "scaled"  # in place of such a heading's unit
 
 
 class Quantity(NamedTuple):
@@ -43,7 +50,8 @@ def meanings_of(headings: Sequence[str], quantities: Sequence[Quantity], hints: 
         if (named := hints.columns.get(quantity.key)) is not None:
             if heading := spelled(named, headings):
                 dimension, unit, _ = _taken_apart(heading)
-                meanings.found[heading] = quantity, unit if dimension is quantity.dimension else ""
+                unit = unit if dimension is quantity.dimension else ""
+                meanings.found[heading] = quantity, _SCALED if _SCALE.search(_plain(heading)) else unit
             continue
         for read in (_usual_unit, _unit_among_words):
             if found := {h: (quantity, u) for h in free if (u := read(h, quantity, quantities)) is not None}:
@@ -63,14 +71,16 @@ def doubt(heading: str, quantity: Quantity, hints: Hints) -> str:
 
 def read_figure(cell: str, quantity: Quantity, unit: str, hints: Hints, point: str | None, usual: str = "") -> float:
     """`unit` is the heading's, and `usual` the format's. Raises ValueError, with the cause."""
-    dimension, given = quantity.dimension, hints.units.get(quantity.key, "")
+    dimension, (factor, given) = quantity.dimension, split_multiple(hints.units.get(quantity.key, ""))
     key = f"{hints.section}.units.{quantity.key}"
+    if unit == _SCALED and not (unit := given):
+        raise ValueError(f"the heading seems to scale its figures; give what 1 stands for, factor and unit, as {key}")
     if unit and given and dimension.size_of(unit) != dimension.size_of(given):
         raise ValueError(f"the file says {unit}, but {key} says {given}")
     unit, parts = unit or given or usual, split_quantity(cell)
     if not unit and parts and not parts[1] and parts[0].strip("0.,"):
         raise ValueError(f"{cell} has no unit; give the file's unit as {key}")
-    return float(dimension.parse(cell, unit, point))
+    return float(dimension.parse(cell, unit, point) * (1 if parts and parts[1] else factor))
 
 
 def _usual_unit(heading: str, quantity: Quantity, _: Sequence[Quantity]) -> str | None:

@@ -23,6 +23,12 @@ def split_quantity(value: Any) -> tuple[str, str] | None:
     return (match[1].lower(), match[2]) if match else None
 
 
+def split_multiple(unit: str) -> tuple[Decimal, str]:
+    """A scenario may give a file's unit as a multiple, such as 100Mbps."""
+    match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]{1,9})?) ?(.*)", unit)
+    return (Decimal(match[1]), match[2]) if match else (Decimal(1), unit)
+
+
 def readings(digits: str) -> dict[str, Decimal]:
     """What a number is with a decimal point, and with a decimal comma, where each makes sense."""
     return {

@@ -7,12 +7,13 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from testbed.inputs.hints import Hints
 from testbed.inputs.section import Section
-from testbed.inputs.units import BANDWIDTH, DURATION, LENGTH, Dimension
+from testbed.inputs.units import BANDWIDTH, DURATION, LENGTH, Dimension, split_multiple
 
 
 def _unit_of(dimension: Dimension) -> Callable[[str], str]:
     def check(unit: str) -> str:
-        if not dimension.size_of(unit):
+        factor, plain = split_multiple(unit)
+        if not (factor and dimension.size_of(plain)):
             raise ValueError(f"expected a unit such as {', '.join(dimension.written)}, not {unit!r}")
         return unit
 
@@ -64,7 +65,7 @@ class LinkColumns(_Columns):
 
 class LinkUnits(Section):
     capacity: BandwidthUnit | None = None
-    """Such as `Mbps`."""
+    """Such as `Mbps`, or `100Mbps`."""
     delay: TimeUnit | None = None
     """Such as `ms`."""
     length: LengthUnit | None = None
@@ -84,7 +85,7 @@ class TrafficUnits(Section):
     time: TimeUnit | None = None
     """Such as `s`."""
     bandwidth: BandwidthUnit | None = None
-    """Such as `Mbps`."""
+    """Such as `Mbps`, or `100Mbps`."""
     lifetime: TimeUnit | None = None
     """Such as `s`."""
 

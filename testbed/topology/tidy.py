@@ -65,7 +65,12 @@ def tidy(sketch: Sketch, section: TopologySection, with_spans: bool) -> Topology
 
 def _note_names(sketch: Sketch, switches: Sequence[Switch]) -> None:
     if sketch.respelled:
-        sketch.notes.append(f"took names that differ only in case or spacing as one: {some_of(list(sketch.respelled))}")
+        sketch.notes.append(
+            f"took names that differ only in case, spacing or a final .0 as one: {some_of(list(sketch.respelled))}"
+        )
+    labels = {switch.label for switch in switches}
+    if padded := sorted(label for label in labels if is_whole(label) and labels & {str(int(label))} - {label}):
+        sketch.notes.append(f"took {some_of(padded)} for other switches than the same numbers with no 0 in front")
     renumbered = [
         f"{switch.label} is {switch_name(index)}"
         for index, switch in enumerate(switches)

@@ -47,6 +47,7 @@ def links_of(topology):
         "1 -> 2 5ms\n2 -> 3 5ms\n3 -> 4 5ms\n4 -> 1 5ms\n",
         "1: 2 4\n2: 1 3\n3: 2 4\n4: 1 3\n",
         "1 2 4\n2 3\n3 4\n4\n",
+        "source,target\n1,2\n2,3\n3,4\n4,1.0\n1,-\n3,NULL\n",
         ";1;2;3;4\n1;;1;;1\n2;1;;1;\n3;;1;;1\n4;1;;1;\n",
     ],
 )
@@ -207,3 +208,45 @@ def test_a_drawing_keeps_its_routers_and_knows_its_hosts(tmp_path):
     labels = [switch.label for switch in topology.switches]
     assert by_labels(topology) == {"r3-s1": 40 * M, "r3-s2": G}
     assert {host: labels[switch] for host, switch in topology.hosts.items()} == {"h1": "s1", "h2": "s2"}
+
+
+@pytest.mark.parametrize("heading", ["Capacity (100 Mbps)", "bw x100", "Speed ('000 kbps)", "cap_100mbps"])
+def test_a_factor_in_a_heading_is_never_dropped(tmp_path, heading):
+    content, named = f"from,to,{heading}\nA,B,3\nB,C,2Gbps\n", f'topology.columns.capacity="{heading}"'
+    with pytest.raises(ScenarioError, match="seems to scale its figures"):
+        imported(tmp_path, "a.csv", content, named)
+    found = imported(tmp_path, "a.csv", content, named, "topology.units.capacity=100Mbps")
+    assert by_labels(found) == {"A-B": 300 * M, "B-C": 2 * G}
+
+
+def test_a_round_trip_that_is_named_as_the_delay_gets_a_note_and_can_be_halved(tmp_path):
+    keys = "topology.delay=file", "topology.columns.delay=rtt_ms"
+    assert "for one-way delays" in imported(tmp_path, "a.csv", "from,to,rtt_ms\nA,B,8\n", *keys).notes[-1]
+    halved = imported(tmp_path, "a.csv", "from,to,rtt_ms\nA,B,8\n", *keys, "topology.units.delay=0.5ms")
+    assert by_labels(halved, "delay_s") == {"A-B": 0.004}
+
+
+@pytest.mark.parametrize("delimiter", " ;")
+def test_networkxs_adjacency_list_of_a_grid_is_that_grid(tmp_path, delimiter):
+    grid = nx.grid_2d_graph(3, 4)
+    found = imported(tmp_path, "a.adj", "\n".join(nx.generate_adjlist(grid, delimiter)))
+    assert links_of(found) == {"-".join(sorted(map(str, link))) for link in grid.edges}
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        (",0,1\n0,1,2\n1,2,3\n2,3,4\n3,4,1\n", []),
+        ("p edge 4 4\ne 1 2\ne 2 3\ne 3 4\ne 4 1\n", ["topology.columns={src: 2, dst: 3}"]),
+    ],
+)
+def test_a_first_row_that_may_be_no_link_is_asked_about(tmp_path, content, keys):
+    with pytest.raises(ScenarioError, match=r"set topology.skip_lines: 1"):
+        imported(tmp_path, "a.txt", content, *keys)
+    settled = "topology.skip_lines=1", "topology.columns={src: 2, dst: 3}"
+    assert links_of(imported(tmp_path, "a.txt", content, *settled)) == RING
+
+
+@pytest.mark.parametrize(("name", "note"), [("01", "no 0 in front"), ("NA", "not for a missing one")])
+def test_a_name_that_may_be_no_switch_of_its_own_gets_a_note(tmp_path, name, note):
+    assert note in " ".join(imported(tmp_path, "a.csv", f"source,target\n1,2\n2,3\n3,{name}\n").notes)

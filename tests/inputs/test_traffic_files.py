@@ -163,3 +163,11 @@ def test_one_stray_id_does_not_turn_labels_into_ids(tmp_path):
 
 def test_repetitas_demands_count_from_zero_even_if_they_have_no_zero(tmp_path):
     assert demanded(tmp_path, "DEMANDS 1\nlabel src dest bw\nd0 1 2 90\n").topology.demands == ((1, 2, 90),)
+
+
+def test_one_long_step_back_in_time_is_asked_about(tmp_path):
+    content = "time,src,dst\n19:00:00,s1,s2\n20:00:00,s1,s2\n09:00:00,s2,s3\n"
+    with pytest.raises(ScenarioError, match="past_midnight: true"):
+        traced(tmp_path, content)
+    assert traced(tmp_path, content, "past_midnight=true").requests.at_s.tolist() == [0, 3600, 14 * 3600]
+    assert traced(tmp_path, content, "past_midnight=false").requests.at_s.tolist() == [0, 10 * 3600, 11 * 3600]

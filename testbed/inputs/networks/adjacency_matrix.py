@@ -1,6 +1,6 @@
 """A row and a column for each switch, with a figure wherever two are linked."""
 
-from testbed.inputs.cells import dimension_of
+from testbed.inputs.cells import dimension_of, is_whole
 from testbed.inputs.hints import either
 from testbed.inputs.matrix import Matrix
 from testbed.inputs.networks.attributes import LINK_FIGURES, add_edge
@@ -16,6 +16,13 @@ _WIDEST_LIST = 6  # columns
 def is_adjacency(matrix: Matrix, text: Text) -> bool:
     """Refuses a square of numbers that could be a list of links as well."""
     size, entries = len(matrix.rows), _links_in(matrix)
+    down, across = matrix.row_names or [], matrix.column_names or []
+    if matrix.is_certain and all(map(is_whole, down)) and across == list(map(str, range(_WIDEST_LIST)))[: len(across)]:
+        # pandas numbers the rows and the columns of any table so.
+        uneven = set(entries) != {(b, a, cell) for a, b, cell in entries} and any(a == b for a, b, _ in entries)
+        if set(down) != set(across) or (uneven and not all(_is_one(cell) for *_, cell in entries)):
+            keys = f"topology.skip_lines: {matrix.rows[0][0] - 1} and topology.columns: {{src: 2, dst: 3}}"
+            raise either(text.path, (f"a list of {size} links", keys), ("a matrix", "topology.format: matrix"))
     if not matrix.is_certain:
         hollow, binary = all(a != b for a, b, _ in entries), all(_is_one(cell) for _, _, cell in entries)
         symmetric = set(entries) == {(b, a, cell) for a, b, cell in entries}

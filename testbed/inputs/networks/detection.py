@@ -55,6 +55,9 @@ def read_file(path: Path, hints: Hints) -> Sketch:
         for key in sorted(keys.keys() - {"src", "dst"} - sketch.figures_found):
             cause = f"no {key} was found in {path.name}; topology.columns.{key} names its column or attribute"
             raise ScenarioError(Problem(("topology", group, key), cause))
+    if re.search(r"(?i)rtt|round.?trip|ping", heading := sketch.hints.columns.get("delay", "")):
+        halving = "for half of a round trip, give topology.units.delay a factor, as in 0.5ms"
+        sketch.notes.append(f"took the column {heading!r} for one-way delays; {halving}")
     return sketch
 
 

@@ -3,8 +3,9 @@
 import re
 from dataclasses import replace
 
-from testbed.inputs.cells import Row, dimension_of, is_number
+from testbed.inputs.cells import Row, dimension_of, is_number, is_whole, kind_of
 from testbed.inputs.headings import doubt
+from testbed.inputs.hints import either
 from testbed.inputs.networks.attributes import CAPACITY, LINK_FIGURES, add_edge, link_meanings
 from testbed.inputs.networks.link_ends import choose_ends
 from testbed.inputs.networks.sketch import Sketch
@@ -12,9 +13,10 @@ from testbed.inputs.problems import refusal
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.table import Table
 from testbed.inputs.units import BANDWIDTH
-from testbed.wording import some_of
+from testbed.wording import counted, some_of
 
 _NO_ENDS = re.compile(r"(link|edge|arc|row)?(id|no|nr|num|number|index|idx|name|label|weight|cost|metric|#)?|unnamed:0")
+_NO_NAMES = ("-", "--", "?", "n/a", "#n/a", "null", "\\n", "none", "nan")  # in lower case
 _BY_DIMENSION = {quantity.dimension.name: quantity.key for quantity in LINK_FIGURES}
 
 
@@ -37,6 +39,7 @@ def read_edge_list(table: Table, rows: list[Row], sketch: Sketch) -> None:
     ends, unread = table.ends or _find_ends(table, rows, sketch), dict[str, None]()
     if not table.header:
         _claim_bare_column(rows, ends, sketch)
+    rows = _only_links(table, rows, ends, sketch)
     for line, cells in rows:
         place, names = table.text.place(line), [cells[end] if end < len(cells) else "" for end in ends]
         if cause := table.surplus(cells) if all(names) else f"expected two switches, not {' '.join(cells).strip()!r}":
@@ -63,6 +66,25 @@ def read_edge_list(table: Table, rows: list[Row], sketch: Sketch) -> None:
     if unread:
         hint = "" if table.header else "; topology.columns and topology.units say what they hold"
         sketch.notes.append(f"columns not read: {some_of(list(unread))}{hint}")
+
+
+def _only_links(table: Table, rows: list[Row], ends: tuple[int, int], sketch: Sketch) -> list[Row]:
+    """A row that is no link would add a switch, and paths through it."""
+    names = {line: [cells[end] for end in ends if end < len(cells)] for line, cells in rows}
+    links = [row for row in rows if not any(name.lower() in _NO_NAMES for name in names[row[0]])]
+    if len(links) < len(rows):
+        sketch.notes.append(f"left out {counted(len(rows) - len(links), 'row')} with a missing end, such as - or NULL")
+    if odd := sorted({name for pair in names.values() for name in pair if name.lower() in ("na", "unknown")}):
+        sketch.notes.append(f"took {some_of(odd)} for a switch's name, and not for a missing one")
+    if not table.header:
+        for line, _ in links:
+            if marks := [name for name in names[line] if name and kind_of(name) == "mark"]:
+                raise refusal(table.text.place(line), f"{marks[0]!r} is no switch's name, so this is no list of links")
+        worded = [line for line, _ in links if not all(map(is_whole, names[line]))]
+        if len(links) > 3 and worded == [links[0][0]] and sketch.hints.skip_lines is None:
+            title = "a title above links between numbered switches", f"topology.skip_lines: {worded[0]}"
+            raise either(table.text.place(worded[0]), title, ("a link", "topology.skip_lines: 0"))
+    return links
 
 
 def _find_ends(table: Table, rows: list[Row], sketch: Sketch) -> tuple[int, int]:

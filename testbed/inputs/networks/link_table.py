@@ -6,7 +6,7 @@ from testbed.inputs.networks.adjacency_list import certain_lists, read_adjacency
 from testbed.inputs.networks.adjacency_matrix import is_adjacency, read_adjacency_matrix
 from testbed.inputs.networks.count_lines import link_rows
 from testbed.inputs.networks.edge_list import read_edge_list, take_header
-from testbed.inputs.networks.networkx_list import is_networkx_list, read_networkx_list
+from testbed.inputs.networks.networkx_list import is_networkx_list, lists_of_tuples, read_networkx_list
 from testbed.inputs.networks.sections import without_other_sections
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.problems import refusal
@@ -18,6 +18,8 @@ def read_link_table(text: Text, sketch: Sketch) -> None:
     hints = sketch.hints
     layout = hints.format or ("edge_list" if "src" in hints.columns else None)
     text, links_are_headed = without_other_sections(text, sketch.notes)
+    if layout in (None, "adjacency_list") and (lists := lists_of_tuples(text)):
+        return read_adjacency_list(lists, text, sketch)
     if layout in (None, "edge_list") and "src" not in hints.columns and is_networkx_list(text):
         return read_networkx_list(text, sketch)
     table = Table(text, hints)

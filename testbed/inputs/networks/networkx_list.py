@@ -1,7 +1,8 @@
-"""The output of networkx's write_edgelist, whose nodes may be tuples and whose attributes are a dict."""
+"""The output of networkx's write_edgelist and write_adjlist. Nodes may be tuples, and attributes are a dict."""
 
 import re
 
+from testbed.inputs.cells import Row
 from testbed.inputs.networks.attributes import add_edge
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.text import Text
@@ -9,6 +10,7 @@ from testbed.inputs.text import Text
 _TUPLE = r"\((?:[^()\n]++|\((?:[^()\n]++|\([^()\n]*+\))*+\))*+\)"
 _GAP = r"[ \t,;|]++"
 _LINK = re.compile(rf"({_TUPLE}|[^\s,;|]++){_GAP}({_TUPLE}|[^\s,;|{{]++)(?:{_GAP}(.*+))?")
+_TUPLES = re.compile(rf"{_TUPLE}(?:{_GAP}{_TUPLE})*+")
 _PARTED = re.compile(r"([^\t,;|(]++)[\t,;|]([^\t,;|(]++)[\t,;|](\{.*+)")  # then names may hold spaces
 _ATTRIBUTE = re.compile(r"'([^']{1,100})': ?(?:np\.\w+\()?('[^']*+'|[^,})]*+)")
 
@@ -17,6 +19,16 @@ def is_networkx_list(text: Text) -> bool:
     lines = [line for _, line in text.lines()]
     has_dicts = bool(lines) and all(line.endswith("}") for line in lines)
     return has_dicts or any(re.match(rf"{_TUPLE}{_GAP}{_TUPLE}", line) for line in lines[:50])
+
+
+def lists_of_tuples(text: Text) -> list[Row] | None:
+    """The rows of write_adjlist, for nodes that are tuples."""
+    lines = [(number, line.strip()) for number, line in enumerate(text.content.split("\n"), 1)]
+    lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
+    if not lines or not all(_TUPLES.fullmatch(line) for _, line in lines):
+        return None
+    rows = [(number, re.findall(_TUPLE, line)) for number, line in lines]
+    return rows if {len(cells) for _, cells in rows} not in ({1}, {2}) else None
 
 
 def read_networkx_list(text: Text, sketch: Sketch) -> None:

@@ -51,7 +51,10 @@ class Sketch:
 
     def named(self, name: str, place: str) -> str:
         """For a source that does not list its nodes: the node of this name, which is added if it is new."""
-        if (key := folded(name)) not in self.nodes:
+        key = folded(name)
+        if key.endswith(".0") and key[:-2].isdecimal():  # as pandas writes a column that has a gap
+            key = key[:-2]
+        if key not in self.nodes:
             self.add_node(key, Node(name), place)
         elif self.nodes[key].label != name:
             self.respelled[name] = None

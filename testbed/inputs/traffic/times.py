@@ -46,9 +46,10 @@ def unwrapped(times: Seconds, forms: set[Form], past_midnight: bool | None, orig
     if "time of day" not in forms or times.max() >= _DAY_S or past_midnight is False:
         return times
     steps = np.diff(times)
-    if past_midnight and not (abs(steps) > _DAY_S / 2).any():
-        return _with_days(times, steps < -_NEAR_S)
     nearest = _with_days(times, np.round(-steps / _DAY_S))
+    # Rows in no order step back often. One long step back, in rows that are otherwise in order, may be a night.
+    if not (abs(steps) > _DAY_S / 2).any() and (past_midnight or np.count_nonzero(steps < 0) == 1):
+        nearest = _with_days(times, steps < -_NEAR_S)
     in_order = (steps >= 0).all()
     if (nearest == times).all() or (in_order and steps.max() < _DAY_S - _NEAR_S and not past_midnight):
         return times
