@@ -19,7 +19,11 @@ jobs:
       options: --privileged --init # emulation makes namespaces and opens /dev/net/tun
     timeout-minutes: 60
     steps:
+      # With no git, checkout unpacks an archive, and a night cannot name its commit.
+      - run: apt-get update -qq && apt-get install -y -qq --no-install-recommends git ca-certificates
       - uses: actions/checkout@v4
+      # The folder belongs to the runner's user, and the container runs as root.
+      - run: git config --global --add safe.directory '*'
       - uses: actions/cache/restore@v4
         with:
           path: runs/nightly/nights

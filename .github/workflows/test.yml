@@ -10,5 +10,11 @@ jobs:
       options: --privileged --init # emulation makes namespaces and opens /dev/net/tun
     timeout-minutes: 30
     steps:
+      # With no git, checkout unpacks an archive, and the test that installs from a git URL has no repository.
+      - run: apt-get update -qq && apt-get install -y -qq --no-install-recommends git ca-certificates
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # a shallow clone cannot be fetched from
+      # The folder belongs to the runner's user, and the container runs as root.
+      - run: git config --global --add safe.directory '*'
       - run: .ci/run

@@ -77,6 +77,15 @@ def test_where_that_is_not_allowed_the_message_gives_the_sudo_command(place, com
     _, done = as_nobody(place, "600", command, "run", *SMALL)
     assert done.returncode == 2
     assert f"sudo {command} run {shlex.join(SMALL)}" in done.stderr
+    assert "mend: sudo chmod 666 /dev/net/tun" in as_nobody(place, "600", command, "doctor")[1].stdout
+
+
+@pytest.mark.parametrize(("tun_mode", "says"), [("666", "itself\n"), ("600", "sudo\n")])
+def test_the_scripts_go_through_sudo_only_where_they_must(place, tun_mode, says):
+    script = shutil.copy(ROOT / "scripts/emulating", place)
+    (place / "sudo").write_text("#!/bin/sh\necho sudo\n")
+    (place / "sudo").chmod(0o755)
+    assert as_nobody(place, tun_mode, "env", f"PATH={place}:/usr/bin:/bin", script, "echo", "itself")[1].stdout == says
 
 
 def test_a_users_own_controllers_package_neither_breaks_ours_nor_meets_one(command, tmp_path):

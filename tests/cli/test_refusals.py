@@ -21,7 +21,7 @@ def test_a_bad_scenario_exits_2_before_anything_starts(tmp_path):
 
 def test_a_missing_tool_is_named_with_its_mend(monkeypatch, tmp_path):
     monkeypatch.setattr(prerequisites, "tool_path", lambda: str(tmp_path))
-    with pytest.raises(InputError, match=r"ovs-vswitchd: not found\s+mend: sudo apt-get install openvswitch-switch"):
+    with pytest.raises(InputError, match=r"ovs-vswitchd: not found\s+mend: (sudo )?apt-get install openvswitch-switch"):
         prerequisites.require()
 
 

@@ -5,6 +5,8 @@ import json
 import os
 import re
 import shutil
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -22,7 +24,11 @@ from tests.running import GRID, PLAIN, plan_of, sets, summary_of
 @pytest.fixture(scope="module")
 def opened():
     """Opens a folder's report, and gives its text and its charts' names once it has loaded cleanly."""
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+    has_own = (Path(sys.prefix) / "browser").exists()  # Playwright's, which scripts/setup fetches on Ubuntu
+    if (
+        not (chromium := None if has_own else shutil.which("chromium") or shutil.which("chromium-browser"))
+        and not has_own
+    ):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("no chromium; scripts/setup --dev installs it")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
