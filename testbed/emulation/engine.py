@@ -27,7 +27,9 @@ def emulate(plans: Sequence[Plan], logs: Mapping[str, Path], progress: Progress,
 
     `began` is when, by the monotonic clock, the wait for readiness is counted from.
     """
-    return run_in_sandbox(_run_session, plans, began, logs=logs, progress=progress)
+    from testbed.emulation.needs import file_limit
+
+    return run_in_sandbox(_run_session, plans, began, logs=logs, progress=progress, files=file_limit(plans))
 
 
 def _run_session(sandbox: "Sandbox", plans: Sequence[Plan], began: float) -> list[History]:
@@ -38,7 +40,9 @@ def _run_session(sandbox: "Sandbox", plans: Sequence[Plan], began: float) -> lis
 
 
 def open_shell(plan: Plan, logs: Path) -> None:
-    run_in_sandbox(_run_shell, plan, logs=logs, interactive=True)
+    from testbed.emulation.needs import file_limit
+
+    run_in_sandbox(_run_shell, plan, logs=logs, interactive=True, files=file_limit([plan]))
 
 
 def _run_shell(sandbox: "Sandbox", plan: Plan) -> None:

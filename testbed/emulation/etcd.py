@@ -8,6 +8,7 @@ import psutil
 
 from testbed.emulation.channel import Channel
 from testbed.emulation.processes import Processes
+from testbed.emulation.programs import find_etcd
 from testbed.emulation.relay import peer_address
 from testbed.errors import InputError
 from testbed_controllers.conditions import Conditions
@@ -39,7 +40,7 @@ class Etcd:
         own, client = f"unix://{peer_address(index)}", f"unix://{layout.ETCD_CLIENT}"
         everyone = ",".join(f"{layout.controller_name(m)}=unix://{peer_address(m)}" for m in self._members)
         command = [
-            "etcd", f"--name={layout.controller_name(index)}", f"--initial-cluster={everyone}",
+            str(find_etcd()), f"--name={layout.controller_name(index)}", f"--initial-cluster={everyone}",
             f"--data-dir={self._storage / str(index)}",
             f"--listen-peer-urls={own}", f"--initial-advertise-peer-urls={own}",
             f"--listen-client-urls={client}", f"--advertise-client-urls={client}",

@@ -35,11 +35,11 @@ class Sandbox:
 def main(channel: Connection) -> None:
     if os.getpid() != 1:
         sys.exit("refusing to mount anything outside a sandbox")
-    sys.path[:], arm_logs = channel.recv()
+    sys.path[:], arm_logs, files = channel.recv()
     sandbox = Sandbox(channel, arm_logs)
     priority.raise_own()
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(files, most_files), most_files))
     try:
         namespaces.mount("sysfs", Path("/sys"), "sysfs")
         # This also hides the sockets of any Open vSwitch on the host.

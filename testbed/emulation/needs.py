@@ -1,6 +1,7 @@
 """What a run will take of the machine, estimated before it starts."""
 
 import math
+import os
 import resource
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,11 +9,13 @@ from pathlib import Path
 
 import psutil
 
+from testbed.emulation.daemon import has_kernel_datapath
 from testbed.emulation.partition import block_size
 from testbed.errors import InputError
 from testbed.plan.plan import Plan
 
 _MB = 2**20
+_FILES = "open files in one process"
 
 
 @dataclass(frozen=True)
@@ -33,21 +36,32 @@ def estimate(plans: Sequence[Plan]) -> list[Need]:
     members = sum(cluster.size for cluster in clusters if cluster.model == "strong")
     requests = sum(len(plan.requests) for plan in plans)
     entries = (requests + sum(len(plan.cluster.preload) for plan in plans)) * math.sqrt(switches)
+    # On the kernel's datapath a daemon has a handler thread for each CPU, whatever n-handler-threads says.
+    kernel = emulation.datapath == "kernel" or (emulation.datapath == "auto" and has_kernel_datapath())
+    handlers = daemons * (os.cpu_count() or 1) * kernel
     memory_mb = (
         500
         + 12 * daemons
         + 1.2 * switches
         + controllers * (30 + 0.03 * switches)
-        + 60 * members
+        + 140 * members
+        + handlers
         + (2 * requests + min(entries, 2000 * switches * len(plans))) / 1000
     )
     files = 100 + max(switches + 3 * controllers, per_daemon * (controllers + ports + 5))
-    threads = 100 + 6 * daemons + 2 * controllers + 30 * members
+    threads = 100 + 6 * daemons + handlers + 2 * controllers + 30 * members
     return [
         Need("MB of memory", memory_mb, _free_memory() / _MB, "use a smaller network, or --engine simulate"),
-        Need("open files in one process", files, _limit(resource.RLIMIT_NOFILE, hard=True), "raise `ulimit -Hn`"),
+        Need(_FILES, files, _limit(resource.RLIMIT_NOFILE, hard=True), "raise `ulimit -Hn`"),
         Need("threads", threads, _free_threads(), "raise `ulimit -u`, or the container's limit on processes"),
     ]
+
+
+def file_limit(plans: Sequence[Plan]) -> int:
+    """Enough, and not much more: mnexec closes every possible descriptor, and Docker allows 2**30 of them."""
+    (need,) = (need for need in estimate(plans) if need.name == _FILES)
+    calls = max(len(plan.requests) * (plan.scenario.traffic.via == "northbound") for plan in plans)  # all may be open
+    return 1024 + 5 * math.ceil(need.amount) + calls  # a node's shell takes two more
 
 
 def require_room(plans: Sequence[Plan]) -> None:

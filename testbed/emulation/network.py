@@ -4,10 +4,11 @@ import asyncio
 import re
 import time
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Callable, Container
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from mininet.net import Mininet
 from mininet.topo import Topo
@@ -74,12 +75,26 @@ class Network(Mininet):  # type: ignore[misc]
                 topo.nodeInfo(switch_name(index))["daemon"] = self.daemons[-1]
         super().__init__(topo, BlockSwitch, QuietHost, controller=None, link=BatchedLink, intf=BatchedIntf)
 
+    def addHost(self, *args: Any, **kwargs: Any) -> Any:
+        return self._while_building(super().addHost)(*args, **kwargs)
+
+    def addSwitch(self, *args: Any, **kwargs: Any) -> Any:
+        return self._while_building(super().addSwitch)(*args, **kwargs)
+
+    def addLink(self, *args: Any, **kwargs: Any) -> Any:
+        return self._while_building(super().addLink)(*args, **kwargs)
+
+    def _while_building(self, add: Callable[..., Any]) -> Callable[..., Any]:
+        """Later, as from the shell's `py`, nothing would be wired, and no controller would know of it."""
+        if self.built:
+            raise InputError("the shell cannot add to the scenario's network")
+        return add
+
     def configHosts(self) -> None:
         """Raw sockets need no addresses."""
 
     def wire(self, controllers: list[str]) -> None:
         """Create the links, and describe each daemon's switches in its database."""
-        self._controllers = controllers
         for daemon in self.daemons:
             daemon.start_database(self._processes)
         veths = [link for link in self.links if not link.is_patch]
@@ -103,7 +118,8 @@ class Network(Mininet):  # type: ignore[misc]
             time.sleep(0.01)
         commands: dict[Daemon, list[list[str]]] = {daemon: [] for daemon in self.daemons}
         for switch in self.switches:
-            commands[switch.daemon] += switch.commands(controllers)
+            switch.targets = controllers
+            commands[switch.daemon] += switch.commands()
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(lambda daemon: daemon.configure(commands[daemon], caching=self._interactive), commands))
 
@@ -143,6 +159,13 @@ class Network(Mininet):  # type: ignore[misc]
                 run_tool("ethtool", "--offload", interface.name, "tx", "off")
             interface.ip, interface.prefixLen = address.split("/")
 
+    def staticArp(self) -> None:
+        """One command for each host, where Mininet's has one for each pair."""
+        for host in self.hosts:
+            own = f"dev {host.defaultIntf().name} nud permanent\n"
+            lines = (f"neigh replace {h.IP()} lladdr {h.MAC()} {own}" for h in self.hosts if h is not host)
+            run_tool("ip", "-n", host.namespace.name, "-batch", "-", feed="".join(lines))
+
     def start(self) -> None:
         for daemon in self.daemons:
             daemon.start_switches(self._processes)
@@ -153,9 +176,8 @@ class Network(Mininet):  # type: ignore[misc]
             run_tool("ip", "-n", end.node.namespace.name, "link", "set", end.name, "up" if up else "down")
 
     def set_switch(self, index: int, up: bool) -> None:
-        """The bridge is deleted, with its table and connections, and later made anew."""
         switch = self[switch_name(index)]
-        switch.daemon.transact(switch.commands(self._controllers) if up else [["del-br", switch.name]])
+        (switch.start if up else switch.stop)()
 
     def tables(self, lane: int) -> list[list[Entry]]:
         """Each switch's flow entries in that lane, as the switch reports them."""

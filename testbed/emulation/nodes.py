@@ -8,6 +8,7 @@ from mininet.node import Host, Node, Switch
 
 from testbed.emulation.daemon import Daemon
 from testbed.emulation.namespaces import Namespace
+from testbed.emulation.processes import run_tool
 
 
 class _ShellOnDemand(Node):  # type: ignore[misc]
@@ -51,7 +52,8 @@ class BlockSwitch(_ShellOnDemand, Switch):  # type: ignore[misc]
     """An OpenFlow 1.3 bridge in one of the private daemons."""
 
     def __init__(self, name: str, daemon: Daemon, table_size: int | None = None, **params: Any) -> None:
-        self._table_size = table_size
+        self._table_size, self.running = table_size, True
+        self.targets: list[str] = []  # where its controllers listen
         self.daemon, self.namespace = daemon, daemon.namespace
         super().__init__(name, **params | {"inNamespace": True})
         self.controlIntf = None
@@ -59,10 +61,26 @@ class BlockSwitch(_ShellOnDemand, Switch):  # type: ignore[misc]
     def dpctl(self, *args: str) -> Any:
         return self.cmd("ovs-ofctl", "-O", "OpenFlow13", args[0], self.name, *args[1:])
 
-    def commands(self, controllers: list[str]) -> list[list[str]]:
+    def start(self, _controllers: object = None) -> None:
+        """Makes the bridge anew, with an empty table. The network's first start is the daemons' own."""
+        if not self.running:
+            self.daemon.transact(self.commands())
+        self.running = True
+
+    def stop(self, deleteIntfs: bool = False) -> None:
+        """Deletes the bridge, with its table and connections."""
+        self.daemon.transact([["--if-exists", "del-br", self.name]])
+        self.running = False
+
+    def connected(self) -> bool:
+        """Whether a controller has given it a table-miss entry. The database would lag by seconds."""
+        ask = ["ovs-ofctl", "-O", "OpenFlow13", "dump-flows", self.name]
+        return self.running and "CONTROLLER" in run_tool(*ask)
+
+    def commands(self) -> list[list[str]]:
         """The ovs-vsctl commands that create it."""
         commands, ids = [["add-br", self.name]], []
-        for index, target in enumerate(controllers):
+        for index, target in enumerate(self.targets):
             ids.append(f"@{self.name}c{index}")
             # The default queue of 100 drops PACKET_INs in a burst. An idle controller is not a dead one.
             settings = ["controller_queue_size=512", "inactivity_probe=0", "max_backoff=1000"]

@@ -32,12 +32,13 @@ def run_in_sandbox(
     logs: Path | Mapping[str, Path],
     progress: Progress = silent,
     interactive: bool = False,
+    files: int = 2**14,
 ) -> T:
     """Return `function(sandbox, *arguments)`; all of these must pickle. `sandbox` is an `inside.Sandbox`.
 
     `logs` is a folder, or one for each arm by its name; the first takes the logs that belong to no arm.
     Ctrl-C and SIGTERM set `sandbox.stop`, so that the function can return what it has; a second one kills it.
-    An `interactive` function gets the terminal, and its Ctrl-C, instead.
+    An `interactive` function gets the terminal, and its Ctrl-C, instead. Each process may open `files` files.
     """
     arm_logs = {arm: folder.resolve() for arm, folder in ({"": logs} if isinstance(logs, Path) else logs).items()}
     own_log = next(iter(arm_logs.values())) / "sandbox.log"
@@ -72,7 +73,7 @@ def run_in_sandbox(
 
     with ours, Connection(os.dup(ours.fileno())) as channel:
         try:
-            channel.send((sys.path, arm_logs))
+            channel.send((sys.path, arm_logs, files))
             channel.send((function, arguments))
             with on_interrupt(ask_to_stop):
                 while (message := channel.recv())[0] == "progress":

@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import re
 import time
 from collections.abc import Coroutine, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,7 @@ from testbed.emulation.faults import play_faults
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.interleaving import Player, interleave
 from testbed.emulation.machine import MachineMeter
-from testbed.emulation.processes import run_tool
+from testbed.emulation.programs import find_etcd, version_of, version_text
 from testbed.emulation.recording import Recording
 from testbed.errors import InputError, TestbedError
 from testbed.plan.plan import Plan
@@ -79,7 +78,7 @@ class Session:
                 arm.count_packet_ins()
 
     def _note_readiness(self, ready_s: float) -> None:
-        network, openvswitch = self.deployment.network, _version_of("ovs-vsctl")
+        network, openvswitch = self.deployment.network, version_text(version_of("ovs-vsctl"))
         for arm in self._arms:
             arm.history.ready_s, facts = ready_s, arm.history.facts
             facts["emulation"] |= {
@@ -89,7 +88,7 @@ class Session:
             }
             facts["versions"] = {"openvswitch": openvswitch}
             if arm.plan.cluster.consistency.model == "strong":
-                facts["versions"]["etcd"] = _version_of("etcd")
+                facts["versions"]["etcd"] = version_text(version_of(str(find_etcd())))
 
     async def _prepare(self) -> list["Injector"]:
         # Imported only now: scapy and aiohttp would add to ready_s.
@@ -146,7 +145,3 @@ class Session:
         yield injectors[0].play(first.due)
         if isinstance(first.cluster, Cluster):
             yield play_faults(first.plan, first.cluster, self.deployment.network, start, first.history.events)
-
-
-def _version_of(tool: str) -> str:
-    return str(re.findall(r"\d+\.[\d.]+", run_tool(tool, "--version"))[0])

@@ -3,18 +3,58 @@
 import re
 import shlex
 import signal
+from typing import Any
 
 from mininet.cli import CLI
 from mininet.log import output, setLogLevel
 
+from testbed.emulation import ovs_tools
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.inside import Sandbox
 from testbed.plan.plan import Plan
 from testbed_controllers.runtime import clock, layout
 
+_LEARNED_NEIGHBOURS = 512  # Linux keeps at most 1,024, for all namespaces together
+_PING_WAIT_S = "2"
+
 
 class Shell(CLI):  # type: ignore[misc]
-    """Mininet's own iperf commands kill every iperf by name, and wait for ever on iperf 2.1's output."""
+    def onecmd(self, line: str) -> Any:
+        """A command that fails must not end the network."""
+        try:
+            return super().onecmd(line)
+        except Exception as failure:
+            output(f"*** {line.strip()} failed: {failure}\n")
+            return None
+
+    def default(self, line: str) -> None:
+        if re.match(r"c\d+\b", line):
+            output("*** Controllers are not nodes here. They share the namespace of sh, so try: sh COMMAND\n")
+        else:
+            super().default(line)
+
+    def do_xterm(self, line: str, term: str = "xterm") -> None:
+        """Not available: the sandbox cannot reach a display."""
+        output("*** The sandbox cannot reach a display. Run a command in the background, as in: h1 COMMAND >log &\n")
+
+    do_x = do_gterm = do_xterm
+
+    def do_pingall(self, line: str) -> None:
+        """Ping between all hosts. Usage: pingall [SECONDS TO WAIT FOR EACH]"""
+        self._spare_the_neighbour_table()
+        self.mn.pingAll(line or _PING_WAIT_S)
+
+    def do_pingallfull(self, _line: str) -> None:
+        """Ping between all hosts, and give each pair's times."""
+        self._spare_the_neighbour_table()
+        self.mn.pingFull(timeout=_PING_WAIT_S)
+
+    def _spare_the_neighbour_table(self) -> None:
+        """Permanent entries do not count against its limit, which only a machine-wide sysctl could raise."""
+        if len(self.mn.hosts) * (len(self.mn.hosts) - 1) > _LEARNED_NEIGHBOURS:
+            self.mn.staticArp()
+
+    # Mininet's own iperf commands kill every iperf by name, and wait for ever on iperf 2.1's output.
 
     def do_iperf(self, line: str) -> None:
         """TCP bandwidth between two hosts. Usage: iperf [CLIENT SERVER]"""
@@ -50,6 +90,9 @@ def run_shell(sandbox: Sandbox, plan: Plan) -> None:
         try:
             await deployment.watching(deployment.start())
             deployment.network.address_hosts()
+            ovs_tools.install(
+                sandbox.folder, {switch.name: switch.daemon.name for switch in deployment.network.switches}
+            )
             apis = ", ".join(f"{layout.controller_name(c)} on port {layout.api_port(c)}" for c in members)
             print(
                 f"Ready. Try pingall, iperf h1 h2, dpctl dump-flows, or sh curl -s 127.0.0.1:8001/state\nAPIs: {apis}"

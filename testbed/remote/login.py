@@ -14,6 +14,8 @@ from paramiko.agent import AgentSSH
 from testbed.errors import InputError
 from testbed.remote.address import Address
 
+_KINDS: dict[bytes, type[paramiko.PKey]] = {b"ssh-rsa": paramiko.RSAKey, b"ssh-ed25519": paramiko.Ed25519Key}
+
 
 class _Agent(paramiko.Agent):
     """paramiko's knows only $SSH_AUTH_SOCK, and not IdentityAgent."""
@@ -60,8 +62,7 @@ def _load(path: Path) -> paramiko.PKey | None:
             )
         public = serialization.load_ssh_private_key(data, None).public_key()
         kind = public.public_bytes(serialization.Encoding.OpenSSH, serialization.PublicFormat.OpenSSH).split()[0]
-        key = {b"ssh-rsa": paramiko.RSAKey, b"ssh-ed25519": paramiko.Ed25519Key}.get(kind, paramiko.ECDSAKey)
-        return key.from_private_key(io.StringIO(data.decode()))
+        return _KINDS.get(kind, paramiko.ECDSAKey).from_private_key(io.StringIO(data.decode()))
     except (OSError, TypeError, ValueError, UnsupportedAlgorithm, paramiko.SSHException):
         return None
 

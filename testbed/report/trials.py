@@ -17,7 +17,6 @@ from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_csv, write_html
 from testbed.report.run import differences, facts_table, notes_of, notes_section
 from testbed.report.wording import (
-    counted,
     engine_words,
     figure,
     figure_label,
@@ -26,6 +25,7 @@ from testbed.report.wording import (
     size_words,
     with_margin,
 )
+from testbed.wording import counted
 from testbed.writing import writing_to
 
 _FEWEST = 10

@@ -1,43 +1,19 @@
 """The northbound API and the shell, used from outside while `testbed shell` is up."""
 
-import json
 import subprocess
 
 import pytest
 
-from tests.running import COMMAND, GRID, sets
+from tests.emulation.shell import Shell
+from tests.running import sets
 
 pytestmark = pytest.mark.emulation
 
 
-class Shell:
-    def __init__(self, out):
-        manual = "consistency={model: eventual, anti_entropy: 1h, conflicts: {strategy: manual}}"
-        command = [*COMMAND, "shell", GRID, "--out", out, "--pcap", *sets("topology.grid=2x2", manual)]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        self.process, self.logs = subprocess.Popen(command, text=True, **pipes), out / "logs"
-        self.type("")
-
-    def type(self, line):
-        self.process.stdin.write(f"{line}\nsh echo FINISHED\n")
-        self.process.stdin.flush()
-        printed = ""
-        while "FINISHED" not in printed:
-            printed += (line := self.process.stdout.readline())
-            assert line, printed
-        return printed
-
-    def http(self, controller, method, route, body=None):
-        command = ["curl", "-s", "--unix-socket", f"{controller}.sock", "-X", method, "-w", "\n%{http_code}"]
-        command += ["--data", json.dumps(body)] if body else []
-        printed = subprocess.check_output([*command, f"http://localhost{route}"], cwd=self.logs, text=True)
-        text, _, code = printed.rpartition("\n")
-        return int(code), json.loads(text) if text else None
-
-
 @pytest.fixture(scope="module")
 def shell(tmp_path_factory):
-    shell = Shell(tmp_path_factory.mktemp("shell"))
+    manual = "consistency={model: eventual, anti_entropy: 1h, conflicts: {strategy: manual}}"
+    shell = Shell(tmp_path_factory.mktemp("shell"), "--pcap", *sets("topology.grid=2x2", manual))
     yield shell
     shell.process.communicate("exit\n")
     assert shell.process.returncode == 0

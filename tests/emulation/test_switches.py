@@ -74,7 +74,8 @@ def test_each_controller_has_a_third_of_the_masks(run):
 
 def test_one_packet_in_a_request_and_none_for_later_packets(run):
     plan, history, later, _, sent = run
-    heard = Counter(to for to, kind, _ in sent if kind == "OFPT_PACKET_IN")
+    # A stall of the machine makes the controllers call a roll, which comes with another reason.
+    heard = Counter(to for to, kind, body in sent if kind == "OFPT_PACKET_IN" and "via no_match" in body)
     assert heard == Counter(f"c{src % 3 + 1}" for src in plan.requests.src)
     live = Replay(plan, history).final.flows
     assert sorted(later) == sorted(plan.requests.dst[request_of(flow.id)] for flow in live)

@@ -15,4 +15,5 @@ def doctor() -> None:
             typer.echo(f"{'':8} needed for {finding.needed_for}; mend: {finding.mend}")
     if any(not finding.ok and finding.needed_for == "emulation" for finding in findings):
         raise InputError("this machine cannot emulate yet")
-    typer.echo("This machine can emulate.")
+    lacking = dict.fromkeys(finding.needed_for for finding in findings if not finding.ok)
+    typer.echo(f"This machine can emulate{', but lacks something for ' * bool(lacking)}{' and '.join(lacking)}.")
