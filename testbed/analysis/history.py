@@ -34,7 +34,7 @@ class Observations:
     @property
     def only_refused(self) -> NDArray[np.bool_]:
         """A request can be refused on one try, and be delivered on another."""
-        return np.logical_and(self.refused, self.copies == 0)
+        return self.refused & ~self.copies.astype(np.bool_)
 
     def note_arrival(self, flow: int, at: float) -> None:
         request = request_of(flow)
