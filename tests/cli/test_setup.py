@@ -103,6 +103,12 @@ def test_beside_etcd_3_3_strong_runs_on_the_etcd_from_pip(tmp_path):
 
 
 @pytest.mark.emulation
+def test_activating_the_venv_does_not_change_the_etcd():
+    env = os.environ | {"PATH": f"{sys.prefix}/bin:/usr/bin:/bin"}
+    assert f"{sys.prefix}/bin/etcd" not in cli("doctor", env=env).stdout
+
+
+@pytest.mark.emulation
 def test_doctor_names_a_version_that_is_too_old(tmp_path):
     done = cli("doctor", env=with_old(tmp_path, "ovs-vswitchd", "ovs-vswitchd (Open vSwitch) 2.9.8"))
     assert (done.returncode, "version 2.9.8; it must be" in done.stdout) == (2, True)
