@@ -31,6 +31,12 @@ def test_each_side_of_a_partition_keeps_its_switches_whatever_its_clock_says(tmp
     assert (summary["requests"]["admitted"], summary["requests"]["duplicated"]) == (150, 0)
 
 
+def test_a_crash_that_nobody_takes_for_one_leaves_no_entries_behind(tmp_path):
+    full = "topology.capacity=100Mbps", "traffic.preload=auto", "traffic.requests=100", "recovery.dead_after=20s"
+    summary = emulated(tmp_path, *full, "faults=[{at: 1.9s, crash: c2, for: 200ms}]")
+    assert (summary["invariants"]["no_orphan_entry"], events_of(tmp_path, "peer_down")) == (True, [])
+
+
 def test_etcd_elects_only_when_a_pause_outlasts_its_timeout(tmp_path):
     faults = "faults=[{at: 0.5s, pause: c1, for: 100ms}, {at: 1.5s, pause: c1, for: 1.5s}]"
     settings = "consistency.model=strong", "recovery.election_timeout=500ms", "traffic.via=northbound"

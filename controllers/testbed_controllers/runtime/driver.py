@@ -39,7 +39,9 @@ class Driver:
         self._counts: Counter[str] = Counter()
         self._journal = Journal(layout.records_file(folder, me))
         self.southbound = Southbound(self.controller, lane, self.call, self._journal.write, self._counts)
-        self._peers = PeerLinks(me, config.conditions, config.consistency.seed, folder, self._receive)
+        # A peer can be back before anyone takes it for dead, and the deletions that it had put off are lost.
+        lost = self.southbound.audit.begin
+        self._peers = PeerLinks(me, config.conditions, config.consistency.seed, folder, self._receive, lost)
         self._log: EtcdLog | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._started = self._prepared = False

@@ -37,11 +37,13 @@ class PeerLinks:
         seed: int,
         folder: Path,
         deliver: Callable[[int, Message[Operation] | Heartbeat, float], None],
+        lost: Callable[[], None],
     ) -> None:
+        """`lost` is called when a peer's process ends."""
         self.conditions = conditions
         self.heartbeats = HeartbeatPipes(me, len(conditions.delay_s), folder, deliver)
         self._me = me
-        self._deliver = deliver
+        self._deliver, self._lost = deliver, lost
         self._random = Random(f"links {seed} {me}")
         self._loop = asyncio.get_running_loop()
         self._outgoing: dict[int, FramedStream] = {}
@@ -75,6 +77,7 @@ class PeerLinks:
             self._outgoing[peer] = stream
             await stream.closed.wait()
             del self._outgoing[peer]
+            self._lost()
 
     def _hold(self, envelope: tuple[int, float, Message[Operation] | Heartbeat]) -> None:
         sender, due, message = envelope
