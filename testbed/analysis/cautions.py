@@ -71,7 +71,9 @@ def _trend(plan: Plan, replay: Replay, samples: dict[str, Values]) -> str | None
     # With lifetimes, the number of flows wanders like a Poisson count.
     wander = 3 * math.sqrt(2 * last) if np.isfinite(plan.requests.lifetime_s).any() else 0
     if last - first > max(_GROWTH * last, wander):
-        return f"its live flows grew from {live[0]:,.0f} to {live[-1]:,.0f}"
+        return (
+            f"its live flows grew from {live[0]:,.0f} to {live[-1]:,.0f}{' in its first phase' * bool(traffic.phases)}"
+        )
     watched = {
         "its mean suboptimality": samples["suboptimality"][: max(0, end - warmup)],
         **{f"the share {harm}, which covers any warm-up,": 100 * samples[harm][:end] for harm in _HARMS},

@@ -148,6 +148,11 @@ def _difference(baseline: Side, side: Side, figure: Figure, paired: bool) -> Dif
     else:
         # A trial that lacks the figure would put the pairs out of step.
         change = difference(before, after, paired and len(before.parts) == len(after.parts) == len(side.runs))
+        if paired and change.error is not None and side.comes_in_steps(figure):
+            within = (
+                _within_one_trial(*pair, figure, 0).error or 0 for pair in zip(baseline.runs, side.runs, strict=True)
+            )
+            change = replace(change, error=max(change.error, math.hypot(*within) / len(side.runs)))
     if (side.replays or baseline.replays) and change.error is not None:
         # Repeating the same requests shows the machine's noise, but adds no evidence about the traffic.
         once = _within_one_trial(baseline.runs[0], side.runs[0], figure, change.value) if paired else None

@@ -23,14 +23,19 @@ def recovers_by(fault: dict[str, Any]) -> str | None:
     return "failover" if fault["kind"] in ("crash", "pause") or fault.get("affected") is not None else None
 
 
+def recovery_s(fault: dict[str, Any]) -> float | None:
+    """None if nothing recovered. Service that came back only because the fault ended is no failover."""
+    return None if fault.get("outage") else fault.get(f"{recovers_by(fault)}_s")
+
+
 def longest_recoveries_ms(faults: list[dict[str, Any]]) -> dict[str, float | None]:
     """None if a fault affected something that did not recover. A dropped flow has never been re-provisioned."""
     longest = {}
     for name in ("failover", "reprovision"):
         own = [fault for fault in faults if recovers_by(fault) == name]
-        times = [fault[f"{name}_s"] for fault in own if fault["affected"] or fault[f"{name}_s"] is not None]
+        times = [recovery_s(fault) for fault in own if fault["affected"] or fault[f"{name}_s"] is not None]
         never = not times or None in times or any(fault["dropped"] for fault in own)
-        longest[name] = None if never else max(times) * 1e3
+        longest[name] = None if never else max(time or 0 for time in times) * 1e3
     return longest
 
 
@@ -57,6 +62,14 @@ def recovery_warnings(plan: Plan, history: History) -> Iterator[str]:
             "explains; raise recovery.dead_after, or lower the load"
         )
     yield from _ended_by_the_run(plan, history)
+
+
+def outage_warnings(faults: list[dict[str, Any]]) -> Iterator[str]:
+    for fault in (fault for fault in faults if fault["outage"]):
+        yield (
+            f"no controller took over during the {fault['kind']} of {fault['what']}, so its failover_s is only the "
+            "wait for the fault to end, and the run has no failover time"
+        )
 
 
 def _reaches_etcd(fault: Fault) -> bool:
@@ -90,14 +103,17 @@ def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[
         during = (observed.sent >= began) & (observed.sent <= end)
         out = _out_of_service(plan, fault)
         theirs = during & np.isin(_home_controllers(plan), out)
+        takeover_s = _takeover(history, began, end) if out else None
+        failover_s = _first(known(observed.arrived[theirs] - began).tolist())
         figures.append({
             "kind": fault.kind,
             "what": fault.what,
             "at_s": began,
             "healed_s": healed,
             "affected": int(theirs.sum()) if out else replay.cut.get(fault),
-            "takeover_s": _takeover(history, began, end) if out else None,
-            "failover_s": _first(known(observed.arrived[theirs] - began).tolist()),
+            "takeover_s": takeover_s,
+            "failover_s": failover_s,
+            "outage": failover_s is not None and takeover_s is None and began + failover_s > end,
             "reprovision_s": _reprovision(history, replay, fault, began, end),
             "converge_s": None if healed is None or not history.complete else _converge(history, replay, healed),
             "retried": int((observed.tries[during] > 1).sum()),

@@ -36,11 +36,14 @@ class Side:
         """Of each run, or NaN. Counts of requests become percentages of those offered."""
         return [value_of(figure, run) * scale_of(figure, run) for run in self.runs]
 
+    def comes_in_steps(self, figure: Figure) -> bool:
+        """As modelled times do. A few trials can then share a percentile that the next would not."""
+        return isinstance(figure.statistic, int) and self.summary["latency"] == "modelled"
+
     def estimate(self, figure: Figure) -> Estimate | None:
         """Across the trials. One run says nothing about other seeds, so it has no interval."""
         least = 0.0
-        if isinstance(figure.statistic, int) and self.summary["latency"] == "modelled" and len(self.runs) > 1:
-            # Modelled times come in steps, so a few trials can share a percentile that the next would not.
+        if self.comes_in_steps(figure) and len(self.runs) > 1:
             within = (in_blocks(figure, run) for run in self.runs)
             least = sum(found.variance for found in within if found and found.parts) / len(self.runs) ** 2
         return across(figure.in_runs(self.values(figure)), least)
@@ -121,7 +124,7 @@ def caveats(sides: Sequence[Side]) -> Iterator[str]:
         if len({run.summary.get("emulation", {}).get("datapath") for run in (ours, theirs)} - {None}) > 1:
             yield f"{both} ran on different datapaths"
         if not all(map(same_requests, baseline.runs, side.runs)):
-            yield f"{both} played different requests"
+            yield f"{both} played different requests, or had different warm-ups"
         if _links(ours) != _links(theirs):
             yield f"{both} ran on different networks"
     for side in sides:

@@ -12,7 +12,7 @@ import psutil
 from testbed.analysis.cautions import cautions
 from testbed.analysis.expectations import check_expectations
 from testbed.analysis.history import History
-from testbed.analysis.recovery import longest_recoveries_ms, recovery_figures, recovery_warnings
+from testbed.analysis.recovery import longest_recoveries_ms, outage_warnings, recovery_figures, recovery_warnings
 from testbed.analysis.rows import outcomes
 from testbed.analysis.samples import Columns, Values, samples_of, take
 from testbed.analysis.scoring import Replay
@@ -47,7 +47,12 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
         "faults": faults,
         "invariants": {name: not found for name, found in violations.items()},
         "violations": {name: found for name, found in violations.items() if found},
-        "warnings": [*history.warnings, *cautions(plan, replay, samples), *recovery_warnings(plan, history)],
+        "warnings": [
+            *history.warnings,
+            *cautions(plan, replay, samples),
+            *recovery_warnings(plan, history),
+            *outage_warnings(faults),
+        ],
         "network": {
             "switches": len(plan.topology.switches),
             "links": len(plan.topology.links),

@@ -8,7 +8,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from testbed.analysis.files import read_json
-from testbed.analysis.recovery import recovers_by
+from testbed.analysis.recovery import recovers_by, recovery_s
 from testbed.analysis.stored import Run, read_run
 from testbed.errors import InputError
 
@@ -65,7 +65,7 @@ def rfc8456_figures(run: Run) -> dict[str, float]:
     for number, fault in enumerate(run.summary["faults"], 1):
         for figure, name in (("failover", "failover"), ("reprovision", "re-provisioning")):
             if recovers_by(fault) == figure:
-                seconds, which = fault.get(f"{figure}_s"), f"fault {number}, {fault['kind']} {fault['what']}"
+                seconds, which = recovery_s(fault), f"fault {number}, {fault['kind']} {fault['what']}"
                 figures[f"{which}: {name} time (ms)"] = math.nan if seconds is None else seconds * 1e3
                 figures[f"{which}: lost"] = fault.get("lost", math.nan)
     return {name: float(value) for name, value in figures.items()}

@@ -14,6 +14,7 @@ from testbed.plan.faults import OF_THE_NETWORK
 from testbed.report.wording import is_modelled, number
 from testbed.wording import counted
 
+_AFTERMATH_S = 1  # for switches to be handed back, and views to merge
 _WORSE_PATHS = 1.5  # times the suboptimality at other times
 
 
@@ -26,19 +27,31 @@ def fault_cost(run: Run) -> str:
         "kept reserved after a refusal": value_of(OUTLIVED, run),
     }
     costs = [f"{counted(int(count), 'flow')} {harm}" for harm, count in flows.items() if count > 0]
-    during = np.zeros(len(run.requests), bool)
-    for fault in faults:
-        during |= run.requests["sent_s"].between(fault["at_s"], fault["healed_s"] or math.inf).to_numpy()
-    if tally := [*_more_harm(run, during), *_worse_paths(run, during)]:
-        costs.append(f"{', '.join(tally)} among the {counted(int(during.sum()), 'request')} sent meanwhile")
-    if failover_s := max((fault.get("failover_s") or 0 for fault in faults), default=0):
-        costs.append(f"a failover of up to {number(failover_s * 1e3)} ms{' (modelled)' * is_modelled(run.summary)}")
+    for outage, words in ((False, "a failover of up to {}"), (True, "an outage of up to {} with no failover")):
+        if times := [f["failover_s"] for f in faults if f.get("failover_s") and f.get("outage", False) == outage]:
+            costs.append(words.format(f"{number(max(times) * 1e3)} ms{' (modelled)' * is_modelled(run.summary)}"))
     subject = "The fault" if len(faults) == 1 else f"The {len(faults)} faults"
+    if meanwhile := _meanwhile(run):
+        return f"{subject} cost {'; '.join(costs) or 'no flow'}. {meanwhile}"
     return f"{subject} cost {'; '.join(costs) or 'no flow, and no more harm to requests than at other times'}."
 
 
+def _meanwhile(run: Run) -> str:
+    """One run cannot show that a fault caused these: the traffic may have changed at the same time."""
+    during = np.zeros(len(run.requests), bool)
+    for fault in run.summary["faults"]:
+        until_s = (fault["healed_s"] or math.inf) + _AFTERMATH_S
+        during |= run.requests["sent_s"].between(fault["at_s"], until_s).to_numpy()
+    if not (tally := [*_more_harm(run, during), *_worse_paths(run, during)]):
+        return ""
+    return (
+        f"The {counted(int(during.sum()), 'request')} sent meanwhile or just after had {', '.join(tally)}; "
+        "to see how much of that is due to faults, compare with a run that has none."
+    )
+
+
 def _more_harm(run: Run, during: NDArray[np.bool_]) -> Iterator[str]:
-    """Harm that comes as often at other times is not put down to the faults."""
+    """Harm that comes as often at other times is left out."""
     rows = run.requests
     harms = {
         "rejection": rows["outcome"] == "rejected",

@@ -1,6 +1,6 @@
 """The report of repeated trials, in the form that RFC 8456 asks for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from testbed.analysis.comparison import Change
 from testbed.analysis.measures import setup_ms, value_of
 from testbed.analysis.sides import REPLAYED, Side, arms_of
-from testbed.analysis.statistics import across
+from testbed.analysis.statistics import Interval, across
 from testbed.analysis.trials import Trials, rfc8456_figures, trial_folder
 from testbed.figures import LIVE_FLOWS, SETUP_P50, SETUP_P99, SUBOPTIMALITY, SYNC_WAIT, UNSCORED
 from testbed.report import verdicts
@@ -47,18 +47,26 @@ def write_trials_report(trials: Trials) -> Page:
     page = trials_page(trials)
     write_html(page, trials.folder)
     own = {figure_label(f, False): [value_of(f, run) for run in trials.runs.values()] for f in _IN_THE_CSV}
+    side = arms_of(list(trials.runs.values()))[0]
+    intervals = {figure_label(f, False): side.interval(f) for f in _IN_THE_CSV}
     with writing_to(trials.folder):
-        write_csv(_table("trials", trials, _frame(trials).assign(**own)), trials.folder / "trials.csv")
+        write_csv(_table("trials", trials, _frame(trials).assign(**own), intervals), trials.folder / "trials.csv")
     return page
 
 
-def _table(name: str, trials: Trials, frame: pd.DataFrame) -> Table:
-    """A row for each trial, then the mean, the sample variance and the half-width of the mean's interval."""
+def _table(name: str, trials: Trials, frame: pd.DataFrame, known: Mapping[str, Interval | None] = {}) -> Table:
+    """A row for each trial, then the mean, the sample variance and the half-width of the mean's interval.
+
+    `known` has the intervals of the figures that other tables show too.
+    """
     rows: list[list[str | Cell]] = [
         [str(number), run.settings.get("seed", "-"), *map(figure, values)]
         for (number, run), values in zip(trials.runs.items(), frame.to_numpy().tolist(), strict=True)
     ]
-    margins = (estimate.interval.margin if (estimate := across(frame[title])) else None for title in frame)
+    intervals = {title: estimate.interval for title in frame.columns if (estimate := across(frame[title]))} | dict(
+        known
+    )
+    margins = (interval.margin if (interval := intervals.get(title)) else None for title in frame.columns)
     for label, values in (("mean", frame.mean()), ("sample variance", frame.var()), ("95% interval, ±", margins)):
         rows.append([label, "", *map(figure, values)])
     header = list(frame.columns)

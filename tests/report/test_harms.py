@@ -74,3 +74,23 @@ def test_refusing_the_requests_that_would_have_been_slow_is_not_quicker(tmp_path
     found = {change.figure.label: change for change in changes(*sides)}
     assert found["lost"].verdict == ("worse" if order == 1 else "better")
     assert (found["setup p95"].verdict, found["setup p95"].why) == ("no verdict", OMITTED)
+
+
+@pytest.mark.parametrize("keys", ["recovery: {dead_after: 60s}", "consistency: {model: serial}"])
+def test_service_that_returns_only_when_the_fault_ends_is_no_failover(tmp_path, keys):
+    text = f"topology: {{grid: 3x3}}\ntraffic: {{requests: 200}}\nfaults: [{{at: 1s, crash: c1, for: 2s}}]\n{keys}\n"
+    code, output = run(tmp_path, "down", text + "expect: {failover: 10s}")
+    assert (code, "no controller took over" in output) == (1, True)
+    assert re.search("The fault cost an outage of up to 2,0", (tmp_path / "down/report.html").read_text())
+    command("run", tmp_path / "down.yaml", "--engine=simulate", "--no-oracle", "--trials=2", "--out", tmp_path / "two")
+    assert {
+        value for row in rows_of(tmp_path / "two", "trials.csv") for k, value in row.items() if "failover" in k
+    } == {""}
+
+
+def test_harm_that_only_coincides_with_a_fault_is_not_called_its_cost(tmp_path):
+    phases = "[{requests: 150}, {requests: 100, bandwidth: 60Mbps}, {requests: 150}]"
+    text = f"topology: {{grid: 3x3, capacity: 100Mbps}}\ntraffic: {{preload: auto, phases: {phases}}}\n"
+    run(tmp_path, "burst", text + "faults: [{at: 3s, slow: 1us, for: 2s}]")
+    opening = r"The fault cost no flow\. The \d+ requests sent meanwhile or just after had \d+ rejections"
+    assert re.search(opening, (tmp_path / "burst/report.html").read_text())
