@@ -61,7 +61,7 @@ def _more_harm(run: Run, during: NDArray[np.bool_]) -> Iterator[str]:
         "retried request": rows["tries"] > 1,
     }
     for harm, suffered in harms.items():
-        scale = during.sum() / max(1, (~during).sum())
+        scale = int(during.sum()) / max(1, int((~during).sum()))
         count, usual = int(suffered[during].sum()), suffered[~during].sum() * scale
         if count > usual + 2 * math.sqrt(usual * (1 + scale)):
             yield counted(count, harm) + f" ({usual:,.0f} at the rate of other times)" * bool(round(usual))
