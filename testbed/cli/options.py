@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 from testbed.cli.completion import complete_key
+from testbed.errors import InputError
 from testbed.scenario.bundled import find_scenario
+
+
+def _no_scenario(path: Path | None) -> Path | None:
+    """As when the option's value is left out, and it takes the next word."""
+    if path and path.suffix.lower() in (".yaml", ".yml") and path.is_file():
+        raise InputError(f"--junit would overwrite {path}; give it the name of an XML file")
+    return path
+
 
 ScenarioFile = Annotated[
     Path,
@@ -36,5 +45,8 @@ Export = Annotated[
     ),
 ]
 Junit = Annotated[
-    Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write the checks to this file, as JUnit XML.")
+    Path | None,
+    typer.Option(
+        metavar="FILE", dir_okay=False, callback=_no_scenario, help="Write the checks to this file, as JUnit XML."
+    ),
 ]

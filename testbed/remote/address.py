@@ -29,8 +29,8 @@ class Address:
     identities_only: bool
     agent: str | None
     """Its socket, or None for the usual one. Empty if no agent is to be used."""
-    known_as: str
-    """Its name in known_hosts."""
+    known_as: list[str]
+    """Its names in known_hosts. As for ssh, the one with no port counts only if the first is not there."""
     own_known_hosts: list[Path]
     global_known_hosts: list[Path]
     revoked_keys: list[Path]
@@ -73,6 +73,9 @@ def resolve(host: str) -> Address:
 
     hostname, port, agent = one("hostname"), _check_port(host, one("port")), settings.get("identityagent", [""])[0]
     agents = {"": None, "SSH_AUTH_SOCK": None, "none": ""}
+    names = [alias] if (alias := one("hostkeyalias")) else [f"[{hostname}]:{port}"] * (port != 22) + [hostname]
+    if one("pubkeyauthentication") in _NO:
+        raise InputError(f"{host}: its SSH settings have PubkeyAuthentication no, and testbed logs in only with keys")
     return Address(
         label=host,
         hostname=hostname,
@@ -82,7 +85,7 @@ def resolve(host: str) -> Address:
         certificates=paths("certificatefile"),
         identities_only=one("identitiesonly") in _YES,
         agent=agents[agent] if agent in agents else os.path.expandvars(path(agent)),
-        known_as=(one("hostkeyalias") or (hostname if port == 22 else f"[{hostname}]:{port}")).lower(),
+        known_as=[name.lower() for name in names],
         own_known_hosts=listed("userknownhostsfile"),
         global_known_hosts=listed("globalknownhostsfile"),
         revoked_keys=paths("revokedhostkeys"),

@@ -48,8 +48,14 @@ def log_in(transport: paramiko.Transport, address: Address) -> None:
             if not transport.is_active():
                 break
     tried = f"it accepted none of the keys tried ({len(keys)})" if keys else "found no key to log in with"
-    locked = [f"\n  {path} is locked or unreadable; try: ssh-add {path}" for path, key in loaded.items() if not key]
+    locked = [f"\n  {_why_unusable(path)}" for path, key in loaded.items() if not key]
     raise InputError(f"cannot log in to {address.label} as {address.user}: {tried}{''.join(locked)}")
+
+
+def _why_unusable(path: Path) -> str:
+    if path.suffix == ".pub":
+        return f"{path} is a public key; give its private half to ssh-add"
+    return f"{path} is locked or unreadable; try: ssh-add {path}"
 
 
 def _load(path: Path) -> paramiko.PKey | None:

@@ -20,6 +20,7 @@ class KnownKeys:
     def __init__(self, address: Address) -> None:
         self._address = address
         self._places: dict[tuple[str, str], str] = {}
+        self._portless: set[tuple[str, str]] = set()
         self._revoked: set[str] = set()
         for path in (*address.own_known_hosts, *address.global_known_hosts):
             try:
@@ -30,19 +31,22 @@ class KnownKeys:
                 match line.split():
                     case ["@revoked", _, _, key, *_]:
                         self._revoked.add(key)
-                    case [names, kind, key, *_] if names[0] not in "#@" and _matches(names, address.known_as):
-                        self._places[kind, key] = f"{path}:{number}"
+                    case [names, kind, key, *_] if names[0] not in "#@":
+                        if _matches(names, address.known_as[0]):
+                            self._places[kind, key] = f"{path}:{number}"
+                        elif "!" not in names and _matches(names, address.known_as[-1]):
+                            self._portless.add((kind, key))
 
     def has_type(self, algorithm: str) -> bool:
         wanted = "ssh-rsa" if algorithm.startswith("rsa-sha2") else algorithm
-        return any(kind == wanted for kind, _ in self._places)
+        return any(kind == wanted for kind, _ in self._places or self._portless)
 
     def verify(self, key: paramiko.PKey) -> None:
         address = self._address
         shown = f"{address.label}: its host key ({key.get_name()} {key.fingerprint})"
         if key.get_base64() in self._revoked or any(_revokes(path, key) for path in address.revoked_keys):
             raise InputError(f"{shown} is revoked")
-        if (key.get_name(), key.get_base64()) in self._places:
+        if (key.get_name(), key.get_base64()) in (self._places or self._portless):
             return
         if self._places:
             places = ", ".join(self._places.values())
@@ -54,7 +58,7 @@ class KnownKeys:
 
     def _remember(self, key: paramiko.PKey) -> None:
         """Or a changed key would be accepted as a new one, every time."""
-        name = self._address.known_as
+        name = self._address.known_as[0]
         name = paramiko.HostKeys.hash_host(name) if self._address.hash_names else name
         for path in self._address.own_known_hosts[:1]:
             with suppress(OSError):  # ssh goes on too

@@ -11,7 +11,6 @@ from itertools import combinations, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from testbed.inputs.document import Document
 from testbed.inputs.problems import Problem, ScenarioError
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.validation import validate
@@ -84,11 +83,6 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None 
     runs = [run for labels, scenario, _ in cells for run in _runs(labels, scenario, engine, file.repeats)]
     labels = {name: list(axis) for name, axis in axes.items()}
     return Sweep(file.name, engine, labels, file.repeats, runs, tuple(dict.fromkeys([*document.notes, *_notes(cells)])))
-
-
-def is_a_sweep(path: Path) -> bool:
-    keys = Document.read(path).data
-    return bool(spelled("base", keys) or spelled("axes", keys)) and not spelled("topology", keys)
 
 
 def _notes(cells: list[_Cell]) -> list[str]:

@@ -71,3 +71,11 @@ def test_a_read_only_run_can_be_exported(run, tmp_path):
     done = subprocess.run([*read_only, *COMMAND, "report", run, "--export", tmp_path], capture_output=True, text=True)
     assert (done.returncode, "Read-only file system" in done.stderr) == (0, True), done.stderr
     assert f"{summary_of(run)['setup_ms']['p50']:.12g}" in (tmp_path / "results.csv").read_text()
+
+
+def test_a_sweep_is_not_taken_for_a_scenario_nor_a_scenario_for_a_junit_file(tmp_path):
+    with pytest.raises(InputError, match="it is a sweep"):
+        call("run", "tradeoff")
+    (tmp_path / "mine.yaml").write_text("topology: {line: 2}")
+    with pytest.raises(InputError, match="would overwrite"):
+        call("run", tmp_path / "mine.yaml", "--engine", "simulate", "--junit", tmp_path / "mine.yaml")

@@ -164,6 +164,8 @@ RELAY = "ssh -F {ssh}/config -o BatchMode=yes"
         ("Host lab\n  ProxyJump ssh://lab2:{port},ssh://lab2", True),
         ("Host lab\n  ProxyCommand " + RELAY + " -W %h:%p %n2", True),
         ("ConnectTimeout 10s", True),
+        ("PubkeyAuthentication no", False),
+        ("UserKnownHostsFile {ssh}/portless", True),
         ("UserKnownHostsFile {ssh}/known_%n", False),
         ('UserKnownHostsFile /dev/null "{ssh}/known 127.0.0.1"', True),
         ('UserKnownHostsFile "{ssh}/known %h"', True),
@@ -175,6 +177,7 @@ RELAY = "ssh -F {ssh}/config -o BatchMode=yes"
 def test_we_connect_exactly_when_ssh_does(sshd, text, admitted):
     ssh = sshd.home / ".ssh"
     (ssh / "lenient").write_text("Host *\n  StrictHostKeyChecking no\n")
+    (ssh / "portless").write_text(f"127.0.0.1 {(sshd.folder / 'host_key.pub').read_text()}")
     shutil.copy(ssh / "known_hosts", ssh / "known 127.0.0.1")
     for name, key in (("revoked", sshd.folder / "host_key.pub"), ("other", ssh / "id_ed25519.pub")):
         subprocess.run(["ssh-keygen", "-q", "-k", "-f", ssh / f"{name}.krl", key], check=True)

@@ -8,6 +8,7 @@ import typer
 
 from testbed.errors import InputError
 
+_USUAL = Path("scenario.yaml")
 _STARTER = """\
 # A starter scenario. Every key but `topology` has a default; `testbed schema` lists them all.
 seed: 1
@@ -34,9 +35,7 @@ traffic:
 
 
 def init(
-    path: Annotated[Path, typer.Argument(metavar="[FILE]", help="Write it here. The default is scenario.yaml.")] = Path(
-        "scenario.yaml"
-    ),
+    path: Annotated[Path, typer.Argument(metavar="[FILE]", help=f"Write it here. The default is {_USUAL}.")] = _USUAL,
 ) -> None:
     """Write a starter scenario."""
     try:

@@ -9,11 +9,12 @@ from testbed.scenario.bundled import SCENARIOS
 
 
 def scenarios() -> None:
-    """List the bundled scenarios and sweeps, which any command takes by name."""
-    from testbed.sweep.cells import is_a_sweep
+    """List the bundled scenarios and sweeps, whose names can stand for files."""
+    from testbed.inputs.document import Document
+    from testbed.scenario.loading import is_a_sweep
 
     files = sorted(SCENARIOS.rglob("*.yaml"), key=lambda file: (len(file.parts), file))
-    sweeps = list(filter(is_a_sweep, files))
+    sweeps = [file for file in files if is_a_sweep(Document.read(file))]
     groups = {"Scenarios, for testbed run": [f for f in files if f not in sweeps], "Sweeps, for testbed sweep": sweeps}
     for title, group in groups.items():
         typer.echo(f"{title} NAME:")
