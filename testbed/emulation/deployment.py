@@ -4,6 +4,8 @@ import asyncio
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
+from msgspec.structs import replace
+
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.floor import Floor
 from testbed.emulation.inside import Sandbox
@@ -11,6 +13,7 @@ from testbed.emulation.network import Network
 from testbed.emulation.processes import Processes
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
+from testbed.scenario.faults import LONGEST_ELECTION_S
 from testbed_controllers.runtime.supervision import Begin, Flush, Status, Watch
 
 _POLL_S = 0.02
@@ -34,7 +37,12 @@ class Deployment:
         folder.mkdir()
         if plan.bare:
             return Floor(plan, folder, processes, lane)
-        return Cluster(plan.cluster, plan.scenario.emulation, folder, processes, lane)
+        config = plan.cluster
+        if not plan.scenario.recovery.election_timeout:
+            # etcd's clock cannot be held while other arms play, and its heartbeats would slow them.
+            stretched_s = min(LONGEST_ELECTION_S, config.election_timeout_s * len(self._plans))
+            config = replace(config, election_timeout_s=stretched_s)
+        return Cluster(config, plan.scenario.emulation, folder, processes, lane)
 
     def check(self) -> None:
         """Fail if any process has died."""

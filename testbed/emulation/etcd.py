@@ -49,7 +49,9 @@ class Etcd:
         ]  # fmt: skip
         folder = layout.etcd_folder(self._folder, index)
         (folder / layout.ETCD_CLIENT).unlink(missing_ok=True)  # left by a crash
-        self._processes.start(folder.name, command, cwd=folder, env={"PATH": os.environ["PATH"]})
+        # With more, Go wakes spare threads for every message, and they take the CPUs from the switches.
+        env = {"PATH": os.environ["PATH"], "GOMAXPROCS": "1"}
+        self._processes.start(folder.name, command, cwd=folder, env=env)
 
     def set_conditions(self, conditions: Conditions) -> None:
         self._relay.tell(SetConditions(conditions))

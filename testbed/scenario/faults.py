@@ -55,7 +55,7 @@ class RecoverySection(Section):
     """How often a host repeats an unanswered request, plus the time that its model may need to decide; or `off`."""
     election_timeout: Period | None = None
     """For `strong`: etcd replaces a leader that is silent for this long. Unless given, ten of the longest round
-    trips, and at least 100ms."""
+    trips, and at least 100ms; times the number of arms, where they are played together."""
 
     @model_validator(mode="after")
     def _beats_in_time(self) -> Self:
