@@ -16,10 +16,17 @@ def can_emulate():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"cannot emulate: {'; '.join(lacking)}")
 
 
+# Their emulations depend on timing, or look for what a run left on the machine.
+ALONE = {"test_arms", "test_faults", "test_health", "test_models", "test_night", "test_runs", "test_switches"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("emulation"):
             item.fixturenames.insert(0, "can_emulate")
+            if item.path.stem in ALONE:
+                item.add_marker("alone")
 
 
 @pytest.hookimpl(wrapper=True)
