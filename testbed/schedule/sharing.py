@@ -7,7 +7,7 @@ from testbed.plan.plan import draw_inputs
 from testbed.scenario.schema import Scenario
 
 _MOST_ARMS = 8
-# A switch polls all its connections whenever it wakes. docs/performance.md has what they cost.
+# Each has a connection to every switch, and takes memory and time to start.
 _MOST_CONTROLLERS = 10
 
 
