@@ -23,12 +23,11 @@ def is_networkx_list(text: Text) -> bool:
 
 def lists_of_tuples(text: Text) -> list[Row] | None:
     """The rows of write_adjlist, for nodes that are tuples."""
-    lines = [(number, line.strip()) for number, line in enumerate(text.content.split("\n"), 1)]
-    lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
-    if not lines or not all(_TUPLES.fullmatch(line) for _, line in lines):
+    if not all(_TUPLES.fullmatch(line) for _, line in text.lines()):
         return None
-    rows = [(number, re.findall(_TUPLE, line)) for number, line in lines]
-    return rows if {len(cells) for _, cells in rows} not in ({1}, {2}) else None
+    lines = enumerate(text.content.split("\n"), 1)
+    rows = [(number, re.findall(_TUPLE, line)) for number, line in lines if line.lstrip().startswith("(")]
+    return rows if {len(cells) for _, cells in rows} not in (set(), {1}, {2}) else None
 
 
 def read_networkx_list(text: Text, sketch: Sketch) -> None:
