@@ -3,10 +3,48 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["InputError", "InputNote", "LinkLoad", "Reading", "Run", "Scenario", "TestbedError", "load", "read", "run"]
+_API = ["InputError", "InputNote", "Run", "Scenario", "TestbedError", "load", "read", "run"]
+__all__ = [
+    "AntiEntropy",
+    "Conflicts",
+    "Credits",
+    "Exchanges",
+    "InputError",
+    "InputNote",
+    "Leases",
+    "LinkLoad",
+    "Promises",
+    "Protocol",
+    "Reading",
+    "Replica",
+    "Request",
+    "Run",
+    "Scenario",
+    "TestbedError",
+    "Triage",
+    "Update",
+    "load",
+    "read",
+    "run",
+]
 
 if TYPE_CHECKING:
-    from testbed.api import InputError, InputNote, LinkLoad, Reading, Run, Scenario, TestbedError, load, read, run
+    from testbed.api import InputError, InputNote, Run, Scenario, TestbedError, load, read, run
+    from testbed_controllers.public import (
+        AntiEntropy,
+        Conflicts,
+        Credits,
+        Exchanges,
+        Leases,
+        LinkLoad,
+        Promises,
+        Protocol,
+        Reading,
+        Replica,
+        Request,
+        Triage,
+        Update,
+    )
 else:
 
     def __getattr__(name: str) -> object:
@@ -14,8 +52,4 @@ else:
         if name not in __all__:
             raise AttributeError(f"module 'testbed' has no attribute {name!r}")
         # A user's class is imported by every controller, which has no use for the rest.
-        light = {
-            "LinkLoad": "testbed_controllers.routing.costs",
-            "Reading": "testbed_controllers.consistency.adaptation",
-        }
-        return getattr(import_module(light.get(name, "testbed.api")), name)
+        return getattr(import_module("testbed.api" if name in _API else "testbed_controllers.public"), name)

@@ -13,10 +13,8 @@ from testbed.plan.plan import load_plan, make_plan
 from testbed.scenario.bundled import find_scenario
 from testbed.scenario.schema import Scenario
 from testbed.schedule.turns import Engine
-from testbed_controllers.consistency.adaptation import Reading
-from testbed_controllers.routing.costs import LinkLoad
 
-__all__ = ["InputError", "InputNote", "LinkLoad", "Reading", "Run", "Scenario", "TestbedError", "load", "read", "run"]
+__all__ = ["InputError", "InputNote", "Run", "Scenario", "TestbedError", "load", "read", "run"]
 
 
 def load(scenario: str | PathLike[str], overrides: Mapping[str, object] | None = None) -> Scenario:

@@ -1,9 +1,10 @@
 """Seeded random scenarios with faults, over every model and most of its keys."""
 
 from random import Random
-from typing import Any
 
-Keys = dict[str, Any]
+from testbed.check.case import Keys
+from testbed.check.schedules import random_controllers, random_faults
+
 MODELS = ["strong", "eventual", "resource_credits", "any", "all", "sliding", "serial"]
 LINKS = [["s1", "s2"], ["s2", "s3"], ["s1", "s4"], ["s2", "s5"], ["s3", "s6"], ["s4", "s5"], ["s5", "s6"]]
 FRAGMENTS = {"west": {"links": LINKS[:2], "level": 1}, "east": {"links": LINKS[4:6], "level": 3}}
@@ -29,47 +30,6 @@ def random_consistency(random: Random, model: str) -> Keys:
     return section | {"level": random.choice([1, 1, 2, 3, 5, 8])}
 
 
-def random_controllers(random: Random, names: list[str]) -> Keys:
-    def delay() -> str:
-        return f"{random.choice([0, 1, 5, 5, 25, 60, 150])}ms"
-
-    uneven = [["0ms" if a == b else delay() for b in names] for a in names]
-    skewed = random.sample(names, random.choice([0, 0, 1, len(names)]))
-    return {
-        "count": len(names),
-        "delay": uneven if random.random() < 0.3 else delay(),
-        "jitter": f"{random.choice([0, 0, 3, 20])}ms",
-        "skew": {name: f"{random.choice([-60000, -700, -20, 3, 300, 5000])}ms" for name in skewed},
-    }
-
-
-def random_faults(random: Random, names: list[str], stretch: int) -> list[Keys]:
-    """They overlap freely, but for two of one kind on one target."""
-    kinds = ["crash", "crash", "pause", "link_down", "restart_switch"]
-    kinds += ["partition", "partition", "lose", "slow"] * (len(names) > 1)
-    faults, busy_until = [], dict[str, int]()
-    for _ in range(random.randint(1, 5)):
-        kind, at = random.choice(kinds), random.randint(0, 2900)
-        lasts = random.choice([20, 50, 220, 300, 450, 700, 1500, 2500])
-        cut = random.randint(1, max(1, len(names) - 1))
-        shuffled = random.sample(names, len(names))
-        target = {
-            "crash": shuffled[0],
-            "pause": shuffled[0],
-            "partition": random.choice([[shuffled[:cut], shuffled[cut:]], [[name] for name in names]]),
-            "lose": f"{random.choice([5, 30, 60, 100])}%",
-            "slow": f"{random.choice([10, 100, 500])}ms",
-            "link_down": random.choice(LINKS),
-            "restart_switch": f"s{random.randint(1, 6)}",
-        }[kind]
-        between = {"between": shuffled[:2]} if kind in ("lose", "slow") and random.random() < 0.3 else {}
-        at = max(at, busy_until.get(str(target), -1) + 1)
-        if at <= 2900:
-            busy_until[str(target)] = at + lasts + 1
-            faults.append({"at": f"{at * stretch}ms", kind: target, "for": f"{lasts * stretch}ms", **between})
-    return faults
-
-
 def random_scenario(seed: int, stretch: int = 1) -> Keys:
     """Three seconds of traffic. `stretch` makes it and its faults that many times as long."""
     random, model = Random(seed), MODELS[seed % len(MODELS)]
@@ -86,5 +46,5 @@ def random_scenario(seed: int, stretch: int = 1) -> Keys:
         "controllers": random_controllers(random, names) | {"packet_in": heard_by.replace("northbound", "filtered")},
         "consistency": random_consistency(random, model),
         "traffic": traffic,
-        "faults": random_faults(random, names, stretch),
+        "faults": random_faults(random, names, LINKS, 6, stretch),
     }

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from testbed_controllers.consistency.versions import OnBehalf
 from testbed_controllers.routing.operations import attempt_of, request_of
 from testbed_controllers.routing.records import Applied, Event, Merged, Served
 
@@ -78,6 +80,7 @@ class History:
     merged: list[Merged] = field(default_factory=list)  # from the first fault on, at least
     events: list[Event] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)  # messages, bytes, heartbeats, elections
+    vectors: list[tuple[int, ...]] = field(default_factory=list)  # of each controller's final log
     digests: list[str] = field(default_factory=list)  # each controller's final view
     shares: list[tuple[int, ...]] = field(default_factory=list)  # each one's final part of every resource
     tables: list[list[Entry]] | None = None  # by switch; only emulation has any
@@ -86,6 +89,11 @@ class History:
     ready_s: float | None = None
     warnings: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)  # about the engine, for summary.json
+
+    @property
+    def converged(self) -> bool:
+        """The run came to its end, and every controller then had every update."""
+        return self.complete and len(set(self.vectors)) <= 1
 
     def book_quorum_waits(self) -> None:
         """A request that met a lost quorum has waited for consensus ever since, whichever try was answered."""
@@ -98,9 +106,14 @@ class History:
     def serialised(self, by_log: bool) -> list[Applied]:
         """Each update once, in the one order that scoring uses: the log's, or else the clock's."""
         if not by_log:
-            return self.applied
+            return [_as_its_own(a) if isinstance(a.update.op, OnBehalf) else a for a in self.applied]
         first = {applied.update.seq: applied for applied in reversed(self.applied)}
         return [first[index] for index in sorted(first)]
+
+
+def _as_its_own(applied: Applied) -> Applied:
+    """It does not matter to scoring whose request a controller decided."""
+    return replace(applied, update=replace(applied.update, op=applied.update.operation))
 
 
 def fault_event(at: float, kind: str, what: str, begins: bool) -> Event:

@@ -1,94 +1,128 @@
 """What must hold after any run, judged from its history and never from a controller's word."""
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import islice
 
 from testbed.analysis import tables
 from testbed.analysis.history import History
-from testbed.analysis.isolation import credits_bound_isolation
+from testbed.analysis.isolation import credits_bound_isolation, staleness_bounded
 from testbed.analysis.scoring import Replay, flow_name
+from testbed.analysis.violation import Violation
 from testbed.plan.plan import Plan
+from testbed.wording import counted
 from testbed_controllers.consistency.counters import initial_shares
 from testbed_controllers.consistency.versions import Grant
 from testbed_controllers.routing.operations import Admit, Reject, request_of
 from testbed_controllers.routing.tokens import Resources
 
-Check = Callable[[Plan, History, Replay], Iterator[str]]
+Check = Callable[[Plan, History, Replay], Iterator[Violation]]
 _MOST_SHOWN = 20
 
 
 def check_invariants(plan: Plan, history: History, replay: Replay) -> dict[str, list[str]]:
     """The violations of each invariant that applies to this run."""
-    model, whole = plan.cluster.consistency.model, history.complete
+    return {name: [v.text for v in found] for name, found in find_violations(plan, history, replay).items()}
+
+
+def find_violations(plan: Plan, history: History, replay: Replay) -> dict[str, list[Violation]]:
+    settings, converged = plan.cluster.consistency, history.converged
+    promises = settings.promises
+    promised: dict[Check, bool] = {
+        credits_bound_isolation: promises.staleness == "credits",
+        staleness_bounded: isinstance(promises.staleness, int),
+        no_overbooking: promises.no_overbooking,
+        optimal_paths: promises.best_paths,
+    }
+    # The tables follow the views, so where those differ there is nothing to hold them to.
+    has_tables = history.tables is not None and len(set(history.vectors)) <= 1
     applies: dict[Check, bool] = {
         exactly_once: True,
-        replicas_converged: whole,
-        one_reservation_each: whole,
-        no_reservation_outlives_refusal: whole,
-        links_recovered: whole and any(fault.kind == "link_down" for fault in plan.faults),
-        credits_bound_isolation: model == "execution_credits",
-        credits_conserved: model == "resource_credits" and whole,
-        no_overbooking: model in ("serial", "strong", "resource_credits"),
-        optimal_paths: model in ("serial", "strong"),
-        **dict.fromkeys((tables.no_loop, tables.no_black_hole, tables.no_orphan_entry), history.tables is not None),
+        replicas_converged: history.complete and promises.convergence,
+        one_reservation_each: converged,
+        no_reservation_outlives_refusal: converged,
+        links_recovered: converged and any(fault.kind == "link_down" for fault in plan.faults),
+        credits_conserved: "Leases" in settings.parts and converged,
+        **promised,
+        **dict.fromkeys((tables.no_loop, tables.no_black_hole, tables.no_orphan_entry), has_tables),
     }
     if plan.bare:  # the floor decides nothing, and keeps no view
         applies = {exactly_once: True}
-    return {
-        c.__name__: list(islice(c(plan, history, replay), _MOST_SHOWN)) for c, applied in applies.items() if applied
-    }
+    found, until_s = {}, promises_end_s(plan, history)
+    for check in (check for check, applied in applies.items() if applied):
+        due = (v for v in check(plan, history, replay) if check not in promised or (v.at_s or 0) < until_s)
+        found[check.__name__] = list(islice(due, _MOST_SHOWN))
+    return found
 
 
-def exactly_once(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+def promises_end_s(plan: Plan, history: History) -> float:
+    """When a protocol that promises only until a failover was released."""
+    if not plan.cluster.consistency.promises.until_failover:
+        return math.inf
+    return min((event.at for event in history.events if event.kind == "peer_down"), default=math.inf)
+
+
+def exactly_once(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     decided: set[int] = set()
     for applied in replay.updates:
         if isinstance(op := applied.update.op, Admit | Reject):
             flow = op.id if isinstance(op, Reject) else op.flow.id
             if flow in decided and request_of(flow) < len(plan.requests):
-                yield f"{flow_name(flow)} was decided again, by c{applied.update.origin + 1} at {applied.at:.3f} s"
+                at, by = applied.at, applied.update.origin
+                yield Violation(f"{flow_name(flow)} was decided again, by c{by + 1} at {at:.3f} s", at, by)
             decided.add(flow)
     for request, at in history.observed.repeats:
-        yield f"the same packet of request {request} arrived again at {at:.3f} s"
+        yield Violation(f"the same packet of request {request} arrived again at {at:.3f} s", at)
 
 
-def one_reservation_each(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+def one_reservation_each(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     holding: set[int] = set()
     for flow in replay.final.flows:
         if request_of(flow.id) in holding:
-            yield f"at the end, request {request_of(flow.id)} holds two reservations"
+            yield Violation(f"at the end, request {request_of(flow.id)} holds two reservations")
         holding.add(request_of(flow.id))
 
 
-def no_reservation_outlives_refusal(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+def no_reservation_outlives_refusal(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     for flow in replay.outlived_refusal:
-        yield f"at the end, {flow_name(flow)} holds a reservation, though its host was refused"
+        yield Violation(f"at the end, {flow_name(flow)} holds a reservation, though its host was refused")
 
 
-def links_recovered(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+def links_recovered(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     """Every link has healed by the end. Rerouting in between is timed in `faults`."""
     for link in sorted(replay.final.down):
         ends = plan.topology.links[link]
-        yield f"at the end, the link s{ends.a + 1}-s{ends.b + 1} is still taken for failed"
+        yield Violation(f"at the end, the link s{ends.a + 1}-s{ends.b + 1} is still taken for failed")
 
 
-def no_overbooking(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+def no_overbooking(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     for flow, at in replay.overbookings:
-        yield f"{flow_name(flow)} overbooked a link at {at:.3f} s"
+        yield Violation(f"{flow_name(flow)} overbooked a link at {at:.3f} s", at)
 
 
-def optimal_paths(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
-    for request in (replay.scores.cost > replay.scores.optimal_cost).nonzero()[0]:
-        yield f"request {request} did not take the cheapest path at order {replay.scores.order[request]}"
+def optimal_paths(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    scores = replay.scores
+    if len(dearer := (scores.cost > scores.optimal_cost).nonzero()[0]):
+        decisions = [applied for applied in replay.updates if isinstance(applied.update.op, Admit | Reject)]
+        for request in dearer[scores.order[dearer].argsort()]:
+            text = f"request {request} did not take the cheapest path at order {scores.order[request]}"
+            yield Violation(text, decisions[scores.order[request]].at, int(scores.controller[request]))
 
 
-def replicas_converged(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
-    truth = replay.final.digest()
-    for index, digest in enumerate(history.digests):
-        if digest != truth:
-            yield f"at the end, c{index + 1}'s view is not the state that the history gives"
+def replicas_converged(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    truth, latest = replay.final.digest(), list(map(max, zip(*history.vectors, strict=True)))
+    for index, (digest, vector) in enumerate(zip(history.digests, history.vectors, strict=True)):
+        lacks = [
+            f"{last - has} of c{origin + 1}'s {counted(last, 'update')}"
+            for origin, (has, last) in enumerate(zip(vector, latest, strict=True))
+            if has < last
+        ]
+        if lacks or digest != truth:
+            what = f" still lacks {' and '.join(lacks)}" if lacks else "'s view is not the state that the history gives"
+            yield Violation(f"at the end, c{index + 1}{what}", controller=index)
 
 
-def credits_conserved(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+def credits_conserved(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     """The grants in the history never overdraw a share, and the controllers end with just what they leave."""
     resources = Resources(replay.final.graph, plan.cluster)
     shares = initial_shares(resources.totals, [resources.held_at_start(c) for c in range(len(history.shares))])
@@ -98,9 +132,10 @@ def credits_conserved(plan: Plan, history: History, replay: Replay) -> Iterator[
                 shares[applied.update.origin][resource] -= amount
                 shares[grant.to][resource] += amount
                 if shares[applied.update.origin][resource] < 0:
-                    giver = applied.update.origin + 1
-                    yield f"at {applied.at:.3f} s, c{giver} gave away {resources.name(resource)} that it did not have"
+                    at, giver, name = applied.at, applied.update.origin, resources.name(resource)
+                    yield Violation(f"at {at:.3f} s, c{giver + 1} gave away {name} that it did not have", at, giver)
     for resource, total in enumerate(resources.totals):
         held = [final[resource] for final in history.shares]
         if sum(held) != total or held != [share[resource] for share in shares]:
-            yield f"at the end, the controllers hold {held} of {resources.name(resource)}, whose total is {total}"
+            name = resources.name(resource)
+            yield Violation(f"at the end, the controllers hold {held} of {name}, whose total is {total}")

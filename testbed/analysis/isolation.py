@@ -1,14 +1,16 @@
-"""The invariant of execution credits: how many of its peers' decisions a controller may have missed."""
+"""The invariants of staleness: how many of its peers' decisions a controller may have missed."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.analysis.history import History
 from testbed.analysis.scoring import Replay
+from testbed.analysis.violation import Violation
 from testbed.plan.plan import Plan
 from testbed_controllers.consistency.levels import Levels, limits_at
 from testbed_controllers.routing.graph import edges_of
@@ -124,7 +126,7 @@ class _Decisions:
         return np.where(views.holds_dead[c, peer].at(self.at[ours]), 0, missed), np.maximum(made - 1, 0)
 
 
-def credits_bound_isolation(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+def credits_bound_isolation(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     """docs/faults.md states the bound."""
     settings, views, decisions = plan.cluster.consistency, _Views(plan, history), _Decisions(plan, replay)
     size = settings.size
@@ -147,9 +149,18 @@ def credits_bound_isolation(plan: Plan, history: History, replay: Replay) -> Ite
                 yield from _over(decisions.at[ours], c, total, size * most_credits - 1, "its peers' decisions")
 
 
-def _over(times: Times, c: int, missed: Times, bound: Times, what: str) -> Iterator[str]:
+def staleness_bounded(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    """The same count, against the number that the protocol promises."""
+    views, decisions, promised = _Views(plan, history), _Decisions(plan, replay), plan.cluster.consistency.promises
+    for (c, ours), (peer, theirs) in permutations(enumerate(decisions.of), 2):
+        if len(theirs):
+            missed, bound = decisions.missed(views, c, peer, theirs)[0], np.full(len(ours), promised.staleness)
+            yield from _over(decisions.at[ours], c, missed, bound, f"c{peer + 1}'s decisions", "its promise allows")
+
+
+def _over(
+    times: Times, c: int, missed: Times, bound: Times, what: str, allows: str = "the credits allow"
+) -> Iterator[Violation]:
     for index in (missed > bound).nonzero()[0]:
-        yield (
-            f"at {times[index]:.3f} s, c{c + 1} decided without {missed[index]:.0f} of {what}; "
-            f"the credits allow {bound[index]:.0f}"
-        )
+        text = f"at {times[index]:.3f} s, c{c + 1} decided without {missed[index]:.0f} of {what}"
+        yield Violation(f"{text}; {allows} {bound[index]:.0f}", float(times[index]), c)

@@ -115,7 +115,7 @@ def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[
             "failover_s": failover_s,
             "outage": failover_s is not None and takeover_s is None and began + failover_s > end,
             "reprovision_s": _reprovision(history, replay, fault, began, end),
-            "converge_s": None if healed is None or not history.complete else _converge(history, replay, healed),
+            "converge_s": None if healed is None or not history.converged else _converge(history, replay, healed),
             "retried": int((observed.tries[during] > 1).sum()),
             "lost": int((observed.answered_try[during] < 0).sum()),
             "rejected": int(observed.only_refused[during].sum()),

@@ -69,7 +69,7 @@ def _chunks(
             "delivery_ms": between(observed.installed, observed.arrived),
             "overbooked": _decimals(scores.overbooked[rows], "d"),
             "warmup": _decimals(rows < requests.warmup, "d"),
-            "reason": [scores.reason[i] for i in ids],
+            "reason": [scores.reason[i] and _quoted(scores.reason[i]) for i in ids],
             "ended_by": [scores.ended_by[i] for i in ids],
             "tries": _decimals(observed.tries[rows], "d"),
         }

@@ -44,7 +44,7 @@ class _Suboptimality(Struct):
 
 
 class _Sync(Struct):
-    rounds: int
+    rounds: int | None
     messages: int
     bytes: int
 

@@ -21,6 +21,7 @@ from testbed.plan.plan import Plan
 
 FORMAT = 1
 Summary = dict[str, Any]
+_COUNT_ROUNDS = {"Rounds", "AntiEntropy"}
 
 
 def summarise(plan: Plan, engine: str, history: History, replay: Replay, violations: dict[str, list[str]]) -> Summary:
@@ -135,10 +136,14 @@ def _sync(plan: Plan, history: History, replay: Replay) -> dict[str, Any]:
     for event in history.events:
         details[event.kind].append(event.details)
     rounds = len({noted["number"] for noted in details["round"]}) + len(details["anti_entropy"])
+    blocked_s = sum(float(noted["blocked_s"]) for noted in details["round"] + details["lease"])
+    settings = plan.cluster.consistency
+    # Only our own parts tell of rounds, so for a user's protocol without them 0 would be a guess.
+    told = settings.parts if settings.own else {"Rounds"}
     return {
-        "rounds": len(replay.updates) if plan.cluster.consistency.model == "strong" else rounds,
+        "rounds": len(replay.updates) if settings.model == "strong" else rounds if told & _COUNT_ROUNDS else None,
         **{name: history.counts[name] for name in ("messages", "bytes", "heartbeats", "elections")},
-        "blocked_s": sum(float(noted["blocked_s"]) for noted in details["round"] + details["lease"]),
+        "blocked_s": blocked_s if "Rounds" in told else None,
         "leases": len(details["lease"]),
         "conflicts": sum(int(noted["count"]) for noted in details["conflicts"]),
         "level_changes": len({(noted["fragment"], noted["epoch"]) for noted in details["level"]}),

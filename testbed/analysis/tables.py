@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from testbed.analysis.history import History
 from testbed.analysis.scoring import Replay
+from testbed.analysis.violation import Violation
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
 from testbed_controllers.routing.graph import Graph
@@ -32,24 +33,24 @@ def _revisited(graph: Graph, ports: dict[int, int]) -> int | None:
     return None
 
 
-def no_loop(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+def no_loop(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     for flow, ports in _ports_by_flow(history).items():
         if (switch := _revisited(replay.final.graph, ports)) is not None:
-            yield f"at the end, request {request_of(flow)} loops through {switch_name(switch)}"
+            yield Violation(f"at the end, request {request_of(flow)} loops through {switch_name(switch)}")
 
 
-def no_black_hole(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+def no_black_hole(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     ports = _ports_by_flow(history)
     for flow in replay.final.flows:
         for switch, port in replay.final.graph.hops(flow.path):
             found = ports.get(flow.id, {}).get(switch)
             if found != port:
                 fault = "has no entry" if found is None else f"leaves by port {found}, not {port},"
-                yield f"at the end, live request {request_of(flow.id)} {fault} on {switch_name(switch)}"
+                yield Violation(f"at the end, live request {request_of(flow.id)} {fault} on {switch_name(switch)}")
 
 
-def no_orphan_entry(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+def no_orphan_entry(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     for flow_id, ports in _ports_by_flow(history).items():
         flow = replay.final.flow(flow_id)
         for switch in sorted(set(ports) - set(replay.final.graph.switches_on(flow.path) if flow else ())):
-            yield f"at the end, {switch_name(switch)} has a leftover entry of request {request_of(flow_id)}"
+            yield Violation(f"at the end, {switch_name(switch)} has a leftover entry of request {request_of(flow_id)}")

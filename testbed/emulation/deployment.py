@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from testbed.analysis.settling import are_at_rest, have_converged
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.floor import Floor
 from testbed.emulation.inside import Sandbox
@@ -94,28 +95,44 @@ class Deployment:
 
 
 async def _settle(cluster: Cluster | Floor, plan: Plan) -> list[Status]:
-    def settled(statuses: list[Status]) -> bool:
-        if all(status.agreed and status.vector == statuses[0].vector for status in statuses):
-            return all(status.idle and status.connected for status in statuses)
-        cluster.tell(Flush())
-        return False
-
+    """Gives up when the logs have not changed for as long as the controllers ask."""
+    loop, poll_s = asyncio.get_running_loop(), _POLL_S + 4 * plan.cluster.conditions.longest_s
+    vectors, news_at = None, loop.time()
     cluster.tell(Flush())
-    await _until([cluster], settled, "finish synchronising", _POLL_S + 4 * plan.cluster.conditions.longest_s)
-    return await cluster.report(in_full=True)
+    while True:
+        statuses = await _report(cluster)
+        standings = [status.standing for status in statuses]
+        if vectors != (vectors := [standing.vector for standing in standings]):
+            news_at = loop.time()
+        if not (at_rest := are_at_rest(plan, standings)):
+            cluster.tell(Flush())
+        # Controllers whose views differ would mend the tables against each other for ever.
+        elif not have_converged(standings) or all(status.idle and status.connected for status in statuses):
+            break
+        if loop.time() > news_at + (_PATIENCE_S if at_rest else max(standing.patience_s for standing in standings)):
+            if at_rest:
+                raise TestbedError("the controllers did not finish their work on the switches; see logs/")
+            break
+        await asyncio.sleep(poll_s)
+    return await _report(cluster, in_full=True)
 
 
-async def _until(
-    clusters: Sequence[Cluster | Floor], done: Callable[[list[Status]], bool], aim: str, poll_s: float = _POLL_S
-) -> None:
+async def _report(cluster: Cluster | Floor, in_full: bool = False) -> list[Status]:
+    try:
+        return await asyncio.wait_for(cluster.report(in_full), _PATIENCE_S)
+    except TimeoutError:
+        raise TestbedError("the controllers have stopped answering; see logs/") from None
+
+
+async def _until(clusters: Sequence[Cluster | Floor], done: Callable[[list[Status]], bool], aim: str) -> None:
     """Gives up only when the controllers have stopped making progress."""
     loop, last = asyncio.get_running_loop(), None
     try:
         async with asyncio.timeout(_PATIENCE_S) as patience:
             while not done(statuses := [status for cluster in clusters for status in await cluster.report()]):
-                if (progress := [(s.confirmed_switches, s.preloaded, s.vector) for s in statuses]) != last:
+                if (progress := [(s.confirmed_switches, s.preloaded) for s in statuses]) != last:
                     patience.reschedule(loop.time() + _PATIENCE_S)
                 last = progress
-                await asyncio.sleep(poll_s)
+                await asyncio.sleep(_POLL_S)
     except TimeoutError:
         raise TestbedError(f"the controllers did not {aim}; see logs/") from None

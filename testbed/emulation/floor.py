@@ -12,6 +12,7 @@ from testbed.plan.plan import Plan
 from testbed.simulation.engine import simulate
 from testbed_controllers.routing.operations import Admit
 from testbed_controllers.routing.records import Record
+from testbed_controllers.routing.standing import Standing
 from testbed_controllers.runtime import layout
 from testbed_controllers.runtime.supervision import Command, Status, TrafficBegins
 
@@ -42,10 +43,9 @@ class Floor:
     async def report(self, in_full: bool = False) -> list[Status]:
         ready = bool(select.select([self._ready], [], [], 0)[0])
         confirmed = self._wiring.switches * ready
+        standing = Standing(vector=(), agreed=True)
         return [
-            Status(
-                confirmed_switches=confirmed, connected=ready, ready=ready, agreed=True, idle=True, vector=(), counts={}
-            )
+            Status(confirmed_switches=confirmed, connected=ready, ready=ready, standing=standing, idle=True, counts={})
         ]
 
     async def counts(self) -> Counter[str]:

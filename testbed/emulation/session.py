@@ -7,6 +7,7 @@ from collections.abc import Coroutine, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from testbed.analysis.history import History
+from testbed.analysis.settling import note_standings
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.collector import Collector
 from testbed.emulation.deployment import Deployment
@@ -72,7 +73,8 @@ class Session:
         for arm, counted, statuses in zip(self._arms, before, await deployment.settle(), strict=True):
             history = arm.history
             history.counts = await arm.cluster.counts() - counted
-            history.digests, history.shares = [s.digest for s in statuses], [s.shares for s in statuses]
+            if failure := note_standings(history, [status.standing for status in statuses]):
+                raise TestbedError(failure)
             if not arm.plan.bare:
                 history.tables = deployment.network.tables(arm.lane)
                 arm.count_packet_ins()

@@ -2,21 +2,23 @@
 
 import math
 from itertools import pairwise
+from pathlib import Path
 
 import networkx as nx
+from msgspec.structs import replace
 
 from testbed.plan.delays import control_conditions
 from testbed.plan.names import Names
+from testbed.plan.plugins import plugin_of
 from testbed.scenario.consistency import ConsistencySection, LevelSection
 from testbed.scenario.faults import LONGEST_ELECTION_S
-from testbed.scenario.files import NamedClass
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
 from testbed_controllers.consistency.settings import Adaptation, ConflictRules, Detection, Settings
-from testbed_controllers.plugins import Plugin
 from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.controller import Controller
 
 # In points of suboptimality. Merging loses nothing; the others lose one flow, two, or a person's time.
 _CONFLICT_COST_PCT = {"merge": 0.0, "last_writer_wins": 2.0, "priority": 2.0, "invalidate": 4.0, "manual": 8.0}
@@ -32,17 +34,19 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names) -> Clus
     section, size = scenario.consistency, cluster_size(scenario)
     conditions = control_conditions(scenario, topology, names, size)
     transit_s = _transit_s(topology)
+    own = plugin_of(section.model, section.parameters, ("consistency", "parameters"), names, is_protocol=True)
     return ClusterConfig(
         wiring=topology.wiring(),
         consistency=Settings(
             size=size,
-            model=section.model,
+            model=f"{Path(own.file).name}:{own.name}" if own else str(section.model),
+            own=own,
             sync=section.sync,
             levels=_levels(section, names),
             fragments=_fragments(section, names),
             by_demand=section.share == "demand",
             anti_entropy_s=section.anti_entropy,
-            adaptation=_adaptation(section),
+            adaptation=_adaptation(section, names),
             conflicts=_conflict_rules(section, names, size),
             detection=_detection(scenario, conditions),
             seed=scenario.seed,
@@ -50,10 +54,9 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names) -> Clus
         conditions=conditions,
         evict_above=scenario.routing.evict_above,
         evict_own=scenario.routing.victims == "own",
-        cost=_plugin(scenario.routing.cost),
+        cost=plugin_of(scenario.routing.cost, scenario.routing.parameters, ("routing", "parameters"), names),
         critical_share=section.critical_above,
-        table_slots=scenario.switches.table_size if section.model == "resource_credits" else None,
-        roomy_tables=scenario.switches.table_size is None,
+        table_slots=scenario.switches.table_size,
         broadcast=scenario.controllers.packet_in == "broadcast",
         retry_s=_retry_s(scenario, conditions, transit_s),
         transit_s=transit_s,
@@ -62,8 +65,11 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names) -> Clus
     )
 
 
-def _plugin(named: object) -> Plugin | None:
-    return Plugin(str(named.file), named.name) if isinstance(named, NamedClass) else None
+def with_its_protocol(config: ClusterConfig) -> ClusterConfig:
+    """Makes one controller, to learn what its protocol promises and holds. That also tries out every user's class."""
+    controller = Controller(0, config)
+    parts = frozenset(type(part).__name__ for part in controller.replica.parts.values())
+    return replace(config, consistency=replace(config.consistency, promises=controller.protocol.promises, parts=parts))
 
 
 def _levels(section: ConsistencySection, names: Names) -> tuple[Level, ...]:
@@ -90,13 +96,13 @@ def _fragments(section: ConsistencySection, names: Names) -> tuple[Fragment, ...
     return tuple(fragments)
 
 
-def _adaptation(section: ConsistencySection) -> Adaptation | None:
+def _adaptation(section: ConsistencySection, names: Names) -> Adaptation | None:
     if (adapt := section.adapt) is None:
         return None
     rows = (section.levels.get(number, LevelSection()) for number in range(1, len(DEFAULT_LEVELS) + 1))
     return Adaptation(
         policy=str(adapt.policy),
-        plugin=_plugin(adapt.policy),
+        plugin=plugin_of(adapt.policy, adapt.parameters, ("consistency", "adapt", "parameters"), names),
         target_pct=100 * adapt.target,
         window=adapt.window,
         overbooking_cost_pct=100 * adapt.overbooking_cost,
@@ -129,9 +135,9 @@ def _detection(scenario: Scenario, conditions: Conditions) -> Detection:
 
 
 def _retry_s(scenario: Scenario, conditions: Conditions, transit_s: float) -> float | None:
-    """A host allows for a trip through the log, or a lease."""
+    """A host allows for a trip through the log or the primary, for a lease, or for whatever a user's protocol asks."""
     section = scenario.consistency
-    asks_peers = section.model in ("strong", "resource_credits") or section.critical_above is not None
+    asks_peers = section.model not in ("serial", "eventual", "execution_credits") or section.critical_above is not None
     retry_s = scenario.recovery.retry + 4 * conditions.longest_s * asks_peers + transit_s
     return retry_s if retry_s < math.inf else None
 

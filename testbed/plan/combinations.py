@@ -6,18 +6,27 @@ from collections.abc import Iterator
 from testbed.inputs.problems import Problem
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.schema import Scenario
+from testbed_controllers.consistency.settings import Settings
 
 _CREDITS = ("execution_credits", "resource_credits")
 _WEAK = (*_CREDITS, "eventual")
 _MODELS_WITH = {
     **dict.fromkeys(("level", "timer", "adapt", "fragments", "levels", "critical_above"), _CREDITS),
     **dict.fromkeys(("sync", "share"), ("execution_credits",)),
-    "anti_entropy": ("eventual",),
+    "anti_entropy": ("eventual", "primary"),
     "conflicts": _WEAK,
+}
+_PARTS_WITH = {
+    **dict.fromkeys(("level", "timer", "adapt", "fragments", "levels"), ("Credits", "Leases")),
+    **dict.fromkeys(("sync", "share"), ("Credits",)),
+    "critical_above": ("Triage",),
+    "anti_entropy": ("AntiEntropy",),
+    "conflicts": ("Conflicts",),
 }
 _NATURE = {
     "serial": "one controller decides everything",
     "strong": "every request goes through the log",
+    "primary": "one controller decides for all",
     "eventual": "it has no credits and never waits",
     "execution_credits": "it synchronises when its credits or its timer run out",
     "resource_credits": "it leases tokens when it is short",
@@ -26,21 +35,33 @@ _NATURE = {
 
 def senseless(scenario: Scenario) -> Iterator[Problem]:
     """A key at its default is never refused, so that --set consistency.model=... works on most scenarios."""
-    section, defaults = scenario.consistency, ConsistencySection()
-    unused = [k for k, models in _MODELS_WITH.items() if section.model not in models and _differs(section, defaults, k)]
+    model = str(scenario.consistency.model)
+    unused = [key for key in _changed_keys(scenario) if model not in _MODELS_WITH[key]] if model in _NATURE else []
     for key in unused:
-        cause = f"{section.model} has no use for it, as {_NATURE[section.model]}"
+        cause = f"{model} has no use for it, as {_NATURE[model]}"
         yield Problem(("consistency", key), f"{cause}; it goes with {' or '.join(_MODELS_WITH[key])}")
     if not unused:
         yield from (Problem(tuple(key.split(".")), cause) for key, wrong, cause in _rules(scenario) if wrong)
+
+
+def unread_by_own_protocol(scenario: Scenario, settings: Settings) -> Iterator[Problem]:
+    """The keys of the built-in models are read by parts, which a user's protocol may or may not hold."""
+    if not (own := settings.own):
+        return
+    for key in (key for key in _changed_keys(scenario) if settings.parts.isdisjoint(_PARTS_WITH[key])):
+        cause = f"{own.name} has no use for it, as it does not hold the part {' or '.join(_PARTS_WITH[key])}"
+        yield Problem(("consistency", key), f"{cause}; its own settings go under consistency.parameters")
+    if settings.promises.staleness == "credits" and "Credits" not in settings.parts:
+        yield Problem(("consistency", "model"), f"{own.name} promises staleness='credits', but does not hold Credits")
 
 
 def keys_used_by(model: str) -> list[str]:
     return [key for key, models in _MODELS_WITH.items() if model in models]
 
 
-def _differs(section: ConsistencySection, defaults: ConsistencySection, key: str) -> bool:
-    return bool(getattr(section, key) != getattr(defaults, key))
+def _changed_keys(scenario: Scenario) -> list[str]:
+    defaults = ConsistencySection()
+    return [key for key in _MODELS_WITH if getattr(scenario.consistency, key) != getattr(defaults, key)]
 
 
 def _rules(scenario: Scenario) -> list[tuple[str, object, str]]:

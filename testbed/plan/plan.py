@@ -1,7 +1,8 @@
 """A scenario with its network built and its requests drawn."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,8 +11,8 @@ from testbed.inputs.document import Document
 from testbed.inputs.limits import MAX_CONTROLLERS
 from testbed.inputs.problems import Missing, Problem, ScenarioError
 from testbed.plan.arms import baseline_of, oracle_of
-from testbed.plan.cluster import cluster_config, cluster_size
-from testbed.plan.combinations import senseless
+from testbed.plan.cluster import cluster_config, cluster_size, with_its_protocol
+from testbed.plan.combinations import senseless, unread_by_own_protocol
 from testbed.plan.faults import Fault, resolve_faults
 from testbed.plan.names import Names
 from testbed.plan.preload import Preload, make_preload
@@ -24,10 +25,8 @@ from testbed.topology.sources import build_topology
 from testbed.traffic.generate import expected_end_s, generate_requests, traffic_problems
 from testbed.traffic.pairs import with_demands
 from testbed.traffic.requests import Requests
-from testbed_controllers.consistency.policies import make_policy
 from testbed_controllers.plugins import PluginError
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.state import NetworkState
 
 
 @dataclass(frozen=True)
@@ -69,15 +68,16 @@ class Plan:
         return replace(self, cluster=preload.given_to(self.cluster), preload=preload)
 
 
-def make_plan(scenario: Scenario, preloaded: bool = True) -> Plan:
-    """Without `preloaded` it starts from an empty network, and is much quicker to make."""
-    topology, requests = draw_inputs(scenario)
+def make_plan(scenario: Scenario, preloaded: bool = True, topology: Topology | None = None) -> Plan:
+    """Without `preloaded` it starts from an empty network, and is much quicker to make.
+
+    `topology` is the scenario's, if it has been built already.
+    """
+    topology, requests = draw_inputs(scenario, topology)
     plan = _complete(_with_files(scenario, topology.needs), topology, requests)
     plan.baselines()  # refuses any that makes no sense
-    try:
+    with _as_bad_input():
         preload = make_preload(scenario, topology, plan.cluster) if preloaded else Preload()
-    except PluginError as error:
-        raise InputError(str(error)) from None
     notes = tuple(dict.fromkeys(scenario.notes + topology.notes + requests.notes + preload.notes))
     return replace(plan, topology=replace(topology, notes=notes))._with(preload)
 
@@ -93,8 +93,8 @@ def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
         return make_plan(scenario)
 
 
-def draw_inputs(scenario: Scenario) -> tuple[Topology, Requests]:
-    topology = build_topology(scenario.topology, scenario.seed, with_spans=bool(scenario.controllers.at))
+def draw_inputs(scenario: Scenario, built: Topology | None = None) -> tuple[Topology, Requests]:
+    topology = built or build_topology(scenario.topology, scenario.seed, with_spans=bool(scenario.controllers.at))
     try:
         topology = with_demands(topology, scenario.traffic)
         return topology, generate_requests(scenario.traffic, topology, scenario.seed)
@@ -116,7 +116,9 @@ def _resolve(
     size = cluster_size(scenario)
     names = Names(topology, size)
     faults = resolve_faults(scenario.faults, names, size, end_s, expected_end_s(scenario.traffic))
-    return cluster_config(scenario, topology, names), faults, [*senseless(scenario), *names.problems]
+    with _as_bad_input():
+        cluster = cluster_config(scenario, topology, names)
+    return cluster, faults, [*senseless(scenario), *names.problems]
 
 
 def _missing_names(document: Document, known: Iterable[Problem]) -> list[Problem]:
@@ -139,11 +141,16 @@ def _complete(scenario: Scenario, topology: Topology, requests: Requests) -> Pla
     cluster, faults, problems = _resolve(scenario, topology, float(requests.at_s[-1]))
     if problems:
         raise ScenarioError(*problems)
+    with _as_bad_input():
+        cluster = with_its_protocol(cluster)
+    if problems := list(unread_by_own_protocol(scenario, cluster.consistency)):
+        raise ScenarioError(*problems)
+    return Plan(scenario, topology, requests, cluster, faults)
+
+
+@contextmanager
+def _as_bad_input() -> Iterator[None]:
     try:
-        if cluster.cost:
-            NetworkState.at_start(cluster)
-        if cluster.consistency.adaptation:
-            make_policy(cluster.consistency.adaptation, scenario.seed)
+        yield
     except PluginError as error:
         raise InputError(str(error)) from None
-    return Plan(scenario, topology, requests, cluster, faults)

@@ -64,7 +64,8 @@ def timeline_chart(run: Run) -> Chart | str:
 def level_steps(run: Run, end_s: float) -> dict[str, Steps]:
     """Each fragment's level over time, as the first controller to adopt each change saw it."""
     settings = run.settings
-    if not settings.get("consistency.model", "").endswith("credits"):
+    has_levels = settings.get("consistency.model") in ("execution_credits", "resource_credits")
+    if not (has_levels or any(key.startswith("consistency.adapt") for key in settings)):
         return {}
     starts = {"default": settings.get("consistency.level", "")}
     for key, level in settings.items():

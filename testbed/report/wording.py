@@ -66,6 +66,10 @@ def model_words(run: Run) -> str:
     model = settings.get("consistency.model", "an unknown model")
     if model in ("strong", "eventual"):
         return f"{model} consistency"
+    if model == "primary":
+        return "a primary with no quorum"
+    if ".py:" in model:
+        return f"the protocol {model.rpartition(':')[2]}"
     if model == "serial":
         return "one serialised controller"
     if level := settings.get("consistency.level") if model.endswith("credits") else None:

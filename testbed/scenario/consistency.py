@@ -1,39 +1,28 @@
 """The `consistency` section."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
+from pydantic import Field, model_validator
 
-from testbed.inputs.problems import did_you_mean
 from testbed.inputs.section import Section, written
 from testbed.inputs.units import Period, Share, Timer, Whole
 from testbed.scenario.files import NamedClass
-from testbed.scenario.plugins import as_it_is, read_class
+from testbed.scenario.plugins import Parameters, name_or_class
 from testbed_controllers.consistency.levels import DEFAULT_LEVELS
 from testbed_controllers.consistency.settings import POLICIES, Model, Strategy, SyncMode
 
 LevelNumber = Annotated[Whole, Field(ge=1, le=len(DEFAULT_LEVELS))]
 
 
-def _read_policy(value: Any, info: ValidationInfo) -> str | NamedClass:
-    if ".py" in str(value):
-        return read_class(value, info)
-    if (name := str(value).strip().lower()) not in POLICIES:
-        raise ValueError(f"must be {', '.join(POLICIES)} or FILE.py:CLASS, not {value!r}{did_you_mean(name, POLICIES)}")
-    return name
-
-
-Policy = Annotated[
-    str | NamedClass,
-    PlainValidator(_read_policy),
-    PlainSerializer(as_it_is),
-    WithJsonSchema({"type": "string", "title": f"{', '.join(POLICIES)} or FILE.py:CLASS"}),
-]
+Policy = Annotated[str | NamedClass, *name_or_class(POLICIES)]
+ProtocolName = Annotated[str | NamedClass, *name_or_class(get_args(Model))]
 
 
 class AdaptSection(Section):
     policy: Policy = "threshold"
     """What chooses the level. `threshold` is the paper's Algorithm 1."""
+    parameters: Parameters | None = None
+    """For a policy of your own: the [arguments](python.md#parameters) of its class."""
     target: Share = Field(default=written("1%"), gt=0)
     """The mean cost to hold: suboptimality, plus the costs of overbooking and conflicts."""
     overbooking_cost: Share = written("100%")
@@ -80,8 +69,10 @@ class ConflictsSection(Section):
 
 
 class ConsistencySection(Section):
-    model: Model = "execution_credits"
-    """How the controllers share state."""
+    model: ProtocolName = "execution_credits"
+    """How the controllers share state: a built-in model, or [your own protocol](protocols.md)."""
+    parameters: Parameters | None = None
+    """For a protocol of your own: the [arguments](python.md#parameters) of its class."""
     level: LevelNumber = 5
     """1 (tightest) to 11; with `adapt`, where it starts."""
     sync: SyncMode = "any"
@@ -91,7 +82,7 @@ class ConsistencySection(Section):
     share: Literal["equal", "demand"] = "equal"
     """With `demand`, a busy controller gets more of the same total of execution credits."""
     anti_entropy: Period = written("1s")
-    """For `eventual`: how often each controller compares digests with one peer."""
+    """For `eventual` and `primary`: how often each controller compares digests with one peer."""
     critical_above: Share | None = None
     """A request above this share of the capacity of a link on its path synchronises first."""
     adapt: AdaptSection | None = None

@@ -39,6 +39,9 @@ class NamedClass:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, NamedClass) and str(self) == str(other)
 
+    def __hash__(self) -> int:
+        return hash(str(self))
+
     def __str__(self) -> str:
         return f"{self.file}:{self.name}"
 

@@ -13,7 +13,7 @@ from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.engines import EmulationSection, SimulationSection
 from testbed.scenario.expect import ExpectSection
 from testbed.scenario.faults import FaultSection, RecoverySection
-from testbed.scenario.plugins import UserClass
+from testbed.scenario.plugins import Parameters, UserClass
 from testbed.scenario.topology import TopologySection
 from testbed.scenario.traffic import TrafficSection
 from testbed_controllers.consistency.settings import Model
@@ -42,6 +42,8 @@ class RoutingSection(Section):
     """A controller evicts only flows that it admitted; or any that it knows, so that two may pick the same one."""
     cost: UserClass | None = None
     """Your own edge cost, in place of live flows plus one. Scoring uses it too."""
+    parameters: Parameters | None = None
+    """The [arguments](python.md#parameters) of that class."""
 
 
 class SwitchesSection(Section):

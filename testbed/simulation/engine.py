@@ -1,8 +1,10 @@
 """The simulator: the same controllers as under emulation, on a virtual clock."""
 
+import math
 from typing import Any
 
 from testbed.analysis.history import History, Observations, fault_event
+from testbed.analysis.settling import are_at_rest, note_standings
 from testbed.interrupts import on_interrupt
 from testbed.plan.faults import Fault, conditions_under, timeline
 from testbed.plan.plan import Plan
@@ -13,17 +15,17 @@ from testbed.simulation.heartbeats import Heartbeats
 from testbed.simulation.hosts import Hosts
 from testbed.simulation.log import ModelledLog
 from testbed.simulation.node import Node
-from testbed.simulation.wire import Wire
-from testbed_controllers.consistency.outputs import Note, Propose, Send, Store, StoreMerged
+from testbed.simulation.wire import Passage, Wire
+from testbed_controllers.consistency.outputs import Drop, Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.routing.actions import Call, CarryOut, Claim, Refuse
 from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import Operation
 from testbed_controllers.routing.records import Applied, Event, Merged
+from testbed_controllers.routing.standing import standing_of
 
 _CHUNK = 5000
 _SETTLE_STEP_S = 0.05
-_SETTLE_PATIENCE_S = 120
 
 
 def simulate(plan: Plan, progress: Progress = silent) -> History:
@@ -31,13 +33,16 @@ def simulate(plan: Plan, progress: Progress = silent) -> History:
 
 
 class Simulation:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, traced: bool = False) -> None:
+        """With `traced`, it notes every message in `passages`."""
         config = plan.cluster
         self.history = history = History(Observations(len(plan.requests)))
         self.clock = clock = Clock()
         self.nodes = nodes = [Node(me, config, clock, self._act) for me in range(config.consistency.size)]
         self._plan, self._config, self._by_log = plan, config, config.consistency.model == "strong"
         self._wire = Wire(config.conditions, nodes, clock, plan.scenario.seed, history.counts)
+        self.passages: list[Passage] = []
+        self._wire.passages = self.passages if traced else None
         self._fabric = Fabric(plan, nodes, clock, history)
         self._log = ModelledLog(plan, nodes, self._wire, clock, history.counts)
         self._hosts = Hosts(plan, nodes, self._fabric, clock, history.observed)
@@ -62,8 +67,8 @@ class Simulation:
         history.counts["heartbeats"] = heartbeats.sent
         self._settle()
         history.book_quorum_waits()
-        history.digests = [node.controller.state.digest() for node in self.nodes]
-        history.shares = [node.controller.replica.shares() for node in self.nodes]
+        history.failure = note_standings(history, [standing_of(node.controller, in_full=True) for node in self.nodes])
+        history.complete = history.failure is None
         return history
 
     def _await_answers(self) -> None:
@@ -79,20 +84,16 @@ class Simulation:
         """Have the controllers share what is left, at once and again when the last fault has healed."""
         clock = self.clock
         healed_at = max([clock.now, *(fault.until_s for fault in self._plan.faults)])
-        agreed = False
-        while not agreed or clock.now < healed_at:
-            if clock.now > healed_at + _SETTLE_PATIENCE_S:
-                self.history.failure = "the controllers did not finish synchronising"
-                return
-            for node in () if agreed else self.nodes:
+        at_rest, vectors, give_up = False, None, math.inf
+        while (not at_rest or clock.now < healed_at) and clock.now <= give_up:
+            for node in () if at_rest else self.nodes:
                 node.tell(Controller.flush)
             clock.run_until(clock.now + _SETTLE_STEP_S + 4 * self._config.conditions.longest_s)
-            agreed = self._agreed()
-        self.history.complete = True
-
-    def _agreed(self) -> bool:
-        vectors = {tuple(node.controller.replica.log.vector) for node in self.nodes}
-        return len(vectors) == 1 and all(node.controller.agreed for node in self.nodes)
+            standings = [standing_of(node.controller) for node in self.nodes]
+            at_rest, before, vectors = are_at_rest(self._plan, standings), vectors, [s.vector for s in standings]
+            if vectors != before:
+                news_at = max(clock.now, healed_at)
+            give_up = news_at + max(standing.patience_s for standing in standings)
 
     def _act(self, node: Node, action: Any) -> None:
         if isinstance(action, Store):
@@ -110,6 +111,8 @@ class Simulation:
             self._log.propose(node, action.entry)
         elif isinstance(action, Refuse):
             self._fabric.refuse(node, action.flow)
+        elif isinstance(action, Drop):
+            self._fabric.drop(node, action.request.id)
         elif isinstance(action, Call):
             self._fabric.relay(action)
         elif isinstance(action, Claim):

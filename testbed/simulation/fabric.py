@@ -46,6 +46,10 @@ class Fabric:
     def hang_up(self, flow: int) -> None:
         self._asked.pop(flow, None)
 
+    def drop(self, node: Node, flow: int) -> None:
+        node.controller.tries.drop(flow)
+        self.hang_up(flow)
+
     def refuse(self, node: Node, flow: int) -> None:
         if self._answer(node, flow) is not None:
             self._history.observed.note_refusal(flow)
@@ -122,8 +126,7 @@ class Fabric:
         if self._table_size and not self._fits(node, flow, action.ended, moved):
             return
         if self.failed_switches and not self.failed_switches.isdisjoint(self._graph.switches_on(flow.path)):
-            node.controller.tries.drop(flow.id)
-            self.hang_up(flow.id)
+            self.drop(node, flow.id)
             return
         if moved:
             self._history.events.append(Event(now, node.me, "rerouted", {"request": request_of(flow.id)}))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from random import Random
 
 from testbed.simulation.clock import Clock
@@ -13,11 +14,23 @@ from testbed_controllers.routing.controller import Controller
 from testbed_controllers.runtime.peers import count_message
 
 
+@dataclass
+class Passage:
+    """One message's way."""
+
+    sent: float
+    sender: int
+    peer: int
+    message: object
+    arrived: float | None = None
+
+
 class Wire:
     def __init__(
         self, conditions: Conditions, nodes: Sequence[Node], clock: Clock, seed: int, counts: Counter[str]
     ) -> None:
         self.conditions = conditions
+        self.passages: list[Passage] | None = None  # give it a list to have all but the heartbeats noted
         self.random = Random(f"links {seed}")
         self._seed, self._losses = seed, Random(f"losses {seed}")
         self._nodes, self._clock, self._counts = nodes, clock, counts
@@ -34,8 +47,12 @@ class Wire:
             due = now + self.conditions.delay(*link, random)
         else:
             count_message(self._counts, send.message)
+            if self.passages is not None:
+                self.passages.append(passage := Passage(now, *link, send.message))
             if self.conditions.loses(*link, self._losses):
                 return
             due = max(now + self.conditions.delay(*link, self.random), self._last_due.get(link, 0.0))
             self._last_due[link] = due
+            if self.passages is not None:
+                self._clock.at(due, node.run, node.life, lambda: setattr(passage, "arrived", self._clock.now))
         self._clock.at(due, node.run, node.life, node.call, Controller.receive, sender, send.message)

@@ -4,10 +4,12 @@ import math
 from functools import partial
 from random import Random
 
-from testbed_controllers.consistency.application import Handling
+from testbed_controllers.consistency.assembly import assemble
 from testbed_controllers.consistency.levels import Fragment
-from testbed_controllers.consistency.models import make_replica
 from testbed_controllers.consistency.outputs import Note, Send
+from testbed_controllers.consistency.parts.ballots import Ballots
+from testbed_controllers.consistency.replica import Replica
+from testbed_controllers.consistency.requests import Handling
 from testbed_controllers.consistency.settings import Settings
 
 
@@ -29,28 +31,34 @@ class Tally:
     def keys(self, op):
         return op
 
+    def contend(self, ours, theirs, only_overbooking):
+        return True
+
+    def withdrawal(self, op):
+        return ()
+
 
 class Bench:
     def __init__(self, size=3, level=1, fragments=(), **settings):
         self.settings = Settings(size=size, fragments=(Fragment("default", level), *fragments), **settings)
         self.now, self.in_flight, self.notes = 0.0, [], []
         self.apps = [Tally() for _ in range(size)]
-        self.replicas = [
-            make_replica(me, self.settings, app, partial(self._emit, me)) for me, app in enumerate(self.apps)
-        ]
-        for replica in self.replicas:
-            replica.start(0.0)
+        self.replicas = [Replica(me, self.settings, app, partial(self._emit, me)) for me, app in enumerate(self.apps)]
+        self.events = [assemble(replica)[1] for replica in self.replicas]
+        self.ballots = [replica.find(Ballots) for replica in self.replicas]
+        for events in self.events:
+            events.start()
 
     def decided_by(self, me):
         return [update for update in self.apps[me].applied if update.origin == me]
 
     def submit(self, me, count=1, keys=()):
         for _ in range(count):
-            self.replicas[me].submit(self.now, keys)
+            self.events[me].submit(keys)
 
     def deliver(self, index=0, again=False):
         sender, send = self.in_flight[index] if again else self.in_flight.pop(index)
-        self.replicas[send.peer].receive(self.now, sender, send.message)
+        self.events[send.peer].receive(sender, send.message)
 
     def deliver_all(self):
         while self.in_flight:
@@ -58,9 +66,9 @@ class Bench:
 
     def advance(self, seconds):
         self.now += seconds
-        for replica in self.replicas:
-            if replica.deadline <= self.now:
-                replica.tick(self.now)
+        for replica, events in zip(self.replicas, self.events, strict=True):
+            replica.now = self.now
+            events.tick()
 
     def shuffle(self, seed, steps=300):
         """Requests and time, with messages reordered, delayed and repeated; then let all come to rest."""
@@ -73,7 +81,7 @@ class Bench:
             elif self.in_flight:
                 self.deliver(random.randrange(len(self.in_flight)), again=random.random() < 0.2)
         self.deliver_all()
-        while (deadline := min(replica.deadline for replica in self.replicas)) < math.inf:
+        while (deadline := min(replica.timers.deadline for replica in self.replicas)) < math.inf:
             self.advance(max(deadline - self.now, 1e-9))
             self.deliver_all()
 

@@ -11,13 +11,13 @@ from tests.consistency.bench import Bench
 
 
 def levels(bench):
-    return [replica.levels.ballots[0].level for replica in bench.replicas]
+    return [part.levels.ballots[0].level for part in bench.ballots]
 
 
 def test_of_two_levels_announced_at_once_the_tighter_wins():
     bench = Bench(level=5)
-    bench.replicas[0].announce(0, 0, 6, "test")
-    bench.replicas[2].announce(0, 0, 4, "test")
+    bench.ballots[0].announce(0, 6, "test")
+    bench.ballots[2].announce(0, 4, "test")
     bench.deliver_all()
     assert levels(bench) == [4, 4, 4]
 
@@ -27,7 +27,7 @@ def test_the_cluster_agrees_on_a_level_whatever_the_order_of_announcements(seed)
     bench, random = Bench(size=4, level=5), Random(seed)
     for _ in range(40):
         if random.random() < 0.3:
-            random.choice(bench.replicas).announce(0, 0, random.randint(1, 11), "test")
+            random.choice(bench.ballots).announce(0, random.randint(1, 11), "test")
         elif bench.in_flight:
             bench.deliver(random.randrange(len(bench.in_flight)), again=random.random() < 0.2)
     bench.deliver_all()
@@ -37,7 +37,7 @@ def test_the_cluster_agrees_on_a_level_whatever_the_order_of_announcements(seed)
 def test_tightening_below_what_is_spent_starts_a_round():
     bench = Bench(level=5)
     bench.submit(1, 10)
-    bench.replicas[0].announce(0, 0, 4, "test")
+    bench.ballots[0].announce(0, 4, "test")
     bench.deliver_all()
     assert len(bench.apps[2].applied) == 10
 
@@ -71,8 +71,8 @@ def test_shared_by_demand_the_busy_get_more_of_the_same_total():
         bench.submit(0 if turn % 10 else 1)
         bench.advance(0.001)
         bench.deliver_all()
-    bench.replicas[0].flush(bench.now)
+    bench.events[0].flush()
     bench.deliver_all()
-    credits = [replica.credits()["execution"]["default"] for replica in bench.replicas]
+    credits = [events.credits()["execution"]["default"] for events in bench.events]
     assert credits[0] > 40 > credits[1] > credits[2] >= 1
     assert 49 <= sum(credits) <= 3 * 17

@@ -2,6 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from testbed_controllers.consistency.parts.conflicts import Conflicts
 from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import End
 from tests.routing.cluster import Cluster
@@ -56,10 +57,10 @@ def test_flows_that_knew_of_each_other_or_share_no_link_do_not_conflict():
 
 def test_a_manual_conflict_waits_until_one_flow_is_ended():
     cluster, flows = clash("strategy=manual")
-    assert len(cluster.controllers[0].replica.conflicts.pending()) == 1
+    assert len(cluster.controllers[0].replica.find(Conflicts).pending()) == 1
     cluster.call(1, Controller.submit, End(flows["first"], "conflict"))
     cluster.settle()
-    assert not cluster.controllers[0].replica.conflicts.pending()
+    assert not cluster.controllers[0].replica.find(Conflicts).pending()
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)

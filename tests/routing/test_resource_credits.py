@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testbed_controllers.consistency.counters import Counters
+from testbed_controllers.consistency.parts.leases import Leases
 from testbed_controllers.consistency.versions import Grant
 from testbed_controllers.routing.graph import edges_of
 from testbed_controllers.routing.operations import Admit, Reject
@@ -62,7 +63,7 @@ def test_credits_always_sum_to_the_total_and_no_link_is_ever_overbooked(size, se
     def check():
         held = Counter()
         for controller in cluster.controllers:
-            counters = controller.replica.counters
+            counters = controller.replica.find(Leases).counters
             assert all(0 <= reserved <= sup for reserved, sup in zip(counters.reserved, counters.sup, strict=True))
             held.update(dict(enumerate(counters.sup)))
         for update in cluster.made:

@@ -1,5 +1,6 @@
 """What makes controllers synchronise, besides credits and the timer."""
 
+from testbed_controllers.consistency.parts.ballots import Ballots
 from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import End, SetLink
 from tests.routing.cluster import Cluster
@@ -19,7 +20,7 @@ def test_a_critical_request_learns_first_and_tells_at_once():
 def test_read_repair_pulls_and_pushes():
     cluster, done = Cluster("consistency.model=eventual"), []
     flows = {cluster.request(0, 0, 1, 1), cluster.request(1, 3, 4, 1)}
-    cluster.call(0, Controller.synchronise, done.append)
+    cluster.call(0, Controller.synchronise, lambda: done.append(True))
     assert not done
     cluster.deliver_all()
     assert done
@@ -64,7 +65,7 @@ def test_a_setup_failure_rolls_back_reconciles_and_tightens():
     cluster.call(0, Controller.setup_failed, cluster.controllers[0].state.flow(ours), "full")
     cluster.deliver_all()
     assert cluster.live(0) == cluster.live(1) == {theirs}
-    assert [controller.replica.levels.ballots[0].level for controller in cluster.controllers] == [4] * 3
+    assert [controller.replica.find(Ballots).levels.ballots[0].level for controller in cluster.controllers] == [4] * 3
 
 
 def test_a_watched_flows_entries_are_removed_here_when_a_peer_ends_it():

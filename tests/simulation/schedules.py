@@ -11,28 +11,15 @@ from concurrent.futures import ProcessPoolExecutor
 import yaml
 
 from benchmarks.faults.scenarios import random_scenario
-from testbed.analysis.invariants import check_invariants
-from testbed.analysis.scoring import Replay
+from testbed.check.judging import verdict_on
 from testbed.plan.plan import make_plan
 from testbed.scenario.schema import Scenario
-from testbed.simulation.engine import simulate
 
 
 def what_went_wrong(seed):
     """None, or the failures and the scenario that repeats them."""
     scenario = random_scenario(seed)
-    plan = make_plan(Scenario.model_validate(scenario))
-    try:
-        history = simulate(plan)
-        checks = check_invariants(plan, history, Replay(plan, history))
-        found = [f"{name}: {violation}" for name, violations in checks.items() for violation in violations[:2]]
-        found += [history.failure] if history.failure else []
-        found += [f"request {request} was lost" for request in (history.observed.answered_try < 0).nonzero()[0][:2]]
-        found += [
-            f"request {request} was delivered twice" for request in (history.observed.copies > 1).nonzero()[0][:2]
-        ]
-    except Exception as error:
-        found = [repr(error)]
+    found = verdict_on(make_plan(Scenario.model_validate(scenario))).failures
     if not found:
         return None
     repeat = yaml.safe_dump(scenario, sort_keys=False, default_flow_style=None)

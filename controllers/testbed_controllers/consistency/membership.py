@@ -8,7 +8,7 @@ from testbed_controllers.consistency.settings import Detection
 class Membership:
     """It takes nobody for dead before its first beat."""
 
-    def __init__(self, peers: list[int], detection: Detection) -> None:
+    def __init__(self, peers: tuple[int, ...], detection: Detection) -> None:
         self.alive = set(peers)
         self.stalled_after = math.inf  # if our next beat has not come by then, peers may take us for dead
         self._detection = detection

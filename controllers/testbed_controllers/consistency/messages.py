@@ -53,6 +53,15 @@ class Heartbeat(Struct, frozen=True, array_like=True, tag=4):
     ballots: list[Ballot]
 
 
+class Letter(Struct, frozen=True, array_like=True, tag=6):
+    """A message of a protocol's own, as against one of its parts'."""
+
+    at: float
+    kind: str  # the name of its class
+    size: int  # what it counts for in a run's bytes
+    content: bytes
+
+
 class Handled(Header, frozen=True, tag=5):
     """The sender has dealt with an event that every replica heard."""
 
@@ -60,3 +69,4 @@ class Handled(Header, frozen=True, tag=5):
 
 
 Message: TypeAlias = Sync[Op] | Digest | Delta[Op] | Announcement | Handled
+AnyMessage: TypeAlias = Message[Op] | Letter | Heartbeat

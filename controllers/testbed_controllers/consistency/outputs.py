@@ -1,12 +1,13 @@
 """What a replica asks of its driver, in the order in which it must be done."""
 
-from typing import Any, Generic
+from typing import Any, Generic, TypeVar
 
 from msgspec import Struct
 
-from testbed_controllers.consistency.application import Request
-from testbed_controllers.consistency.messages import Heartbeat, Message
+from testbed_controllers.consistency.messages import AnyMessage
 from testbed_controllers.consistency.versions import Update
+
+Body = TypeVar("Body")
 
 
 class Store(Struct, frozen=True, gc=False):
@@ -23,19 +24,25 @@ class StoreMerged(Struct, frozen=True, gc=False):
 
 class Send(Struct, frozen=True):
     peer: int
-    message: Message[Any] | Heartbeat
+    message: AnyMessage[Any]
 
 
-class LogEntry(Struct, Generic[Request], frozen=True, array_like=True):
+class LogEntry(Struct, Generic[Body], frozen=True, array_like=True):
     origin: int
     stamp: float
-    request: Request
+    request: Body
 
 
 class Propose(Struct, frozen=True):
     """Append to the replicated log."""
 
     entry: LogEntry[Any]
+
+
+class Drop(Struct, frozen=True):
+    """Leave a request unanswered, so that its host's next try is served afresh."""
+
+    request: Any
 
 
 class Note(Struct, frozen=True):
@@ -45,4 +52,4 @@ class Note(Struct, frozen=True):
     details: dict[str, str | float]
 
 
-Output = Store | StoreMerged | Send | Propose | Note
+Output = Store | StoreMerged | Send | Propose | Drop | Note

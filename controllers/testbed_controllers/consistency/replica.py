@@ -1,135 +1,182 @@
-"""A replica: requests, messages and time go in; decisions, messages and a deadline come out."""
+"""A replica: the log, the live peers, and all that a protocol can do with them."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Generic
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from random import Random
+from typing import Any, TypeVar, cast
 
-from testbed_controllers.consistency.application import Application, Request
-from testbed_controllers.consistency.levels import Ballot, Levels
-from testbed_controllers.consistency.messages import Handled, Heartbeat, Message
-from testbed_controllers.consistency.outputs import Note, Output, Send, Store
+from testbed_controllers.consistency.application import Application
+from testbed_controllers.consistency.hooks import Hooks
+from testbed_controllers.consistency.letters import Post
+from testbed_controllers.consistency.messages import Heartbeat, Message
+from testbed_controllers.consistency.outputs import Drop, Note, Output, Send, Store, StoreMerged
+from testbed_controllers.consistency.recent import Recent
+from testbed_controllers.consistency.requests import Handling, Request
 from testbed_controllers.consistency.settings import Settings
-from testbed_controllers.consistency.versions import Grant, Op, Update, UpdateLog
+from testbed_controllers.consistency.timers import Timer, Timers
+from testbed_controllers.consistency.versions import OnBehalf, Update, UpdateLog, Vector
 
-Done = Callable[[float], None]
+Part = TypeVar("Part")
 
 
-class Replica(Generic[Request, Op]):
-    """Decides each request at once. Alone, that is the serial model.
-
-    The driver calls `start` first, and `tick` no later than `deadline`.
-    """
-
-    def __init__(
-        self, me: int, settings: Settings, app: Application[Request, Op], emit: Callable[[Output], None]
-    ) -> None:
+class Replica:
+    def __init__(self, me: int, settings: Settings, app: Application[Any, Any], emit: Callable[[Output], None]) -> None:
         self.me = me
-        self.settings = settings
-        self.peers = [peer for peer in range(settings.size) if peer != me]
+        self.peers = tuple(peer for peer in range(settings.size) if peer != me)
         self.alive = self.peers  # the peers that we believe in
-        self.levels = Levels(settings.levels, settings.fragments)
-        self.log: UpdateLog[Op] = UpdateLog(me, settings.size)
-        self._app = app
-        self._emit = emit
-        self._resend_at = math.inf
+        self.now = 0.0
+        self.random = Random(f"protocol {settings.seed} {me}")
+        self.timeout = settings.detection.resend_s  # after which an answer is overdue
+        # For parts and drivers only:
+        self.settings, self.app, self.emit = settings, app, emit
+        self.log: UpdateLog[Any] = UpdateLog(me, settings.size)
+        self.hooks, self.timers, self.post = Hooks(), Timers(), Post()
+        self.parts: dict[object, object] = {}
+        self.started = False
+        self.open: dict[float, Request] = {}  # our own requests that nobody has decided, by their time
+        self.waiting: deque[Request] = deque()
+        self._latest_request = -math.inf
+        self._decided_for_peers = Recent()
+
+    # What a protocol can do. docs/python.md promises these.
+
+    def use(self, part: Callable[["Replica"], Part]) -> Part:
+        """This replica's one part of that kind."""
+        if part not in self.parts:
+            if self.started:
+                raise RuntimeError("a protocol must take its parts in __init__")
+            self.parts[part] = part(self)
+        return cast(Part, self.parts[part])
+
+    def decide(self, request: Request) -> None:
+        """Now, in this replica's view. A peer's request is then carried out by that peer."""
+        if self.is_open(request):
+            self._enact(request, self.app.decide(request.body, self.me, self.log.vector[self.me] + 1, self.now))
+
+    def wait(self, request: Request) -> None:
+        """Decide it in its turn, as soon as the protocol and all its parts allow."""
+        self.waiting.append(request)
+        self.serve()
+
+    def refuse(self, request: Request, reason: str) -> None:
+        """Reject it. What cannot be rejected, such as the end of a flow, is decided."""
+        if (op := self.app.refusal(request.body, " ".join(str(reason).split()))) is None:
+            self.decide(request)
+        elif self.is_open(request):
+            self._enact(request, op)
+
+    def drop(self, request: Request) -> None:
+        """Give up one of our own requests without an answer. Whoever asked will ask again."""
+        if request.origin != self.me or not self.open.pop(request.at, None):
+            return
+        if request.is_new:
+            self.emit(Drop(request.body))
+        else:
+            self.after(self.timeout, lambda: self.submit(request.body))
+
+    def is_open(self, request: Request) -> bool:
+        """Whether it is still to be decided, as far as this replica knows."""
+        if request.origin == self.me:
+            return request.at in self.open
+        return (request.origin, request.at) not in self._decided_for_peers
+
+    def send(self, peer: int, message: object) -> None:
+        if peer not in self.peers:
+            raise ValueError(f"{peer!r} is not one of this controller's peers, {self.peers}")
+        self.emit(Send(int(peer), self.post.seal(self.now, message)))
+
+    def after(self, seconds: float, action: Callable[[], object]) -> Timer:
+        if not 0 <= seconds < math.inf or not callable(action):
+            raise ValueError(f"after() takes seconds from 0 and a function, not {seconds!r} and {action!r}")
+        return self.timers.after(self.now, float(seconds), action)
 
     @property
-    def deadline(self) -> float:
-        return self._resend_at
+    def vector(self) -> Vector:
+        return tuple(self.log.vector)
 
-    @property
-    def settled(self) -> bool:
-        """Nothing waits here."""
-        return True
+    def missing_from(self, vector: Sequence[int]) -> list[Update[Any]]:
+        if len(vector) != self.settings.size:
+            raise ValueError(f"a vector has a count for each of the {self.settings.size} controllers, not {vector!r}")
+        return self.log.missing_from(vector)
 
-    @property
-    def available(self) -> bool:
-        """It can decide, with the peers that it has."""
-        return True
+    def merge(self, updates: Iterable[Update[Any]]) -> list[Update[Any]]:
+        """Take updates in any order, repeats too. Returns those that were new and could be applied."""
+        if fresh := self.log.merge(updates):
+            self.emit(StoreMerged(fresh))
+            for update in fresh:
+                self.apply(update)
+            for hook in self.hooks.merged:
+                hook(fresh)
+            self.log.forget_acknowledged()
+        return fresh
 
-    def credits(self) -> dict[str, object]:
-        """What is left to spend, for people to read."""
-        return {}
+    def note(self, text: str) -> None:
+        """A line in the run's events."""
+        self.record("note", text=str(text))
 
-    def shares(self) -> tuple[int, ...]:
-        """Its `sup` of each resource, where resources are divided."""
-        return ()
+    # For parts and drivers.
 
-    def start(self, now: float, stored: Iterable[Update[Op]] = ()) -> None:
-        """`stored` is what this replica stored before it crashed."""
-        for update in self.log.merge(stored):
-            self._apply(update)
+    def find(self, part: Callable[["Replica"], Part]) -> Part | None:
+        return cast(Part | None, self.parts.get(part))
 
-    def traffic_begins(self, at: float) -> None:
-        """Periodic work counts from here, so that it does not depend on how long the start took."""
+    def submit(self, body: Any) -> None:
+        """Hand a request of the application's to the protocol."""
+        at = self.now if self.now > self._latest_request else math.nextafter(self._latest_request, math.inf)
+        handling, self._latest_request = self.app.handling(body), at
+        is_new = handling is Handling.METERED or handling is Handling.CRITICAL
+        request = self.open[at] = Request(self.me, at, is_new, handling, body)
+        for hook in self.hooks.request:
+            hook(request)
 
-    def submit(self, now: float, request: Request) -> None:
-        op = self._app.decide(request, self.me, self.log.vector[self.me] + 1, now)
+    def resume(self, request: Request) -> None:
+        """Go on with a request that has had its turn, and has waited for an exchange since."""
+        if request.is_new:
+            self.waiting.appendleft(request)
+            self.serve()
+        else:
+            self.decide(request)
+
+    def serve(self) -> None:
+        while self.waiting:
+            for may_decide in self.hooks.may_decide:
+                if not may_decide():
+                    return
+            self.decide(self.waiting.popleft())
+
+    def commit(self, op: Any) -> Update[Any]:
+        update = self.log.append(op, self.now)
+        self.emit(Store(update))
+        self.apply(update)
+        return update
+
+    def apply(self, update: Update[Any]) -> None:
+        if isinstance(asked := update.op, OnBehalf):
+            self._decided_for_peers.add((asked.origin, asked.at))
+            if asked.origin == self.me:
+                self.open.pop(asked.at, None)
+        if (op := update.operation) is not None:
+            self.app.apply(update, op)
+        for hook in self.hooks.applied:
+            hook(update)
+
+    def tell(self, peers: Iterable[int], message: Message[Any] | Heartbeat) -> None:
+        """Send one of the parts' own messages."""
+        for peer in peers:
+            self.emit(Send(peer, message))
+
+    def record(self, kind: str, **details: str | float) -> None:
+        self.emit(Note(kind, details))
+
+    def _enact(self, request: Request, op: Any) -> None:
+        for approves in self.hooks.approves:
+            if not approves(request, op):
+                return
+        if request.origin != self.me:  # even with nothing to do, its origin must learn that
+            op = OnBehalf(request.origin, request.at, op)
+        else:
+            del self.open[request.at]
         if op is not None:
-            self._commit(now, op)
-
-    def receive(self, now: float, sender: int, message: Message[Op]) -> None:
-        """Any message but a heartbeat."""
-
-    def tick(self, now: float) -> None:
-        if now >= self._resend_at:
-            self._resend_at = math.inf
-            self._resend(now)
-
-    def beat(self, now: float) -> None:
-        self._broadcast(Heartbeat(now, []))
-
-    def hear_levels(self, now: float, ballots: list[Ballot]) -> None:
-        """Each fragment's level, as a peer has it."""
-
-    def peers_changed(self, now: float, alive: Iterable[int]) -> None:
-        self.alive = sorted(alive)
-
-    def catch_up(self, now: float, done: Done) -> None:
-        """We were away. Decide nothing until we and our live peers have each other's updates."""
-        done(now)
-
-    def synchronise(self, now: float, done: Done | None = None) -> None:
-        """Read repair: bring this replica and its live peers up to date, whatever the level allows."""
-        if done:
-            done(now)
-
-    def flush(self, now: float) -> None:
-        """No more requests will come: share what is left, in the model's usual way."""
-
-    def report_failure(self, now: float, op: Op) -> None:
-        """A device refused what this replica had decided."""
-
-    def notify_handled(self, now: float, event: int) -> None:
-        self._broadcast(Handled(tuple(self.log.vector), now, event))
-
-    def _await_answer(self, now: float) -> float:
-        """Returns when it will be overdue. `_resend` is called by then."""
-        overdue_at = now + self.settings.detection.resend_s
-        self._resend_at = min(self._resend_at, overdue_at)
-        return overdue_at
-
-    def _is_overdue(self, now: float, overdue_at: float) -> bool:
-        """For `_resend`, which is called again for whatever is not overdue yet."""
-        if now < overdue_at:
-            self._resend_at = min(self._resend_at, overdue_at)
-        return now >= overdue_at
-
-    def _resend(self, now: float) -> None:
-        """Repeat whatever is overdue."""
-
-    def _commit(self, now: float, op: Op | Grant) -> None:
-        update = self.log.append(op, now)
-        self._emit(Store(update))
-        self._apply(update)
-
-    def _apply(self, update: Update[Op]) -> None:
-        if not isinstance(update.op, Grant):
-            self._app.apply(update, update.op)
-
-    def _broadcast(self, message: Message[Op] | Heartbeat) -> None:
-        for peer in self.peers:
-            self._emit(Send(peer, message))
-
-    def _note(self, kind: str, **details: str | float) -> None:
-        self._emit(Note(kind, details))
+            update = self.commit(op)
+            for hook in self.hooks.decided:
+                hook(request, update)

@@ -5,9 +5,10 @@ from typing import Literal
 from msgspec import Struct
 
 from testbed_controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
+from testbed_controllers.consistency.promises import Promises
 from testbed_controllers.plugins import Plugin
 
-Model = Literal["serial", "strong", "eventual", "execution_credits", "resource_credits"]
+Model = Literal["serial", "strong", "primary", "eventual", "execution_credits", "resource_credits"]
 SyncMode = Literal["any", "all", "sliding"]
 Strategy = Literal["merge", "last_writer_wins", "priority", "invalidate", "manual"]
 POLICIES = ("threshold", "pid", "learned")
@@ -39,7 +40,11 @@ class Detection(Struct, frozen=True, kw_only=True):
 
 class Settings(Struct, frozen=True, kw_only=True):
     size: int
-    model: Model = "execution_credits"
+    model: str = "execution_credits"  # a Model, or FILE.py:CLASS
+    own: Plugin | None = None  # that class
+    # Planning makes the protocol once, to learn these two.
+    promises: Promises = Promises()
+    parts: frozenset[str] = frozenset()  # the names of those that it holds
     sync: SyncMode = "any"
     levels: tuple[Level, ...] = DEFAULT_LEVELS
     fragments: tuple[Fragment, ...] = (Fragment("default", 5),)

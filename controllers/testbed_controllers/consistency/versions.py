@@ -21,6 +21,14 @@ class Grant(Struct, frozen=True, array_like=True, gc=False, tag=-1):
     tokens: Tokens
 
 
+class OnBehalf(Struct, Generic[Op], frozen=True, array_like=True, gc=False, tag=-2):
+    """The core's own operation: the decision of a peer's request, which that peer carries out."""
+
+    origin: int  # with `at`, the request's name
+    at: float
+    op: Op | None
+
+
 def covers(vector: Sequence[int], other: Sequence[int]) -> bool:
     return all(map(le, other, vector))
 
@@ -30,7 +38,13 @@ class Update(Struct, Generic[Op], frozen=True, array_like=True, gc=False):
     seq: int  # from 1 at each origin
     seen: Vector  # what the origin had applied when it made this
     stamp: float
-    op: Op | Grant
+    op: Op | Grant | OnBehalf[Op]
+
+    @property
+    def operation(self) -> Op | None:
+        """The application's, if it has one."""
+        op = self.op
+        return op.op if isinstance(op, OnBehalf) else None if isinstance(op, Grant) else op
 
 
 class UpdateLog(Generic[Op]):
@@ -49,7 +63,7 @@ class UpdateLog(Generic[Op]):
     def __len__(self) -> int:
         return sum(map(len, self._kept)) + len(self._early)
 
-    def append(self, op: Op | Grant, stamp: float) -> Update[Op]:
+    def append(self, op: Op | Grant | OnBehalf[Op], stamp: float) -> Update[Op]:
         update: Update[Op] = Update(self._me, self.vector[self._me] + 1, tuple(self.vector), stamp, op)
         self.vector[self._me] += 1
         if self._known:
@@ -86,7 +100,7 @@ class UpdateLog(Generic[Op]):
         count = self.vector[origin] - seq
         return self._kept[origin][-count:] if count > 0 else []
 
-    def missing_from(self, vector: Vector) -> list[Update[Op]]:
+    def missing_from(self, vector: Sequence[int]) -> list[Update[Op]]:
         return [update for origin, seq in enumerate(vector) for update in self.since(origin, seq)]
 
     def acknowledge(self, peer: int, vector: Vector) -> None:

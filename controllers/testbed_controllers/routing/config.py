@@ -17,8 +17,7 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
     evict_own: bool = True  # so that no two controllers evict the same flow
     cost: Plugin | None = None
     critical_share: float | None = None  # of a link's capacity
-    table_slots: int | None = None  # for each switch, where slots are held as resource credits
-    roomy_tables: bool = True  # so that the entries of ended flows are in nobody's way
+    table_slots: int | None = None  # for each switch
     broadcast: bool = False  # every controller hears every PACKET_IN
     retry_s: float | None = None  # how often a host tries again, if it does
     transit_s: float = 0.0  # allowed for a packet to cross the links

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 
+from testbed_controllers.consistency.assembly import assemble
 from testbed_controllers.consistency.clock import ClusterClock
+from testbed_controllers.consistency.hooks import Done
 from testbed_controllers.consistency.membership import Membership
-from testbed_controllers.consistency.messages import Heartbeat, Message
-from testbed_controllers.consistency.models import make_replica
+from testbed_controllers.consistency.messages import AnyMessage, Handled
 from testbed_controllers.consistency.outputs import LogEntry, Note
-from testbed_controllers.consistency.replica import Done
-from testbed_controllers.consistency.strong import StrongReplica
-from testbed_controllers.consistency.versions import Update
+from testbed_controllers.consistency.parts.consensus import Consensus
+from testbed_controllers.consistency.replica import Replica
+from testbed_controllers.consistency.versions import OnBehalf, Update
 from testbed_controllers.routing.actions import Action, Call, CarryOut, Refuse
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import (
@@ -45,7 +46,9 @@ class Controller:
         self.clock = ClusterClock(config.skew_s.get(me, 0.0))
         router, emit, detection = Router(me, config, self._applied), self.actions.append, config.consistency.detection
         self.state = router.state
-        self.replica = make_replica(me, config.consistency, router, emit)
+        self.replica = Replica(me, config.consistency, router, emit)
+        self.protocol, self.events = assemble(self.replica)
+        self._consensus = self.replica.find(Consensus)
         self.ownership = Ownership(me, config, emit)
         self.tries = OpenTries(config, router.latest_tries)
         self._upkeep = Upkeep(me, config, self.state, router.latest_tries, self.clock)
@@ -57,36 +60,42 @@ class Controller:
 
     @property
     def deadline(self) -> float:
-        at = min(self.replica.deadline, self._upkeep.deadline) if self.serving else self.replica.deadline
-        return at - self.clock.ahead_s
+        at = self.replica.timers.deadline
+        return (min(at, self._upkeep.deadline) if self.serving else at) - self.clock.ahead_s
+
+    @property
+    def available(self) -> bool:
+        """It has the peers that it needs to decide."""
+        return self._consensus is None or self._consensus.has_quorum
 
     @property
     def ready(self) -> bool:
         """It can decide requests."""
-        return self.serving and self.replica.available
+        return self.serving and self.available
 
     @property
     def agreed(self) -> bool:
         """It sees every peer, and has nothing waiting or left to share."""
         whole = self.replica.alive == self.replica.peers and self._roll_call.serving == self._membership.alive
-        return self.serving and self.replica.settled and whole
+        return self.serving and self.events.settled and whole
 
     def start(self, now: float, stored: Sequence[Update[Operation]] | None = None) -> None:
         """After a crash, pass what was stored. The controller then catches up before it takes its switches back."""
         self.clock.witness(now, max((update.stamp for update in stored or ()), default=self.clock.read(now)))
-        at = self.clock.read(now)
-        self.replica.start(at, stored or ())
+        at = self.replica.now = self.clock.read(now)
+        self.events.restore(stored or ())
         self.actions.clear()
+        self.events.start()
         if stored is None:
             self.serving = True
             self.ownership.reassign(frozenset(range(self.config.consistency.size)))
         else:
-            self._catch_up(at)
+            self._catch_up()
         self._follow_up(now, at)
 
     def traffic_begins(self, now: float, began: float) -> None:
         """The preloaded flows start to expire."""
-        self.replica.traffic_begins(began + self.clock.ahead_s)
+        self.events.traffic_begins(began + self.clock.ahead_s)
         self._upkeep.age_preload(began)
 
     def packet_in(self, now: float, request: FlowRequest, holder: int) -> None:
@@ -96,40 +105,35 @@ class Controller:
             if self.serving:
                 self.ownership.overheard(request.src, holder)
         elif self.can_take(request) and self.tries.take(now, request, self._upkeep.links_whole):
-            self._handle(at, request)
+            self._handle(request)
             if self.config.broadcast:
-                self.replica.notify_handled(at, request.id)
-        elif not self.replica.available:
+                self.replica.tell(self.replica.peers, Handled(self.replica.vector, at, request.id))
+        elif not self.available:
             self._note_quorum_wait(request, 0)
         self._follow_up(now, at)
 
     def submit(self, now: float, request: Request) -> None:
         """From the northbound API."""
         at = self._wake(now)
-        self._handle(at, request)
+        self._handle(request)
         self._follow_up(now, at)
 
     def can_take(self, request: FlowRequest) -> bool:
         """Without a quorum a first try is refused. A retry is ignored: an earlier try may yet be committed."""
-        return self.serving and (self.replica.available or not attempt_of(request.id))
+        return self.serving and (self.available or not attempt_of(request.id))
 
     def may_answer(self, now: float, flow: int) -> bool:
         """Ask just before answering a PACKET_IN. False if a peer may be serving its host's next try."""
         return now <= self._membership.stalled_after and self.tries.answer(now, flow)
 
-    def receive(
-        self, now: float, sender: int, message: Message[Operation] | Heartbeat, arrived: float | None = None
-    ) -> None:
+    def receive(self, now: float, sender: int, message: AnyMessage[Operation], arrived: float | None = None) -> None:
         """A heartbeat may be handed over later than it `arrived`, but before our own next beat."""
         arrived = now if arrived is None else arrived
         self.clock.witness(arrived, message.at)
         at = self._wake(now)
         if self._membership.hear(arrived, sender):
             self._peers_changed(at, "peer_up", [sender])
-        if isinstance(message, Heartbeat):
-            self.replica.hear_levels(at, message.ballots)
-        else:
-            self.replica.receive(at, sender, message)
+        self.events.receive(sender, message)
         self._follow_up(now, at)
 
     def hear_call(self, now: float, call: Call) -> None:
@@ -139,38 +143,38 @@ class Controller:
         self._follow_up(now, at)
 
     def committed(self, now: float, index: int, entry: LogEntry[Request]) -> None:
-        assert isinstance(self.replica, StrongReplica)
+        assert self._consensus
         at = self._wake(now)
-        self.replica.committed(index, entry)
+        self._consensus.committed(index, entry)
         self._follow_up(now, at)
 
     def tick(self, now: float) -> None:
-        self.clock.round_up(now, self.replica.deadline)
+        self.clock.round_up(now, self.replica.timers.deadline)
         self.clock.round_up(now, self._upkeep.deadline)
         at = self._wake(now)
-        self.replica.tick(at)
+        self.events.tick()
         self._follow_up(now, at)
 
     def beat(self, now: float) -> None:
         """While all is well, beats change nothing but the clock."""
         at = self._wake(now)
-        self.replica.beat(at)
+        self.events.beat()
         if dead := self._membership.beat(now):
             self._peers_changed(at, "peer_down", sorted(dead))
         self._roll_call.beat(now, self.ready)
         self._members_in_doubt = True
         self._follow_up(now, at)
 
-    def synchronise(self, now: float, done: Done | None = None) -> None:
+    def synchronise(self, now: float, done: Done) -> None:
         at = self._wake(now)
-        self.replica.synchronise(at, done)
+        self.events.synchronise(done)
         self._follow_up(now, at)
 
     def flush(self, now: float) -> None:
         """The traffic has ended: share what is left. Flows stop expiring, so that the state comes to rest."""
         at = self._wake(now)
         self._upkeep.stop_expiring()
-        self.replica.flush(at)
+        self.events.flush()
         self._follow_up(now, at)
 
     def observe_link(self, now: float, link: int, up: bool) -> None:
@@ -184,24 +188,24 @@ class Controller:
         at, reason = self._wake(now), f"setup_failed: {error}"
         if self.state.flow(flow.id):
             self._failed[flow.id] = reason
-            self.replica.submit(at, End(flow.id, "setup_failed"))
+            self.events.submit(End(flow.id, "setup_failed"))
         else:
             self.actions.append(Refuse(flow.id, reason))
-        self.replica.report_failure(at, Admit(flow))
+        self.events.report_failure(Admit(flow))
         self._follow_up(now, at)
 
     def _wake(self, now: float) -> float:
         """Every input comes through here, so that nothing is done on a view from before a stall."""
-        at = self.clock.read(now)
+        at = self.replica.now = self.clock.read(now)
         if now > self._membership.stalled_after:
             self.actions.append(Note("stalled", {}))
             self._membership.resume(now)
             self._roll_call.resume()
-            self._catch_up(at)
+            self._catch_up()
         return at
 
-    def _catch_up(self, at: float) -> None:
-        def done(_: float) -> None:
+    def _catch_up(self) -> None:
+        def done() -> None:
             if self.ownership.name == name:  # or we have been stalled again
                 self.serving = self._members_in_doubt = True
                 self._upkeep.look_again()
@@ -210,17 +214,17 @@ class Controller:
         self.ownership.resign()
         self.tries.keep_only(self.ownership.is_ours)
         name = self.ownership.name
-        self.replica.catch_up(at, done)
+        self.events.catch_up(done)
 
     def _peers_changed(self, at: float, kind: str, peers: list[int]) -> None:
         self.actions += [Note(kind, {"peer": f"c{peer + 1}"}) for peer in peers]
         self.disturbed = self._members_in_doubt = True
-        was_available = self.replica.available
-        self.replica.peers_changed(at, self._membership.alive)
+        was_available = self.available
+        self.events.peers_changed(self._membership.alive)
         self._upkeep.look_again()
-        if isinstance(self.replica, StrongReplica) and was_available and not self.replica.available:
+        if self._consensus and was_available and not self.available:
             self._awaiting_quorum.clear()
-            for entry in self.replica.uncommitted:
+            for entry in self._consensus.uncommitted:
                 if isinstance(entry.request, FlowRequest):
                     self._note_quorum_wait(entry.request, at - entry.stamp)
 
@@ -229,16 +233,16 @@ class Controller:
             self._awaiting_quorum.add(number)
             self.actions.append(Note("awaits_quorum", {"request": number, "waited_s": waited_s}))
 
-    def _handle(self, at: float, request: Request) -> None:
-        if self.replica.available or not isinstance(request, FlowRequest):
-            self.replica.submit(at, request)
+    def _handle(self, request: Request) -> None:
+        if self.available or not isinstance(request, FlowRequest):
+            self.events.submit(request)
             return
         reason = f"no_quorum: {len(self.replica.alive) + 1} of {self.config.consistency.size} controllers reachable"
         self.actions.append(Note("refused", {"request": request_of(request.id), "reason": reason}))
         self.actions.append(Refuse(request.id, reason))
 
     def _applied(self, update: Update[Operation], op: Operation, ended: Flow | None) -> None:
-        if update.origin == self.me:
+        if (update.op if isinstance(update.op, OnBehalf) else update).origin == self.me:
             self.actions.append(CarryOut(op, ended))
         if ended and ended.id in self.watched:
             self.watched.remove(ended.id)
@@ -251,7 +255,7 @@ class Controller:
         upkeep = self._upkeep
         while self.serving and (upkeep.pending or upkeep.deadline <= at):
             for chore in upkeep.chores(at, self.replica.alive):
-                self.replica.submit(at, chore)
+                self.events.submit(chore)
         if self._members_in_doubt and self.serving:
             self._members_in_doubt = False
             self._deal_switches(now)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
-from testbed_controllers.consistency.application import Handling
+from testbed_controllers.consistency.requests import Handling
 from testbed_controllers.consistency.versions import Tokens, Update
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.graph import edges_of
@@ -46,7 +46,7 @@ class Router:
         adaptation = config.consistency.adaptation
         self._review = adaptation and Review(NetworkState.at_start(config), adaptation.overbooking_cost_pct)
         self._resources = Resources(self.state.graph, config)
-        self._leasing = config.consistency.model == "resource_credits"
+        self._leasing = "Leases" in config.consistency.parts
         self._freed: list[tuple[int, int]] = []
         self._thinnest = int(self.state.graph.capacity.min())
 
@@ -75,6 +75,11 @@ class Router:
             return self._reroute(live, origin, seq, now) if state.is_cut(live) else None
         return request
 
+    def refusal(self, request: Request, reason: str) -> Operation | None:
+        if isinstance(request, FlowRequest):
+            return Reject(request.id, reason)
+        return End(request.id, "no_route") if isinstance(request, Reroute) else None
+
     def apply(self, update: Update[Operation], op: Operation) -> None:
         ended = self.state.apply(op)
         if self._review:
@@ -83,7 +88,7 @@ class Router:
             self._freed += self._resources.of(ended)
         self._applied(update, op, ended)
 
-    def keys(self, op: Operation) -> Sequence[int]:
+    def keys(self, op: Operation | None) -> Sequence[int]:
         return edges_of(op.flow.path) if isinstance(op, Admit) else ()
 
     def contend(self, ours: Operation, theirs: Operation, only_overbooking: bool) -> bool:
@@ -107,16 +112,12 @@ class Router:
     def held_at_start(self, replica: int) -> Tokens:
         return self._resources.held_at_start(replica)
 
-    def needs(self, op: Operation) -> Tokens:
+    def needs(self, op: Operation | None) -> Tokens:
         return self._resources.of(op.flow) if isinstance(op, Admit | Move) else ()
 
     def take_freed(self) -> Tokens:
         freed, self._freed = self._freed, []
         return tuple(freed)
-
-    def denial(self, request: Request) -> Operation:
-        assert not isinstance(request, SetLink)
-        return Reject(request.id, "no_credits") if isinstance(request, FlowRequest) else End(request.id, "no_route")
 
     def _victim(self, flow: int, origin: int) -> int | None:
         """To evict its own, a controller draws again until it has one. If it has next to none, any will do."""

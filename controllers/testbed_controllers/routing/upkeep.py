@@ -77,7 +77,7 @@ class Upkeep:
         if self._state.down:
             self._stranded.update(flow.id for flow in self._state.flows if self._state.is_cut(flow))
 
-    def chores(self, now: float, alive: list[int]) -> list[Request]:
+    def chores(self, now: float, alive: tuple[int, ...]) -> list[Request]:
         """The lowest-numbered live controller orders all topology changes, and reroutes the flows of the dead."""
         leading = self._me < min(alive, default=math.inf)
         chores: list[Request] = [End(flow, "superseded") for flow in self._superseded if self._state.flow(flow)]

@@ -9,14 +9,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from testbed_controllers.consistency.messages import Heartbeat, Message
-from testbed_controllers.consistency.outputs import Note, Propose, Send, Store, StoreMerged
+from msgspec.structs import replace
+
+from testbed_controllers.consistency.messages import AnyMessage
+from testbed_controllers.consistency.outputs import Drop, Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.routing.actions import Action, Call, CarryOut, Claim, Refuse
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import Operation
 from testbed_controllers.routing.records import Applied, Event, Merged, Record
+from testbed_controllers.routing.standing import standing_of
 from testbed_controllers.runtime import clock, layout, packets
 from testbed_controllers.runtime.journal import Journal, read_journal
 from testbed_controllers.runtime.openflow import Connection, serve_switches
@@ -45,6 +48,7 @@ class Driver:
         self._log: EtcdLog | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._started = self._prepared = False
+        self._early: list[tuple[int, AnyMessage[Operation], float]] = []  # from peers that started before us
         self._flows_preloaded = 0
 
     async def open(self, connection: Callable[[], Connection]) -> None:
@@ -81,7 +85,7 @@ class Driver:
             clock.spawn(self._watch())
         elif isinstance(command, TrafficBegins):
             self.call(self.controller.traffic_begins, command.at)
-            self.southbound.installer.removals.allow_waiting(self._config.roomy_tables)
+            self.southbound.installer.removals.allow_waiting(self._config.table_slots is None)
         elif isinstance(command, clock.Hold):
             clock.hold(command)
         elif isinstance(command, Flush):
@@ -108,6 +112,8 @@ class Driver:
         gc.freeze()
         self._started = True
         self.call(controller.start, stored)
+        for early in () if restarted else self._early:
+            self._receive(*early)
         if self._log:
             self._log.follow(controller.replica.log.vector[0])
         if restarted:
@@ -138,7 +144,7 @@ class Driver:
                 await asyncio.sleep(0.001)
 
     def _status(self, in_full: bool) -> Status:
-        southbound, replica = self.southbound, self.controller.replica
+        southbound, standing = self.southbound, standing_of(self.controller, in_full)
         confirmed = len(southbound.app.confirmed)
         connected = confirmed == self._config.wiring.switches and self._peers.connected
         working = self.controller.serving and self._prepared and (self._log is None or self._log.following)
@@ -146,18 +152,17 @@ class Driver:
             confirmed_switches=confirmed,
             connected=connected,
             ready=connected and working and southbound.installer.idle,
-            agreed=working and self.controller.agreed,
+            standing=replace(standing, agreed=working and standing.agreed),
             idle=southbound.installer.idle and southbound.audit.idle and not southbound.down_ends,
-            vector=tuple(replica.log.vector),
             counts=dict(self._counts),
             preloaded=self._flows_preloaded,
-            digest=self.controller.state.digest() if in_full else "",
-            shares=replica.shares() if in_full else (),
         )
 
-    def _receive(self, sender: int, message: Message[Operation] | Heartbeat, arrived: float) -> None:
+    def _receive(self, sender: int, message: AnyMessage[Operation], arrived: float) -> None:
         if self._started:
             self.call(self.controller.receive, sender, message, arrived)
+        else:
+            self._early.append((sender, message, arrived))
 
     def _committed(self, index: int, entry: Any) -> None:
         self.call(self.controller.committed, index, entry)
@@ -183,6 +188,8 @@ class Driver:
             self._log.append(action.entry)
         elif isinstance(action, Refuse):
             self.southbound.provisioner.refuse(action.flow, action.reason)
+        elif isinstance(action, Drop):
+            self.southbound.provisioner.refuse(action.request.id, None)
         elif isinstance(action, Call):
             self.southbound.app.call_peers(packets.pack_call(action))
         elif isinstance(action, Claim):

@@ -11,8 +11,8 @@ import msgspec
 from aiohttp import web
 from msgspec import Meta, Struct
 
-from testbed_controllers.consistency.levelled import LevelledReplica
-from testbed_controllers.consistency.weak import WeakReplica
+from testbed_controllers.consistency.parts.ballots import Ballots
+from testbed_controllers.consistency.parts.conflicts import Conflicts
 from testbed_controllers.routing.operations import (
     FIRST_FROM_API,
     FIRST_PRELOADED,
@@ -123,11 +123,12 @@ class Api:
 
     async def get_state(self, request: web.Request) -> web.Response:
         await self._repair_if_asked(request)
-        replica, levels, credits = self._replica, self._replica.levels, self._replica.credits()
+        replica, credits = self._replica, self._controller.events.credits()
         if isinstance(counters := credits.get("resources"), list):
             resources = Resources(self._state.graph, self._controller.config)
             credits["resources"] = {resources.name(index): counter for index, counter in enumerate(counters)}
-        ballots = zip(levels.names, levels.ballots, strict=True) if isinstance(replica, LevelledReplica) else ()
+        part = replica.find(Ballots)
+        ballots = zip(part.levels.names, part.levels.ballots, strict=True) if part else ()
         return web.json_response({
             "controller": controller_name(replica.me),
             "model": replica.settings.model,
@@ -155,7 +156,7 @@ class Api:
         return web.Response(status=204)
 
     def _conflicts(self) -> dict[int, list[Flow]]:
-        pending = self._replica.conflicts.pending() if isinstance(self._replica, WeakReplica) else {}
+        pending = part.pending() if (part := self._replica.find(Conflicts)) else {}
         return {number: [op.flow for op in pair if isinstance(op, Admit)] for number, pair in pending.items()}
 
     def _find(self, request: int) -> Flow:
@@ -174,8 +175,8 @@ class Api:
 
     async def _repair_if_asked(self, request: web.Request) -> None:
         if request.query.get("repair", "false").lower() in ("", "1", "true"):
-            done: asyncio.Future[float] = asyncio.Future()
-            self._driver.call(self._controller.synchronise, done.set_result)
+            done: asyncio.Future[None] = asyncio.Future()
+            self._driver.call(self._controller.synchronise, lambda: done.set_result(None))
             await _answer_of(done)
 
     def _describe(self, flow: Flow) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from random import Random
 
 from testbed_controllers.conditions import Conditions
-from testbed_controllers.consistency.messages import Heartbeat, Message
+from testbed_controllers.consistency.messages import AnyMessage, Heartbeat, Letter
 from testbed_controllers.routing.operations import Operation
 from testbed_controllers.runtime import clock
 from testbed_controllers.runtime.delay import DelayLine
@@ -18,13 +18,13 @@ from testbed_controllers.runtime.layout import peer_socket
 _RECONNECT_S = 0.02
 
 
-def count_message(counts: Counter[str], message: Message[Operation] | Heartbeat) -> None:
+def count_message(counts: Counter[str], message: AnyMessage[Operation]) -> None:
     """Heartbeats are counted apart: they are the price of detecting failures, not of consistency."""
     if isinstance(message, Heartbeat):
         counts["heartbeats"] += 1
     else:
         counts["messages"] += 1
-        counts["bytes"] += len(frame(message))
+        counts["bytes"] += message.size if isinstance(message, Letter) else len(frame(message))
 
 
 class PeerLinks:
@@ -36,7 +36,7 @@ class PeerLinks:
         conditions: Conditions,
         seed: int,
         folder: Path,
-        deliver: Callable[[int, Message[Operation] | Heartbeat, float], None],
+        deliver: Callable[[int, AnyMessage[Operation], float], None],
         lost: Callable[[], None],
     ) -> None:
         """`lost` is called when a peer's process ends."""
@@ -58,14 +58,14 @@ class PeerLinks:
         for peer in self._incoming:
             clock.spawn(self._keep_connected(folder, peer))
 
-    def send(self, peer: int, message: Message[Operation] | Heartbeat) -> None:
+    def send(self, peer: int, message: AnyMessage[Operation]) -> None:
         if peer in self._outgoing and not self.conditions.loses(self._me, peer, self._random):
             due = self._loop.time() + self.conditions.delay(self._me, peer, self._random)
             if not (isinstance(message, Heartbeat) and self.heartbeats.send(peer, due, message)):
                 self._outgoing[peer].send((self._me, due, message))
 
     def _stream(self) -> FramedStream:
-        return FramedStream(tuple[int, float, Message[Operation] | Heartbeat], self._hold)
+        return FramedStream(tuple[int, float, AnyMessage[Operation]], self._hold)
 
     async def _keep_connected(self, folder: Path, peer: int) -> None:
         while True:
@@ -79,6 +79,6 @@ class PeerLinks:
             del self._outgoing[peer]
             self._lost()
 
-    def _hold(self, envelope: tuple[int, float, Message[Operation] | Heartbeat]) -> None:
+    def _hold(self, envelope: tuple[int, float, AnyMessage[Operation]]) -> None:
         sender, due, message = envelope
         self._incoming[sender].put(due, lambda: self._deliver(sender, message, self._loop.time()))

@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from testbed_controllers.conditions import Conditions
+from testbed_controllers.routing.standing import Standing
 from testbed_controllers.runtime.clock import Hold
 
 
@@ -41,10 +42,7 @@ class Status(Struct, frozen=True, kw_only=True):
     confirmed_switches: int  # those that report the role and mask that we asked for
     connected: bool  # to every switch and peer
     ready: bool
-    agreed: bool  # it has shared all that it knows, and sees every peer
-    idle: bool  # and has nothing more to do on the switches, and no port of theirs to wait for
-    vector: tuple[int, ...]
+    standing: Standing
+    idle: bool  # it has nothing more to do on the switches, and no port of theirs to wait for
     counts: dict[str, int]
     preloaded: int = 0  # flows installed so far
-    digest: str = ""
-    shares: tuple[int, ...] = ()  # its `sup` of each resource

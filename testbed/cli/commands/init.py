@@ -19,7 +19,7 @@ controllers:
   count: 3
   delay: 5ms                 # one way, between any two
 consistency:
-  model: execution_credits   # or serial, strong, eventual, resource_credits
+  model: execution_credits   # or serial, strong, primary, eventual, resource_credits
   level: 5                   # 1 (tightest) to 11
   # adapt: {policy: threshold, target: 1%}
 # baselines: [strong]        # other models to play beside it

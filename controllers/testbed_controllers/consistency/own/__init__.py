@@ -1,0 +1,1 @@
+"""Runs a user's own protocol, and reports what it does wrong by its file and line."""

@@ -1,0 +1,1 @@
+"""What protocols are built from. `replica.use(Part)` makes a part once, after the parts that it rests on."""

@@ -1,0 +1,1 @@
+"""`testbed check`: plays random fault schedules, shrinks the first that fails, and tells its story."""

@@ -1,0 +1,50 @@
+"""Judges cases on all cores, and gives the verdicts in order, so that the result does not depend on the cores."""
+
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Self
+
+from testbed.check.case import Case
+from testbed.check.judging import Verdict, judge
+from testbed.errors import TestbedError
+from testbed.workers import SPAWN, become_worker, cores
+
+
+class Pool:
+    def __init__(self) -> None:
+        self.size = cores()
+        self._executor = ProcessPoolExecutor(self.size, SPAWN, _start_worker)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """It does not wait for a case that may never end."""
+        workers = list(self._executor._processes.values())
+        for worker in workers:
+            worker.kill()
+        self._executor.shutdown(cancel_futures=True)
+
+    def judged(self, cases: Iterable[Case], ahead: int = 1) -> Iterator[tuple[Case, Verdict]]:
+        """`ahead` cases for each core are under way, and are wasted if the caller stops."""
+        pending: deque[tuple[Case, Future[Verdict]]] = deque()
+        try:
+            for case in cases:
+                pending.append((case, self._executor.submit(judge, case)))
+                if len(pending) >= ahead * self.size:
+                    yield pending[0][0], pending.popleft()[1].result()
+            while pending:
+                yield pending[0][0], pending.popleft()[1].result()
+        except BrokenProcessPool:
+            raise TestbedError("a worker died: it ran out of memory, or the protocol ended its process") from None
+        finally:
+            for _, future in pending:
+                future.cancel()
+
+
+def _start_worker() -> None:
+    become_worker()
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a protocol's prints, from thousands of runs

@@ -1,0 +1,93 @@
+"""Seeded random variations of a scenario: its faults always, and often its delays, clocks and load."""
+
+from collections.abc import Sequence
+from random import Random
+
+from testbed.check.case import Case, Keys
+from testbed.inputs.units import BANDWIDTH
+from testbed.plan.plan import Plan
+from testbed.topology.model import switch_name
+from testbed_controllers.runtime.layout import controller_name
+
+_USUAL_DEAD_AFTER_S = 0.4  # for which the times below are chosen
+_TRAFFIC_S = 3
+
+
+def random_case(plan: Plan, number: int) -> Case:
+    """The network, the number of controllers and the protocol's settings stay as they are."""
+    scenario, topology, random = plan.scenario, plan.topology, Random(f"check {plan.scenario.seed} {number}")
+    names = [controller_name(index) for index in range(plan.cluster.consistency.size)]
+    links = [[switch_name(link.a), switch_name(link.b)] for link in topology.links]
+    stretch = scenario.recovery.dead_after / _USUAL_DEAD_AFTER_S
+    changes: Keys = {
+        "seed": random.randrange(10**6),
+        "faults": random_faults(random, names, links, len(topology.switches), stretch),
+        "traffic": _random_traffic(random, plan, stretch),
+    }
+    if drawn := scenario.topology.random:
+        changes["topology.random"] = {"seed": scenario.seed} | drawn.model_dump(exclude_none=True)
+    # An election timeout of the user's own suits only their delays.
+    if len(names) > 1 and not scenario.recovery.election_timeout and random.random() < 0.6:
+        changes |= {f"controllers.{key}": value for key, value in random_controllers(random, names).items()}
+        changes["controllers.at"] = None
+    return Case.of(scenario).changed(changes)
+
+
+def _random_traffic(random: Random, plan: Plan, stretch: float) -> Keys:
+    """Sparse or dense, and often of flows so large that a few fill a link."""
+    count, thinnest = random.choice([30, 90, 90, 90, 270, 270, 600]), min(k.capacity_bps for k in plan.topology.links)
+    as_given = int(plan.requests.bps.min()), int(plan.requests.bps.max())
+    sizes = random.choice([as_given, (thinnest // 100, thinnest // 5), (thinnest // 5, thinnest * 3 // 5)])
+    traffic: Keys = {
+        "requests": count,
+        "rate": f"{count / _TRAFFIC_S / stretch:.9f}/s",
+        "arrivals": random.choice(["even", "poisson"]),
+        "bandwidth": [BANDWIDTH.write(max(1, bps)) for bps in sizes],
+        "via": plan.scenario.traffic.via,
+    }
+    hot = f"id:{switch_name(random.choice(plan.requests.src[:100].tolist()))}"
+    traffic |= random.choice([{}, {}, {"lifetime": f"{round(1000 * stretch)}ms", "lifetimes": "exponential"}])
+    return traffic | random.choice([{}, {}, {"hotspot": {"from": [hot], "share": "70%"}}])
+
+
+def random_controllers(random: Random, names: list[str]) -> Keys:
+    def delay() -> str:
+        return f"{random.choice([0, 1, 5, 5, 25, 60, 150])}ms"
+
+    uneven = [["0ms" if a == b else delay() for b in names] for a in names]
+    skewed = random.sample(names, random.choice([0, 0, 1, len(names)]))
+    return {
+        "count": len(names),
+        "delay": uneven if random.random() < 0.3 else delay(),
+        "jitter": f"{random.choice([0, 0, 3, 20])}ms",
+        "skew": {name: f"{random.choice([-60000, -700, -20, 3, 300, 5000])}ms" for name in skewed},
+    }
+
+
+def random_faults(
+    random: Random, names: list[str], links: Sequence[list[str]], switches: int, stretch: float
+) -> list[Keys]:
+    """One to five, in the first 2.9 s times `stretch`. They overlap freely, but for two of one kind on one target."""
+    kinds = ["crash", "crash", "pause", "link_down", "restart_switch"]
+    kinds += ["partition", "partition", "lose", "slow"] * (len(names) > 1)
+    faults, busy_until = [], dict[str, int]()
+    for _ in range(random.randint(1, 5)):
+        kind, at = random.choice(kinds), random.randint(0, 2900)
+        lasts = random.choice([20, 50, 220, 300, 450, 700, 1500, 2500])
+        cut = random.randint(1, max(1, len(names) - 1))
+        shuffled = random.sample(names, len(names))
+        target = {
+            "crash": shuffled[0],
+            "pause": shuffled[0],
+            "partition": random.choice([[shuffled[:cut], shuffled[cut:]], [[name] for name in names]]),
+            "lose": f"{random.choice([5, 30, 60, 100])}%",
+            "slow": f"{random.choice([10, 100, 500])}ms",
+            "link_down": random.choice(links),
+            "restart_switch": f"s{random.randint(1, switches)}",
+        }[kind]
+        between = {"between": shuffled[:2]} if kind in ("lose", "slow") and random.random() < 0.3 else {}
+        at = max(at, busy_until.get(str(target), -1) + 1)
+        if at <= 2900:
+            busy_until[str(target)] = at + lasts + 1
+            faults.append({"at": f"{at * stretch:.9g}ms", kind: target, "for": f"{lasts * stretch:.9g}ms", **between})
+    return faults

@@ -1,0 +1,27 @@
+"""What every worker process on this machine needs."""
+
+import multiprocessing
+import os
+import signal
+from threading import Thread
+
+import psutil
+
+SPAWN = multiprocessing.get_context("spawn")
+
+
+def cores() -> int:
+    process = psutil.Process()
+    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
+
+
+def become_worker() -> None:
+    """Ctrl-C is for the parent to handle. A worker must not outlive it, and go on computing or writing."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
