@@ -76,7 +76,7 @@ class Finding:
         return Page(
             f"{plan.scenario.name}: a failure",
             f"Found by testbed check in simulated run {self._run:,}, under {plan.cluster.consistency.model}.",
-            f"With {_size_words(plan)}, {self.failure}.",
+            f"It fails with {_size_words(plan)}: {self.failure}.",
             self._warnings(),
             [
                 Section("The story", told),

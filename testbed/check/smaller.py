@@ -52,7 +52,8 @@ def plainer_faults(case: Case) -> Iterator[Case]:
         options += [timed(fault, at_s, shorter) for shorter in (0.5, 1) if shorter < lasts_s]
         options += [timed(fault, rounded(10 * at_s + 1e-6 * sign) / 10, lasts_s) for rounded, sign in _ROUNDINGS]
         options += [timed(fault, at_s, math.ceil(10 * lasts_s - 1e-6) / 10)]
-        yield from (with_fault(case, index, option) for option in options if option != timed(fault, at_s, lasts_s))
+        same = fault, timed(fault, at_s, lasts_s)
+        yield from (with_fault(case, index, option) for option in options if option not in same)
 
 
 _ROUNDINGS: tuple[tuple[Callable[[float], int], int], ...] = ((math.floor, 1), (math.ceil, -1))

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -131,7 +132,14 @@ def _event(event: Event) -> Step | None:
 
 def _messages(passages: list[Passage]) -> Iterator[Step]:
     """One message to several peers is one step."""
-    for (at_s, sender, (kind, updates)), group in groupby(passages, lambda p: (p.sent, p.sender, _about(p.message))):
+    copies: Counter[object] = Counter()
+
+    def sending(passage: Passage) -> tuple[float, int, tuple[str, str], int]:
+        alike = passage.sent, passage.sender, _about(passage.message)
+        copies[alike, passage.peer] += 1
+        return *alike, copies[alike, passage.peer]
+
+    for (at_s, sender, (kind, updates), _), group in groupby(passages, sending):
         arrivals = tuple((passage.peer, passage.arrived) for passage in group)
         peers = ", ".join(controller_name(peer) + " (lost)" * (arrived is None) for peer, arrived in arrivals)
         text = f"{controller_name(sender)} sends {kind}{f' with {updates}' * bool(updates)} to {peers}"

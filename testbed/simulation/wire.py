@@ -22,7 +22,7 @@ class Passage:
     sender: int
     peer: int
     message: object
-    arrived: float | None = None
+    arrived: float | None = None  # or is due to; None if it was lost
 
 
 class Wire:
@@ -54,5 +54,11 @@ class Wire:
             due = max(now + self.conditions.delay(*link, self.random), self._last_due.get(link, 0.0))
             self._last_due[link] = due
             if self.passages is not None:
-                self._clock.at(due, node.run, node.life, lambda: setattr(passage, "arrived", self._clock.now))
+                passage.arrived = due
+                self._clock.at(due, self._note_arrival, passage, node, node.life)
         self._clock.at(due, node.run, node.life, node.call, Controller.receive, sender, send.message)
+
+    def _note_arrival(self, passage: Passage, node: Node, life: int) -> None:
+        if life != node.life or not node.up:
+            passage.arrived = None
+        node.run(life, lambda: setattr(passage, "arrived", self._clock.now))  # later, if it is frozen

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import testbed
-from tests.running import GRID, PLAIN, ROOT, cli, sets
+from tests.running import GRID, PLAIN, ROOT, cli, sets, summary_of
 
 IDEAS = ROOT / "examples/my_ideas.yaml"
 
@@ -34,13 +34,32 @@ def test_bad_input_is_an_input_error():
         testbed.load(GRID, {"consistency.levle": 3})
 
 
-def test_the_tutorial_works_as_written(tmp_path):
+def follow(page, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    script = "".join(blocks("tutorial.md", "sh"))
+    script = "".join(blocks(page, "sh"))
     done = subprocess.run(
-        ["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        ["bash", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_docs_name_all_that_a_protocol_is_told():
+    page = (ROOT / "docs/python.md").read_text()
+    assert [name for name in vars(testbed.Protocol) if name[0] != "_" and f"`{name}" not in page] == []
+
+
+def test_the_protocol_tutorial_works_as_written(tmp_path):
+    printed = follow("protocols.md", tmp_path)
+    alone, batches, thrifty, again = (summary_of(tmp_path / name) for name in ("alone", "batches", "thrifty", "again"))
+    assert alone["sync"]["messages"] == 0
+    assert alone["suboptimality_pct"]["mean"] > 5 * batches["suboptimality_pct"]["mean"] > 0
+    assert (list(thrifty["violations"]), list(again["violations"])) == ([], ["replicas_converged"])
+    assert [line for line in blocks("protocols.md", "text")[0].splitlines() if line not in printed] == []
+
+
+def test_the_tutorial_works_as_written(tmp_path):
+    follow("tutorial.md", tmp_path)
     assert testbed.read(tmp_path / "halving").summary["sync"]["level_changes"] > 0
     assert len((tmp_path / "rivals/cells.csv").read_text().splitlines()) == 4
 

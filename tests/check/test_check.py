@@ -1,0 +1,109 @@
+import shutil
+
+import pytest
+import yaml
+
+from benchmarks.faults.bugs import BUGS
+from testbed.check.case import Case
+from testbed.check.judging import judge, plan_of
+from testbed.check.schedules import random_case
+from testbed.check.smaller import WAYS
+from testbed.plan.plan import load_plan
+from tests import running
+from tests.protocols.own import naming
+from tests.running import ROOT, cli, rows_of, summary_of
+
+
+@pytest.fixture
+def examples(tmp_path):
+    return shutil.copytree(ROOT / "examples", tmp_path / "examples")
+
+
+@pytest.mark.emulation
+def test_the_forgetful_protocol_fails_in_a_small_scenario_on_both_engines_until_it_is_mended(tmp_path, examples):
+    assert judge(Case.of(load_plan(examples / "forgetful.yaml").scenario)).failures == ()
+    done = cli("check", "examples/forgetful.yaml", "--out", "bug", "--replay", cwd=tmp_path)
+    assert (done.returncode, "On real switches it fails in the same way" in done.stdout) == (1, True), done.stdout
+    bug = tmp_path / "bug"
+    assert len(yaml.safe_load((bug / "minimal.yaml").read_text())["faults"]) == 1
+    assert len(rows_of(bug, "minimal.csv")) <= 2
+    replay = summary_of(bug / "replay")
+    assert (replay["engine"], list(replay["violations"])) == ("emulate", ["replicas_converged"])
+    assert (replay["network"]["controllers"], replay["network"]["switches"]) == (2, 2)
+    assert all(part in (bug / "report.html").read_text() for part in ("(lost)", 'id="messages"'))
+
+    def fails(name):
+        return judge(Case.of(load_plan(bug / name).scenario)).fails_by("replicas_converged")
+
+    assert fails("minimal.yaml") and fails("found.yaml")
+    source = examples / "forgetful.py"
+    source.write_text(source.read_text().replace("self.known[peer] = replica.vector", "pass"))
+    assert not fails("minimal.yaml") and not fails("found.yaml")
+
+
+def test_a_sound_protocol_passes_and_leaves_nothing(tmp_path, examples):
+    done = cli("check", "examples/gossip.yaml", "--runs", 30, cwd=tmp_path)
+    assert (done.returncode, done.stdout.startswith("No failure in 30 simulated runs")) == (0, True), done.stderr
+    assert list(tmp_path.iterdir()) == [examples]
+
+
+def test_an_exception_under_a_fault_is_shrunk_and_told_with_its_line_as_text(tmp_path):
+    source = """
+        class Mine(Protocol):
+            promises = Promises(convergence=False)
+            def on_return(self):
+                raise KeyError("<script>")
+    """
+    done = cli("check", running.GRID, "--out", "bug", "--set", naming(tmp_path, source), cwd=tmp_path)
+    assert (done.returncode, "mine.py:5: KeyError" in done.stderr) == (1, True), done.stderr
+    assert "2 switches, 1 request and 1 fault" in done.stdout
+    assert "<script>" not in (tmp_path / "bug/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "says"),
+    [
+        (["--time", "5"], "--time: 5 has no unit"),
+        (["--out", ROOT / "docs"], "is not empty"),
+        (running.sets("consistency={sync: all, timer: off}", "traffic.via=northbound"), "cannot be played with faults"),
+    ],
+)
+def test_what_cannot_be_checked_is_refused(tmp_path, arguments, says):
+    done = cli("check", ROOT / "examples/gossip.yaml", *arguments, cwd=tmp_path)
+    assert (done.returncode, says in done.stderr) == (2, True), done.stderr
+
+
+@pytest.mark.parametrize("name", ["geant_cl5", "adaptive", "fragments", "europe_rush_hour", "faults", "conflicts"])
+def test_a_case_is_its_scenario_and_its_variations_are_valid(name):
+    plan = load_plan(ROOT / f"scenarios/{name}.yaml", ["traffic.preload=0", "baselines=[]", "expect={}"])
+    assert plan_of(Case.of(plan.scenario)).scenario == plan.scenario
+    cases = [random_case(plan, number) for number in range(1, 6)]
+    assert [plan_of(case).topology.links for case in cases] == [plan.topology.links] * 5
+
+
+def test_listing_the_requests_changes_none_of_them():
+    plan = running.plan_of("traffic.arrivals=poisson", "traffic.lifetime=1s", "traffic.lifetimes=exponential")
+    listed = plan_of(Case.of(plan.scenario).listing(plan)).requests
+    for column in ("at_s", "src", "dst", "bps", "lifetime_s"):
+        assert getattr(listed, column).tolist() == getattr(plan.requests, column).tolist()
+
+
+@pytest.mark.parametrize("number", range(1, 7))
+def test_shrinking_ends_even_if_every_candidate_fails(number):
+    case = random_case(running.plan_of("controllers.count=4"), number).changed({"traffic.requests": 600})
+    case, seen = case.listing(plan_of(case)), []
+    for way in reversed(WAYS):
+        while smaller := next(way(case), None):
+            assert smaller not in seen
+            seen.append(case := smaller)
+    assert (len(case.rows), case.faults, case.size, case.get("topology")) == (1, [], 1, {"line": 2})
+
+
+def test_the_primary_keeps_its_promises_under_random_faults():
+    plan = running.plan_of("consistency.model=primary", "controllers.count=4")
+    assert [failure for number in range(1, 31) for failure in judge(random_case(plan, number)).failures] == []
+
+
+@pytest.mark.parametrize("bug", BUGS, ids=lambda bug: bug.name)
+def test_the_benchmark_can_still_plant_its_bugs(bug):
+    assert (ROOT / "controllers/testbed_controllers/consistency" / bug.file).read_text().count(bug.right) == 1
