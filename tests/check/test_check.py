@@ -8,6 +8,7 @@ from testbed.check.case import Case
 from testbed.check.judging import judge, plan_of
 from testbed.check.schedules import random_case
 from testbed.check.smaller import WAYS
+from testbed.errors import InputError
 from testbed.plan.plan import load_plan
 from tests import running
 from tests.protocols.own import naming
@@ -88,12 +89,19 @@ def test_listing_the_requests_changes_none_of_them():
         assert getattr(listed, column).tolist() == getattr(plan.requests, column).tolist()
 
 
+def is_valid(case):
+    try:
+        return plan_of(case)
+    except InputError:
+        return None
+
+
 @pytest.mark.parametrize("number", range(1, 7))
 def test_shrinking_ends_even_if_every_candidate_fails(number):
     case = random_case(running.plan_of("controllers.count=4"), number).changed({"traffic.requests": 600})
     case, seen = case.listing(plan_of(case)), []
     for way in reversed(WAYS):
-        while smaller := next(way(case), None):
+        while smaller := next(filter(is_valid, way(case)), None):
             assert smaller not in seen
             seen.append(case := smaller)
     assert (len(case.rows), case.faults, case.size, case.get("topology")) == (1, [], 1, {"line": 2})
