@@ -62,6 +62,17 @@ def promises_end_s(plan: Plan, history: History) -> float:
     return min((event.at for event in history.events if event.kind == "peer_down"), default=math.inf)
 
 
+def promise_warnings(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+    """That an invariant holds must not be taken for more than it says."""
+    if (until_s := promises_end_s(plan, history)) < math.inf:
+        times = [applied.at for applied in replay.updates if isinstance(applied.update.op, Admit | Reject)]
+        yield (
+            f"the protocol's promises ended with the failover at {until_s:.3f} s: any invariant of staleness, "
+            f"overbooking or best paths covers only the first {sum(at < until_s for at in times):,} of its "
+            f"{counted(len(times), 'decision')}"
+        )
+
+
 def exactly_once(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     decided: set[int] = set()
     for applied in replay.updates:

@@ -12,6 +12,7 @@ import psutil
 from testbed.analysis.cautions import cautions
 from testbed.analysis.expectations import check_expectations
 from testbed.analysis.history import History
+from testbed.analysis.invariants import promise_warnings
 from testbed.analysis.recovery import longest_recoveries_ms, outage_warnings, recovery_figures, recovery_warnings
 from testbed.analysis.rows import outcomes
 from testbed.analysis.samples import Columns, Values, samples_of, take
@@ -51,6 +52,7 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
         "warnings": [
             *history.warnings,
             *cautions(plan, replay, samples),
+            *promise_warnings(plan, history, replay),
             *recovery_warnings(plan, history),
             *outage_warnings(faults),
         ],

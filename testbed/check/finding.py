@@ -51,12 +51,16 @@ class Finding:
         except TestbedError as error:
             self._replay = [f"The replay could not be played: {error}"]
             return
-        if same := [failure for failure in failures if self.failure.kind in failure]:
+        if "interrupted" in failures:
+            verdict = "The replay was interrupted, so it shows nothing."
+        elif same := [failure for failure in failures if self.failure.kind in failure]:
             verdict = f"On real switches it fails in the same way: {same[0]}"
         elif failures:
             verdict = f"On real switches it fails in another way: {failures[0]}"
         else:
             verdict = "On real switches it did not fail this time. Their timing differs from the simulator's."
+            if any(fault.kind == "crash" for fault in self._plan.faults):
+                verdict += " A real controller takes about a second longer to come back from a crash."
         self._replay = [verdict, Link("The replay's own report", "replay/report.html")]
 
     def page(self) -> Page:
@@ -68,8 +72,8 @@ class Finding:
         ]
         told: list[Block] = [Table("story", ["when", "what happens"], rows, labels=2)]
         told += ["An update is named by its author and number, as in c1#2."]
-        if story.left_out:
-            told += [f"{counted(story.left_out, 'step')} left out: repeated messages, and any before the first shown."]
+        if left_out := story.left_out + len(story.steps) - len(rows):
+            told += [f"{counted(left_out, 'step')} left out: routine or repeated messages, and any before the first."]
         files: list[Block] = [
             Code(path.name, path.read_text("utf-8")) for path in sorted(self._folder.glob("minimal.*"))
         ]

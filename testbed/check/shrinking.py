@@ -18,6 +18,7 @@ from testbed.progress import Progress
 # On real switches a protocol's timers have any phase, and requests and faults come a little off their times.
 _SHIFTS_S = ((0.013, 0), (0.27, 0.01), (0.44, -0.01), (0.58, 0.02), (0.71, -0.02), (0.86, 0), (1.03, 0.005), (1.19, 0))
 VARIATIONS = len(_SHIFTS_S)
+_RESTART_S = 1  # that a real controller needs beyond its crash, which half of the variations add
 _MOST_MOVED = 10  # requests
 
 
@@ -86,20 +87,22 @@ class Shrinker:
 
     def _steadiness_of(self, case: Case) -> int | None:
         """None if the time ran out."""
-        last_fault_s = max(map(start_of, case.faults), default=0)
         variations = []
         for seed, (by_s, late_s) in enumerate(_SHIFTS_S, 100):
-            late_s = max(late_s, last_fault_s - case.rows[-1].at_s)  # no fault may begin after the last request
-            variations.append(shifted(case, by_s + late_s, by_s).changed({"seed": seed}))
+            slower = (timed(f, start_of(f), length_of(f) + _RESTART_S * ("crash" in f)) for f in case.faults)
+            varied = case.changed({"seed": seed, "faults": list(slower) if seed % 2 else case.faults})
+            variations.append(shifted(varied, by_s + late_s, by_s))
         failing = len(list(self._failing(variations)))
         return failing if self._has_time() else None
 
 
 def _moves(case: Case) -> Iterator[Case]:
-    """Longer faults, and requests at other moments in them."""
+    """Longer faults, a loss of all messages in place of a crash, and requests at other moments."""
     case = shifted(case, *[max(0.0, LEAD_S - min([case.rows[0].at_s, *map(start_of, case.faults)]))] * 2)
     for index, fault in enumerate(case.faults):
         at_s, lasts_s = start_of(fault), length_of(fault)
+        if "crash" in fault:
+            yield with_fault(case, index, timed({"at": 0, "lose": "100%"}, at_s, lasts_s))
         for sooner_s, later_s in ((0, 0.5), (0.1, 0.5), (0.1, 0), (0.3, 0), (-0.1, 0), (0, -lasts_s / 2)):
             if 0.01 <= (longer_s := lasts_s + sooner_s + later_s) <= 4:
                 yield with_fault(case, index, timed(fault, at_s - sooner_s, longer_s))

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from testbed.check.case import Case, Keys, Row, length_of, start_of, timed
 from testbed.check.judging import plan_of
 from testbed.inputs.units import BANDWIDTH, DURATION
+from testbed.topology.model import Topology, switch_name
 from testbed_controllers.runtime.layout import controller_name
 
 T = TypeVar("T")
@@ -92,10 +93,7 @@ def smaller_network(case: Case) -> Iterator[Case]:
         shape = plan_of(Case({"topology": network})).topology
         if (len(shape.switches), len(shape.links)) >= (len(topology.switches), len(topology.links)):
             return
-        faults = [
-            fault | {key: part for key, part in (("link_down", ["s1", "s2"]), ("restart_switch", "s1")) if key in fault}
-            for fault in case.faults
-        ]
+        faults = [_moved_to(fault, shape, index) for index, fault in enumerate(case.faults)]
         homes, count = {c: c for c in range(case.size)}, len(shape.switches)
         rows = [_rehomed(row, homes, case.size, count) for row in case.rows]
         # All towards one switch, they share links as they would seldom do by chance.
@@ -165,6 +163,13 @@ def _without_places(case: Case) -> Keys:
         return {}
     delays = [list(map(DURATION.write, row)) for row in plan_of(case).cluster.conditions.delay_s]
     return {"controllers.at": None, "controllers.delay": delays}
+
+
+def _moved_to(fault: Keys, network: Topology, number: int) -> Keys:
+    """Each fault gets a link or switch of its own, if there are enough."""
+    link = network.links[number % len(network.links)]
+    parts = {"link_down": [switch_name(link.a), switch_name(link.b)], "restart_switch": switch_name(link.a)}
+    return fault | {key: part for key, part in parts.items() if key in fault}
 
 
 def _rehomed(row: Row, homes: dict[int, int], size: int, switches: int) -> Row:

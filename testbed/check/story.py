@@ -23,7 +23,7 @@ from testbed_controllers.routing.records import Applied, Event
 from testbed_controllers.runtime.layout import controller_name
 
 _MOST_STEPS = 60
-_MOST_REPEATS = 2  # of a message that changes nothing, between two other steps
+_OFTEN = 3
 _AFTERMATH_S = 0.5
 _FAULTS = {
     "crash": ("{} crashes", "{} restarts"),
@@ -52,7 +52,7 @@ class Step(NamedTuple):
     controller: int | None
     text: str
     arrivals: tuple[tuple[int, float | None], ...] = ()  # of a message: at each peer, or None where it was lost
-    idle: bool = False  # a message with no update in it
+    idle: bool = False  # a message that comes often, carries no update, and arrives
 
 
 class Story(NamedTuple):
@@ -71,19 +71,21 @@ def tell_story(plan: Plan, history: History, passages: list[Passage], failure: F
     end_s = violation.at_s if violation.at_s is not None else max(step.at_s for step in steps) + _AFTERMATH_S
     steps += _messages([passage for passage in passages if passage.sent <= end_s])
     steps = sorted((step for step in steps if step.at_s <= end_s), key=lambda step: step.at_s)
+    often = Counter(step.text for step in steps)
+    steps = [step._replace(idle=step.idle and often[step.text] > _OFTEN) for step in steps]
     shown = list(_thinned(steps))[1 - _MOST_STEPS :]
     at_s = math.inf if violation.at_s is None else violation.at_s
     return Story([*shown, Step(at_s, "violation", violation.controller, str(failure))], len(steps) - len(shown))
 
 
 def _thinned(steps: list[Step]) -> Iterator[Step]:
-    """Periodic messages would drown the rest."""
-    repeats: dict[str, int] = {}
+    """Periodic messages would drown the rest, so between two other steps each is told once."""
+    told: set[str] = set()
     for step in steps:
         if step.kind != "message":
-            repeats.clear()
-        repeats[step.text] = repeats.get(step.text, 0) + 1
-        if repeats[step.text] <= (1 if step.idle else _MOST_REPEATS):
+            told.clear()
+        if step.text not in told:
+            told.add(step.text)
             yield step
 
 
@@ -143,7 +145,7 @@ def _messages(passages: list[Passage]) -> Iterator[Step]:
         arrivals = tuple((passage.peer, passage.arrived) for passage in group)
         peers = ", ".join(controller_name(peer) + " (lost)" * (arrived is None) for peer, arrived in arrivals)
         text = f"{controller_name(sender)} sends {kind}{f' with {updates}' * bool(updates)} to {peers}"
-        yield Step(at_s, "message", sender, text, arrivals, idle=not updates)
+        yield Step(at_s, "message", sender, text, arrivals, idle=not updates and "(lost)" not in peers)
 
 
 def _about(message: object) -> tuple[str, str]:

@@ -73,7 +73,7 @@ class Session:
         for arm, counted, statuses in zip(self._arms, before, await deployment.settle(), strict=True):
             history = arm.history
             history.counts = await arm.cluster.counts() - counted
-            if failure := note_standings(history, [status.standing for status in statuses]):
+            if failure := note_standings(arm.plan, history, [status.standing for status in statuses]):
                 raise TestbedError(failure)
             if not arm.plan.bare:
                 history.tables = deployment.network.tables(arm.lane)

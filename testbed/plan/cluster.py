@@ -17,6 +17,7 @@ from testbed.topology.model import Topology
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
 from testbed_controllers.consistency.settings import Adaptation, ConflictRules, Detection, Settings
+from testbed_controllers.plugins import PluginError
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.controller import Controller
 
@@ -66,10 +67,14 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names) -> Clus
 
 
 def with_its_protocol(config: ClusterConfig) -> ClusterConfig:
-    """Makes one controller, to learn what its protocol promises and holds. That also tries out every user's class."""
-    controller = Controller(0, config)
-    parts = frozenset(type(part).__name__ for part in controller.replica.parts.values())
-    return replace(config, consistency=replace(config.consistency, promises=controller.protocol.promises, parts=parts))
+    """Makes controllers, to learn what their protocol promises and holds. That also tries out every user's class."""
+    settings, own = config.consistency, config.consistency.own
+    controllers = [Controller(me, config) for me in range(settings.size if own else 1)]
+    promises, *others = dict.fromkeys(controller.protocol.promises for controller in controllers)
+    if own and others:
+        raise PluginError(f"{own.place_of(None)}: {own.name} must promise the same at every controller")
+    parts = frozenset(type(part).__name__ for each in controllers for part in each.replica.parts.values())
+    return replace(config, consistency=replace(settings, promises=promises, parts=parts))
 
 
 def _levels(section: ConsistencySection, names: Names) -> tuple[Level, ...]:

@@ -67,7 +67,8 @@ class Simulation:
         history.counts["heartbeats"] = heartbeats.sent
         self._settle()
         history.book_quorum_waits()
-        history.failure = note_standings(history, [standing_of(node.controller, in_full=True) for node in self.nodes])
+        standings = [standing_of(node.controller, in_full=True) for node in self.nodes]
+        history.failure = note_standings(self._plan, history, standings)
         history.complete = history.failure is None
         return history
 

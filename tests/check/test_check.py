@@ -100,7 +100,7 @@ def is_valid(case):
 def test_shrinking_ends_even_if_every_candidate_fails(number):
     case = random_case(running.plan_of("controllers.count=4"), number).changed({"traffic.requests": 600})
     case, seen = case.listing(plan_of(case)), []
-    for way in reversed(WAYS):
+    for way in (*reversed(WAYS), *WAYS):
         while smaller := next(filter(is_valid, way(case)), None):
             assert smaller not in seen
             seen.append(case := smaller)

@@ -139,6 +139,7 @@ def test_each_side_of_a_partition_has_a_primary_and_they_can_overbook():
     summary, _, replay = simulated("consistency.model=primary", "traffic.requests=200", "topology.capacity=30Mbps", cut)
     assert set(replay.scores.controller) == {0, 1}
     assert summary["flows"]["overbooked"] > 0 == summary["requests"]["lost"]
+    assert any("promises ended with the failover at 0.6" in warning for warning in summary["warnings"])
 
 
 def test_parameters_reach_a_protocol_and_a_sweep_varies_them(tmp_path):

@@ -12,7 +12,7 @@ def assemble(replica: Replica) -> tuple[Protocol, Events]:
     events = Events(replica)
     if own := replica.settings.own:
         protocol = guarded(own, make_own, LONGEST_LOAD_S)(own, replica)
-        guard(own, replica, events)
+        guard(own, protocol, replica, events)
     else:
         protocol = BUILT_IN[replica.settings.model](replica)
     subscribe(protocol, replica)

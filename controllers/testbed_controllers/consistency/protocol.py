@@ -46,7 +46,7 @@ class Protocol:
 
 def subscribe(protocol: Protocol, replica: Replica) -> None:
     """It hears of each event after its parts. What it leaves as it is costs no call."""
-    hooks = replica.hooks
+    hooks, finished = replica.hooks, (-1, 0.0)  # our last update, and the time, at the last `on_finish`
 
     def has_own(method: Callable[..., object]) -> bool:
         return getattr(getattr(protocol, method.__name__), "__func__", None) is not method
@@ -55,12 +55,19 @@ def subscribe(protocol: Protocol, replica: Replica) -> None:
         protocol.on_return()
         done()
 
+    def finish() -> None:
+        """The engines ask at different rates, which must not show in the protocol's messages."""
+        nonlocal finished
+        if finished[0] != (own := replica.log.vector[replica.me]) or replica.now > finished[1] + 2 * replica.timeout:
+            finished = own, replica.now
+            protocol.on_finish()
+
     hooks.start.append(protocol.on_start)
     hooks.request.append(protocol.on_request)
     hooks.letter.append(lambda sender, letter: protocol.on_message(sender, replica.post.open(letter)))
     hooks.peers_changed.append(protocol.on_peers_changed)
     hooks.returned.append(returned)
-    hooks.finish.append(protocol.on_finish)
+    hooks.finish.append(finish)
     if has_own(Protocol.on_decided):
         hooks.decided.append(lambda _, update: protocol.on_decided(update))
     if has_own(Protocol.may_decide):

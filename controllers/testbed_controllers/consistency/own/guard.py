@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from testbed_controllers.consistency.events import Events
 from testbed_controllers.consistency.outputs import Output, Send
 from testbed_controllers.consistency.own.imports import Misuse
 from testbed_controllers.consistency.own.watchdog import Stuck, Watchdog
+from testbed_controllers.consistency.protocol import Protocol
 from testbed_controllers.consistency.replica import Replica
 from testbed_controllers.consistency.timers import Timer
 from testbed_controllers.plugins import Plugin, PluginError
@@ -41,11 +43,18 @@ def guarded(plugin: Plugin, work: Callable[..., T], limit_s: float | None = None
     return call
 
 
-def guard(plugin: Plugin, replica: Replica, events: Events) -> None:
+def guard(plugin: Plugin, protocol: Protocol, replica: Replica, events: Events) -> None:
     """Every way into the protocol is one of the events."""
+    promised = protocol.promises
+
+    def tell(event: Callable[..., None], *arguments: Any) -> None:
+        event(*arguments)
+        if protocol.promises != promised:
+            raise Misuse(f"{plugin.name} changed its promises, which are read only once; set them in __init__")
+
     _Brake(replica)
     for name in _GUARDED:
-        setattr(events, name, guarded(plugin, getattr(events, name)))
+        setattr(events, name, guarded(plugin, partial(tell, getattr(events, name))))
 
 
 class _Brake:

@@ -38,6 +38,16 @@ _DATES = {
     for kind, names in ((datetime.datetime, ("now", "utcnow", "today")), (datetime.date, ("today",)))
 }
 _RANDOM = {name: _refusing(f"random.{name}", _DICE) for name in random.__all__ if name.islower()}
+
+
+class _SeededRandom(random.Random):
+    def seed(self, a: Any = None, version: int = 2) -> None:
+        if a is None:
+            raise Misuse(f"random.Random() {_DICE}")
+        super().seed(a, version)
+
+
+_RANDOM |= {"Random": _SeededRandom, "SystemRandom": _refusing("random.SystemRandom", _DICE)}
 _MODULES = {
     module.__name__: _without(module, replaced)
     for module, replaced in ((time, _TIME), (datetime, _DATES), (random, _RANDOM))

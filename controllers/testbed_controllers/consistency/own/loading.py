@@ -28,10 +28,19 @@ def load_class(plugin: Plugin, replica: Replica | None = None) -> type[Protocol]
 def make_own(plugin: Plugin, replica: Replica) -> Protocol:
     protocol = load_class(plugin, replica)(replica, **plugin.parameters)
     vars(protocol).setdefault("replica", replica)  # for the methods that it inherits
-    if not isinstance(protocol.promises, Promises):
-        cause = f"promises must be a testbed.Promises, not {protocol.promises!r}"
-        raise PluginError(f"{plugin.place_of(type(protocol))}: {plugin.name}.{cause}")
+    if cause := _wrong_with_promises(protocol):
+        raise PluginError(f"{plugin.place_of(None)}: {plugin.name}.{cause}")
     return protocol
+
+
+def _wrong_with_promises(protocol: Protocol) -> str | None:
+    if not isinstance(protocol.promises, Promises):
+        return f"promises must be a testbed.Promises, not {protocol.promises!r}"
+    inherited = "promises" not in vars(type(protocol)) | vars(protocol)
+    for name, value in (vars(type(protocol)) | vars(protocol)).items() if inherited else ():
+        if isinstance(value, Promises):
+            return f"{name} would never be read; did you mean promises?"
+    return None
 
 
 def _what_is_wrong(kind: type[Protocol], name: str) -> str | None:
