@@ -89,7 +89,7 @@ class Fabric:
         op, now = action.op, self._clock.now
         if isinstance(op, Reject):
             self.refuse(node, op.id)
-        elif isinstance(op, Admit | Move):
+        elif isinstance(op, (Admit, Move)):
             done = now + self._timing.install_per_switch * (len(edges_of(op.flow.path)) + 1)
             self._clock.at(done, node.run, node.life, self._installed, node, action, op.flow, now)
         elif action.ended and self._table_size:

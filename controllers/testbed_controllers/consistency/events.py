@@ -38,7 +38,8 @@ class Events:
 
     def submit(self, body: Any) -> None:
         self._replica.submit(body)
-        self._replica.serve()
+        if self._replica.waiting:
+            self._replica.serve()
 
     def receive(self, sender: int, message: AnyMessage[Any]) -> None:
         replica = self._replica

@@ -15,9 +15,10 @@ from testbed_controllers.consistency.recent import Recent
 from testbed_controllers.consistency.requests import Handling, Request
 from testbed_controllers.consistency.settings import Settings
 from testbed_controllers.consistency.timers import Timer, Timers
-from testbed_controllers.consistency.versions import OnBehalf, Update, UpdateLog, Vector
+from testbed_controllers.consistency.versions import Grant, OnBehalf, Update, UpdateLog, Vector
 
 Part = TypeVar("Part")
+_NEW = Handling.METERED, Handling.CRITICAL
 
 
 class Replica:
@@ -124,8 +125,7 @@ class Replica:
         """Hand a request of the application's to the protocol."""
         at = self.now if self.now > self._latest_request else math.nextafter(self._latest_request, math.inf)
         handling, self._latest_request = self.app.handling(body), at
-        is_new = handling is Handling.METERED or handling is Handling.CRITICAL
-        request = self.open[at] = Request(self.me, at, is_new, handling, body)
+        request = self.open[at] = Request(self.me, at, handling in _NEW, handling, body)
         for hook in self.hooks.request:
             hook(request)
 
@@ -151,11 +151,12 @@ class Replica:
         return update
 
     def apply(self, update: Update[Any]) -> None:
-        if isinstance(asked := update.op, OnBehalf):
-            self._decided_for_peers.add((asked.origin, asked.at))
-            if asked.origin == self.me:
-                self.open.pop(asked.at, None)
-        if (op := update.operation) is not None:
+        if type(op := update.op) is OnBehalf:
+            self._decided_for_peers.add((op.origin, op.at))
+            if op.origin == self.me:
+                self.open.pop(op.at, None)
+            op = op.op
+        if op is not None and type(op) is not Grant:
             self.app.apply(update, op)
         for hook in self.hooks.applied:
             hook(update)

@@ -44,7 +44,7 @@ class Update(Struct, Generic[Op], frozen=True, array_like=True, gc=False):
     def operation(self) -> Op | None:
         """The application's, if it has one."""
         op = self.op
-        return op.op if isinstance(op, OnBehalf) else None if isinstance(op, Grant) else op
+        return op.op if type(op) is OnBehalf else None if type(op) is Grant else op  # type: ignore[return-value]
 
 
 class UpdateLog(Generic[Op]):

@@ -242,7 +242,7 @@ class Controller:
         self.actions.append(Refuse(request.id, reason))
 
     def _applied(self, update: Update[Operation], op: Operation, ended: Flow | None) -> None:
-        if (update.op if isinstance(update.op, OnBehalf) else update).origin == self.me:
+        if (update.op if type(update.op) is OnBehalf else update).origin == self.me:
             self.actions.append(CarryOut(op, ended))
         if ended and ended.id in self.watched:
             self.watched.remove(ended.id)

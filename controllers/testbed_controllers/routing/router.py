@@ -96,8 +96,10 @@ class Router:
             return False
         if self.state.flow(ours.flow.id) != ours.flow or self.state.flow(theirs.flow.id) != theirs.flow:
             return False
+        if not only_overbooking:
+            return True
         shared = set(self.keys(ours)).intersection(self.keys(theirs))
-        return not only_overbooking or any(self.state.load(edge) > self.state.graph.capacity[edge] for edge in shared)
+        return any(self.state.load(edge) > self.state.graph.capacity[edge] for edge in shared)
 
     def withdrawal(self, op: Operation) -> Request:
         assert isinstance(op, Admit)
@@ -113,7 +115,7 @@ class Router:
         return self._resources.held_at_start(replica)
 
     def needs(self, op: Operation | None) -> Tokens:
-        return self._resources.of(op.flow) if isinstance(op, Admit | Move) else ()
+        return self._resources.of(op.flow) if isinstance(op, (Admit, Move)) else ()
 
     def take_freed(self) -> Tokens:
         freed, self._freed = self._freed, []

@@ -105,7 +105,8 @@ class NetworkState:
         return digest.hexdigest()
 
     def _add(self, flow: Flow) -> None:
-        self._remove(flow.id)  # a flow that was admitted twice is for the invariants to report
+        if flow.id in self._slot:  # a flow that was admitted twice is for the invariants to report
+            self._remove(flow.id)
         self._slot[flow.id] = len(self.flows)
         self.flows.append(flow)
         self._reserve(flow, 1)

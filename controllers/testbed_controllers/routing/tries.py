@@ -7,6 +7,7 @@ from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import FlowRequest, attempt_of, flow_id, request_of
 
 _LONGEST_QUEUE_S = 5.0  # a try that comes this long after its request was answered is served afresh
+_NONE = range(0)
 _HANDOVER_S = 0.05  # for a peer to hear that we have taken a switch back
 
 
@@ -21,6 +22,8 @@ class LatestTries:
 
     def decided(self, flow: int) -> range:
         """Returns the tries that this shows to be superseded: the earlier ones, or itself."""
+        if not self._latest and not attempt_of(flow):  # as nearly always
+            return _NONE
         if self.is_superseded(flow):
             return range(flow, flow + 1)
         if attempt_of(flow):

@@ -38,7 +38,7 @@ class Upkeep:
         return not self._seen_down
 
     def applied(self, op: Operation) -> None:
-        if isinstance(op, Admit | Move):
+        if isinstance(op, (Admit, Move)):
             flow = op.flow
             if flow.ends_at < math.inf and flow.origin == self._me:
                 heapq.heappush(self._expiries, (flow.ends_at, flow.id))
@@ -48,7 +48,7 @@ class Upkeep:
         elif isinstance(op, SetLink):
             self.look_again()
         # A host tries again only when unanswered, so the latest try is the one that it uses, even if that is rejected.
-        if isinstance(op, Admit | Reject) and (
+        if isinstance(op, (Admit, Reject)) and (
             superseded := self._latest_tries.decided(op.id if isinstance(op, Reject) else op.flow.id)
         ):
             self._superseded += superseded

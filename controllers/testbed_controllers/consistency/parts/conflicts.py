@@ -1,5 +1,6 @@
 """Finds concurrent writes by their version vectors, and chooses which to roll back."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from testbed_controllers.consistency.application import Revocable
@@ -15,6 +16,7 @@ class Conflicts:
         self._replica, self._me, self._rules, self._log = replica, replica.me, replica.settings.conflicts, replica.log
         self._keys = replica.app.keys
         self._written: tuple[int, int, set[int]] = 0, 0, set()  # the keys of our updates between two numbers
+        self._ours: list[tuple[Update[Any], Any, Sequence[int]]] = []  # those updates, each with its operation and keys
         self._pending: dict[int, tuple[Any, Any]] = {}
         self._numbered = 0
         self._prune_at = 1000
@@ -49,10 +51,11 @@ class Conflicts:
         """The keys of our later updates. A round's updates have all seen the same, so the last answer is kept."""
         start, end, keys = self._written
         if start != seen:
-            end, keys = seen, set()
+            end, keys, self._ours = seen, set(), []
         if start != seen or end < self._log.vector[self._me]:
             for ours in self._log.since(self._me, end):
-                keys.update(self._keys(ours.operation))
+                self._ours.append((ours, own := ours.operation, own_keys := self._keys(own)))
+                keys.update(own_keys)
             self._written = seen, self._log.vector[self._me], keys
         return keys
 
@@ -61,9 +64,8 @@ class Conflicts:
         if rules.strategy == "merge" and not rules.only_overbooking:
             return True
         keys = set(self._keys(op))
-        for ours in self._log.since(self._me, theirs.seen[self._me]):
-            own = ours.operation
-            if keys.isdisjoint(self._keys(own)) or not self._app.contend(own, op, rules.only_overbooking):
+        for ours, own, own_keys in self._ours:
+            if keys.isdisjoint(own_keys) or not self._app.contend(own, op, rules.only_overbooking):
                 continue
             any_found = True
             if rules.strategy == "last_writer_wins":
