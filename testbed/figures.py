@@ -5,6 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+ONLY_OURS = (
+    *("sync", "suboptimality_pct.", "path_cost.", "flows."),
+    *(f"requests.{name}" for name in ("rejected", "overbooked", "rolled_back", "unscored", "over_failed", "decided")),
+)
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -21,10 +26,16 @@ class Figure:
     expect: str | None = None  # the key under `expect` that sets a limit on it
     always: bool = True  # or else a table shows it only if some run has any
     includes: "Figure | None" = None  # and only if that is more than this part of it
+    watched: bool = False  # only a run that was watched from outside has it
+
+    @property
+    def only_ours(self) -> bool:
+        """An outside controller has no such figure."""
+        return self.key.startswith(ONLY_OURS)
 
     @property
     def is_count(self) -> bool:
-        return not self.unit and self.statistic == "sum"
+        return not self.unit and self.statistic == "sum" and not self.watched
 
     @property
     def counts_requests(self) -> bool:
@@ -36,6 +47,8 @@ class Figure:
 
     def tells(self, value: "Callable[[Figure], float]") -> bool:
         """Whether a table needs it for a run, whose figures `value` gives."""
+        if self.watched:
+            return not math.isnan(value(self))
         return self.always or value(self) > (value(self.includes) if self.includes else 0)
 
     def of(self, summary: Mapping[str, Any]) -> float | None:
@@ -81,11 +94,23 @@ REPROVISION = Figure(
     "recovery_ms.reprovision", "re-provisioning, longest", "ms", ".0f", expect="reprovision", always=False
 )
 
+RESPONSE = Figure("response_ms.p50", "controller's response, p50", "ms", ".2f", expect="response_p50", watched=True)
+STRETCH = Figure("stretch.mean", "path stretch, mean", "", ".3f", expect="stretch_mean", watched=True)
+WATCHED = (
+    RESPONSE,
+    Figure("provision_ms.p50", "provisioning, p50", "ms", ".2f", expect="provision_p50", watched=True),
+    Figure("channel.waited_pct", "flows that waited for it", "%", ".1f", watched=True),
+    Figure("channel.packet_ins_a_flow", "PACKET_INs a flow", "", ".2f", expect="packet_ins_a_flow", watched=True),
+    Figure("channel.flow_mods_a_flow", "FLOW_MODs a flow", "", ".2f", expect="flow_mods_a_flow", watched=True),
+    STRETCH,
+)
+
 RESULTS = (
     SETUP_P50,
     SETUP_P95,
     SETUP_P99,
     SETUP_MEAN,
+    *WATCHED,
     SYNC_WAIT,
     SYNC_WAIT_P99,
     SUBOPTIMALITY,

@@ -64,7 +64,7 @@ def _steady_until(plan: Plan) -> int:
 def _trend(plan: Plan, replay: Replay, samples: dict[str, Values]) -> str | None:
     traffic, warmup, end = plan.scenario.traffic, plan.requests.warmup, _steady_until(plan)
     live = known(replay.scores.live_flows[warmup : traffic.phases[0].requests if traffic.phases else None])
-    if not len(live):
+    if not len(live) or (plan.scenario.is_watched and plan.cluster.consistency.model == "serial"):
         return None
     tenth = max(1, len(live) // 10)
     first, last = live[:tenth].mean(), live[-tenth:].mean()
@@ -126,7 +126,7 @@ def _drift(values: Values) -> tuple[float, float] | None:
 
 def _remedy(plan: Plan) -> str:
     traffic = plan.scenario.traffic
-    if traffic.trace or plan.scenario.switches.table_size:
+    if traffic.trace or plan.scenario.switches.table_size or plan.scenario.is_watched:
         return "traffic.preload cannot be used here, so leave out the start with traffic.warmup"
     if not traffic.preload:
         return "set traffic.preload: auto"

@@ -56,6 +56,8 @@ def changes(baseline: Side, side: Side, tolerance: float = TOLERANCE) -> list[Ch
         before, after = baseline.estimate(figure), side.estimate(figure)
         if not is_telling(figure, (*baseline.runs, *side.runs)):
             continue
+        if any(own.runs[0].is_outside and figure.only_ours for own in (baseline, side)):
+            continue
         if before is None or after is None:
             listed[figure] = Change(side, figure, None, figure.better and "too few to tell")
         elif why := _unsupported(baseline, side, figure, paired):

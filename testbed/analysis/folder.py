@@ -79,7 +79,7 @@ def network_graph(plan: Plan) -> nx.Graph:
     graph = nx.Graph()
     for index, switch in enumerate(plan.topology.switches):
         place = {"x": float(switch.position[0]), "y": float(switch.position[1])} if switch.position else {}
-        home = controller_name(plan.cluster.home_of(index))
+        home = "any" if plan.outside else controller_name(plan.cluster.home_of(index))
         graph.add_node(switch_name(index), label=switch.label, controller=home, **place)
     for link in plan.topology.links:
         delay = {"delay_ms": link.delay_s * 1e3} if link.delay_s else {}
@@ -91,7 +91,7 @@ def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Su
     """summary.json comes last, so a folder that has one is whole."""
     replayed = Replay(plan, history)
     summary = summarise(plan, engine, history, replayed, check_invariants(plan, history, replayed))
-    write_requests(folder / "requests.csv", plan, history.observed, replayed.scores)
+    write_requests(folder / "requests.csv", plan, history, replayed.scores)
     _write_events(folder / "events.csv", history)
     _write_changes(folder / "changes.csv", replayed)
     draft = folder / "summary.json.part"

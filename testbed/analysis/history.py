@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from testbed.analysis.seen import Seen
 from testbed_controllers.consistency.versions import OnBehalf
 from testbed_controllers.routing.operations import attempt_of, request_of
 from testbed_controllers.routing.records import Applied, Event, Merged, Served
@@ -84,6 +85,7 @@ class History:
     digests: list[str] = field(default_factory=list)  # each controller's final view
     shares: list[tuple[int, ...]] = field(default_factory=list)  # each one's final part of every resource
     tables: list[list[Entry]] | None = None  # by switch; only emulation has any
+    seen: Seen | None = None  # where it was watched from outside
     complete: bool = False
     failure: str | None = None  # why the run stopped early
     ready_s: float | None = None

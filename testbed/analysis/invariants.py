@@ -26,6 +26,8 @@ def check_invariants(plan: Plan, history: History, replay: Replay) -> dict[str, 
 
 
 def find_violations(plan: Plan, history: History, replay: Replay) -> dict[str, list[Violation]]:
+    if plan.outside:
+        return {name: found[:_MOST_SHOWN] for name, found in history.seen.violations.items()} if history.seen else {}
     settings, converged = plan.cluster.consistency, history.converged
     promises = settings.promises
     promised: dict[Check, bool] = {

@@ -60,7 +60,7 @@ def _columns(run: Run) -> Columns:
         sync_wait_ms=rows["sync_wait_ms"].to_numpy(float),
         cost=rows["cost"].to_numpy(float),
         optimal_cost=rows["optimal_cost"].to_numpy(float),
-        overbooked=rows["overbooked"].to_numpy(bool),
+        overbooked=(rows["overbooked"] > 0).to_numpy(bool),
         over_failed_link=_over_failed_link(run),
         rolled_back=(rows["ended_by"] == "conflict").to_numpy(bool),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.analysis.history import History
+from testbed.analysis.outside import outside_recovery
 from testbed.analysis.samples import known
 from testbed.analysis.scoring import Replay
 from testbed.plan.faults import OF_THE_NETWORK, Fault
@@ -66,6 +67,9 @@ def recovery_warnings(plan: Plan, history: History) -> Iterator[str]:
 
 def outage_warnings(faults: list[dict[str, Any]]) -> Iterator[str]:
     for fault in (fault for fault in faults if fault["outage"]):
+        if fault["kind"] in OF_THE_NETWORK:
+            yield f"some requests got through only once {fault['what']} was back, so there is no re-provisioning time"
+            continue
         yield (
             f"no controller took over during the {fault['kind']} of {fault['what']}, so its failover_s is only the "
             "wait for the fault to end, and the run has no failover time"
@@ -122,6 +126,8 @@ def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[
             "overbooked": sum(began <= at <= end for _, at in replay.overbookings),
             "dropped": _dropped(plan, replay, fault) if fault.kind == "link_down" else 0,
         })  # fmt: skip
+        if plan.outside:
+            figures[-1] |= outside_recovery(plan, history, fault, began, end)
     return figures
 
 

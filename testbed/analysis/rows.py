@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.analysis.history import Observations
+from testbed.analysis.history import History, Observations
+from testbed.analysis.outside import stretches
 from testbed.analysis.scoring import NONE, Scores
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
@@ -24,20 +25,20 @@ def outcomes(observed: Observations) -> NDArray[np.str_]:
     return np.select([observed.copies > 0, observed.refused], ["admitted", "rejected"], "lost")
 
 
-def write_requests(path: Path, plan: Plan, observed: Observations, scores: Scores) -> None:
+def write_requests(path: Path, plan: Plan, history: History, scores: Scores) -> None:
     """Requests that were never sent, in a run cut short, have no row."""
-    sent = (~np.isnan(observed.sent)).nonzero()[0]
+    sent = (~np.isnan(history.observed.sent)).nonzero()[0]
     with path.open("w", newline="", encoding="utf-8") as file:
         # The csv module's checks would be most of the time, so the few fields of users' text are quoted beforehand.
-        for index, columns in enumerate(_chunks(plan, observed, scores, sent)):
+        for index, columns in enumerate(_chunks(plan, history, scores, sent)):
             if index == 0:
                 file.write(",".join(columns) + "\n")
             file.writelines([",".join(row) + "\n" for row in zip(*columns.values(), strict=True)])
 
 
-def _chunks(
-    plan: Plan, observed: Observations, scores: Scores, sent: NDArray[np.int64]
-) -> Iterator[dict[str, list[str]]]:
+def _chunks(plan: Plan, history: History, scores: Scores, sent: NDArray[np.int64]) -> Iterator[dict[str, list[str]]]:
+    observed, seen = history.observed, history.seen
+    stretch = stretches(plan, history, seen) if seen else np.empty(0)
     graph, requests, outcome = Graph(plan.cluster.wiring), plan.requests, outcomes(observed)
     names = [switch_name(switch) for switch in range(graph.switches)]
     labels = {name: switch.label for name, switch in zip(names, plan.topology.switches, strict=True)}
@@ -73,6 +74,13 @@ def _chunks(
             "ended_by": [scores.ended_by[i] for i in ids],
             "tries": _decimals(observed.tries[rows], "d"),
         }
+        if seen:
+            columns |= {name: _decimals(getattr(seen, name)[rows], "d") for name in ("packet_ins", "flow_mods")}
+            columns |= {name: _decimals(getattr(seen, name)[rows], ".3f") for name in ("response_ms", "provision_ms")}
+            columns["stretch"] = _decimals(stretch[rows], ".6g")
+        if seen and plan.outside:
+            columns["controller"] = [controllers[c] for c in seen.controller[rows].tolist()]
+            columns["path"], columns["overbooked"] = _paths(graph, names, [seen.path[i] for i in ids]), [""] * len(ids)
         if observed.sent_by_machine is not None:
             columns["wall_s"] = _decimals(observed.sent_by_machine[rows], ".6f")
         if plan.topology.has_own_names:

@@ -123,6 +123,8 @@ def caveats(sides: Sequence[Side]) -> Iterator[str]:
             yield f"{both} ran on different hosts, which changes any measured latency"
         if len({run.summary.get("emulation", {}).get("datapath") for run in (ours, theirs)} - {None}) > 1:
             yield f"{both} ran on different datapaths"
+        if ("channel" in ours.summary) != ("channel" in theirs.summary):
+            yield f"only one of {both} was watched through a tap, which slows it; set emulation.tap: true for the other"
         if not all(map(same_requests, baseline.runs, side.runs)):
             yield f"{both} played different requests, or had different warm-ups"
         if _links(ours) != _links(theirs):

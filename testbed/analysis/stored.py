@@ -25,10 +25,10 @@ _DETAILS = {"round": ("number",), "level": ("fragment", "level"), "conflicts": (
 class _Requests(Struct):
     offered: int
     admitted: int
-    rejected: int
+    rejected: int | None
     lost: int
     duplicated: int
-    overbooked: int
+    overbooked: int | None
 
 
 class _Setup(Struct):
@@ -45,8 +45,8 @@ class _Suboptimality(Struct):
 
 class _Sync(Struct):
     rounds: int | None
-    messages: int
-    bytes: int
+    messages: int | None
+    bytes: int | None
 
 
 class _Network(Struct):
@@ -93,7 +93,7 @@ class _Summary(Struct):
     expectations: list[_Expectation] = []
     experiment: Design | None = None
     sync_wait_ms: dict[str, float | None] = {}
-    flows: dict[str, int] = {}
+    flows: dict[str, int | None] = {}
     recovery_ms: dict[str, float | None] = {}
 
 
@@ -115,6 +115,11 @@ class Run:
         return convert(self.summary.get("experiment") or {"played": "alone"}, Design)
 
     @property
+    def is_outside(self) -> bool:
+        """Its controllers were not ours."""
+        return self.summary["requests"]["overbooked"] is None
+
+    @property
     def beside(self) -> "dict[str, Run]":
         """The other arms: the baselines, then the oracle."""
         return self.baselines | ({"oracle": self.oracle} if self.oracle else {})
@@ -127,12 +132,13 @@ class Run:
         numbers = (*always, "order", "ended_at_order", "cost", "optimal_cost", "setup_ms", *STAGES)
         texts = ("controller", "src", "dst", "outcome", "path", "reason", "ended_by")
         names = ("src_name", "dst_name", "path_names")
-        table = read_table(path, numbers, texts, (*always, "src", "dst", "outcome"), names)
+        filled = [name for name in always if name != "overbooked" or not self.is_outside]
+        table = read_table(path, numbers, texts, (*filled, "src", "dst", "outcome"), names)
         with reading(path):
             refuse_rows(table["outcome"], ~table["outcome"].isin(_OUTCOMES), f"is none of {', '.join(_OUTCOMES)}")
             refuse_rows(table["setup_ms"], table["setup_ms"].isna() & (table["outcome"] == "admitted"), "is missing")
             for name in _OUTCOMES:
-                if (rows := int((table["outcome"] == name).sum())) != counts[name]:
+                if (rows := int((table["outcome"] == name).sum())) != (counts[name] or 0):
                     raise ValueError(f"it has {rows} {name} requests, but summary.json counts {counts[name]}")
         return table.sort_values("id", ignore_index=True)
 

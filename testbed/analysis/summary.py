@@ -13,6 +13,7 @@ from testbed.analysis.cautions import cautions
 from testbed.analysis.expectations import check_expectations
 from testbed.analysis.history import History
 from testbed.analysis.invariants import promise_warnings
+from testbed.analysis.outside import leave_out_ours, outside_warnings, watched_figures
 from testbed.analysis.recovery import longest_recoveries_ms, outage_warnings, recovery_figures, recovery_warnings
 from testbed.analysis.rows import outcomes
 from testbed.analysis.samples import Columns, Values, samples_of, take
@@ -37,6 +38,16 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
         if figure.sample:
             group, name = figure.key.split(".")
             figures.setdefault(group, {})[name] = take(figure, samples[figure.sample])
+    warnings = [
+        *cautions(plan, replay, samples),
+        *promise_warnings(plan, history, replay),
+        *recovery_warnings(plan, history),
+    ]
+    if history.seen:
+        figures |= watched_figures(plan, history, history.seen)
+    if plan.outside:
+        leave_out_ours(figures, history)
+        warnings = list(outside_warnings(plan, history, figures))
     summary = {
         "format": FORMAT,
         "name": plan.scenario.name,
@@ -49,13 +60,7 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
         "faults": faults,
         "invariants": {name: not found for name, found in violations.items()},
         "violations": {name: found for name, found in violations.items() if found},
-        "warnings": [
-            *history.warnings,
-            *cautions(plan, replay, samples),
-            *promise_warnings(plan, history, replay),
-            *recovery_warnings(plan, history),
-            *outage_warnings(faults),
-        ],
+        "warnings": [*history.warnings, *warnings, *outage_warnings(faults)],
         "network": {
             "switches": len(plan.topology.switches),
             "links": len(plan.topology.links),
@@ -84,7 +89,8 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
 def failures_of(summary: Summary) -> list[str]:
     """Why the run stopped early, and what broke its invariants."""
     broken = [f"invariant {name} broken: {what}" for name, found in summary["violations"].items() for what in found]
-    return [summary["failure"], *broken] if summary["failure"] else broken
+    own = [summary["failure"]] if summary["failure"] else []
+    return own + [text for text in broken if not (own and text.endswith(own[0]))]
 
 
 def was_interrupted(summary: Summary) -> bool:

@@ -56,8 +56,9 @@ def rfc8456_figures(run: Run) -> dict[str, float]:
     sending_s = (rows["sent_s"].max() - first) * count / (count - 1) if count > 1 else math.nan
     last_arrival = (admitted["sent_s"] + admitted["setup_ms"] / 1e3).max() if len(admitted) else first
     duration_s = max(sending_s, last_arrival - first)
+    inside_ms = admitted["sync_wait_ms"] + admitted["search_ms"] + admitted["install_ms"]
     figures = {
-        "provisioning time (ms)": (admitted["sync_wait_ms"] + admitted["search_ms"] + admitted["install_ms"]).mean(),
+        "provisioning time (ms)": (admitted["provision_ms"] if run.is_outside else inside_ms).mean(),
         "path (switches)": (admitted["path"].str.count(" ") + 1).where(admitted["path"] != "").mean(),
         "provisioning rate (/s)": len(admitted) / duration_s if duration_s > 0 else math.nan,
         "offered rate (/s)": count / sending_s if sending_s > 0 else math.nan,

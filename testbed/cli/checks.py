@@ -23,6 +23,7 @@ from testbed.inputs.units import DURATION
 from testbed.plan.plan import Plan
 from testbed.report.publish import write_html
 from testbed.report.terminal import print_page
+from testbed.simulation.engine import require_ours
 from testbed.wording import counted
 
 
@@ -40,6 +41,7 @@ def seconds_in(option: str, text: str) -> float:
 
 
 def run_check(plan: Plan, budget: Budget, out: Path | None, replay: bool) -> None:
+    require_ours(plan)
     print_notes(plan.topology.notes)
     if replay:
         require(plan.cluster.consistency.model)

@@ -39,9 +39,11 @@ def play_sides(
 
 
 def _load(files: Sequence[Path], overrides: Sequence[str]) -> dict[str, Plan]:
-    """By their folders' names. All take the first one's seed, so that they play the same requests."""
+    """By their folders' names. All take the first one's seed, and if one is watched from outside, all are."""
     plans = [load_plan(file, overrides) for file in files]
     seed = plans[0].scenario.seed
+    if any(plan.outside for plan in plans):
+        plans = [plan if plan.scenario.is_watched else make_plan(plan.scenario.watched()) for plan in plans]
     for index, (file, plan) in enumerate(zip(files, plans, strict=True)):
         if plan.scenario.seed != seed:
             print_notes([f"{file} is played with the first scenario's seed, {seed}"])

@@ -11,9 +11,10 @@ from testbed.wording import counted, some_of
 def of_a_scenario(name: object, plan: Plan) -> Iterator[str]:
     topology, requests, settings = plan.topology, plan.requests, plan.cluster.consistency
     yield from (f"note: {note}" for note in topology.notes)
+    under = "from outside" if plan.outside else f"under {settings.model}"
     yield (
         f"{name} is valid: {len(topology.switches)} switches, {len(topology.links)} links, "
-        f"{settings.size} controller(s) under {settings.model}, {len(requests)} requests over {requests.at_s[-1]:.1f} s"
+        f"{settings.size} controller(s) {under}, {len(requests)} requests over {requests.at_s[-1]:.1f} s"
     )
     yield f"  switches: {some_of([switch.label for switch in topology.switches])}"
     yield f"  link capacities: {_span([link.capacity_bps for link in topology.links], BANDWIDTH)}"

@@ -38,14 +38,15 @@ class Collector:
     def collect(self) -> None:
         for host, at, frame in self.hosts.arrivals():
             self.wake()
-            if (payload := read_payload(frame)) is None:
+            if (payload := read_payload(frame)) is None or payload.kind == Kind.PROBE:
                 continue
-            requests, observed = self._lanes[lane_of(frame)]
+            lane = 0 if 0 in self._lanes else lane_of(frame)  # an outside controller may set the DSCP
+            requests, observed = self._lanes[lane]
             if (request := request_of(payload.flow)) >= len(requests):
                 continue
             refused = payload.kind == Kind.REFUSAL
             if host != (requests.src if refused else requests.dst)[request]:
-                self.strays[lane_of(frame)] += 1
+                self.strays[lane] += 1
             elif refused:
                 observed.note_refusal(payload.flow)
             else:

@@ -1,6 +1,7 @@
 """A network and the clusters that share it, from nothing to ready. For use inside a sandbox."""
 
 import asyncio
+import time
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
@@ -11,12 +12,19 @@ from testbed.emulation.cluster import Cluster
 from testbed.emulation.floor import Floor
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.network import Network
+from testbed.emulation.outside.cluster import OutsideCluster
+from testbed.emulation.outside.dialling import UnixDialler
+from testbed.emulation.outside.programs import Programs
+from testbed.emulation.outside.running import Running
+from testbed.emulation.outside.watch import NotReady, Watch
 from testbed.emulation.processes import Processes
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 from testbed.scenario.faults import LONGEST_ELECTION_S
-from testbed_controllers.runtime.supervision import Begin, Flush, Status, Watch
+from testbed_controllers.runtime import supervision
+from testbed_controllers.runtime.supervision import Begin, Flush, Status
 
+AnyCluster = Cluster | Floor | OutsideCluster
 _POLL_S = 0.02
 _WATCH_S = 0.25
 _PATIENCE_S = 90
@@ -31,11 +39,15 @@ class Deployment:
         self._sandbox, self._plans, self._interactive = sandbox, plans, interactive
         self._processes = [Processes(logs, label) for label, logs in sandbox.arm_logs.items()]
         self.lanes = range(1, len(plans) + 1) if len(plans) > 1 else range(1)
+        self.watch = Watch(plans[0], sandbox.folder, self._processes[0]) if plans[0].scenario.is_watched else None
         self.clusters = list(map(self._cluster, plans, self._processes, self.lanes))
+        self._ours = [cluster for cluster in self.clusters if not isinstance(cluster, OutsideCluster)]
 
-    def _cluster(self, plan: Plan, processes: Processes, lane: int) -> Cluster | Floor:
+    def _cluster(self, plan: Plan, processes: Processes, lane: int) -> AnyCluster:
         folder = self._sandbox.folder / f"lane{lane}"
         folder.mkdir()
+        if self.watch and plan.outside:
+            return Running(gate, self.watch.log) if (gate := self._sandbox.gate) else Programs(plan, folder, processes)
         if plan.bare:
             return Floor(plan, folder, processes, lane)
         config = plan.cluster
@@ -43,10 +55,15 @@ class Deployment:
             # etcd's clock cannot be held while other arms play, and its heartbeats would slow them.
             stretched_s = min(LONGEST_ELECTION_S, config.election_timeout_s * len(self._plans))
             config = replace(config, election_timeout_s=stretched_s)
-        return Cluster(config, plan.scenario.emulation, folder, processes, lane)
+        section = plan.scenario.emulation  # where there is a tap, it makes the captures
+        return Cluster(
+            config, section.model_copy(update={"pcap": section.pcap and not self.watch}), folder, processes, lane
+        )
 
     def check(self) -> None:
-        """Fail if any process has died."""
+        """Fail if any process has died, or there is a storm."""
+        if self.watch:
+            self.watch.check()
         for processes in self._processes:
             processes.check()
 
@@ -64,16 +81,43 @@ class Deployment:
             task.cancel()
 
     async def start(self) -> None:
-        """Returns once every controller has confirmed its role and mask on every switch, and installed any preload."""
+        """Returns once the controllers are ready for traffic."""
         self._sandbox.progress("building the network")
         self.network = Network(self._plans[0], self._sandbox.folder, self._processes[0], self._interactive)
-        self.network.wire([target for cluster in self.clusters for target in cluster.targets])
+        watch, first, targets = self.watch, self.clusters[0], [t for cluster in self._ours for t in cluster.targets]
+        self.network.wire(watch.log.targets if watch else targets)
         for cluster in self.clusters:
             await cluster.start()
         await self.network.wait_for_links()
         await self.network.delay_links()
+        if watch:
+            ours = UnixDialler([target.removeprefix("unix:") for target in targets])
+            await watch.log.start(first.dialler if isinstance(first, OutsideCluster) else ours)
+            watch.attach(self.network)
+        await (self._start_outside(watch, first) if watch and isinstance(first, OutsideCluster) else self._start_ours())
+
+    async def _start_outside(self, watch: Watch, cluster: OutsideCluster) -> None:
+        section = watch.plan.scenario.controllers
+        give_up = time.monotonic() + section.ready_within_s
+        self._sandbox.progress("waiting for the controllers to listen")
+        await cluster.wait_until_listening(give_up)
+        self.network.start()
+        try:
+            self._sandbox.progress("connecting switches")
+            await watch.wait_for_switches(give_up)
+            self._sandbox.progress("waiting for the network to carry packets")
+            await watch.wait_until_carrying(give_up)
+        except NotReady as error:
+            text = f"the network was not ready within {section.ready_within_s:g} s (controllers.ready_within): {error}"
+            if not self._interactive:
+                raise TestbedError(text + cluster.last_words()) from None
+            print(f"*** {text}")  # the shell is where to find out why
+        await asyncio.sleep(section.settle or 0)
+
+    async def _start_ours(self) -> None:
+        """Until every controller has confirmed its role and mask on every switch, and installed any preload."""
         # A switch that finds no controller waits a second before it tries again.
-        await _until(self.clusters, lambda _: True, "start")
+        await _until(self._ours, lambda _: True, "start")
         self.network.start()
 
         def connected(statuses: list[Status]) -> bool:
@@ -81,17 +125,17 @@ class Deployment:
             self._sandbox.progress("connecting switches", confirmed, len(statuses) * len(self.network.switches))
             return all(status.connected for status in statuses)
 
-        await _until(self.clusters, connected, "connect to every switch")
+        await _until(self._ours, connected, "connect to every switch")
         if any(plan.cluster.preload for plan in self._plans):
             self._sandbox.progress("installing the preloaded flows")
-        for command, aim in ((Begin(), "confirm their roles and masks"), (Watch(), "elect c1")):
-            for cluster in self.clusters:
+        for command, aim in ((Begin(), "confirm their roles and masks"), (supervision.Watch(), "elect c1")):
+            for cluster in self._ours:
                 cluster.tell(command)
-            await _until(self.clusters, lambda statuses: all(status.ready for status in statuses), aim)
+            await _until(self._ours, lambda statuses: all(status.ready for status in statuses), aim)
 
     async def settle(self) -> list[list[Status]]:
         """Have each cluster share what is left, and wait until its work is done."""
-        return await asyncio.gather(*map(_settle, self.clusters, self._plans))
+        return await asyncio.gather(*map(_settle, self._ours, self._plans))
 
 
 async def _settle(cluster: Cluster | Floor, plan: Plan) -> list[Status]:

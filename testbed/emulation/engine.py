@@ -1,10 +1,12 @@
 """The emulator, as the rest of the program calls it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from testbed.analysis.history import History
+from testbed.emulation.gate import open_gate, require_listening
+from testbed.emulation.launching import require_program
 from testbed.emulation.prerequisites import require
 from testbed.emulation.sandbox import run_in_sandbox
 from testbed.plan.plan import Plan
@@ -13,10 +15,17 @@ from testbed.progress import Progress
 if TYPE_CHECKING:
     from testbed.emulation.inside import Sandbox
 
+T = TypeVar("T")
+
 
 def check_machine(plans: Sequence[Plan], *uses: str) -> None:
     """For plans that are to share one fabric."""
-    require(*(plan.cluster.consistency.model for plan in plans), *uses)
+    sections = [plan.scenario.controllers for plan in plans]
+    require(*(plan.cluster.consistency.model for plan in plans), *uses, *("outside" for plan in plans if plan.outside))
+    for section in sections:
+        if section.command:
+            require_program(section)
+        require_listening(section.addresses)
     from testbed.emulation.needs import require_room  # it needs Linux, which is now certain
 
     require_room(plans)
@@ -27,9 +36,15 @@ def emulate(plans: Sequence[Plan], logs: Mapping[str, Path], progress: Progress,
 
     `began` is when, by the monotonic clock, the wait for readiness is counted from.
     """
+    return in_sandbox_for(plans, _run_session, plans, began, logs=logs, progress=progress)
+
+
+def in_sandbox_for(plans: Sequence[Plan], function: Callable[..., T], *arguments: Any, **options: Any) -> T:
+    """`run_in_sandbox`, with the room and the way out that those plans need."""
     from testbed.emulation.needs import file_limit
 
-    return run_in_sandbox(_run_session, plans, began, logs=logs, progress=progress, files=file_limit(plans))
+    with open_gate(plans[0].scenario.controllers.addresses) as gate:
+        return run_in_sandbox(function, *arguments, **{"files": file_limit(plans), "gate": gate, **options})
 
 
 def _run_session(sandbox: "Sandbox", plans: Sequence[Plan], began: float) -> list[History]:
@@ -40,9 +55,7 @@ def _run_session(sandbox: "Sandbox", plans: Sequence[Plan], began: float) -> lis
 
 
 def open_shell(plan: Plan, logs: Path) -> None:
-    from testbed.emulation.needs import file_limit
-
-    run_in_sandbox(_run_shell, plan, logs=logs, interactive=True, files=file_limit([plan]))
+    in_sandbox_for([plan], _run_shell, plan, logs=logs, interactive=True)
 
 
 def _run_shell(sandbox: "Sandbox", plan: Plan) -> None:

@@ -6,12 +6,15 @@ import time
 from testbed.analysis.history import fault_event
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.network import Network
+from testbed.emulation.outside.cluster import OutsideCluster
 from testbed.plan.faults import Fault, conditions_under, timeline
 from testbed.plan.plan import Plan
 from testbed_controllers.routing.records import Event
 
 
-async def play_faults(plan: Plan, cluster: Cluster, network: Network, start: float, events: list[Event]) -> None:
+async def play_faults(
+    plan: Plan, cluster: Cluster | OutsideCluster, network: Network, start: float, events: list[Event]
+) -> None:
     active: list[Fault] = []
     for at, fault, begins in timeline(plan.faults):
         await asyncio.sleep(start + at - time.monotonic())

@@ -3,6 +3,7 @@
 import os
 import resource
 import select
+import socket
 import sys
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -17,8 +18,9 @@ class Sandbox:
 
     folder = Path("/run/testbed")  # in memory, and gone with the sandbox
 
-    def __init__(self, channel: Connection, arm_logs: dict[str, Path]) -> None:
+    def __init__(self, channel: Connection, arm_logs: dict[str, Path], gate: int | None) -> None:
         self._channel = channel
+        self.gate = None if gate is None else socket.socket(fileno=gate)  # see gate.py
         # By descriptor, since the private /run may hide a folder's path.
         self.arm_logs = {arm: Path(f"/proc/1/fd/{os.open(logs, os.O_PATH)}") for arm, logs in arm_logs.items()}
         self.logs = next(iter(self.arm_logs.values()))
@@ -35,8 +37,8 @@ class Sandbox:
 def main(channel: Connection) -> None:
     if os.getpid() != 1:
         sys.exit("refusing to mount anything outside a sandbox")
-    sys.path[:], arm_logs, files = channel.recv()
-    sandbox = Sandbox(channel, arm_logs)
+    sys.path[:], arm_logs, files, gate = channel.recv()
+    sandbox = Sandbox(channel, arm_logs, gate)
     priority.raise_own()
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(files, most_files), most_files))

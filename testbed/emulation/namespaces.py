@@ -85,9 +85,11 @@ class Namespace:
             yield
 
     def packet_socket(self, interface: str, ether_type: int) -> socket.socket:
+        """With no interface named, it hears them all."""
         with self.entered():
-            raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
-        raw.bind((interface, ether_type))
+            raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0 if interface else socket.htons(ether_type))
+        if interface:
+            raw.bind((interface, ether_type))
         _packet_sockets.append(raw)
         return raw
 

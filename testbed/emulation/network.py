@@ -65,9 +65,11 @@ class Network(Mininet):  # type: ignore[misc]
         self.link_delay: str | None = None  # how it is applied
         self._processes, self._interactive = processes, interactive
         self._links = topology.links
+        # To be watched, every link must be a veth pair. Other people's controllers also expect frames of the full size.
+        self._ordinary = interactive or plan.scenario.is_watched
         blocks = partition(topology, section.switches_per_daemon or block_size(len(topology.switches)))
         failing = {fault.target for fault in plan.faults if fault.kind == "link_down"}
-        topo = PlanTopo(plan, range(len(topology.links)) if interactive else failing | breaks(topology, blocks))
+        topo = PlanTopo(plan, range(len(topology.links)) if self._ordinary else failing | breaks(topology, blocks))
         self.daemons: list[Daemon] = []
         for block in blocks:
             self.daemons.append(Daemon(f"ovs{len(self.daemons) + 1}", folder, self.kernel))
@@ -102,7 +104,7 @@ class Network(Mininet):  # type: ignore[misc]
             self._cables = Namespace("cables")
             self.link_delay = "netem" if has_netem(self._cables) else "userspace"
         detour = self._cables if self.link_delay == "userspace" else None
-        mtu, indices = 1500 if self._interactive else SMALL_MTU, count(1000)
+        mtu, indices = 1500 if self._ordinary else SMALL_MTU, count(1000)
         lines = (line for link in veths for line in link.ip_commands(mtu, indices, detour if link.delay_s else None))
         run_tool("ip", "-batch", "-", feed="\n".join(lines) + "\n")
         self._interfaces: dict[Namespace, list[str]] = defaultdict(list)
@@ -145,8 +147,8 @@ class Network(Mininet):  # type: ignore[misc]
                         break
                 await asyncio.sleep(0.01)
 
-    def host_sockets(self) -> HostSockets:
-        return HostSockets([host.namespace.packet_socket(host.defaultIntf().name, _IPV4) for host in self.hosts])
+    def host_sockets(self, ether_type: int = _IPV4) -> HostSockets:
+        return HostSockets([host.namespace.packet_socket(host.defaultIntf().name, ether_type) for host in self.hosts])
 
     def address_hosts(self) -> None:
         """For ordinary programs, such as ping."""
@@ -171,9 +173,17 @@ class Network(Mininet):  # type: ignore[misc]
             daemon.start_switches(self._processes)
 
     def set_link(self, link: int, up: bool) -> None:
-        ends = self._links[link]
-        for end in self[switch_name(ends.a)].connectionsTo(self[switch_name(ends.b)])[0]:
+        for end in self._ends_of(link):
             run_tool("ip", "-n", end.node.namespace.name, "link", "set", end.name, "up" if up else "down")
+
+    def is_link_up(self, link: int) -> bool:
+        end = self._ends_of(link)[0]
+        with end.node.namespace.entered():
+            return are_running(end.name)
+
+    def _ends_of(self, link: int) -> Any:
+        ends = self._links[link]
+        return self[switch_name(ends.a)].connectionsTo(self[switch_name(ends.b)])[0]
 
     def set_switch(self, index: int, up: bool) -> None:
         switch = self[switch_name(index)]

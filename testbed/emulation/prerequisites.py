@@ -43,6 +43,7 @@ _TOOLS = [
     _Tool("unshare", "util-linux"),
     _Tool("setpriv", "util-linux", oldest=(2, 33)),  # for --pdeathsig
     _Tool("etcd", "etcd-server", "strong", OLDEST_ETCD),
+    _Tool("ovs-appctl", "openvswitch-switch", "outside"),
     _Tool("mnexec", "mininet", "shell"),
     _Tool("ethtool", "ethtool", "shell"),
     _Tool("iperf", "iperf", "shell"),
@@ -61,7 +62,8 @@ def examine(*uses: str) -> list[Finding]:
     """All that those uses need, or else all that anything does."""
     if sys.platform != "linux":
         return [Finding("Linux", False, f"this is {sys.platform}", "use a Linux machine or --engine simulate")]
-    return [*(_find(tool) for tool in _TOOLS if not uses or tool.needed_for in uses), _namespaces(), _tun()]
+    needed = (t for t in _TOOLS if not uses or t.needed_for in uses or (t.name == "ethtool" and "outside" in uses))
+    return [*map(_find, needed), _namespaces(), _tun()]
 
 
 def require(*uses: str) -> None:

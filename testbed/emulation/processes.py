@@ -6,10 +6,12 @@ import os
 import signal
 import subprocess
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import psutil
 from setproctitle import setproctitle
 
 from testbed.emulation.sandbox import last_lines
@@ -66,11 +68,15 @@ class Processes:
         assert process.pid
         self._running[name] = _Running(process.pid, lambda: process.exitcode, process.join)
 
-    def signal(self, name: str, number: int) -> None:
-        os.kill(self._running[name].pid, number)
+    def signal(self, name: str, number: int, with_children: bool = False) -> None:
+        pid = self._running[name].pid
+        children = psutil.Process(pid).children(recursive=True) if with_children else []
+        for each in (pid, *(child.pid for child in children)):
+            with suppress(ProcessLookupError):
+                os.kill(each, number)
 
-    def kill(self, name: str) -> None:
-        self.signal(name, signal.SIGKILL)
+    def kill(self, name: str, with_children: bool = False) -> None:
+        self.signal(name, signal.SIGKILL, with_children)
         self._running.pop(name).wait()
 
     def check(self) -> None:

@@ -4,8 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from testbed.analysis.history import History, Observations
-from testbed.emulation.cluster import Cluster
-from testbed.emulation.floor import Floor
+from testbed.emulation.deployment import AnyCluster
 from testbed.emulation.health import assess
 from testbed.emulation.machine import MachineMeter
 from testbed.plan.plan import Plan
@@ -13,7 +12,7 @@ from testbed_controllers.routing.records import Applied, Event, Merged, Served
 
 
 class Recording:
-    def __init__(self, plan: Plan, cluster: Cluster | Floor, lane: int) -> None:
+    def __init__(self, plan: Plan, cluster: AnyCluster, lane: int) -> None:
         self.plan, self.cluster, self.lane = plan, cluster, lane
         self.history = History(Observations(len(plan.requests)), facts={"emulation": {}})
         self.due = np.full(len(plan.requests), np.nan)  # when each request was to leave, by the monotonic clock
@@ -51,7 +50,7 @@ class Recording:
         """
         history, observed = self.history, self.history.observed
         if strays:
-            history.warnings.append(f"{strays} packets reached the wrong host")
+            history.warnings.append(f"{strays} packets reached the wrong host" + ", as floods do" * self.plan.outside)
         moments, held_s = np.array(self._holds or [(start, 0.0)]).T
         records: list[Applied | Merged | Event] = []
         for record in self.cluster.records():

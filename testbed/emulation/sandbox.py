@@ -33,12 +33,14 @@ def run_in_sandbox(
     progress: Progress = silent,
     interactive: bool = False,
     files: int = 2**14,
+    gate: socket.socket | None = None,
 ) -> T:
     """Return `function(sandbox, *arguments)`; all of these must pickle. `sandbox` is an `inside.Sandbox`.
 
     `logs` is a folder, or one for each arm by its name; the first takes the logs that belong to no arm.
     Ctrl-C and SIGTERM set `sandbox.stop`, so that the function can return what it has; a second one kills it.
     An `interactive` function gets the terminal, and its Ctrl-C, instead. Each process may open `files` files.
+    `gate` becomes `sandbox.gate`.
     """
     arm_logs = {arm: folder.resolve() for arm, folder in ({"": logs} if isinstance(logs, Path) else logs).items()}
     own_log = next(iter(arm_logs.values())) / "sandbox.log"
@@ -53,7 +55,7 @@ def run_in_sandbox(
                 "testbed.emulation.inside",
                 str(theirs.fileno()),
             ],
-            pass_fds=[theirs.fileno()],
+            pass_fds=[each.fileno() for each in (theirs, gate) if each],
             stdin=None if interactive else subprocess.DEVNULL,
             stdout=None if interactive else log,
             stderr=None if interactive else log,
@@ -73,7 +75,7 @@ def run_in_sandbox(
 
     with ours, Connection(os.dup(ours.fileno())) as channel:
         try:
-            channel.send((sys.path, arm_logs, files))
+            channel.send((sys.path, arm_logs, files, gate and gate.fileno()))
             channel.send((function, arguments))
             with on_interrupt(ask_to_stop):
                 while (message := channel.recv())[0] == "progress":

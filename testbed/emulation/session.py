@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from testbed.analysis.history import History
 from testbed.analysis.settling import note_standings
-from testbed.emulation.cluster import Cluster
 from testbed.emulation.collector import Collector
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.faults import play_faults
+from testbed.emulation.floor import Floor
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.interleaving import Player, interleave
 from testbed.emulation.machine import MachineMeter
+from testbed.emulation.outside.measuring import Measurement
 from testbed.emulation.programs import find_etcd, version_of, version_text
 from testbed.emulation.recording import Recording
 from testbed.errors import InputError, TestbedError
@@ -43,6 +44,7 @@ class Session:
         self._start = 0.0
         self._meter = MachineMeter()
         self._collector: Collector | None = None
+        self._measurement = Measurement(deployment.watch, self._arms[0].history) if deployment.watch else None
 
     async def run(self) -> list[History]:
         """A run that fails or is stopped still returns what it measured."""
@@ -56,6 +58,8 @@ class Session:
             await asyncio.sleep(_SETTLE_S)  # for the packets that are on their way
         if self._collector:
             self._collector.collect()
+        if self._measurement:
+            self._arms[0].history.seen = self._measurement.finish(self._start)
         for arm in self._arms:
             arm.history.complete, arm.history.failure = failure is None, failure
             arm.gather(self._start, self._meter, self._collector.strays[arm.lane] if self._collector else 0)
@@ -70,6 +74,9 @@ class Session:
         before = [await cluster.counts() for cluster in deployment.clusters]
         await self._play(injectors)
         self._sandbox.progress("checking the switches")
+        if self._measurement and self._arms[0].plan.outside:
+            await self._measurement.check_flows()
+            return
         for arm, counted, statuses in zip(self._arms, before, await deployment.settle(), strict=True):
             history = arm.history
             history.counts = await arm.cluster.counts() - counted
@@ -145,5 +152,5 @@ class Session:
             return
         first.due[:] = start + first.plan.requests.at_s
         yield injectors[0].play(first.due)
-        if isinstance(first.cluster, Cluster):
+        if not isinstance(first.cluster, Floor):
             yield play_faults(first.plan, first.cluster, self.deployment.network, start, first.history.events)

@@ -3,6 +3,7 @@
 import re
 import shlex
 import signal
+import time
 from typing import Any
 
 from mininet.cli import CLI
@@ -11,6 +12,7 @@ from mininet.log import output, setLogLevel
 from testbed.emulation import ovs_tools
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.inside import Sandbox
+from testbed.emulation.outside.pings import ShellWatch
 from testbed.plan.plan import Plan
 from testbed_controllers.runtime import clock, layout
 
@@ -19,10 +21,17 @@ _PING_WAIT_S = "2"
 
 
 class Shell(CLI):  # type: ignore[misc]
+    def __init__(self, network: Any, watch: ShellWatch | None) -> None:
+        self._watch = watch
+        super().__init__(network)
+
     def onecmd(self, line: str) -> Any:
         """A command that fails must not end the network."""
         try:
-            return super().onecmd(line)
+            began, result = time.monotonic(), super().onecmd(line)
+            for sentence in self._watch.lost_since(began) if self._watch and "ping" in line else ():
+                output(f"*** {sentence}\n")
+            return result
         except Exception as failure:
             output(f"*** {line.strip()} failed: {failure}\n")
             return None
@@ -94,13 +103,17 @@ def run_shell(sandbox: Sandbox, plan: Plan) -> None:
                 sandbox.folder, {switch.name: switch.daemon.name for switch in deployment.network.switches}
             )
             apis = ", ".join(f"{layout.controller_name(c)} on port {layout.api_port(c)}" for c in members)
-            print(
-                f"Ready. Try pingall, iperf h1 h2, dpctl dump-flows, or sh curl -s 127.0.0.1:8001/state\nAPIs: {apis}"
-            )
+            more = f", or sh curl -s 127.0.0.1:8001/state\nAPIs: {apis}"
+            if plan.outside:
+                more = ". A ping that fails is explained."
+            print(f"Ready. Try pingall, iperf h1 h2, dpctl dump-flows{more}")
+            watch = ShellWatch(deployment.watch, deployment.network) if deployment.watch else None
             # The event loop has nothing to do from here on, and the CLI wants Ctrl-C as an exception.
             signal.signal(signal.SIGINT, signal.default_int_handler)
             setLogLevel("output")
-            Shell(deployment.network)
+            Shell(deployment.network, watch)
+            if watch:
+                watch.check()
             deployment.check()
         finally:
             cluster.clean_up()

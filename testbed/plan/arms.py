@@ -5,7 +5,7 @@ from typing import Any
 from testbed.plan.combinations import keys_used_by
 from testbed.plan.faults import OF_THE_NETWORK
 from testbed.scenario.consistency import ConsistencySection
-from testbed.scenario.controllers import ControllersSection
+from testbed.scenario.controllers import OUTSIDE_KEYS, ControllersSection
 from testbed.scenario.expect import ExpectSection
 from testbed.scenario.schema import Baseline, Scenario, SwitchesSection
 
@@ -28,9 +28,11 @@ def baseline_of(scenario: Scenario, name: Baseline) -> Scenario:
         traffic = scenario.traffic.model_copy(update={"via": "packet_in"})
         return _beside(oracle_of(scenario), traffic=traffic, faults=[], switches=SwitchesSection())
     kept = {key: getattr(scenario.consistency, key) for key in keys_used_by(name)}
-    return _beside(scenario, consistency=ConsistencySection(model=name).model_copy(update=kept))
+    ours = scenario.controllers.model_copy(update=dict.fromkeys(OUTSIDE_KEYS))
+    return _beside(scenario, controllers=ours, consistency=ConsistencySection(model=name).model_copy(update=kept))
 
 
 def _beside(scenario: Scenario, **changes: Any) -> Scenario:
     """The expectations are about the run itself."""
+    scenario = scenario.watched() if scenario.is_watched else scenario
     return scenario.model_copy(update={"baselines": [], "expect": ExpectSection(), **changes})

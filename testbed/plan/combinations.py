@@ -35,6 +35,9 @@ _NATURE = {
 
 def senseless(scenario: Scenario) -> Iterator[Problem]:
     """A key at its default is never refused, so that --set consistency.model=... works on most scenarios."""
+    if scenario.controllers.is_outside:
+        yield from _not_for_outside(scenario)
+        return
     model = str(scenario.consistency.model)
     unused = [key for key in _changed_keys(scenario) if model not in _MODELS_WITH[key]] if model in _NATURE else []
     for key in unused:
@@ -42,6 +45,26 @@ def senseless(scenario: Scenario) -> Iterator[Problem]:
         yield Problem(("consistency", key), f"{cause}; it goes with {' or '.join(_MODELS_WITH[key])}")
     if not unused:
         yield from (Problem(tuple(key.split(".")), cause) for key, wrong, cause in _rules(scenario) if wrong)
+
+
+def _not_for_outside(scenario: Scenario) -> Iterator[Problem]:
+    controllers, defaults = scenario.controllers, Scenario.model_validate({"topology": {"line": 2}})
+    keys = [("consistency", key) for key in ConsistencySection.model_fields]
+    keys += [("routing", key) for key in type(scenario.routing).model_fields]
+    keys += [("controllers", "skew"), ("controllers", "packet_in"), ("traffic", "via")]
+    keys += [("recovery", key) for key in ("heartbeat", "dead_after", "election_timeout")]
+    keys += [("traffic", "preload")] * (scenario.traffic.preload != "auto")
+    for section, key in keys:
+        if getattr(getattr(scenario, section), key) != getattr(getattr(defaults, section), key):
+            yield Problem((section, key), "only our own controllers read it, and this scenario has others")
+    if controllers.connect:
+        cause = "the testbed cannot get between controllers that are running already; start them with a command"
+        between = (
+            key for key in ("delay", "at", "jitter") if getattr(controllers, key) != getattr(defaults.controllers, key)
+        )
+        yield from (Problem(("controllers", key), cause) for key in between)
+        faults = (index for index, fault in enumerate(scenario.faults) if fault.kind in ("partition", "lose", "slow"))
+        yield from (Problem(("faults", index), cause) for index in faults)
 
 
 def unread_by_own_protocol(scenario: Scenario, settings: Settings) -> Iterator[Problem]:

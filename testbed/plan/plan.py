@@ -40,6 +40,11 @@ class Plan:
     bare: bool = False  # emulated by the floor controller
 
     @property
+    def outside(self) -> bool:
+        """Its controllers are not ours, so `cluster` says only how many there are, and what lies between them."""
+        return self.scenario.controllers.is_outside
+
+    @property
     def longest_wait_s(self) -> float:
         """A silence longer than this means that the unanswered requests are lost."""
         settings = self.cluster.consistency

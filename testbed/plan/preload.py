@@ -42,6 +42,8 @@ def make_preload(scenario: Scenario, topology: Topology, config: ClusterConfig) 
     if traffic.preload != "auto":
         earlier = generate_preload(traffic, traffic.preload, topology, scenario.seed) if traffic.preload else None
         return (earlier and _route(config, earlier, None)) or Preload()
+    if scenario.is_watched:
+        return _none_because("an outside controller cannot be given flows, and a tap is for comparing with one")
     if traffic.trace or scenario.switches.table_size:
         return _none_because(f"it cannot go with {'a trace' if traffic.trace else 'switches.table_size'}")
     earlier = generate_preload(traffic, _TURNOVERS * _MOST_FLOWS + 1, topology, scenario.seed)

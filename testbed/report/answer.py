@@ -6,7 +6,7 @@ from testbed.analysis.comparison import Change
 from testbed.analysis.measures import value_of
 from testbed.analysis.sides import Side
 from testbed.analysis.stored import Run
-from testbed.figures import SETUP_P50, SYNC_WAIT, UNSCORED
+from testbed.figures import SETUP_P50, STRETCH, SYNC_WAIT, UNSCORED
 from testbed.report.fault_cost import fault_cost
 from testbed.report.verdicts import harms
 from testbed.report.wording import is_modelled, model_words, number
@@ -48,6 +48,8 @@ def _latency_beside(other: Side, changes: Sequence[Change]) -> str:
 
 
 def _quality(run: Run) -> str:
+    if run.is_outside and (stretch := STRETCH.of(run.summary)):
+        return f", on paths of {stretch:.2f} times the fewest links"
     mean, share = (run.summary["suboptimality_pct"][key] for key in ("mean", "share"))
     if mean is None or share is None:
         return ""

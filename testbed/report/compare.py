@@ -28,6 +28,7 @@ def comparison_page(sides: Sequence[Side], changes: dict[Side, list[Change]], to
     named = dict(zip(labels, sides, strict=True))
     curves = {label: np.concatenate(list(map(setup_ms, side.runs))) for label, side in named.items()}
     points = {label: _points(side) for label, side in named.items()}
+    outside = any(side.runs[0].is_outside for side in sides)
     bars = "Bars are 95% intervals across trials." if any(len(side.runs) > 1 for side in sides) else ""
     settings = [[key, *values] for key, values in differing_settings(sides).items()]
     answers = (f"{s.label} against {baseline.label}: {verdicts.headline(baseline, c)}." for s, c in changes.items())
@@ -41,7 +42,7 @@ def comparison_page(sides: Sequence[Side], changes: dict[Side, list[Change]], to
             Section("Figures", [verdicts.figures_table(sides, labels, modelled)]),
             Section("Differences", list(_differences(sides, changes, tolerance))),
             Section("Setup time", [latency_chart(curves, modelled)]),
-            Section("Latency against suboptimality", [tradeoff_chart(points, modelled, bars)]),
+            Section("Latency against suboptimality", [] if outside else [tradeoff_chart(points, modelled, bars)]),
             Section(
                 "Settings that differ",
                 [

@@ -15,8 +15,14 @@ from testbed.report.style import Chart
 from testbed.report.wording import number, unit_of_time
 
 _STEPS = 600
-_STAGE_NAMES = ("to the controller", "waiting for sync", "path search", "installing", "delivery")
-_STAGE_COLOURS = (style.SKY, style.VERMILION, style.GREEN, style.BLUE, style.PURPLE)
+_STAGES = {
+    "to the controller": style.SKY,
+    "waiting for sync": style.VERMILION,
+    "path search": style.GREEN,
+    "installing": style.BLUE,
+    "delivery": style.PURPLE,
+}
+_OUTSIDE_STAGES = {"to the controller": style.SKY, "until its last answer": style.BLUE, "delivery": style.PURPLE}
 
 
 def cdf_points(values: Values) -> tuple[Values, Values]:
@@ -56,8 +62,9 @@ def latency_chart(curves: Mapping[str, Values], modelled: bool) -> Chart | str:
     )
 
 
-def stages_chart(panels: Mapping[str, Mapping[str, Sequence[float]]], modelled: bool) -> Chart:
-    """Each panel has its own scale, and for each run the mean of each stage."""
+def stages_chart(panels: Mapping[str, Mapping[str, Sequence[float]]], modelled: bool, outside: bool) -> Chart:
+    """Each panel has its own scale, and for each run the mean of each stage. From `outside`, three are one."""
+    stages = _OUTSIDE_STAGES if outside else _STAGES
 
     def draw(figure: Figure) -> None:
         row = figure.subplots(1, len(panels), squeeze=False)[0]
@@ -66,7 +73,7 @@ def stages_chart(panels: Mapping[str, Mapping[str, Sequence[float]]], modelled: 
             rows, starts = np.arange(len(bars)), times.cumsum(axis=1) - times
             drawn: list[Any] = [
                 axes.barh(rows, times[:, stage], 0.62, starts[:, stage], color=colour, edgecolor="white", linewidth=0.5)
-                for stage, colour in enumerate(_STAGE_COLOURS)
+                for stage, colour in enumerate(stages.values())
             ]
             axes.bar_label(drawn[-1], [number(total) for total in times.sum(axis=1)], padding=4)
             axes.set_yticks(rows, list(bars))
@@ -74,12 +81,13 @@ def stages_chart(panels: Mapping[str, Mapping[str, Sequence[float]]], modelled: 
             axes.set(title=title, ylim=(len(bars) - 0.5, -0.5))
             axes.locator_params(axis="x", nbins=5)
             axes.grid(False, axis="y")
-        style.legend(figure, zip(drawn, _STAGE_NAMES, strict=True), columns=5, handlelength=1, columnspacing=1.2)
+        style.legend(figure, zip(drawn, stages, strict=True), columns=5, handlelength=1, columnspacing=1.2)
 
-    caption = (
-        "The way to the controller includes any earlier tries. "
-        "Waiting for sync includes queueing in the controller, and any wait for consensus."
-    )
+    caption = "The way to the controller includes any earlier tries. "
+    if outside:
+        caption += "Only the requests that waited for the controller are here."
+    else:
+        caption += "Waiting for sync includes queueing in the controller, and any wait for consensus."
     return Chart("stages", caption, draw, (7.0, 1.2 + 0.35 * max(map(len, panels.values()))))
 
 

@@ -27,6 +27,9 @@ def fault_cost(run: Run) -> str:
         "kept reserved after a refusal": value_of(OUTLIVED, run),
     }
     costs = [f"{counted(int(count), 'flow')} {harm}" for harm, count in flows.items() if count > 0]
+    if run.is_outside:
+        held = [(f["affected"], f["reprovision_s"]) for f in faults if f["reprovision_s"]]
+        costs = [f"{counted(count, 'request')} held up for as much as {number(s * 1e3)} ms" for count, s in held]
     for outage, words in ((False, "a failover of up to {}"), (True, "an outage of up to {} with no failover")):
         if times := [f["failover_s"] for f in faults if f.get("failover_s") and f.get("outage", False) == outage]:
             costs.append(words.format(f"{number(max(times) * 1e3)} ms{' (modelled)' * is_modelled(run.summary)}"))

@@ -65,9 +65,10 @@ def network_chart(graph: nx.Graph, load_pct: Mapping[tuple[str, str], float] | N
     links = "A link's width shows its capacity."
     if load_pct is not None:
         links = "Each link shows what its busier direction had reserved just after the last decision."
-    return Chart(
-        "network", f"Each switch has the mark of the controller that handles its requests. {links}", draw, inches
-    )
+    marks = "Each switch has the mark of the controller that handles its requests."
+    if "any" in dict(graph.nodes(data="controller")).values():
+        marks = "Any controller may handle any switch."
+    return Chart("network", f"{marks} {links}", draw, inches)
 
 
 def _draw_switches(figure: Figure, axes: Axes, graph: nx.Graph, places: Places, size: float) -> None:

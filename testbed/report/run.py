@@ -51,10 +51,10 @@ def run_page(run: Run) -> Page:
                 "Setup time", [latency_chart({name: setup_ms(arm) for name, arm in _arms(run)}, is_modelled(summary))]
             ),
             Section("Where the time goes", [_stages(run)]),
-            Section("Suboptimality", [_suboptimality(run)]),
+            Section("Suboptimality", [] if run.is_outside else [_suboptimality(run)]),
             Section("Timeline", [timeline_chart(run), *([faults] if faults.rows else [])]),
-            Section("Network", [network_chart(run.topology, link_load_pct(run))]),
-            Section("Message overhead", [_overhead(run), figures.arms_table("overhead", run, OVERHEAD)]),
+            Section("Network", [network_chart(run.topology, None if run.is_outside else link_load_pct(run))]),
+            Section("Message overhead", list(_overhead(run))),
             Section("Invariants", [_invariants(run)]),
             Section("Repeat this run", list(_provenance(run))),
         ],
@@ -111,19 +111,29 @@ def _results(run: Run) -> Iterator[Block]:
         yield f"Latency, cost and suboptimality leave out a warm-up of {counted(warmup, 'request')}."
     if run.oracle:
         note = "The oracle plays the same requests through one serialised controller, which waits for no peer."
-        if run.settings.get("consistency.model") not in ("strong", "serial") and "strong" not in run.baselines:
+        if run.is_outside:
+            note += (
+                " It is watched through the same tap. It takes the least loaded path, which need not be the shortest."
+            )
+        elif run.settings.get("consistency.model") not in ("strong", "serial") and "strong" not in run.baselines:
             note += " To see what weaker consistency gains over consensus, add baselines: [strong] to the scenario."
         yield note
 
 
 def _stages(run: Run) -> Block:
     panels: dict[str, dict[str, list[float]]] = {}
+    stages = (STAGES[0], "between_ms", STAGES[-1]) if run.is_outside else STAGES
     for label, own in _arms(run):
-        rows = own.requests.assign(setup_ms=setup_ms(own)).dropna(subset=["setup_ms", *STAGES])
+        rows = own.requests.assign(setup_ms=setup_ms(own))
+        if run.is_outside:
+            rows = rows.assign(between_ms=rows["setup_ms"] - rows["to_controller_ms"] - rows["delivery_ms"])
+        rows = rows.dropna(subset=["setup_ms", *stages])
         for title, group in (("All requests", rows), ("The slowest 1%", rows.nlargest(len(rows) // 100, "setup_ms"))):
             if len(group):
-                panels.setdefault(title, {})[label] = group[list(STAGES)].mean().tolist()
-    return stages_chart(panels, is_modelled(run.summary)) if panels else "No request went through all the stages."
+                panels.setdefault(title, {})[label] = group[list(stages)].mean().tolist()
+    if not panels:
+        return "No request went through all the stages."
+    return stages_chart(panels, is_modelled(run.summary), run.is_outside)
 
 
 def _suboptimality(run: Run) -> Block:
@@ -133,12 +143,22 @@ def _suboptimality(run: Run) -> Block:
     return suboptimality_chart(values) if values.any() else f"{counted(len(values), 'path')} scored, none suboptimal."
 
 
-def _overhead(run: Run) -> str:
+def _overhead(run: Run) -> Iterator[Block]:
     sync, offered = run.summary["sync"], run.summary["requests"]["offered"]
-    if not sync["messages"] or not offered:
-        return "No sync message between controllers was counted."
-    each = f"{number(sync['messages'] / offered)} messages and {number(sync['bytes'] / offered)} bytes"
-    return f"The controllers exchanged {each} for each request."
+    if (channel := run.summary.get("channel")) and offered:
+        yield (
+            f"The controllers spoke OpenFlow {' and '.join(channel['openflow'])}. Besides the requests' own, they got "
+            f"{counted(channel['other_packet_ins'], 'PACKET_IN')}. A message spent {number(channel['tap_ms'])} ms "
+            "inside the tap, at the median; waking the tap costs more, and is part of every time here."
+        )
+    if run.is_outside:
+        return
+    if sync["messages"] and offered:
+        each = f"{number(sync['messages'] / offered)} messages and {number(sync['bytes'] / offered)} bytes"
+        yield f"The controllers exchanged {each} for each request."
+    else:
+        yield "No sync message between controllers was counted."
+    yield figures.arms_table("overhead", run, OVERHEAD)
 
 
 def _invariants(run: Run) -> Block:

@@ -65,6 +65,8 @@ def _say(console: Console, text: str, style: str = "") -> None:
 
 def _model(run: Run) -> str:
     model = run.settings.get("consistency.model", "")
+    if run.is_outside:
+        return "outside"
     if ".py:" in model:
         return model.rpartition(":")[2]
     if any(key.startswith("consistency.adapt") for key in run.settings):

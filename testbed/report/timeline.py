@@ -65,7 +65,7 @@ def level_steps(run: Run, end_s: float) -> dict[str, Steps]:
     """Each fragment's level over time, as the first controller to adopt each change saw it."""
     settings = run.settings
     has_levels = settings.get("consistency.model") in ("execution_credits", "resource_credits")
-    if not (has_levels or any(key.startswith("consistency.adapt") for key in settings)):
+    if run.is_outside or not (has_levels or any(key.startswith("consistency.adapt") for key in settings)):
         return {}
     starts = {"default": settings.get("consistency.level", "")}
     for key, level in settings.items():

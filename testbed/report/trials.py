@@ -41,6 +41,14 @@ _POINTS = {
     "over the link, or the restarted switch has its entries again",
 }
 
+_HELD_UP = "from the fault until the last request that it held up was delivered"
+_OUTSIDE_POINTS = {
+    "provisioning time": "(5.1.4) at the tap, from a request's first PACKET_IN to the last answer before its packet "
+    "arrived; the mean of a trial's requests that waited for the controller",
+    "failover time": f"(5.4.1) {_HELD_UP}",
+    "re-provisioning time": f"(5.4.2) {_HELD_UP}",
+}
+
 
 def write_trials_report(trials: Trials) -> Page:
     """report.html and trials.csv."""
@@ -79,7 +87,8 @@ def trials_page(trials: Trials) -> Page:
     runs = list(trials.runs.values())
     first, frame = runs[0], _frame(trials)
     modelled = is_modelled(first.summary)
-    points = [[name, point] for name, point in _POINTS.items() if any(name in title for title in frame.columns)]
+    known = _POINTS | (_OUTSIDE_POINTS if first.is_outside else {})
+    points = [[name, point] for name, point in known.items() if any(name in title for title in frame.columns)]
     shown = dict(list(trials.runs.items())[:_FEWEST])
     folders = {number: trial_folder(trials.folder, number).name for number in trials.runs}
     sides, against = arms_of(runs), verdicts.against_each_arm(runs)
@@ -156,13 +165,14 @@ def _setup(trials: Trials) -> Table:
     settings, facts = first.settings, facts_table(first)
     network = ", ".join(f"{key.partition('.')[2]} {settings[key]}" for key in settings if key.startswith("topology."))
     alone = first.summary["network"]["controllers"] == 1
+    versions = " and ".join(first.summary.get("channel", {}).get("openflow", ["1.3"]))
     cluster = f"active-active, {model_words(first)}, {settings.get('controllers.delay')} between controllers"
     leaf_spine = any(key.startswith("topology.leaf_spine") for key in settings)
     rows = [
         ["topology", network + ("" if leaf_spine else "; not the leaf-spine that the RFC recommends")],
         ["size", " or ".join(dict.fromkeys(size_words(run.summary) for run in trials.runs.values()))],
         ["redundancy", "none: a standalone controller" if alone else cluster],
-        ["southbound", "modelled" if is_modelled(first.summary) else "OpenFlow 1.3, unencrypted"],
+        ["southbound", "modelled" if is_modelled(first.summary) else f"OpenFlow {versions}, unencrypted"],
         ["requests", f"{first.summary['requests']['offered']:,} in each trial, by {settings.get('traffic.via')}"],
     ]
     return Table(facts.name, facts.header, [*rows, *facts.rows], labels=2)

@@ -63,6 +63,8 @@ def engine_words(modelled: bool) -> str:
 
 def model_words(run: Run) -> str:
     settings = run.settings
+    if run.is_outside:
+        return f"the outside {'controller' if run.summary['network']['controllers'] == 1 else 'controllers'}"
     model = settings.get("consistency.model", "an unknown model")
     if model in ("strong", "eventual"):
         return f"{model} consistency"

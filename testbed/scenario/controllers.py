@@ -6,10 +6,14 @@ from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, mod
 
 from testbed.inputs.limits import MAX_CONTROLLERS
 from testbed.inputs.section import Section, written
-from testbed.inputs.units import DURATION, Duration, Whole
+from testbed.inputs.units import DURATION, Duration, Period, Whole
+from testbed.scenario.outside import Addresses, Command, Environment, Folder, address_in, words_of
 from testbed_controllers.conditions import Matrix
 
 _LARGEST_SKEW_S = 3600
+_READY_WITHIN_S = 60
+_OF_A_COMMAND = ("command", "folder", "venv", "environment")
+OUTSIDE_KEYS = (*_OF_A_COMMAND, "connect", "ready_within", "settle", "probe")
 
 
 def _read_delay(value: Any) -> float | Matrix:
@@ -58,7 +62,7 @@ Skew = Annotated[
 
 class ControllersSection(Section):
     count: Whole = Field(default=3, ge=1, le=MAX_CONTROLLERS)
-    """How many; they are named c1, c2, ... With `at`, as many as it lists."""
+    """How many; they are named c1, c2, ... With `at` or `connect`, as many as it lists; with `command`, one."""
     delay: Delay | None = None
     """One way, between any two; 5ms unless `at` is given. Or a matrix, from each row's controller to each column's."""
     at: list[str] | None = Field(default=None, min_length=1, max_length=MAX_CONTROLLERS)
@@ -69,16 +73,57 @@ class ControllersSection(Section):
     """How far each controller's clock is ahead of the true time, such as `{c2: 50ms, c3: -2s}`."""
     packet_in: Literal["filtered", "broadcast"] = "filtered"
     """Async masks give each PACKET_IN to one controller; or all hear it, and its handler notifies the others."""
+    command: Command | None = None
+    """Start [this program](controllers.md) `count` times, in place of our controllers."""
+    folder: Folder | None = None
+    """Where `command` runs. Unless given, the scenario's folder."""
+    venv: Folder | None = None
+    """A Python environment to activate for `command`."""
+    environment: Environment | None = None
+    """Variables to set for `command`."""
+    connect: Addresses | None = Field(default=None, min_length=1, max_length=MAX_CONTROLLERS)
+    """Use controllers that are running already at these addresses, in place of ours."""
+    ready_within: Period | None = None
+    """How long such controllers may take to listen and then to carry packets. Unless given, 60s."""
+    settle: Period | None = None
+    """How much longer to wait once they do."""
+    probe: bool | None = None
+    """With `false`, do not wait until they carry packets, as for a controller that blocks some on purpose."""
+
+    @property
+    def is_outside(self) -> bool:
+        return bool(self.command or self.connect)
+
+    @property
+    def words(self) -> list[str]:
+        return words_of(self.command or [])
+
+    @property
+    def addresses(self) -> list[tuple[str, int]]:
+        return list(map(address_in, self.connect or ()))
+
+    @property
+    def ready_within_s(self) -> float:
+        return self.ready_within or _READY_WITHIN_S
 
     @classmethod
     def implied(cls, given: dict[str, Any]) -> dict[str, Any]:
-        if "at" not in given:
-            return {"delay": "5ms"}
-        sites = given["at"]
-        return {"count": len(sites)} if isinstance(sites, list) and 0 < len(sites) <= MAX_CONTROLLERS else {}
+        implied: dict[str, Any] = {} if "at" in given else {"delay": "5ms"}
+        implied |= {"count": 1} if "command" in given or "connect" in given else {}
+        implied |= {"folder": "."} if "command" in given else {}
+        for listed in (given.get("at"), given.get("connect")):
+            implied |= {"count": len(listed)} if isinstance(listed, list) and 0 < len(listed) <= MAX_CONTROLLERS else {}
+        return implied
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        if self.command and self.connect:
+            raise ValueError("give command or connect, not both")
+        if self.connect and len(self.connect) != self.count:
+            raise ValueError(f"connect lists {len(self.connect)} address(es), but count is {self.count}")
+        for key in (key for key in OUTSIDE_KEYS if getattr(self, key) is not None):
+            if not (self.command or (self.connect and key not in _OF_A_COMMAND)):
+                raise ValueError(f"{key} goes with command{' or connect' * (key not in _OF_A_COMMAND)}")
         if self.at and self.delay is not None:
             raise ValueError("give delay or at, not both; at takes the delays from the network")
         if self.at and len(self.at) != self.count:

@@ -19,6 +19,8 @@ class EmulationSection(Section):
     """For `strong`. With `disk`, etcd syncs each entry to the disk that holds the run's folder."""
     pcap: bool = False
     """Save each controller's OpenFlow traffic as `logs/cN.pcap`, as `--pcap` does."""
+    tap: bool | None = None
+    """Watch our own controllers [from outside](controllers.md#what-is-measured) too, as any others always are."""
 
 
 class SimulationSection(Section):

@@ -31,8 +31,11 @@ Allowance = Annotated[
 ]
 
 
+Ratio = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
 def _limit_on(figure: Figure) -> Any:
-    kind: Any = {"ms": Duration, "%": Share, "": Allowance}[figure.unit]
+    kind: Any = {"ms": Duration, "%": Share, "": Allowance if figure.is_count else Ratio}[figure.unit]
     return kind | None, Field(default=None, description=f"The most that `{figure.key}` may be.")
 
 

@@ -88,6 +88,14 @@ class Scenario(Section):
         return isinstance(other, Scenario) and vars(self) == vars(other)
 
     @property
+    def is_watched(self) -> bool:
+        return self.controllers.is_outside or bool(self.emulation.tap)
+
+    def watched(self) -> Self:
+        """With the tap, and the fabric that goes with it, so that it compares with outside controllers."""
+        return self.model_copy(update={"emulation": self.emulation.model_copy(update={"tap": True})})
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or changed when it, and the files that it names, were read."""
         return self._notes

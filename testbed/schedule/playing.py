@@ -17,7 +17,7 @@ from testbed.interrupts import finishing_first
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent, titled
 from testbed.schedule.turns import Engine, schedule
-from testbed.simulation.engine import simulate
+from testbed.simulation.engine import require_ours, simulate
 from testbed.writing import writing_to
 from testbed_controllers.plugins import PluginError
 
@@ -40,6 +40,9 @@ def require_machine(plans: Sequence[Plan], engine: Engine) -> None:
 def require_turn(plans: Sequence[Plan], engine: Engine) -> None:
     if engine == "emulate":
         check_machine(plans)
+    else:
+        for plan in plans:
+            require_ours(plan)
 
 
 def play_trial(arms: Sequence[Arm], engine: Engine, progress: Progress, began: float) -> dict[str, Summary]:

@@ -16,6 +16,8 @@ def why_apart(scenarios: Sequence[Scenario]) -> str:
     asked = {scenario.emulation.arms for scenario in scenarios}
     if "in_turn" in asked:
         return "emulation.arms asks for that"
+    if any(scenario.is_watched for scenario in scenarios):
+        return "a controller that is watched from outside has the switches to itself"
     if any(scenario.faults for scenario in scenarios):
         return "faults would disturb the other arms"
     if any(scenario.switches.table_size for scenario in scenarios):

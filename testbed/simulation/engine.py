@@ -5,6 +5,7 @@ from typing import Any
 
 from testbed.analysis.history import History, Observations, fault_event
 from testbed.analysis.settling import are_at_rest, note_standings
+from testbed.errors import InputError
 from testbed.interrupts import on_interrupt
 from testbed.plan.faults import Fault, conditions_under, timeline
 from testbed.plan.plan import Plan
@@ -28,6 +29,12 @@ _CHUNK = 5000
 _SETTLE_STEP_S = 0.05
 
 
+def require_ours(plan: Plan) -> None:
+    if plan.outside:
+        key = "command" if plan.scenario.controllers.command else "connect"
+        raise InputError(f"controllers.{key}: only our own controllers can be simulated; this one needs real switches")
+
+
 def simulate(plan: Plan, progress: Progress = silent) -> History:
     return Simulation(plan).run(progress)
 
@@ -35,6 +42,7 @@ def simulate(plan: Plan, progress: Progress = silent) -> History:
 class Simulation:
     def __init__(self, plan: Plan, traced: bool = False) -> None:
         """With `traced`, it notes every message in `passages`."""
+        require_ours(plan)
         config = plan.cluster
         self.history = history = History(Observations(len(plan.requests)))
         self.clock = clock = Clock()

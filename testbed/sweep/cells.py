@@ -80,6 +80,11 @@ def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None 
         base.override(assignment, rivals_of)
     engine = engine or file.engine
     cells = _cells(base, axes)
+    if any(cell.scenario.controllers.is_outside for cell in cells):
+        if engine == "simulate":
+            cause = "an outside controller needs real switches; set engine: emulate"
+            raise ScenarioError(Problem(("engine",), cause, str(path)))
+        cells = [cell._replace(scenario=cell.scenario.watched()) for cell in cells]
     runs = [run for labels, scenario, _ in cells for run in _runs(labels, scenario, engine, file.repeats)]
     labels = {name: list(axis) for name, axis in axes.items()}
     return Sweep(file.name, engine, labels, file.repeats, runs, tuple(dict.fromkeys([*document.notes, *_notes(cells)])))

@@ -17,7 +17,7 @@ from tests.running import ROOT, cli, rows_of, summary_of
 
 @pytest.fixture
 def examples(tmp_path):
-    return shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    return shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("controllers"))
 
 
 @pytest.mark.emulation

@@ -6,6 +6,7 @@ The real connections are Unix sockets. Each is written as a TCP stream to port 6
 import os
 import struct
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from os_ken.lib.packet.packet_utils import checksum
@@ -30,6 +31,10 @@ class Capture:
         self._connections = 0
 
     def connection(self) -> Connection:
+        return Connection(self.stream())
+
+    def stream(self) -> Callable[[bytes, bool], None]:
+        """Writes one more connection's data, given whether the controller sent it."""
         self._connections += 1
         # The port tells a restarted controller's streams from the earlier ones.
         switch = bytes([127, 1, *divmod(self._connections % 65536, 256)]), 40_000 + os.getpid() % 20_000
@@ -48,4 +53,4 @@ class Capture:
                 self._file.write(_RECORD.pack(*stamp, length, length) + ip + tcp + payload)
                 sent[outgoing] = (sent[outgoing] + len(payload)) % 2**32
 
-        return Connection(tap)
+        return tap

@@ -18,6 +18,7 @@ class Kind(IntEnum):
     REQUEST = 0
     DATA = 1  # a packet of a flow that is set up already
     REFUSAL = 2  # a request, handed back to its host
+    PROBE = 3  # no request's own: it asks whether the network carries that flow. Its `bps` is a serial number.
 
 
 class Payload(NamedTuple):
@@ -38,6 +39,16 @@ def read_payload(frame: bytes) -> Payload | None:
         return None
     magic, *fields = _PAYLOAD.unpack_from(frame, HEADERS_LENGTH)
     return Payload(*fields) if magic == _MAGIC else None
+
+
+def find_payload(data: bytes) -> bytes | None:
+    """Anywhere in a frame or a message, since a controller may have pushed tags in front of it."""
+    at = data.find(_MAGIC, HEADERS_LENGTH)
+    return data[at : at + PAYLOAD_LENGTH] if 0 <= at <= len(data) - PAYLOAD_LENGTH else None
+
+
+def unpack_payload(payload: bytes) -> Payload:
+    return Payload(*_PAYLOAD.unpack(payload)[1:])
 
 
 def lane_of(frame: bytes) -> int:

@@ -55,7 +55,8 @@ def sweep(
     elif hosts:
         runner = partial(run_on_hosts, hosts)
     elif loaded.engine == "emulate":
-        for scenario in {run.scenario.consistency.model: run.scenario for run in loaded.runs}.values():
+        kinds = {(run.scenario.consistency.model, repr(run.scenario.controllers)): run.scenario for run in loaded.runs}
+        for scenario in kinds.values():
             check_machine([make_plan(scenario, preloaded=False)])
     folder = open_folder(loaded.name, out)
     with resumable(folder):

@@ -1,0 +1,65 @@
+"""The orchestrator's side of the tap: it starts it, and reads what it has logged."""
+
+import socket
+from pathlib import Path
+
+from testbed.emulation.channel import Channel
+from testbed.emulation.outside import openflow
+from testbed.emulation.outside.dialling import Dialler
+from testbed.emulation.outside.openflow import Message
+from testbed.emulation.outside.tap import RECORD
+from testbed.emulation.processes import Processes
+from testbed_controllers.runtime.layout import controller_name
+
+
+class ChannelLog:
+    def __init__(self, folder: Path, size: int, processes: Processes, pcap: bool) -> None:
+        self.messages: list[Message] = []
+        self.connected: dict[int, tuple[int, int]] = {}  # by connection: its controller and switch, once they have met
+        self.versions: set[int] = set()
+        self.inside_s: list[float] = []  # how long each reading took to pass on
+        self.tap = Channel[bool](bool)
+        self._processes, self._path = processes, folder / "tap.log"
+        self._sockets = [folder / f"{controller_name(index)}.tap" for index in range(size)]
+        self._pcaps = [processes.logs / f"{controller_name(index)}.pcap" for index in range(size) if pcap]
+        self._path.touch()
+        self._file, self._unread = self._path.open("rb", buffering=0), b""
+
+    @property
+    def targets(self) -> list[str]:
+        return [f"unix:{path}" for path in self._sockets]
+
+    async def start(self, dialler: Dialler) -> None:
+        listeners = [socket.create_server(str(path), family=socket.AF_UNIX, backlog=4096) for path in self._sockets]
+        arguments = listeners, self._path, dialler, self._pcaps
+        await self.tap.open(self._processes, "tap", "testbed.emulation.outside.tap:serve", *arguments)
+        for listener in listeners:
+            listener.close()
+
+    def read(self) -> list[Message]:
+        """All so far."""
+        data, at = self._unread + self._file.readall(), 0
+        while at + RECORD.size <= len(data):
+            stamp, inside_s, controller, connection, to_controller, length = RECORD.unpack_from(data, at)
+            if (end := at + RECORD.size + length) > len(data):
+                break
+            if length:
+                self.inside_s.append(inside_s)
+            else:
+                self.connected.pop(connection, None)
+            for message in openflow.split(data[end - length : end]):
+                if to_controller and message[1] == openflow.FEATURES_REPLY:
+                    self.connected[connection] = controller, int.from_bytes(message[8:16]) - 1
+                    self.versions.add(message[0])
+                switch = self.connected.get(connection, (controller, -1))[1]
+                self.messages.append(Message(stamp, controller, switch, connection, bool(to_controller), message))
+            at = end
+        self._unread = data[at:]
+        return self.messages
+
+    def since(self, at: float) -> list[Message]:
+        return [message for message in self.read() if message.at >= at]
+
+    def forget(self) -> None:
+        self.read().clear()
+        self.inside_s.clear()

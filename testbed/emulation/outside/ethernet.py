@@ -1,0 +1,122 @@
+"""The frames that hosts send for a watch, and what can be read off any frame."""
+
+import socket
+import struct
+from typing import NamedTuple
+
+from testbed_controllers.runtime.packets import HEADERS_LENGTH, Payload, host_address, host_mac
+
+IPV4, ARP, VLAN, LLDP, BDDP = 0x0800, 0x0806, 0x8100, 0x88CC, 0x8942
+ICMP, TCP, UDP = 1, 6, 17
+ARP_REQUEST, ARP_REPLY = 1, 2
+BROADCAST = b"\xff" * 6
+_ARP = struct.Struct("!HHBBH6s4s6s4s")
+_IP = struct.Struct("!BBHHHBBH4s4s")
+
+
+class Address(NamedTuple):
+    mac: bytes
+    ip: bytes
+
+
+class Arp(NamedTuple):
+    operation: int
+    sender: Address
+    target: Address
+
+
+def address_of(host: int) -> Address:
+    return Address(bytes.fromhex(host_mac(host).replace(":", "")), host_address(host).to_bytes(4))
+
+
+def host_at(ip: bytes, hosts: int) -> int | None:
+    return host if 0 <= (host := int.from_bytes(ip) - host_address(0)) < hosts else None
+
+
+def udp_frame(source: Address, sink: Address, payload: Payload, size: int = 0) -> bytes:
+    """Its ports are its flow's id, as a request's are."""
+    body = payload.pack().ljust(size - HEADERS_LENGTH, b"\0")
+    fields = [0x45, 0, 28 + len(body), 0, 0, 64, UDP, 0, source.ip, sink.ip]
+    fields[7] = -sum(struct.unpack("!10H", _IP.pack(*fields))) % 0xFFFF
+    udp = struct.pack("!IHH", payload.flow, 8 + len(body), 0)
+    return sink.mac + source.mac + IPV4.to_bytes(2) + _IP.pack(*fields) + udp + body
+
+
+def arp_frame(arp: Arp, serial: int) -> bytes:
+    """The serial number, in the padding, tells it from an earlier one with the same question."""
+    body = _ARP.pack(1, IPV4, 6, 4, arp.operation, *arp.sender, *arp.target) + serial.to_bytes(18)
+    return (BROADCAST if arp.operation == ARP_REQUEST else arp.target.mac) + arp.sender.mac + ARP.to_bytes(2) + body
+
+
+def inside(frame: bytes) -> tuple[int, bytes]:
+    """Its EtherType and what follows that, past any VLAN tags."""
+    at = 12
+    while (kind := int.from_bytes(frame[at : at + 2])) in (VLAN, 0x88A8):
+        at += 4
+    return kind, frame[at + 2 :]
+
+
+def read_arp(frame: bytes) -> Arp | None:
+    kind, body = inside(frame)
+    if kind != ARP or len(body) < _ARP.size:
+        return None
+    *_, operation, sender_mac, sender_ip, target_mac, target_ip = _ARP.unpack_from(body)
+    return Arp(operation, Address(sender_mac, sender_ip), Address(target_mac, target_ip))
+
+
+def identity(frame: bytes) -> bytes:
+    """What stays the same along its way: not its MAC addresses, tags or TTL."""
+    kind, body = inside(frame)
+    return body[4:8] + body[12:96] if kind == IPV4 else kind.to_bytes(2) + body[:96]
+
+
+def is_of_a_ping(frame: bytes) -> bool:
+    kind, body = inside(frame)
+    return kind == ARP or (kind == IPV4 and len(body) >= 24 and body[9] == ICMP and body[20] in (0, 8))
+
+
+def addresses_in(frame: bytes) -> dict[str, bytes]:
+    """Of an IPv4 frame, under the names that `openflow.addresses_matched` uses."""
+    body = inside(frame)[1]
+    names = "eth_dst", "eth_src", "ip_src", "ip_dst", "sport", "dport"
+    return dict(zip(names, (frame[:6], frame[6:12], body[12:16], body[16:20], body[20:22], body[22:24]), strict=True))
+
+
+def as_flow(frame: bytes) -> str:
+    """Its headers, in the syntax of Open vSwitch's tools."""
+    kind, body = inside(frame)
+    fields = [f"dl_dst={frame[:6].hex(':')}", f"dl_src={frame[6:12].hex(':')}", f"dl_type={kind:#06x}"]
+    if int.from_bytes(frame[12:14]) == VLAN:
+        fields.append(f"vlan_tci={int.from_bytes(frame[14:16]) | 0x1000:#06x}")
+    if arp := read_arp(frame):
+        fields += [f"arp_op={arp.operation}", f"arp_spa={_dotted(arp.sender.ip)}", f"arp_tpa={_dotted(arp.target.ip)}"]
+        fields += [f"arp_sha={arp.sender.mac.hex(':')}", f"arp_tha={arp.target.mac.hex(':')}"]
+    elif kind == IPV4 and len(body) >= 24:
+        fields += [f"nw_src={_dotted(body[12:16])}", f"nw_dst={_dotted(body[16:20])}"]
+        fields += [f"nw_proto={body[9]}", f"nw_ttl={body[8]}", f"nw_tos={body[1] & 0xFC}"]
+        if name := {TCP: "tcp", UDP: "udp"}.get(body[9]):
+            fields += [f"{name}_src={int.from_bytes(body[20:22])}", f"{name}_dst={int.from_bytes(body[22:24])}"]
+        elif body[9] == ICMP:
+            fields += [f"icmp_type={body[20]}", f"icmp_code={body[21]}"]
+    return ",".join(fields)
+
+
+def describe(frame: bytes, hosts: int) -> str:
+    """Such as `an ARP request from h1 for h3`."""
+
+    def name(ip: bytes) -> str:
+        return _dotted(ip) if (host := host_at(ip, hosts)) is None else f"h{host + 1}"
+
+    kind, body = inside(frame)
+    if arp := read_arp(frame):
+        words = "request from {} for {}" if arp.operation == ARP_REQUEST else "reply from {} to {}"
+        return f"an ARP {words.format(name(arp.sender.ip), name(arp.target.ip))}"
+    if kind != IPV4 or len(body) < 24:
+        return "an LLDP frame" if kind == LLDP else f"a frame of EtherType {kind:#06x}"
+    pings = {8: "a ping", 0: "a ping's reply"} if body[9] == ICMP else {}
+    what = pings.get(body[20]) or {TCP: "a TCP packet", UDP: "a UDP packet"}.get(body[9], "an IP packet")
+    return f"{what} from {name(body[12:16])} to {name(body[16:20])}"
+
+
+def _dotted(ip: bytes) -> str:
+    return socket.inet_ntoa(ip)

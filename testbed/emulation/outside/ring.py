@@ -1,0 +1,58 @@
+"""Every frame on every interface of one namespace, stamped by the kernel and read when it suits us.
+
+The kernel writes into a mapped ring (packet(7), TPACKET_V2), so a frame wakes nobody and no socket limit applies.
+"""
+
+import mmap
+import socket
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from testbed.emulation.namespaces import Namespace
+from testbed.emulation.outside.ethernet import VLAN
+
+_SOL_PACKET, _RX_RING, _STATISTICS, _VERSION, _V2 = 263, 5, 6, 10, 1
+_EVERY_PROTOCOL = 3
+_SLOT, _BLOCK, _SLOTS = 256, 1 << 16, 8192  # a slot has room for the first 190 bytes of a frame
+# The status, lengths, offset of the frame, time and VLAN tag; then of the address, the interface and the direction.
+_HEAD = struct.Struct("I4xIH2xIIH6x4xi2xB")
+_FILLED, _TAGGED = 1, 1 << 4
+
+
+class Sighting(NamedTuple):
+    wall_ns: int
+    interface: str
+    outgoing: bool
+    frame: bytes
+
+
+class Ring:
+    def __init__(self, namespace: Namespace) -> None:
+        with namespace.entered():
+            self._names = dict(socket.if_nameindex())
+        self._socket = namespace.packet_socket("", _EVERY_PROTOCOL)
+        self._socket.setsockopt(_SOL_PACKET, _VERSION, _V2)
+        self._socket.setsockopt(
+            _SOL_PACKET, _RX_RING, struct.pack("4I", _BLOCK, _SLOTS * _SLOT // _BLOCK, _SLOT, _SLOTS)
+        )
+        self._memory, self._at = mmap.mmap(self._socket.fileno(), _SLOTS * _SLOT), 0
+
+    def read(self) -> Iterator[Sighting]:
+        """At most one ring full, so that a storm cannot keep us here."""
+        memory = self._memory
+        for _ in range(_SLOTS):
+            status, length, offset, seconds, nanoseconds, tag, index, direction = _HEAD.unpack_from(memory, self._at)
+            if not status & _FILLED:
+                return
+            frame = memory[self._at + offset : self._at + offset + length]
+            memory[self._at : self._at + 4] = bytes(4)
+            self._at = (self._at + _SLOT) % len(memory)
+            if status & _TAGGED:  # the kernel has taken it out
+                frame = frame[:12] + struct.pack("!HH", VLAN, tag) + frame[12:]
+            outgoing = direction == socket.PACKET_OUTGOING
+            yield Sighting(seconds * 10**9 + nanoseconds, self._names.get(index, ""), outgoing, frame)
+
+    def take_missed(self) -> int:
+        """The frames that found the ring full, since the last call."""
+        return int(struct.unpack("II", self._socket.getsockopt(_SOL_PACKET, _STATISTICS, 8))[1])

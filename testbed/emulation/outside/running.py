@@ -1,0 +1,22 @@
+"""Controllers that `controllers.connect` names. They are not ours to stop, so their faults happen in the tap."""
+
+import socket
+
+from testbed.emulation.outside.channel_log import ChannelLog
+from testbed.emulation.outside.cluster import OutsideCluster
+from testbed.emulation.outside.dialling import GateDialler
+from testbed.emulation.outside.tap import SetChannel
+
+
+class Running(OutsideCluster):
+    def __init__(self, gate: socket.socket, log: ChannelLog) -> None:
+        self.dialler, self._tap = GateDialler(gate), log.tap
+
+    async def crash(self, index: int) -> None:
+        self._tap.tell(SetChannel(index, "cut"))
+
+    async def restart(self, index: int, traffic_began: float) -> None:
+        self._tap.tell(SetChannel(index, "open"))
+
+    def freeze(self, index: int, frozen: bool) -> None:
+        self._tap.tell(SetChannel(index, "frozen" if frozen else "open"))

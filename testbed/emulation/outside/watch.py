@@ -1,0 +1,111 @@
+"""The instruments around one cluster, and the wait until an outside cluster carries traffic."""
+
+import asyncio
+import time
+from pathlib import Path
+
+from testbed.emulation.network import Network
+from testbed.emulation.outside import ethernet, openflow
+from testbed.emulation.outside.channel_log import ChannelLog
+from testbed.emulation.outside.explaining import Explainer
+from testbed.emulation.outside.hosts import Hosts
+from testbed.emulation.outside.observer import Observer
+from testbed.emulation.processes import Processes
+from testbed.errors import TestbedError
+from testbed.plan.plan import Plan
+from testbed.traffic.pairs import endpoints
+from testbed_controllers.routing.graph import Graph
+from testbed_controllers.routing.operations import FIRST_FROM_API, flow_id
+
+_POLL_S = 0.05
+_SETUP_S = 0.2  # for a controller to fill a switch's tables once it has met it
+
+
+class NotReady(TestbedError):
+    """Its text is what was still wrong when the time ran out."""
+
+
+class Watch:
+    observer: Observer
+    hosts: Hosts
+    explainer: Explainer
+
+    def __init__(self, plan: Plan, folder: Path, processes: Processes) -> None:
+        self.plan, self.graph = plan, Graph(plan.cluster.wiring)
+        self.log = ChannelLog(folder, plan.cluster.consistency.size, processes, plan.scenario.emulation.pcap)
+        self._polling: asyncio.TimerHandle | None = None
+
+    def attach(self, network: Network) -> None:
+        self.observer = Observer(network, self.graph)
+        self.explainer = Explainer(network, self.graph, self.log)
+        self.hosts = Hosts(network, self.observer, wait_s=1 + self.plan.cluster.transit_s)
+        self._poll()
+
+    def detach(self) -> None:
+        """For the shell, whose hosts have their kernel's ARP, and which polls from a thread."""
+        assert self._polling
+        self._polling.cancel()
+        self._polling = None
+        self.hosts.stop()
+
+    def check(self) -> None:
+        if self._polling and self.observer.storm:
+            raise TestbedError(self.observer.storm.text)
+
+    async def wait_for_switches(self, give_up: float) -> None:
+        """Until each has met some controller, and the others have had a moment to follow."""
+        everyone, complete_at = self.plan.cluster.consistency.size * self.graph.switches, None
+        while True:
+            self.log.read()
+            pairs, now = set(self.log.connected.values()), time.monotonic()
+            if not (alone := set(range(self.graph.switches)) - {switch for _, switch in pairs}):
+                complete_at = complete_at or now
+                if len(pairs) >= everyone or now > complete_at + 2:
+                    break
+            elif now > give_up:
+                raise NotReady(f"s{min(alone) + 1} has no OpenFlow session{self._handshake_words()}")
+            await asyncio.sleep(_POLL_S)
+        await asyncio.sleep(_SETUP_S)
+
+    async def wait_until_carrying(self, give_up: float) -> None:
+        """Each host resolves the next by ARP, and sends it a packet, until that has worked all round without a miss."""
+        hosts = list(map(int, endpoints(self.plan.topology)))
+        if self.plan.scenario.controllers.probe is False:
+            for host in hosts:
+                self.hosts.announce(host)
+                await asyncio.sleep(_POLL_S)
+            return
+        missed = True
+        while missed:
+            missed = False
+            for src, dst in zip(hosts, hosts[1:] + hosts[:1], strict=True):
+                while failure := await self._try_pair(src, dst):
+                    missed = True
+                    if time.monotonic() > give_up:
+                        raise NotReady(failure)
+        await self.wait_out_loops()
+
+    async def wait_out_loops(self) -> None:
+        """A packet that is still going round may be the start of a storm."""
+        await self.hosts.until(
+            lambda: self.observer.circling_at < time.monotonic() - 0.2 or bool(self.observer.storm), 2
+        )
+
+    async def _try_pair(self, src: int, dst: int) -> str | None:
+        if lost := await self.hosts.resolve(src, dst):
+            return f"{ethernet.describe(lost[0], self.graph.switches)} {self.explainer.fate(lost[1])}"
+        arrived, journey = await self.hosts.probe(flow_id(FIRST_FROM_API + src, 1), src, dst)
+        return None if arrived else f"a UDP packet from h{src + 1} to h{dst + 1} {self.explainer.fate(journey)}"
+
+    def _handshake_words(self) -> str:
+        said = [message for message in self.log.messages if not message.to_controller]
+        if not said:
+            return ": the controller takes connections, but has sent no OpenFlow on them"
+        offered = {message.data[0] for message in said if message.kind == openflow.HELLO}
+        if any(message.kind == openflow.ERROR and message.switch < 0 for message in self.log.messages) or not offered:
+            return ": the handshake fails. The switches speak OpenFlow 1.0 and 1.3, without TLS"
+        return ": the controller hangs up on it, or does not finish the handshake"
+
+    def _poll(self) -> None:
+        self.observer.poll()
+        self._polling = asyncio.get_running_loop().call_later(_POLL_S, self._poll)
