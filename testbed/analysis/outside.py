@@ -72,7 +72,7 @@ def outside_warnings(plan: Plan, history: History, figures: dict[str, Any]) -> I
     observed, waited_pct = history.observed, figures["channel"]["waited_pct"]
     if waited_pct is not None and waited_pct < _MOSTLY_PROACTIVE:
         yield (
-            f"only {waited_pct:.0f}% of the flows waited for the controller, as the switches had entries for the rest; "
+            f"{100 - waited_pct:.0f}% of the flows did not wait for the controller, as the switches had their entries; "
             "so the setup time is mostly that of forwarding alone, and provision_ms covers those that did wait"
         )
     if (later := int((observed.answered_try > 0).sum())) and not plan.faults:

@@ -19,7 +19,6 @@ from testbed.cli.display import showing_progress
 from testbed.cli.notes import print_notes
 from testbed.emulation.prerequisites import require
 from testbed.errors import InputError, TestbedError
-from testbed.inputs.units import DURATION
 from testbed.plan.plan import Plan
 from testbed.report.publish import write_html
 from testbed.report.terminal import print_page
@@ -31,13 +30,6 @@ class Budget(NamedTuple):
     runs: int | None
     search_s: float | None
     shrink_s: float
-
-
-def seconds_in(option: str, text: str) -> float:
-    try:
-        return DURATION.parse_positive(text)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 def run_check(plan: Plan, budget: Budget, out: Path | None, replay: bool) -> None:

@@ -7,6 +7,7 @@ import typer
 
 from testbed.cli.completion import complete_key
 from testbed.errors import InputError
+from testbed.inputs.units import DURATION
 from testbed.scenario.bundled import find_scenario
 
 
@@ -15,6 +16,13 @@ def _no_scenario(path: Path | None) -> Path | None:
     if path and path.suffix.lower() in (".yaml", ".yml") and path.is_file():
         raise InputError(f"--junit would overwrite {path}; give it the name of an XML file")
     return path
+
+
+def seconds_in(option: str, text: str) -> float:
+    try:
+        return DURATION.parse_positive(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
 
 
 ScenarioFile = Annotated[

@@ -13,7 +13,7 @@ from testbed.emulation.floor import Floor
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.network import Network
 from testbed.emulation.outside.cluster import OutsideCluster
-from testbed.emulation.outside.dialling import UnixDialler
+from testbed.emulation.outside.dialling import Dialler, UnixDialler
 from testbed.emulation.outside.programs import Programs
 from testbed.emulation.outside.running import Running
 from testbed.emulation.outside.watch import NotReady, Watch
@@ -34,6 +34,7 @@ class Deployment:
     """Each plan gets a cluster and a lane. The network is the first plan's, and so are the logs of its daemons."""
 
     network: Network
+    dialler: Dialler  # where there is a watch
 
     def __init__(self, sandbox: Sandbox, plans: Sequence[Plan], interactive: bool = False) -> None:
         self._sandbox, self._plans, self._interactive = sandbox, plans, interactive
@@ -92,7 +93,8 @@ class Deployment:
         await self.network.delay_links()
         if watch:
             ours = UnixDialler([target.removeprefix("unix:") for target in targets])
-            await watch.log.start(first.dialler if isinstance(first, OutsideCluster) else ours)
+            self.dialler = first.dialler if isinstance(first, OutsideCluster) else ours
+            await watch.log.start(self.dialler)
             watch.attach(self.network)
         await (self._start_outside(watch, first) if watch and isinstance(first, OutsideCluster) else self._start_ours())
 

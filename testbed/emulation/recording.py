@@ -69,7 +69,9 @@ class Recording:
                 history.events.append(replace(record, at=own_s))
         history.events.sort(key=lambda event: event.at)
         observed.shift(-start)
-        figures, warnings = assess(meter.windows, meter.stalls, self.due - start, observed.sent, observed.arrived)
+        # A request that a fault held up outlasts any calm spell, and its time is not the machine's.
+        arrived = np.where((observed.tries > 1) & bool(self.plan.faults), np.nan, observed.arrived)
+        figures, warnings = assess(meter.windows, meter.stalls, self.due - start, observed.sent, arrived)
         history.facts["emulation"] |= figures
         history.warnings += warnings
         if self.goes_s:

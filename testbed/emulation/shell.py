@@ -113,7 +113,7 @@ def run_shell(sandbox: Sandbox, plan: Plan) -> None:
             setLogLevel("output")
             Shell(deployment.network, watch)
             if watch:
-                watch.check()
+                watch.close()
             deployment.check()
         finally:
             cluster.clean_up()

@@ -32,10 +32,13 @@ class Listener(Protocol):
 
 
 class SwitchApp(InlineApp):
-    """Switch i has datapath id i + 1."""
+    """Switch i has datapath id i + 1. Any other may connect, and is left alone."""
 
-    def __init__(self, lane: int, hears_all: bool, listener: Listener, switches: dict[int, Connection]) -> None:
+    def __init__(
+        self, lane: int, hears_all: bool, listener: Listener, switches: dict[int, Connection], count: int
+    ) -> None:
         super().__init__()
+        self._count = count
         self.confirmed: set[int] = set()  # switches that report the role and mask we asked for
         self._lane, self._hears_all, self._listener, self._switches = lane, hears_all, listener, switches
         self._equal: set[int] = set()
@@ -79,7 +82,9 @@ class SwitchApp(InlineApp):
     @on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
     def _state_changed(self, event: Any) -> None:
         connection, dead = event.datapath, event.state == handler.DEAD_DISPATCHER
-        if connection.id is None or (dead and self._switches.get(connection.id - 1) is not connection):
+        if not 0 < (connection.id or 0) <= self._count or (
+            dead and self._switches.get(connection.id - 1) is not connection
+        ):
             return
         switch = connection.id - 1
         for known in (self.confirmed, self._equal, self._listening, self._claiming):

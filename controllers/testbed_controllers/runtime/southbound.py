@@ -39,7 +39,7 @@ class Southbound:
         self._clock = asyncio.get_running_loop().time
         self.down_ends: set[int] = set()  # edges whose port is down
         self.switches: dict[int, Connection] = {}
-        self.app = SwitchApp(lane, controller.config.broadcast, self, self.switches)
+        self.app = SwitchApp(lane, controller.config.broadcast, self, self.switches, controller.config.wiring.switches)
         self.installer = Installer(
             controller.state.graph, self.switches, controller.config.transit_s, lane, controller.clock
         )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.options import Overrides, ScenarioFile
+from testbed.cli.options import Overrides, ScenarioFile, seconds_in
 from testbed.interrupts import failing_on_interrupt
 
 _RUNS = 1000
@@ -29,7 +29,7 @@ def check(
     replay: Annotated[bool, typer.Option("--replay", help="Play a failure on real switches too.")] = False,
 ) -> None:
     """Simulate random fault schedules, and shrink the first that breaks a promise."""
-    from testbed.cli.checks import Budget, run_check, seconds_in
+    from testbed.cli.checks import Budget, run_check
     from testbed.plan.plan import load_plan
 
     search_s = None if time is None else seconds_in("--time", time)

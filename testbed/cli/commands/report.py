@@ -11,7 +11,9 @@ from testbed.errors import InputError, TestbedError
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Give the folder of a run, of trials or of a sweep.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="Give the folder of a run, trials, a sweep or a bench.")
+    ],
     export: Export = None,
 ) -> None:
     """Build a folder's report.html again, from its files alone."""

@@ -12,7 +12,7 @@ from testbed.emulation.outside import ethernet, openflow
 from testbed.emulation.outside.openflow import FLOW_MOD, PACKET_IN, PACKET_OUT, Message
 from testbed_controllers.runtime.packets import find_payload
 
-_LONGEST_WAIT_S = 10  # after which a PACKET_IN is taken to have been ignored
+_LONGEST_WAIT_S = 1  # after which a PACKET_IN that never gets a PACKET_OUT is taken to have been ignored
 _AFTERWARDS_S = 0.5  # for which entries may follow an answer
 _TURNED = {"eth_src": "eth_dst", "ip_src": "ip_dst", "sport": "dport"}
 _TURNED |= {back: forth for forth, back in _TURNED.items()}
@@ -54,7 +54,7 @@ def attribute(messages: Sequence[Message]) -> dict[bytes, Exchange]:
     carrying = {
         id(m): payload for m in messages if m.kind in (PACKET_IN, PACKET_OUT) and (payload := find_payload(m.data))
     }
-    released = {carrying[id(m)] for m in messages if m.kind == PACKET_OUT and id(m) in carrying}
+    released = {(carrying[id(m)], m.controller) for m in messages if m.kind == PACKET_OUT and id(m) in carrying}
     matches = {
         id(m): openflow.addresses_matched(m.data) for m in messages if m.kind == FLOW_MOD and openflow.installs(m.data)
     }
@@ -66,7 +66,7 @@ def attribute(messages: Sequence[Message]) -> dict[bytes, Exchange]:
         if (payload := carrying.get(id(message))) and message.kind == PACKET_IN:
             exchanges[payload].packet_ins.append(message)
             waiting[payload, message.controller].append(
-                asked := _Asked(message, exchanges[payload], payload in released)
+                asked := _Asked(message, exchanges[payload], (payload, message.controller) in released)
             )
             own = ethernet.addresses_in(openflow.frame_in(message.data))
             for shape in shapes:
@@ -91,7 +91,7 @@ def _cause_among(queues: Iterable[deque[_Asked]], at: float) -> _Asked | None:
     """The oldest that waits, or else the latest that was just answered."""
 
     def waits(asked: _Asked) -> bool:
-        return asked.answered_at is None and at - asked.message.at < _LONGEST_WAIT_S
+        return asked.answered_at is None and (asked.ends_with_packet_out or at - asked.message.at < _LONGEST_WAIT_S)
 
     firsts = []
     for queue in filter(None, queues):

@@ -1,6 +1,7 @@
 """The orchestrator's side of the tap: it starts it, and reads what it has logged."""
 
 import socket
+from bisect import bisect_left
 from pathlib import Path
 
 from testbed.emulation.channel import Channel
@@ -58,7 +59,7 @@ class ChannelLog:
         return self.messages
 
     def since(self, at: float) -> list[Message]:
-        return [message for message in self.read() if message.at >= at]
+        return self.read()[bisect_left(self.messages, at, key=lambda message: message.at) :]
 
     def forget(self) -> None:
         self.read().clear()

@@ -38,7 +38,7 @@ class Explainer:
         return f"ended at {'; and at '.join(told)}{more}"
 
     def _place(self, journey: Journey, hop: Hop) -> str:
-        before = (journey.path_to(self._graph, hop.switch) or [])[:-1]
+        before = (journey.way_to(self._graph, hop) or [])[:-1]
         return f"s{hop.switch + 1}" + (
             f" (by way of {', '.join(f's{switch + 1}' for switch in before)})" if before else ""
         )

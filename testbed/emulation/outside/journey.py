@@ -42,11 +42,17 @@ class Journey:
 
     def path_to(self, graph: Graph, switch: int) -> list[int] | None:
         """The switches by which its first copy got there. None if a controller carried it part of the way."""
-        first = {hop.switch: hop for hop in sorted(self.hops, reverse=True)}
-        path = [switch]
-        while (hop := first.pop(path[-1], None)) and (edge := graph.edge_at(hop.switch, hop.port)) is not None:
-            path.append(graph.head[edge])
-        return path[::-1] if hop and hop.port == HOST_PORT else None
+        first = min((hop for hop in self.hops if hop.switch == switch), default=None)
+        return first and self.way_to(graph, first)
+
+    def way_to(self, graph: Graph, hop: Hop) -> list[int] | None:
+        """It is taken to have left each switch as soon as it first got there."""
+        if hop.port == HOST_PORT:
+            return [hop.switch]
+        edge = graph.edge_at(hop.switch, hop.port)
+        earlier = (each for each in self.hops if edge is not None and each.switch == graph.head[edge] and each < hop)
+        way = (before := min(earlier, default=None)) and self.way_to(graph, before)
+        return [*way, hop.switch] if way else None
 
     def cycle(self, graph: Graph, laps: int) -> list[int] | None:
         """Switches that it went round at least that often."""

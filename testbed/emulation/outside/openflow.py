@@ -66,6 +66,11 @@ def frame_in(message: bytes) -> bytes:
     return message[18:] if message[0] == V10 else message[24 + (int.from_bytes(message[26:28]) + 7) // 8 * 8 + 2 :]
 
 
+def port_in(packet_in: bytes) -> int:
+    """Open vSwitch begins the match with it."""
+    return int.from_bytes(packet_in[14:16] if packet_in[0] == V10 else packet_in[32:36])
+
+
 def installs(flow_mod: bytes) -> bool:
     """It adds or changes an entry, and deletes none."""
     command = flow_mod[57:58] if flow_mod[0] == V10 else flow_mod[25:26]

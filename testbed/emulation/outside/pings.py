@@ -21,11 +21,16 @@ class ShellWatch:
     def __init__(self, watch: Watch, network: Network) -> None:
         self._watch, self._network, self._lock = watch, network, threading.Lock()
         self._storms: list[str] = []
-        watch.detach()
+        self._closed = threading.Event()
+        watch.pause()
+        watch.hosts.stop()  # the shell's hosts have their kernel's ARP
         watch.observer.memory_s = _MEMORY_S
         threading.Thread(target=self._keep_watch, daemon=True).start()
 
-    def check(self) -> None:
+    def close(self) -> None:
+        """Fails if there was a storm."""
+        with self._lock:
+            self._closed.set()
         if self._storms:
             raise TestbedError(self._storms[0])
 
@@ -49,9 +54,10 @@ class ShellWatch:
 
     def _keep_watch(self) -> None:
         observer, graph = self._watch.observer, self._watch.graph
-        while True:
-            time.sleep(_POLL_S)
+        while not self._closed.wait(_POLL_S):
             with self._lock:
+                if self._closed.is_set():
+                    return
                 observer.poll()
                 if storm := observer.storm:
                     a, b = storm.cycle[-1], storm.cycle[0]

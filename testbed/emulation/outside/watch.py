@@ -41,12 +41,11 @@ class Watch:
         self.hosts = Hosts(network, self.observer, wait_s=1 + self.plan.cluster.transit_s)
         self._poll()
 
-    def detach(self) -> None:
-        """For the shell, whose hosts have their kernel's ARP, and which polls from a thread."""
-        assert self._polling
-        self._polling.cancel()
+    def pause(self) -> None:
+        """Stop following the packets: that takes time from a test of load, and the shell does it from a thread."""
+        if self._polling:
+            self._polling.cancel()
         self._polling = None
-        self.hosts.stop()
 
     def check(self) -> None:
         if self._polling and self.observer.storm:

@@ -1,0 +1,1 @@
+"""`testbed bench`: the tests of RFC 8456, from outside the controller."""

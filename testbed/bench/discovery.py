@@ -1,0 +1,60 @@
+"""Sections 5.1.1 and 5.1.8, for a controller that finds its links by LLDP."""
+
+from itertools import pairwise
+from statistics import median
+
+from testbed.analysis.benches import Result
+from testbed.bench.tester import Tester, Unfit, until
+from testbed.emulation.outside import ethernet, openflow
+from testbed.emulation.outside.openflow import Message
+
+_FIRST_PROBE_S = 3  # after the network is ready
+_PATIENCE_S = 30
+_NONE = "the controller sends no LLDP frames"
+
+
+async def discovery_time(tester: Tester) -> Result:
+    if not tester.plan.outside:
+        raise Unfit("our own controllers are told the network")
+    if not await until(lambda: bool(_lldp(tester, openflow.PACKET_OUT)), _FIRST_PROBE_S):
+        raise Unfit(_NONE)
+
+    def found() -> dict[int | None, float]:
+        """When each direction of each link was first heard of."""
+        heard = reversed(_lldp(tester, openflow.PACKET_IN))
+        edges = {tester.graph.edge_at(message.switch, openflow.port_in(message.data)): message.at for message in heard}
+        return {edge: at for edge, at in edges.items() if edge is not None}
+
+    if not await until(lambda: len(found()) == len(tester.graph.tail), _PATIENCE_S):
+        raise Unfit(f"in {_PATIENCE_S} s, LLDP showed it only {len(found())} of the {len(tester.graph.tail)} link ends")
+    return Result([{"time (ms)": 1e3 * (max(found().values()) - _lldp(tester, openflow.PACKET_OUT)[0].at)}])
+
+
+async def change_detection_time(tester: Tester, cut_at: float) -> Result:
+    if not _lldp(tester, openflow.PACKET_OUT):
+        raise Unfit(_NONE)
+
+    def reaction_s() -> float | None:
+        told = [message.at for message in tester.log.since(cut_at) if message.kind == openflow.PORT_STATUS]
+        probes = (message.at for message in _lldp(tester, openflow.PACKET_OUT) if told and message.at > told[0])
+        return next((at - told[0] for at in probes), None)
+
+    if not await until(lambda: reaction_s() is not None, _PATIENCE_S):
+        raise Unfit(f"the controller sent no LLDP frame in the {_PATIENCE_S} s after a link was cut")
+    rounds = [message.at for message in _lldp(tester, openflow.PACKET_OUT) if message.at < cut_at]
+    gaps = [later - earlier for earlier, later in pairwise(rounds) if later - earlier > 0.01]
+    notes = ["The controller also probes from a timer, so this may be only the wait for its next probe."] * bool(gaps)
+    row = {
+        "time (ms)": 1e3 * (reaction_s() or 0),
+        "usual gap between probes (ms)": 1e3 * median(gaps) if gaps else None,
+    }
+    return Result([dict(row)], notes)
+
+
+def _lldp(tester: Tester, kind: int) -> list[Message]:
+    return [
+        message
+        for message in tester.log.read()
+        if message.kind == kind
+        and ethernet.inside(openflow.frame_in(message.data))[0] in (ethernet.LLDP, ethernet.BDDP)
+    ]

@@ -1,0 +1,129 @@
+"""Sections 5.4.1 and 5.4.2: the gap that a failure leaves in a numbered stream."""
+
+import asyncio
+import math
+import time
+from collections.abc import Awaitable, Callable
+from itertools import pairwise
+from statistics import fmean
+from typing import NamedTuple
+
+import networkx as nx
+
+from testbed.analysis.benches import Result, Row
+from testbed.bench.tester import FRAME_SIZES, Sent, Tester, Unfit, until
+from testbed.emulation.floor import Floor
+from testbed.emulation.outside.ethernet import address_of, udp_frame
+from testbed_controllers.routing.operations import flow_id
+from testbed_controllers.runtime.packets import Kind, Payload
+
+_NEW_FLOWS_A_SECOND, _FRAMES_A_SECOND = 100, 200
+_STEADY_S = 0.5  # with no loss, before the failure and after it
+_PATIENCE_S = 60
+_NO_GAP = "Where a time is missing, no frame was lost, so there was no gap to time."
+
+
+class Gap(NamedTuple):
+    lost: int
+    ms: float | None
+
+
+class Stream:
+    def __init__(self, tester: Tester, rate: float, send: Callable[[int], Sent]) -> None:
+        self.sent: list[Sent] = []
+        self._tester, self._running = tester, True
+        self._task = asyncio.create_task(
+            tester.paced(rate, lambda: self.sent.append(send(len(self.sent))), lambda _: self._running)
+        )
+
+    def is_steady(self, since: float) -> bool:
+        """Some time's worth of frames, all sent since then, have arrived up to the latest that has."""
+        arrivals = self._tester.arrivals
+        last = next((sent for sent in reversed(self.sent) if sent.name in arrivals), None)
+        if last is None or last.at - _STEADY_S < since:
+            return False
+        return all(sent.name in arrivals for sent in self.sent if last.at - _STEADY_S <= sent.at <= last.at)
+
+    async def stop(self, since: float) -> Gap:
+        """Of the frames sent since then."""
+        self._running = False
+        await self._task
+        await asyncio.sleep(0.1)
+        times = [self._tester.arrivals.get(sent.name) for sent in self.sent if sent.at >= since]
+        while times[-1] is None:  # still on their way
+            times.pop()
+        if not (missing := [number for number, at in enumerate(times) if at is None]):
+            return Gap(0, None)
+        before = max(filter(None, times[: missing[0]]))
+        return Gap(len(missing), 1e3 * (min(filter(None, times[missing[-1] :])) - before))
+
+
+async def failover_time(tester: Tester) -> Result:
+    cluster = tester.deployment.clusters[0]
+    assert not isinstance(cluster, Floor)
+    active = (await tester.require_reactive()).answers[0].controller
+    stream = Stream(tester, _NEW_FLOWS_A_SECOND, lambda _: tester.new_flow(tester.tp1, tester.tp2))
+    (gap,) = await _gaps([stream], lambda: cluster.crash(active), f"c{active + 1} was killed")
+    row: Row = {"time (ms)": gap.ms, "packets lost": gap.lost, "cluster nodes": tester.plan.cluster.consistency.size}
+    return Result([row], [_NO_GAP] * (gap.ms is None))
+
+
+async def reprovisioning_time(tester: Tester, cut: Callable[[int], Awaitable[None]]) -> Result:
+    if not _has_another_way(tester):
+        raise Unfit("there is only one path from TP1 to TP2")
+    ends = (tester.tp1, tester.tp2), (tester.tp2, tester.tp1)
+    streams = [await _established(tester, *pair) for pair in ends]
+    await until(lambda: all(stream.is_steady(0) for stream in streams), 5)
+    forward, back = (_path_of(tester, stream, dst) for stream, (_, dst) in zip(streams, ends, strict=True))
+    bridges = set(map(frozenset, nx.bridges(tester.links)))
+    hops = [hop for hop in pairwise(forward) if frozenset(hop) not in bridges]
+    if not hops:
+        raise Unfit("the stream's path could not be followed from link to link")
+    hop = next((hop for hop in hops if hop[::-1] in pairwise(back)), hops[0])
+    gaps = await _gaps(streams, lambda: cut(tester.graph.edge(*hop) // 2), f"s{hop[0] + 1}-s{hop[1] + 1} was cut")
+    times = [gap.ms for gap in gaps if gap.ms is not None]
+    row: Row = {"time (ms)": fmean(times) if times else None}
+    for name, gap in zip(("forward", "reverse"), gaps, strict=True):
+        row |= {f"{name} (ms)": gap.ms, f"{name} packets lost": gap.lost}
+    alternate = _path_of(tester, streams[0], tester.tp2)
+    row |= {"switches in the primary path": len(forward), "switches in the alternate path": len(alternate) or None}
+    return Result([row], [_NO_GAP] * (len(times) < 2))
+
+
+def _has_another_way(tester: Tester) -> bool:
+    bridges = set(map(frozenset, nx.bridges(tester.links)))
+    return any(
+        frozenset(hop) not in bridges for hop in pairwise(nx.shortest_path(tester.links, tester.tp1, tester.tp2))
+    )
+
+
+async def _established(tester: Tester, src: int, dst: int) -> Stream:
+    flow = flow_id(next(tester.numbers))
+
+    def send(kind: Kind, number: int) -> Sent:
+        payload = Payload(kind, flow, src, dst, number, math.inf)
+        return tester.send(src, udp_frame(address_of(src), address_of(dst), payload, FRAME_SIZES[0]))
+
+    first = send(Kind.REQUEST, 1)
+    await until(lambda: first.name in tester.arrivals, tester.watch.hosts.wait_s)
+    return Stream(tester, _FRAMES_A_SECOND, lambda number: send(Kind.DATA, number))
+
+
+def _path_of(tester: Tester, stream: Stream, dst: int) -> list[int]:
+    """Of its latest frame to have arrived."""
+    tester.watch.observer.poll()
+    journeys = (
+        tester.watch.observer.ours.get(sent.name) for sent in reversed(stream.sent) if sent.name in tester.arrivals
+    )
+    return ((journey := next(journeys, None)) and journey.path_to(tester.graph, dst)) or []
+
+
+async def _gaps(streams: list[Stream], fail: Callable[[], Awaitable[None]], what: str) -> list[Gap]:
+    if not await until(lambda: all(stream.is_steady(0) for stream in streams), 5):
+        raise Unfit("the stream loses frames even before the failure")
+    steady_since = time.monotonic() - _STEADY_S
+    await fail()
+    failed_at = time.monotonic()
+    if not await until(lambda: all(stream.is_steady(failed_at) for stream in streams), _PATIENCE_S):
+        raise Unfit(f"the stream had not come back {_PATIENCE_S} s after {what}")
+    return [await stream.stop(steady_since) for stream in streams]

@@ -1,0 +1,80 @@
+"""Plays some of the tests on a fresh network, inside its sandbox."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Sequence
+from typing import NamedTuple
+
+from testbed.analysis.benches import Result
+from testbed.bench import capacity, discovery, failures, rates, times
+from testbed.bench.options import Options
+from testbed.bench.tester import Tester, Unfit
+from testbed.emulation.deployment import Deployment
+from testbed.emulation.inside import Sandbox
+from testbed.emulation.outside.openflow import VERSION_NAMES
+from testbed.emulation.programs import version_of, version_text
+from testbed.plan.plan import Plan
+from testbed_controllers.runtime import clock
+from testbed_controllers.runtime.supervision import TrafficBegins
+
+
+class Played(NamedTuple):
+    results: dict[str, Result]
+    facts: dict[str, str]
+
+
+def play_stage(sandbox: Sandbox, plan: Plan, tests: Sequence[str], options: Options) -> Played:
+    played = Played({}, {})
+
+    async def work() -> None:
+        deployment = Deployment(sandbox, [plan])
+        try:
+            await deployment.watching(_play(sandbox, deployment, tests, options, played))
+        finally:
+            deployment.clusters[0].clean_up()
+
+    clock.run(work())
+    return played
+
+
+async def _play(sandbox: Sandbox, deployment: Deployment, tests: Sequence[str], options: Options, into: Played) -> None:
+    await deployment.start()
+    deployment.clusters[0].tell(TrafficBegins(time.monotonic()))
+    tester, cuts = Tester(deployment, options), list[float]()
+
+    async def cut(link: int) -> None:
+        cuts.append(time.monotonic())
+        await asyncio.to_thread(deployment.network.set_link, link, up=False)
+
+    async def change_detection(tester: Tester) -> Result:
+        if not cuts:
+            await cut(0)
+        return await discovery.change_detection_time(tester, cuts[0])
+
+    def test(name: str) -> Awaitable[Result]:
+        return {
+            "discovery": discovery.discovery_time,
+            "message-time": times.message_time,
+            "provisioning-time": times.provisioning_time,
+            "reprovisioning": lambda tester: failures.reprovisioning_time(tester, cut),
+            "change-detection": change_detection,
+            "failover": failures.failover_time,
+            "provisioning-rate": rates.provisioning_rate,
+            "message-rate": rates.message_rate,
+            "table": capacity.table,
+            "sessions": capacity.sessions,
+        }[name](tester)
+
+    tester.log.read()
+    into.facts.update({
+        "openflow": " and ".join(sorted(VERSION_NAMES[version] for version in tester.log.versions)),
+        "switches": f"Open vSwitch {version_text(version_of('ovs-vsctl'))}, "
+        f"{'kernel' if deployment.network.kernel else 'userspace'} datapath",
+        "testers": f"TP1 is h{tester.tp1 + 1}, and TP2 is h{tester.tp2 + 1}",
+    })  # fmt: skip
+    for name in tests:
+        sandbox.progress(name)
+        try:
+            into.results[name] = await test(name)
+        except Unfit as why:
+            into.results[name] = Result(unfit=str(why))

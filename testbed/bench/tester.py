@@ -1,0 +1,95 @@
+"""What every test does with a running deployment: it sends new flows, and looks at what came of them."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import NamedTuple
+
+import networkx as nx
+
+from testbed.bench.options import Options
+from testbed.emulation.deployment import Deployment
+from testbed.emulation.outside.attribution import Exchange, attribute
+from testbed.emulation.outside.flooding import new_flow_frame
+from testbed.traffic.pairs import endpoints
+from testbed_controllers.runtime.packets import find_payload, unpack_payload
+
+FRAME_SIZES = (128, 512, 1508)  # section 4.2. The rates are taken at the first.
+_LAST_ANSWERS_S = 0.02
+_SLOWEST_ANSWER_S = 0.25  # of a controller that is told of a flow, but is not waited for
+
+
+class Unfit(Exception):
+    """The test does not apply. The text says why."""
+
+
+class Sent(NamedTuple):
+    at: float
+    name: bytes  # its payload
+
+
+class Tester:
+    def __init__(self, deployment: Deployment, options: Options) -> None:
+        assert deployment.watch
+        self.deployment, self.watch, self.options = deployment, deployment.watch, options
+        self.plan, self.graph, self.log = self.watch.plan, self.watch.graph, self.watch.log
+        self.links = nx.Graph((link.a, link.b) for link in self.plan.topology.links)
+        self.hosts = list(map(int, endpoints(self.plan.topology)))
+        distances = nx.single_source_shortest_path_length(self.links, self.hosts[0])
+        self.tp1, self.tp2 = self.hosts[0], max(reversed(self.hosts), key=distances.__getitem__)
+        self.arrivals: dict[bytes, float] = {}  # at their own destinations, by payload
+        self.numbers: Iterator[int] = count(1)  # of new flows
+        self._sockets = deployment.network.host_sockets()
+        asyncio.get_running_loop().add_reader(self._sockets, self._collect)
+
+    def send(self, host: int, frame: bytes) -> Sent:
+        return Sent(self._sockets.send(host, frame), find_payload(frame) or b"")
+
+    def new_flow(self, src: int, dst: int, size: int = FRAME_SIZES[0]) -> Sent:
+        return self.send(src, new_flow_frame(next(self.numbers), src, dst, size))
+
+    async def one_flow(self, src: int, dst: int, size: int = FRAME_SIZES[0]) -> tuple[Sent, Exchange]:
+        """Returns once it has arrived, or should have, and the controller has had its say."""
+
+        def exchange() -> Exchange:
+            return attribute(self.log.since(sent.at)).get(sent.name, Exchange())
+
+        sent = self.new_flow(src, dst, size)
+        await until(lambda: sent.name in self.arrivals, self.watch.hosts.wait_s)
+        await until(lambda: bool(exchange().answers) or not exchange().packet_ins, _SLOWEST_ANSWER_S)
+        await asyncio.sleep(_LAST_ANSWERS_S)
+        return sent, exchange()
+
+    async def require_reactive(self) -> Exchange:
+        """Of a flow from TP1 to TP2, which had to wait for the controller."""
+        for _ in range(3):
+            sent, exchange = await self.one_flow(self.tp1, self.tp2)
+            if sent.name not in self.arrivals:
+                self.watch.observer.poll()
+                fate = self.watch.explainer.fate(self.watch.observer.ours.get(sent.name))
+                raise Unfit(f"a new flow's first packet does not reach TP2; it {fate}")
+            if not (exchange.packet_ins and exchange.answers and exchange.answers[0].at < self.arrivals[sent.name]):
+                raise Unfit("the switches forward a new flow without waiting for the controller")
+        return exchange
+
+    async def paced(self, rate: float, send: Callable[[], object], goes_on: Callable[[float], bool]) -> int:
+        """`goes_on` is given the seconds so far. Returns how many were sent, which is fewer if we fall behind."""
+        began, sent = time.monotonic(), 0
+        while goes_on(time.monotonic() - began):
+            send()
+            sent += 1
+            await asyncio.sleep(began + sent / rate - time.monotonic())
+        return sent
+
+    def _collect(self) -> None:
+        for host, at, frame in self._sockets.arrivals():
+            if (name := find_payload(frame)) and unpack_payload(name).dst == host:
+                self.arrivals.setdefault(name, at)
+
+
+async def until(has_happened: Callable[[], bool], seconds: float) -> bool:
+    give_up = time.monotonic() + seconds
+    while not (happened := has_happened()) and time.monotonic() < give_up:
+        await asyncio.sleep(0.005)
+    return happened

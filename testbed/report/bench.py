@@ -1,0 +1,67 @@
+"""The report of `testbed bench`, in the form that RFC 8456 asks for."""
+
+from collections.abc import Iterator
+from statistics import fmean, variance
+
+from testbed.analysis.benches import TESTS, Bench, Result, RfcTest
+from testbed.report.page import Block, Cell, Page, Section, Table
+from testbed.report.wording import figure, number
+from testbed.wording import counted
+
+_ONCE = ("message-rate", "sessions", "table")  # their rows are no repeats of each other
+_UNITS = {"message-time": " ms at 128 B", "provisioning-time": " ms at 128 B", "provisioning-rate": " a second"}
+
+
+def bench_page(bench: Bench) -> Page:
+    done = [(test, result) for test in TESTS if (result := bench.results.get(test.name)) and not result.unfit]
+    overview: list[list[str | Cell]] = [[test.section, test.title, _headline(test, bench)] for test in TESTS]
+    return Page(
+        bench.name,
+        f"RFC 8456, measured from outside the controller; {counted(bench.trials, 'trial')}",
+        f"{len(done)} of RFC 8456's {len(TESTS)} tests have a result for {bench.name}.",
+        bench.warnings,
+        [
+            Section("The tests", [Table("tests", ["section", "test", "result"], overview, labels=3)]),
+            *(Section(f"{test.section} {test.title}", list(_blocks(test, result))) for test, result in done),
+            Section("Test setup", [Table("setup", ["what", "as run"], list(bench.setup.items()), labels=2)]),
+        ],
+    )
+
+
+def _headline(test: RfcTest, bench: Bench) -> str:
+    if not test.name:
+        return f"Not run. {test.method}"
+    if (result := bench.results.get(test.name)) is None:
+        return "Not played this time."
+    if result.unfit:
+        return f"No result: {result.unfit}."
+    if test.name == "message-rate":
+        marked = (row for row in result.rows if row["benchmark"])
+        text = "; ".join(f"{row['benchmark']} {row['processing rate (/s)']:,.0f} a second" for row in marked)
+    elif values := _numbers(result, next(iter(result.rows[0]))):
+        text = f"{values[0]:,.0f}" if test.name in _ONCE else number(fmean(values)) + _UNITS.get(test.name, " ms")
+    else:
+        text = ""
+    return " ".join([f"{text}."] * bool(text) + result.notes)
+
+
+def _blocks(test: RfcTest, result: Result) -> Iterator[Block]:
+    titles = list(result.rows[0])
+    rows: list[list[str | Cell]] = [
+        [str(trial), *(_cell(row.get(title)) for title in titles)] for trial, row in enumerate(result.rows, 1)
+    ]
+    if test.name not in _ONCE:
+        columns = [_numbers(result, title) for title in titles]
+        rows.append(["average", *(figure(fmean(values) if values else None) for values in columns)])
+        rows.append(["variance", *(figure(variance(values) if len(values) > 1 else None) for values in columns)])
+    yield test.method
+    yield Table(test.name.replace("-", "_"), ["trial", *titles], rows)
+    yield from result.notes
+
+
+def _numbers(result: Result, title: str) -> list[float]:
+    return [float(value) for row in result.rows if isinstance(value := row.get(title), int | float)]
+
+
+def _cell(value: float | str | None) -> str | Cell:
+    return value if isinstance(value, str) else figure(value, ",.0f" if value is not None and value % 1 == 0 else None)
