@@ -17,7 +17,16 @@ def can_emulate():
 
 
 # Their emulations depend on timing, or look for what a run left on the machine.
-ALONE = {"test_arms", "test_faults", "test_health", "test_models", "test_night", "test_runs", "test_switches"}
+ALONE = {
+    "test_arms",
+    "test_faults",
+    "test_health",
+    "test_models",
+    "test_night",
+    "test_runs",
+    "test_switches",
+    "test_timing",
+}
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects

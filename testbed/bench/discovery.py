@@ -1,15 +1,17 @@
 """Sections 5.1.1 and 5.1.8, for a controller that finds its links by LLDP."""
 
+import math
 from itertools import pairwise
 from statistics import median
 
-from testbed.analysis.benches import Result
+from testbed.analysis.benches import Result, Row
 from testbed.bench.tester import Tester, Unfit, until
 from testbed.emulation.outside import ethernet, openflow
 from testbed.emulation.outside.openflow import Message
 
 _FIRST_PROBE_S = 3  # after the network is ready
 _PATIENCE_S = 30
+_BURST_S = 0.02
 _NONE = "the controller sends no LLDP frames"
 
 
@@ -41,14 +43,20 @@ async def change_detection_time(tester: Tester, cut_at: float) -> Result:
 
     if not await until(lambda: reaction_s() is not None, _PATIENCE_S):
         raise Unfit(f"the controller sent no LLDP frame in the {_PATIENCE_S} s after a link was cut")
-    rounds = [message.at for message in _lldp(tester, openflow.PACKET_OUT) if message.at < cut_at]
-    gaps = [later - earlier for earlier, later in pairwise(rounds) if later - earlier > 0.01]
-    notes = ["The controller also probes from a timer, so this may be only the wait for its next probe."] * bool(gaps)
-    row = {
-        "time (ms)": 1e3 * (reaction_s() or 0),
-        "usual gap between probes (ms)": 1e3 * median(gaps) if gaps else None,
-    }
-    return Result([dict(row)], notes)
+    reacted_at = next((at for at in _rounds(tester) if at > cut_at), cut_at)
+    # One that probes from a timer shows that within as long again.
+    await until(lambda: len(_rounds(tester)) > 2, min(_PATIENCE_S, 1.5 * (reacted_at - _rounds(tester)[0])))
+    gaps = [later - earlier for earlier, later in pairwise(_rounds(tester)) if later != reacted_at]
+    row: Row = {"time (ms)": 1e3 * (reaction_s() or 0)}
+    row["usual gap between probes (ms)"] = 1e3 * median(gaps) if gaps else None
+    note = "The controller also probes from a timer, so this may be only the wait for its next probe."
+    return Result([row], [note] * bool(gaps))
+
+
+def _rounds(tester: Tester) -> list[float]:
+    """When each burst of probes began."""
+    times = [-math.inf, *(message.at for message in _lldp(tester, openflow.PACKET_OUT))]
+    return [later for earlier, later in pairwise(times) if later - earlier > _BURST_S]
 
 
 def _lldp(tester: Tester, kind: int) -> list[Message]:

@@ -134,5 +134,7 @@ async def _templates(tester: Tester) -> list[Template]:
             tags = frame[12 : frame.index(b"\x08\x00\x45", 12)]
             templates.append(Template(asked.connection, asked.data.removesuffix(frame), tags, len(frame), src, dst))
     if not templates:
+        if (flows := next(tester.numbers)) > 2 * len(pairs):
+            raise Unfit(f"after some {flows:,} new flows, the controller answered no more")
         raise Unfit("the controller answers no PACKET_IN of a new flow")
     return templates

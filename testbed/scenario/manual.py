@@ -62,7 +62,8 @@ them. Editors that use the YAML language server load it from a scenario's first 
 ## Code
 
 Every `FILE.py:CLASS` value runs Python with your rights, under `testbed validate` too, and `topology.mininet` runs
-it in a [sandbox](topologies.md#mininet-scripts). Read those files first if the scenario is someone else's. Topology
+it in a [sandbox](topologies.md#mininet-scripts). `controllers.command` runs a program that can reach your files.
+Read those files first if the scenario is someone else's. Topology
 files, traces and the YAML itself are only data: they run no code, and XML entities are refused.
 
 ## Limits
