@@ -37,8 +37,8 @@ def main(rounds: str = "5") -> None:
         ratios.append(tapped / without)
         measured.append(sleeping["response_ms"]["p50"])
         print(
-            f"setup {without:.2f} ms without the tap, {tapped:.2f} with it, {runs[True]['channel']['tap_ms']:.3f} inside "
-            f"it; {_SLEEP_MS} ms measured as {measured[-1]:.2f}; steal {sleeping['emulation']['steal_pct']:.0f}%",
+            f"setup {without:.2f} ms without the tap, {tapped:.2f} with, {runs[True]['channel']['tap_ms']:.3f} in it; "
+            f"{_SLEEP_MS} ms measured as {measured[-1]:.2f}; steal {sleeping['emulation']['steal_pct']:.0f}%",
             flush=True,
         )
     print(f"the tap adds {median(added):.2f} ms, or {median(ratios):.2f} times; the sleep is {median(measured):.2f} ms")

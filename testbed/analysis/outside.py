@@ -68,17 +68,12 @@ def leave_out_ours(figures: dict[str, Any], history: History) -> None:
     figures["requests"]["duplicated"] = len({request for request, _ in history.observed.repeats})
 
 
-def outside_warnings(plan: Plan, history: History, figures: dict[str, Any]) -> Iterator[str]:
-    observed, waited_pct = history.observed, figures["channel"]["waited_pct"]
+def outside_warnings(figures: dict[str, Any]) -> Iterator[str]:
+    waited_pct = figures["channel"]["waited_pct"]
     if waited_pct is not None and waited_pct < _MOSTLY_PROACTIVE:
         yield (
             f"{100 - waited_pct:.0f}% of the flows did not wait for the controller, as the switches had their entries; "
             "so the setup time is mostly that of forwarding alone, and provision_ms covers those that did wait"
-        )
-    if (later := int((observed.answered_try > 0).sum())) and not plan.faults:
-        yield (
-            f"the first packet of {later:,} request(s) was lost, so their setup time is mostly their host's wait of "
-            f"{(plan.cluster.retry_s or 0) * 1e3:g} ms before it tried again; recovery.retry sets that"
         )
 
 
@@ -86,10 +81,14 @@ def outside_recovery(plan: Plan, history: History, fault: Fault, began: float, e
     """From the hosts alone: how long until the requests that a fault held up got through."""
     observed = history.observed
     arrived = np.where(observed.copies > 0, observed.arrived, math.inf)
-    was_held = (observed.tries > 1) | (observed.copies == 0)
-    held = (
-        was_held & (observed.sent <= end) & (observed.sent >= began - (plan.cluster.retry_s or 0)) & (arrived > began)
-    )
+    since = began - (plan.cluster.retry_s or 0)
+    before = observed.tries[observed.sent < since]
+    usual_tries = np.median(before) if len(before) else 1  # some controllers drop every first packet
+    repeated = ((observed.tries > usual_tries) | (observed.copies == 0)) & (observed.sent >= since) & (arrived > began)
+    held = repeated & (observed.sent <= end)
+    # The harm outlasts the fault for as long as some request is still held up, as while a controller starts.
+    while (more := repeated & ~held & (observed.sent < arrived[held].max(initial=end))).any():
+        held |= more
     last_s = float(arrived[held].max()) - began if held.any() else math.inf
     seconds, of_the_network = last_s if last_s < math.inf else None, fault.kind in OF_THE_NETWORK
     outage = seconds is not None and began + seconds > end and fault.kind != "restart_switch"

@@ -38,16 +38,13 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
         if figure.sample:
             group, name = figure.key.split(".")
             figures.setdefault(group, {})[name] = take(figure, samples[figure.sample])
-    warnings = [
-        *cautions(plan, replay, samples),
-        *promise_warnings(plan, history, replay),
-        *recovery_warnings(plan, history),
-    ]
-    if history.seen:
-        figures |= watched_figures(plan, history, history.seen)
+    figures |= watched_figures(plan, history, history.seen) if history.seen else {}
     if plan.outside:
         leave_out_ours(figures, history)
-        warnings = list(outside_warnings(plan, history, figures))
+        warnings = list(outside_warnings(figures))
+    else:
+        warnings = [*cautions(plan, replay, samples), *promise_warnings(plan, history, replay)]
+        warnings += recovery_warnings(plan, history)
     summary = {
         "format": FORMAT,
         "name": plan.scenario.name,
@@ -89,8 +86,9 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
 def failures_of(summary: Summary) -> list[str]:
     """Why the run stopped early, and what broke its invariants."""
     broken = [f"invariant {name} broken: {what}" for name, found in summary["violations"].items() for what in found]
-    own = [summary["failure"]] if summary["failure"] else []
-    return own + [text for text in broken if not (own and text.endswith(own[0]))]
+    if not (failure := summary["failure"]):
+        return broken
+    return [failure, *(text for text in broken if not text.endswith(failure))]  # a storm is both
 
 
 def was_interrupted(summary: Summary) -> bool:

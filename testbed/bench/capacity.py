@@ -1,6 +1,7 @@
 """Sections 5.2.1 and 5.2.3: how many sessions and entries a controller holds."""
 
 import asyncio
+import math
 import re
 import struct
 import time
@@ -93,7 +94,7 @@ async def table(tester: Tester) -> Result:
     while not (full := len(counts) > 3 and len(set(counts[-3:])) == 1):
         if counts[-1] >= tester.options.most or time.monotonic() > give_up:
             break
-        for _ in range(_FLOWS_A_COUNT // _FLOWS_AT_ONCE):
+        for _ in range(math.ceil(min(_FLOWS_A_COUNT, tester.options.most - counts[-1]) / _FLOWS_AT_ONCE)):
             names = {tester.new_flow(tester.tp1, tester.tp2).name for _ in range(_FLOWS_AT_ONCE)}
             await until(lambda names=names: names <= tester.arrivals.keys(), 0.2)  # type: ignore[misc]
         if (count := entries() - before) == counts[-1]:  # the controller may only be behind

@@ -20,7 +20,7 @@ from testbed_controllers.runtime.packets import Kind, Payload
 _NEW_FLOWS_A_SECOND, _FRAMES_A_SECOND = 100, 200
 _STEADY_S = 0.5  # with no loss, before the failure and after it
 _PATIENCE_S = 60
-_NO_GAP = "Where a time is missing, no frame was lost, so there was no gap to time."
+_NO_GAP = "A stream that lost no frame had no gap, and so has no time."
 
 
 class Gap(NamedTuple):

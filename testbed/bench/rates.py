@@ -29,7 +29,7 @@ class _Trial(NamedTuple):
 
 async def provisioning_rate(tester: Tester) -> Result:
     await tester.require_reactive()
-    sent, _ = await tester.one_flow(tester.tp1, tester.tp2)
+    sent, _ = await tester.one_flow(tester.tp1, tester.tp2, patient=True)
     tester.watch.observer.poll()
     path = tester.watch.observer.ours[sent.name].path_to(tester.graph, tester.tp2)
     tester.watch.pause()

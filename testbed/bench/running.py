@@ -45,8 +45,10 @@ def play_bench(plan: Plan, options: Options, folder: Path, progress: Progress, b
                     break
                 (logs := folder / "logs" / f"{due[0]}-{trial:02}").mkdir(parents=True)
                 shown = titled(progress, f"trial {trial} of {options.trials}" * anew)
-                files = {"files": 4096 + 2 * options.most} if "sessions" in due else {}
-                played = in_sandbox_for([plan], _play_stage, plan, due, options, logs=logs, progress=shown, **files)
+                files = options.most * ("sessions" in due)
+                played = in_sandbox_for(
+                    [plan], _play_stage, plan, due, options, logs=logs, progress=shown, more_files=files
+                )
                 bench.setup = _setup(plan, options, played.facts)
                 for name, result in played.results.items():
                     _add(results, name, result, trial)

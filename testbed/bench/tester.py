@@ -13,7 +13,7 @@ from testbed.emulation.deployment import Deployment
 from testbed.emulation.outside.attribution import Exchange, attribute
 from testbed.emulation.outside.flooding import new_flow_frame
 from testbed.traffic.pairs import endpoints
-from testbed_controllers.runtime.packets import find_payload, unpack_payload
+from testbed_controllers.runtime.packets import find_payload, is_addressed_to, unpack_payload
 
 FRAME_SIZES = (128, 512, 1508)  # section 4.2. The rates are taken at the first.
 _LAST_ANSWERS_S = 0.02
@@ -49,22 +49,30 @@ class Tester:
     def new_flow(self, src: int, dst: int, size: int = FRAME_SIZES[0]) -> Sent:
         return self.send(src, new_flow_frame(next(self.numbers), src, dst, size))
 
-    async def one_flow(self, src: int, dst: int, size: int = FRAME_SIZES[0]) -> tuple[Sent, Exchange]:
-        """Returns once it has arrived, or should have, and the controller has had its say."""
+    async def one_flow(
+        self, src: int, dst: int, size: int = FRAME_SIZES[0], patient: bool = False
+    ) -> tuple[Sent, Exchange]:
+        """Returns once the controller has answered. If `patient`, the packet and late entries have had time too."""
 
         def exchange() -> Exchange:
             return attribute(self.log.since(sent.at)).get(sent.name, Exchange())
 
+        def is_over() -> bool:
+            if sent.name in self.arrivals or patient:
+                return sent.name in self.arrivals
+            so_far = exchange()
+            return 0 < len(so_far.responses()) == len(so_far.packet_ins) and not so_far.packet_outs
+
         sent = self.new_flow(src, dst, size)
-        await until(lambda: sent.name in self.arrivals, self.watch.hosts.wait_s)
+        await until(is_over, self.watch.hosts.wait_s)
         await until(lambda: bool(exchange().answers) or not exchange().packet_ins, _SLOWEST_ANSWER_S)
-        await asyncio.sleep(_LAST_ANSWERS_S)
+        await asyncio.sleep(_SLOWEST_ANSWER_S if patient else _LAST_ANSWERS_S)
         return sent, exchange()
 
     async def require_reactive(self) -> Exchange:
         """Of a flow from TP1 to TP2, which had to wait for the controller."""
-        for _ in range(3):
-            sent, exchange = await self.one_flow(self.tp1, self.tp2)
+        for _ in range(2):
+            sent, exchange = await self.one_flow(self.tp1, self.tp2, patient=True)
             if sent.name not in self.arrivals:
                 self.watch.observer.poll()
                 fate = self.watch.explainer.fate(self.watch.observer.ours.get(sent.name))
@@ -83,9 +91,11 @@ class Tester:
         return sent
 
     def _collect(self) -> None:
-        for host, at, frame in self._sockets.arrivals():
-            if (name := find_payload(frame)) and unpack_payload(name).dst == host:
-                self.arrivals.setdefault(name, at)
+        for host, at, frame, is_for_it in self._sockets.arrivals():
+            if is_for_it and (name := find_payload(frame)):
+                payload = unpack_payload(name)
+                if payload.dst == host and is_addressed_to(frame, host, payload.flow):
+                    self.arrivals.setdefault(name, at)
 
 
 async def until(has_happened: Callable[[], bool], seconds: float) -> bool:

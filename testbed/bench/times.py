@@ -7,6 +7,8 @@ from statistics import fmean
 from testbed.analysis.benches import Result, Row
 from testbed.bench.tester import FRAME_SIZES, Tester, Unfit
 
+_FEWEST = 10
+
 
 async def message_time(tester: Tester) -> Result:
     row: Row = {}
@@ -20,7 +22,9 @@ async def message_time(tester: Tester) -> Result:
         row[f"at {size} B (ms)"], answered = 1e3 * fmean(times) if times else None, answered + len(times)
     if not answered:
         raise Unfit("the controller answers no PACKET_IN of a new flow" if asked else "a new flow causes no PACKET_IN")
-    return Result([row | {"successful messages": answered, "unsuccessful (%)": 100 * (1 - answered / asked)}])
+    row |= {"successful messages": answered, "unsuccessful (%)": 100 * (1 - answered / asked)}
+    note = f"A trial had fewer than {_FEWEST} answers for each size; give it a longer --duration."
+    return Result([row], [note] * (answered < _FEWEST * len(FRAME_SIZES)))
 
 
 async def provisioning_time(tester: Tester) -> Result:
@@ -28,7 +32,7 @@ async def provisioning_time(tester: Tester) -> Result:
         raise Unfit("the controller installs no entry for a new flow")
     row: Row = {}
     for size in FRAME_SIZES:
-        sent, exchange = await tester.one_flow(tester.tp1, tester.tp2, size)
+        sent, exchange = await tester.one_flow(tester.tp1, tester.tp2, size, patient=True)
         whole = sent.name in tester.arrivals and exchange.flow_mods
         row[f"at {size} B (ms)"] = 1e3 * (exchange.flow_mods[-1].at - exchange.packet_ins[0].at) if whole else None
     tester.watch.observer.poll()

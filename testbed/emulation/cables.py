@@ -32,7 +32,7 @@ def run_cables(namespace: Namespace, cables: list[tuple[str, str, float]], super
     """Each cable is two interfaces and the delay between them."""
 
     def carry(source: socket.socket, sink: socket.socket, delay_s: float, line: DelayLine) -> None:
-        for at, frame in receive(source, wall_clock_lead_ns()):
+        for at, frame, _ in receive(source, wall_clock_lead_ns()):
             line.put(at + delay_s, partial(_send, sink, frame))
 
     async def serve() -> None:

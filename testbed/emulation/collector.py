@@ -6,12 +6,14 @@ from collections import Counter
 from testbed.analysis.history import Observations
 from testbed.emulation.hosts import HostSockets
 from testbed.traffic.requests import Requests
-from testbed_controllers.routing.operations import request_of
-from testbed_controllers.runtime.packets import Kind, lane_of, read_payload
+from testbed_controllers.routing.operations import flow_id, request_of
+from testbed_controllers.runtime.packets import Kind, is_addressed_to, lane_of, read_payload
 
 
 class Collector:
-    def __init__(self, hosts: HostSockets) -> None:
+    def __init__(self, hosts: HostSockets, outside: bool = False) -> None:
+        """An `outside` controller may have changed a packet so that its host would not take it."""
+        self._outside = outside
         self.hosts = hosts
         self.strays: Counter[int] = Counter()  # by lane: packets that reached the wrong host
         self._lanes: dict[int, tuple[Requests, Observations]] = {}
@@ -36,7 +38,7 @@ class Collector:
         self._news.set()
 
     def collect(self) -> None:
-        for host, at, frame in self.hosts.arrivals():
+        for host, at, frame, is_for_it in self.hosts.arrivals():
             self.wake()
             if (payload := read_payload(frame)) is None or payload.kind == Kind.PROBE:
                 continue
@@ -49,5 +51,5 @@ class Collector:
                 self.strays[lane] += 1
             elif refused:
                 observed.note_refusal(payload.flow)
-            else:
+            elif not self._outside or (is_for_it and is_addressed_to(frame, host, flow_id(request))):
                 observed.note_arrival(payload.flow, at)

@@ -39,12 +39,14 @@ def emulate(plans: Sequence[Plan], logs: Mapping[str, Path], progress: Progress,
     return in_sandbox_for(plans, _run_session, plans, began, logs=logs, progress=progress)
 
 
-def in_sandbox_for(plans: Sequence[Plan], function: Callable[..., T], *arguments: Any, **options: Any) -> T:
+def in_sandbox_for(
+    plans: Sequence[Plan], function: Callable[..., T], *arguments: Any, more_files: int = 0, **options: Any
+) -> T:
     """`run_in_sandbox`, with the room and the way out that those plans need."""
     from testbed.emulation.needs import file_limit
 
     with open_gate(plans[0].scenario.controllers.addresses) as gate:
-        return run_in_sandbox(function, *arguments, **{"files": file_limit(plans), "gate": gate, **options})
+        return run_in_sandbox(function, *arguments, files=file_limit(plans) + more_files, gate=gate, **options)
 
 
 def _run_session(sandbox: "Sandbox", plans: Sequence[Plan], began: float) -> list[History]:

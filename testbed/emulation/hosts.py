@@ -15,6 +15,7 @@ class Arrival(NamedTuple):
     host: int
     at: float  # by the monotonic clock
     frame: bytes
+    is_for_it: bool  # by its MAC address, and with no VLAN tag
 
 
 def wall_clock_lead_ns() -> int:
@@ -30,15 +31,15 @@ def stamp_arrivals(raw: socket.socket) -> socket.socket:
     return raw
 
 
-def receive(raw: socket.socket, lead_ns: int) -> Iterator[tuple[float, bytes]]:
-    """Each frame that waits, and when it arrived by the monotonic clock."""
+def receive(raw: socket.socket, lead_ns: int) -> Iterator[tuple[float, bytes, bool]]:
+    """Each frame that waits: when it arrived by the monotonic clock, and whether the kernel takes it for its own."""
     while True:
         try:
-            frame, stamps, _, _ = raw.recvmsg(2048, socket.CMSG_SPACE(_TIMESPEC.size))
+            frame, stamps, _, address = raw.recvmsg(2048, socket.CMSG_SPACE(_TIMESPEC.size))
         except BlockingIOError:
             return
         seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
-        yield (seconds * 10**9 + nanoseconds - lead_ns) / 1e9, frame
+        yield (seconds * 10**9 + nanoseconds - lead_ns) / 1e9, frame, address[2] != socket.PACKET_OTHERHOST
 
 
 class HostSockets:
@@ -63,5 +64,4 @@ class HostSockets:
         lead_ns = wall_clock_lead_ns()
         for descriptor, _ in self._poller.poll(0):
             host = self._hosts[descriptor]
-            for at, frame in receive(self._sockets[host], lead_ns):
-                yield Arrival(host, at, frame)
+            yield from (Arrival(host, *received) for received in receive(self._sockets[host], lead_ns))

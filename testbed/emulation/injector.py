@@ -21,7 +21,7 @@ class Injector:
 
     def __init__(self, plan: Plan, lane: int, collector: Collector, observed: Observations) -> None:
         self.trying: set[int] = set()  # requests that are overdue, and may yet be tried again
-        self._requests, self._config = plan.requests, plan.cluster
+        self._requests, self._config, self._outside = plan.requests, plan.cluster, plan.outside
         self._lane, self._collector, self._observed = lane, collector, observed
         self._first_headers: dict[int, bytes] = {}
         self._timers = DelayLine()
@@ -76,4 +76,6 @@ class Injector:
         request, requests = request_of(flow), self._requests
         src, dst, bps = int(requests.src[request]), int(requests.dst[request]), int(requests.bps[request])
         payload = Payload(kind, flow, src, dst, bps, requests.lifetime_s[request])
-        return self._collector.hosts.send(src, as_try(self._first_headers[request], flow) + payload.pack())
+        # Our controllers take each try for a flow of its own. For any other, it must meet the first try's entries.
+        headers = self._first_headers[request] if self._outside else as_try(self._first_headers[request], flow)
+        return self._collector.hosts.send(src, headers + payload.pack())

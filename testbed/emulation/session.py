@@ -77,9 +77,11 @@ class Session:
         if self._measurement and self._arms[0].plan.outside:
             await self._measurement.check_flows()
             return
-        for arm, counted, statuses in zip(self._arms, before, await deployment.settle(), strict=True):
+        settled = await deployment.settle()
+        for arm, counted in zip(self._arms, before, strict=True):  # at once, since a protocol's timers go on sending
+            arm.history.counts = await arm.cluster.counts() - counted
+        for arm, statuses in zip(self._arms, settled, strict=True):
             history = arm.history
-            history.counts = await arm.cluster.counts() - counted
             if failure := note_standings(arm.plan, history, [status.standing for status in statuses]):
                 raise TestbedError(failure)
             if not arm.plan.bare:
@@ -106,7 +108,7 @@ class Session:
 
         self._sandbox.progress("building packets")
         self.hosts = self.deployment.network.host_sockets()
-        self._collector, injectors = Collector(self.hosts), []
+        self._collector, injectors = Collector(self.hosts, self._arms[0].plan.outside), []
         for arm in self._arms:
             kind = Caller if arm.plan.scenario.traffic.via == "northbound" else Injector
             injectors.append(kind(arm.plan, arm.lane, self._collector, arm.history.observed))

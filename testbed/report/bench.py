@@ -18,7 +18,7 @@ def bench_page(bench: Bench) -> Page:
     return Page(
         bench.name,
         f"RFC 8456, measured from outside the controller; {counted(bench.trials, 'trial')}",
-        f"{len(done)} of RFC 8456's {len(TESTS)} tests have a result for {bench.name}.",
+        f"{len(done)} of RFC 8456's {len(TESTS)} tests could be played on {bench.name}.",
         bench.warnings,
         [
             Section("The tests", [Table("tests", ["section", "test", "result"], overview, labels=3)]),

@@ -13,6 +13,7 @@ parser = argparse.ArgumentParser()
 parser.add_argument("port", type=int)
 parser.add_argument("--sleep", type=float, default=0)
 parser.add_argument("--at-s2", choices=["drop", "bounce"], help="what its entries do there, from table 1 by a group")
+parser.add_argument("--release", default="direct", choices=["direct", "never", "tagged", "detour"], help="UDP packets")
 parser.add_argument("--index", type=int, default=0)
 parser.add_argument("--peers", default="", help="it serves only while it hears no peer with a lower index")
 parser.add_argument("--most", type=int, default=10**6, help="sessions")
@@ -51,15 +52,30 @@ def route(src, dst, ports):
             add(dpid, fields, apply(onward))
 
 
+def detour(frame):
+    udp = bytes.fromhex("80000a02 0800 80001401 11 80001604 0a000002")
+    add(1, udp, apply(output(IN_PORT)))
+    add(2, udp + bytes.fromhex("80000004 00000002"), apply(output(3)))
+    add(3, udp, apply(output(1)))
+    time.sleep(0.1)
+    send(2, 13, struct.pack("!IIH6x", ANY, CONTROLLER, 16) + output(2) + frame)
+
+
 def packet_in(dpid, frame):
     if any(at > time.monotonic() - 0.3 for index, at in heard.items() if index < options.index):
-        return
+        return None
     time.sleep(options.sleep)
     dst = frame[41] if frame[12:14] == b"\x08\x06" else frame[33]
     if frame[12:14] == b"\x08\x00" and frame[23] == 17:
+        if options.release == "detour" and (dpid, dst) == (2, 3):  # by way of s1
+            return detour(frame)
         route(dpid, dst, frame[34:38])
+        if options.release == "never":
+            return None
+        frame = frame[:12] + bytes.fromhex("81000005") * (options.release == "tagged") + frame[12:]
     if dst in switches and dst != dpid:
         send(dst, 13, struct.pack("!IIH6x", ANY, CONTROLLER, 16) + output(1) + frame)
+    return None
 
 
 def serve(connection):

@@ -35,6 +35,30 @@ def test_bad_entries_behind_a_table_and_a_group_are_found_though_every_first_pac
 
 
 @emulation
+def test_a_path_is_followed_through_a_waypoint_and_back(tmp_path):
+    traffic = {"requests": 1, "hotspot": {"from": ["s2"], "to": ["s3"], "share": "100%"}}
+    assert run(tmp_path, scenario(tmp_path, f"{PLAIN} --release detour", traffic=traffic)).returncode == 0
+    (row,) = rows_of(tmp_path / "out")
+    assert (row["path"], row["stretch"]) == ("s2 s1 s2 s3", "3")
+
+
+@emulation
+def test_a_repeated_packet_meets_the_entries_of_the_first_whose_loss_is_explained(tmp_path):
+    command = {"command": f"{PLAIN} --release never", "probe": False}
+    done = run(tmp_path, scenario(tmp_path, command, traffic={"requests": 5}))
+    assert (done.returncode, "which asked c1, and got no PACKET_OUT for it" in done.stdout) == (0, True), done.stdout
+    assert {(row["outcome"], row["packet_ins"]) for row in rows_of(tmp_path / "out")} == {("admitted", "1")}
+
+
+@emulation
+def test_a_packet_that_its_host_would_discard_has_not_arrived(tmp_path):
+    command = {"command": f"{PLAIN} --release tagged", "probe": False}
+    done = run(tmp_path, scenario(tmp_path, command, traffic={"requests": 3}, recovery={"retry": "off"}))
+    assert summary_of(tmp_path / "out")["requests"]["lost"] == 3
+    assert "which discards it: it still has a VLAN tag" in done.stdout
+
+
+@emulation
 @pytest.mark.parametrize(
     ("command", "says"),
     [

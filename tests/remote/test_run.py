@@ -128,3 +128,11 @@ def test_the_far_end_gives_up_on_a_connection_that_stays_open_but_silent(tmp_pat
         far.wait(20)
     assert survivors([run], 0) == []
     assert not any((tmp_path / "tmp").iterdir())
+
+
+def test_a_users_protocol_and_its_parameters_go_to_the_host(sshd, tmp_path):
+    plan = load_plan(ROOT / "examples/gossip.yaml", ["traffic.requests=40", "consistency.parameters.period=30ms"])
+    (tmp_path / "far").mkdir()
+    run_on_host(sshd.host, plan.scenario, tmp_path / "far", "simulate", False, lambda *_: None)
+    here = run_experiment(plan, "simulate", tmp_path / "here", oracle=False, report=False)
+    assert summary_of(tmp_path / "far")["sync"] == here.summary["sync"]

@@ -66,6 +66,11 @@ def as_try(headers: bytes, flow: int) -> bytes:
     return headers[:34] + flow.to_bytes(4) + headers[38:]
 
 
+def is_addressed_to(frame: bytes, host: int, flow: int) -> bool:
+    """It has that host's IP address, and that flow's port there."""
+    return frame[30:34] == host_address(host).to_bytes(4) and int.from_bytes(frame[36:38]) == udp_ports(flow)[1]
+
+
 def pack_call(call: Call) -> bytes:
     return _CALL_HEADER + bytes([call.sender, call.serving, call.asks])
 

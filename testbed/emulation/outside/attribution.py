@@ -31,13 +31,12 @@ class Exchange:
         return sorted(self.flow_mods + self.packet_outs)
 
     def responses(self) -> list[tuple[Message, Message]]:
-        """Each PACKET_IN that was answered, with its controller's first answer: to that switch, if it sent any."""
+        """Each PACKET_IN that was answered, with its controller's first answer: to that switch, if several asked."""
         answers, found = self.answers, []
         for asked in self.packet_ins:
             later = [answer for answer in answers if answer.controller == asked.controller and answer.at > asked.at]
-            here = [answer for answer in later if answer.switch == asked.switch]
-            if here or (later and len(self.packet_ins) == 1):
-                found.append((asked, (here or later)[0]))
+            alone = sum(other.controller == asked.controller for other in self.packet_ins) == 1
+            found += [(asked, answer) for answer in later if alone or answer.switch == asked.switch][:1]
         return found
 
 

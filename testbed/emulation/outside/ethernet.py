@@ -70,6 +70,23 @@ def identity(frame: bytes) -> bytes:
     return body[4:8] + body[12:96] if kind == IPV4 else kind.to_bytes(2) + body[:96]
 
 
+def why_discarded(frame: bytes, host: int, sent: bytes) -> str | None:
+    """Why that host would not take a frame that was first sent as `sent`."""
+    own, now, before = address_of(host), addresses_in(frame), addresses_in(sent)
+    if (kind := int.from_bytes(frame[12:14])) in (VLAN, 0x88A8):
+        return "it still has a VLAN tag"
+    if frame[:6] != own.mac and not frame[0] & 1:
+        return f"it is for the MAC address {frame[:6].hex(':')}"
+    if inside(sent)[0] != IPV4 or len(frame) < 38:
+        return None
+    if kind != IPV4:
+        return f"it has the EtherType {kind:#06x}"
+    if now["ip_dst"] != own.ip:
+        return f"it is for the address {_dotted(now['ip_dst'])}"
+    changed = frame[23] in (TCP, UDP) and now["dport"] != before["dport"]
+    return f"its port has become {int.from_bytes(now['dport'])}" if changed else None
+
+
 def is_of_a_ping(frame: bytes) -> bool:
     kind, body = inside(frame)
     return kind == ARP or (kind == IPV4 and len(body) >= 24 and body[9] == ICMP and body[20] in (0, 8))

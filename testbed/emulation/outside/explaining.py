@@ -26,6 +26,9 @@ class Explainer:
             return "never reached its switch"
         if cycle := journey.cycle(self._graph, laps=1 + max(1, journey.times_sent)):
             return f"went round {cycle_words(cycle)}"
+        meant = ethernet.host_at(ethernet.addresses_in(min(journey.hops).frame)["ip_dst"], self._graph.switches)
+        if meant in journey.discarded:
+            return f"reached h{meant + 1}, which discards it: {journey.discarded[meant]}"
         last = {hop.switch: hop for hop in sorted(journey.hops)}
         passed_on = {
             self._graph.head[e] for hop in journey.hops if (e := self._graph.edge_at(hop.switch, hop.port)) is not None
@@ -54,7 +57,8 @@ class Explainer:
             and ethernet.identity(openflow.frame_in(message.data))[:40] == name
         ]
         asked = [message for message in about if message.to_controller and message.switch == hop.switch]
-        handed = "only to its own host" if journey.reached(hop.switch) else "to no working link"
+        to_host = journey.reached(hop.switch) or hop.switch in journey.discarded
+        handed = "only to its own host" if to_host else "to no working link"
         if asked:
             who = " and ".join(dict.fromkeys(f"c{message.controller + 1}" for message in asked))
             if any(not message.to_controller and message.at > asked[0].at for message in about):

@@ -69,9 +69,9 @@ class Hosts:
         return frame
 
     def _hear(self) -> None:
-        for host, _, frame in self._sockets.arrivals():
+        for host, _, frame, is_for_it in self._sockets.arrivals():
             arp, own = ethernet.read_arp(frame), address_of(host)
-            if not arp or arp.target.ip != own.ip or arp.sender == own:
+            if not (arp and is_for_it) or arp.target.ip != own.ip or arp.sender == own:
                 continue
             if arp.operation == ARP_REPLY:
                 self._resolved.add((host, arp.sender.ip))

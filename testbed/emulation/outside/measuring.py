@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections import defaultdict
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from testbed.analysis.violation import Violation
 from testbed.emulation.outside import openflow
 from testbed.emulation.outside.attribution import Exchange, attribute
 from testbed.emulation.outside.journey import cycle_words
-from testbed.emulation.outside.watch import Watch
+from testbed.emulation.outside.watch import NotReady, Watch
+from testbed.wording import counted
 from testbed_controllers.routing.operations import flow_id, request_of
 from testbed_controllers.runtime.packets import Kind, unpack_payload
 
@@ -37,7 +39,11 @@ class Measurement:
         delivered = (observed.answered_try >= 0).nonzero()[0]
         sample = delivered[:: math.ceil(len(delivered) / _MOST_CHECKED) or 1]
         due = iter([*(observed.answered_try < 0).nonzero()[0][:_MOST_CHECKED].tolist(), *sample.tolist()])
-        holes = self.seen.violations["no_black_hole"] = []
+        holes: list[Violation] = []
+        self._explain_first_loss()
+        if (plan := self._watch.plan).faults:  # the last may only just have healed
+            with suppress(NotReady):
+                await self._watch.wait_until_carrying(time.monotonic() + plan.scenario.controllers.ready_within_s)
 
         async def work() -> None:
             while len(holes) < _MOST_HOLES and (request := next(due, None)) is not None:
@@ -45,12 +51,26 @@ class Measurement:
 
         await asyncio.gather(*(work() for _ in range(_AT_ONCE)))
         await self._watch.wait_out_loops()
+        self.seen.violations["no_black_hole"] = holes
+
+    def _explain_first_loss(self) -> None:
+        observed, watch = self._history.observed, self._watch
+        if watch.plan.faults or not len(missed := (observed.answered_try != 0).nonzero()[0]):
+            return
+        first = flow_id(int(missed[0]))
+        journeys = (
+            kept for name, kept in watch.observer.ours.items() if unpack_payload(name)[:2] == (Kind.REQUEST, first)
+        )
+        text = f"the first packet of {counted(len(missed), 'request')} was lost: that of request {missed[0]} "
+        text += watch.explainer.fate(next(journeys, None))
+        if (observed.answered_try > 0).any():
+            text += "; where a later try arrived, the setup time is mostly the host's wait, which recovery.retry sets"
+        self._history.warnings.append(text)
 
     async def _check_flow(self, request: int) -> list[Violation]:
         watch, src, dst = self._watch, int(self._requests.src[request]), int(self._requests.dst[request])
-        flow = flow_id(request, max(0, int(self._history.observed.answered_try[request])))
         for _ in range(_TRIES):
-            arrived, journey = await watch.hosts.probe(flow, src, dst)
+            arrived, journey = await watch.hosts.probe(flow_id(request), src, dst)
             if arrived and journey:
                 self._later_paths[request] = journey.path_to(watch.graph, dst) or []
                 return []
@@ -85,7 +105,7 @@ class Measurement:
                 continue
             if path := journey.path_to(graph, payload.dst) or self._later_paths.get(request):
                 seen.path[request] = graph.path_through(path)
-        if self._watch.plan.outside:
+        if self._watch.plan.outside and (start or storm):
             seen.violations |= {"no_storm": [Violation(storm.text)] if storm else []}
             seen.violations |= {"no_loop": loops} if start else {}
         if observer.missed and not storm:
@@ -105,6 +125,12 @@ class Measurement:
                 self._time(request, delivered)
         seen.all_packet_ins = sum(message.kind == openflow.PACKET_IN for message in messages)
         seen.all_flow_mods = sum(message.kind == openflow.FLOW_MOD for message in messages)
+        errors = [message for message in messages if message.to_controller and message.kind == openflow.ERROR]
+        if errors and self._watch.plan.outside:
+            self._history.warnings.append(
+                f"the switches refused {counted(len(errors), 'message')} of the controllers': the first, at "
+                f"s{errors[0].switch + 1}, with {openflow.error_in(errors[0].data)}"
+            )
         seen.tap_ms = float(np.median(self._watch.log.inside_s)) * 1e3 if self._watch.log.inside_s else None
 
     def _time(self, request: int, exchange: Exchange) -> None:

@@ -58,8 +58,8 @@ class Observer:
                         self.circling_at = at
                     if journey.entries[place] >= _LAPS:
                         repeated[id(journey)] = journey
-                elif not journey.reached(place[0]):
-                    journey.deliveries.append((at, place[0]))
+                else:
+                    journey.offer(at, place[0], frame)
             self.missed += ring.take_missed()
         self.storm = self.storm or next(filter(None, map(self._storm_in, repeated.values())), None)
         if (now := time.monotonic()) > self._tidy_at:

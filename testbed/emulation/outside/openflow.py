@@ -71,6 +71,13 @@ def port_in(packet_in: bytes) -> int:
     return int.from_bytes(packet_in[14:16] if packet_in[0] == V10 else packet_in[32:36])
 
 
+def error_in(message: bytes) -> str:
+    from os_ken.ofproto import ofproto_v1_0, ofproto_v1_3  # only now, since start-up counts in ready_s
+
+    names = ofproto_v1_0 if message[0] == V10 else ofproto_v1_3
+    return str(names.ofp_error_code_to_str(int.from_bytes(message[8:10]), int.from_bytes(message[10:12])))
+
+
 def installs(flow_mod: bytes) -> bool:
     """It adds or changes an entry, and deletes none."""
     command = flow_mod[57:58] if flow_mod[0] == V10 else flow_mod[25:26]

@@ -70,7 +70,7 @@ def carry(hub: Namespace, conditions: Conditions, seed: int, supervisor: socket.
         lines = {(a, b): DelayLine() for a in everyone for b in everyone}
 
         def forward(sender: int) -> None:
-            for at, frame in receive(ports[sender], wall_clock_lead_ns()):
+            for at, frame, _ in receive(ports[sender], wall_clock_lead_ns()):
                 for peer in everyone if frame[0] & 1 else everyone[frame[5] : frame[5] + 1]:
                     if peer != sender and not conditions.loses(sender, peer, random):
                         due = at + conditions.delay(sender, peer, random)
