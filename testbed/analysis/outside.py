@@ -45,6 +45,7 @@ def watched_figures(plan: Plan, history: History, seen: Seen) -> dict[str, Any]:
     sent = ~np.isnan(history.observed.sent)
     measured, offered = sent & (np.arange(len(sent)) >= plan.requests.warmup), int(sent.sum())
     delivered = measured & (history.observed.copies > 0)
+    waited = (~np.isnan(seen.provision_ms) | ((history.observed.answered_try > 0) & (seen.flow_mods > 0)))[delivered]
     return {
         "response_ms": _statistics(seen.response_ms[measured]),
         "provision_ms": _statistics(seen.provision_ms[measured]),
@@ -53,7 +54,7 @@ def watched_figures(plan: Plan, history: History, seen: Seen) -> dict[str, Any]:
             "packet_ins_a_flow": int(seen.packet_ins.sum()) / offered if offered else None,
             "flow_mods_a_flow": seen.all_flow_mods / offered if offered else None,
             "other_packet_ins": seen.all_packet_ins - int(seen.packet_ins.sum()) if offered else None,
-            "waited_pct": 100 * float((~np.isnan(seen.provision_ms[delivered])).mean()) if delivered.any() else None,
+            "waited_pct": 100 * float(waited.mean()) if delivered.any() else None,
             "tap_ms": seen.tap_ms,
             "openflow": seen.versions,
         },

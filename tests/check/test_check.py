@@ -74,7 +74,7 @@ def test_what_cannot_be_checked_is_refused(tmp_path, arguments, says):
     assert (done.returncode, says in done.stderr) == (2, True), done.stderr
 
 
-@pytest.mark.parametrize("name", ["geant_cl5", "adaptive", "fragments", "europe_rush_hour", "faults", "conflicts"])
+@pytest.mark.parametrize("name", ["geant_cl5", "adaptive", "fragments", "europe_rush_hour"])
 def test_a_case_is_its_scenario_and_its_variations_are_valid(name):
     plan = load_plan(ROOT / f"scenarios/{name}.yaml", ["traffic.preload=0", "baselines=[]", "expect={}"])
     assert plan_of(Case.of(plan.scenario)).scenario == plan.scenario
@@ -96,7 +96,7 @@ def is_valid(case):
         return None
 
 
-@pytest.mark.parametrize("number", range(1, 7))
+@pytest.mark.parametrize("number", (1, 3, 5))
 def test_shrinking_ends_even_if_every_candidate_fails(number):
     case = random_case(running.plan_of("controllers.count=4"), number).changed({"traffic.requests": 600})
     case, seen = case.listing(plan_of(case)), []

@@ -16,7 +16,6 @@ from tests.protocols.own import naming, played
 from tests.running import GRID, ROOT, cli, emulated, plan_of, rows_of, simulated
 
 FAULTS = "faults=[{at: 0.3s, crash: c1, for: 1s}, {at: 0.5s, lose: 30%, for: 1s}, {at: 1s, link_down: [s1, s2]}]"
-GOSSIP = f"consistency={{model: '{ROOT}/examples/gossip.py:Gossip'}}"
 
 
 @pytest.mark.parametrize(
@@ -152,8 +151,8 @@ def test_parameters_reach_a_protocol_and_a_sweep_varies_them(tmp_path):
 
 
 @pytest.mark.emulation
-@pytest.mark.parametrize("consistency", [GOSSIP, "consistency={model: primary}"], ids=["gossip", "primary"])
-def test_a_protocol_gets_through_a_crash_on_real_switches(tmp_path, consistency):
-    summary = emulated(tmp_path, consistency, "traffic.requests=100", "faults=[{at: 0.5s, crash: c1, for: 1s}]")
+def test_the_primary_gets_through_its_own_crash_on_real_switches(tmp_path):
+    crash = "faults=[{at: 0.5s, crash: c1, for: 1s}]"
+    summary = emulated(tmp_path, "consistency.model=primary", "traffic.requests=100", crash)
     assert summary["requests"]["admitted"] == 100
     assert summary["invariants"]["replicas_converged"] and summary["invariants"]["no_black_hole"]

@@ -140,7 +140,8 @@ class Measurement:
             seen.controller[request] = responses[0][1].controller
         # What came after the packet had arrived was no part of its setup.
         answers = [answer.at for answer in exchange.answers if not answer.at > observed.arrived[request]]
-        if answers and exchange.packet_ins:
+        # One with no PACKET_OUT went on by itself, however quickly the controller answered its copy.
+        if answers and exchange.packet_ins and exchange.packet_outs:
             seen.provision_ms[request] = 1e3 * (answers[-1] - exchange.packet_ins[0].at)
             if self._watch.plan.outside:
                 observed.heard[request], observed.installed[request] = exchange.packet_ins[0].at, answers[-1]
