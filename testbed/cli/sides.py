@@ -43,7 +43,7 @@ def _load(files: Sequence[Path], overrides: Sequence[str]) -> dict[str, Plan]:
     plans = [load_plan(file, overrides) for file in files]
     seed = plans[0].scenario.seed
     if any(plan.outside for plan in plans):
-        plans = [plan if plan.scenario.is_watched else make_plan(plan.scenario.watched()) for plan in plans]
+        plans = [make_plan(plan.scenario.watched()) for plan in plans]
     for index, (file, plan) in enumerate(zip(files, plans, strict=True)):
         if plan.scenario.seed != seed:
             print_notes([f"{file} is played with the first scenario's seed, {seed}"])
