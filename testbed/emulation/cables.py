@@ -6,13 +6,11 @@ import socket
 from functools import partial
 
 from testbed.emulation.hosts import receive, stamp_arrivals, wall_clock_lead_ns
-from testbed.emulation.namespaces import Namespace
+from testbed.emulation.namespaces import EVERY_PROTOCOL, Namespace
 from testbed.emulation.processes import run_tool
 from testbed.errors import TestbedError
 from testbed_controllers.runtime import clock, framing
 from testbed_controllers.runtime.delay import DelayLine
-
-_EVERY_PROTOCOL = 3
 
 
 def has_netem(scratch: Namespace) -> bool:
@@ -38,7 +36,7 @@ def run_cables(namespace: Namespace, cables: list[tuple[str, str, float]], super
     async def serve() -> None:
         loop = asyncio.get_running_loop()
         for *interfaces, delay_s in cables:
-            a, b = (stamp_arrivals(namespace.packet_socket(str(name), _EVERY_PROTOCOL)) for name in interfaces)
+            a, b = (stamp_arrivals(namespace.packet_socket(str(name), EVERY_PROTOCOL)) for name in interfaces)
             loop.add_reader(a, carry, a, b, delay_s, DelayLine())
             loop.add_reader(b, carry, b, a, delay_s, DelayLine())
         reader, writer = await asyncio.open_unix_connection(sock=supervisor)

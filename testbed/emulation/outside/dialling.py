@@ -66,7 +66,7 @@ class ProgramDialler:
 
 @dataclass
 class GateDialler:
-    """To controllers outside the sandbox, by way of `gate.Gate`."""
+    """To controllers outside the sandbox, by way of `gate.open_gate`."""
 
     gate: socket.socket
 

@@ -10,14 +10,12 @@ from random import Random
 
 from testbed.emulation.channel import Channel
 from testbed.emulation.hosts import receive, stamp_arrivals, wall_clock_lead_ns
-from testbed.emulation.namespaces import Namespace, are_running, bring_up
+from testbed.emulation.namespaces import EVERY_PROTOCOL, Namespace, are_running, bring_up
 from testbed.emulation.processes import Processes, run_tool
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.runtime import clock
 from testbed_controllers.runtime.delay import DelayLine
 from testbed_controllers.runtime.framing import FramedStream
-
-_EVERY_PROTOCOL = 3
 
 
 def peer_address(controller: int) -> str:
@@ -66,7 +64,7 @@ def carry(hub: Namespace, conditions: Conditions, seed: int, supervisor: socket.
             port.send(frame)
 
     async def serve() -> None:
-        loop, ports = asyncio.get_running_loop(), [hub.packet_socket(f"c{c}", _EVERY_PROTOCOL) for c in everyone]
+        loop, ports = asyncio.get_running_loop(), [hub.packet_socket(f"c{c}", EVERY_PROTOCOL) for c in everyone]
         lines = {(a, b): DelayLine() for a in everyone for b in everyone}
 
         def forward(sender: int) -> None:

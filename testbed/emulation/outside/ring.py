@@ -9,11 +9,10 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from testbed.emulation.namespaces import Namespace
+from testbed.emulation.namespaces import EVERY_PROTOCOL, Namespace
 from testbed.emulation.outside.ethernet import VLAN
 
 _SOL_PACKET, _RX_RING, _STATISTICS, _VERSION, _V2 = 263, 5, 6, 10, 1
-_EVERY_PROTOCOL = 3
 _SLOT, _BLOCK, _SLOTS = 256, 1 << 16, 8192  # a slot has room for the first 190 bytes of a frame
 # The status, lengths, offset of the frame, time and VLAN tag; then of the address, the interface and the direction.
 _HEAD = struct.Struct("I4xIH2xIIH6x4xi2xB")
@@ -31,7 +30,7 @@ class Ring:
     def __init__(self, namespace: Namespace) -> None:
         with namespace.entered():
             self._names = dict(socket.if_nameindex())
-        self._socket = namespace.packet_socket("", _EVERY_PROTOCOL)
+        self._socket = namespace.packet_socket("", EVERY_PROTOCOL)
         self._socket.setsockopt(_SOL_PACKET, _VERSION, _V2)
         self._socket.setsockopt(
             _SOL_PACKET, _RX_RING, struct.pack("4I", _BLOCK, _SLOTS * _SLOT // _BLOCK, _SLOT, _SLOTS)
