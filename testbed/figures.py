@@ -26,7 +26,7 @@ class Figure:
     expect: str | None = None  # the key under `expect` that sets a limit on it
     always: bool = True  # or else a table shows it only if some run has any
     includes: "Figure | None" = None  # and only if that is more than this part of it
-    watched: bool = False  # only a run that was watched from outside has it
+    optional: bool = False  # only some runs have it: those that were watched from outside, or carried traffic
 
     @property
     def only_ours(self) -> bool:
@@ -35,7 +35,7 @@ class Figure:
 
     @property
     def is_count(self) -> bool:
-        return not self.unit and self.statistic == "sum" and not self.watched
+        return not self.unit and self.statistic == "sum" and not self.optional
 
     @property
     def counts_requests(self) -> bool:
@@ -47,7 +47,7 @@ class Figure:
 
     def tells(self, value: "Callable[[Figure], float]") -> bool:
         """Whether a table needs it for a run, whose figures `value` gives."""
-        if self.watched:
+        if self.optional:
             return not math.isnan(value(self))
         return self.always or value(self) > (value(self.includes) if self.includes else 0)
 
@@ -94,15 +94,33 @@ REPROVISION = Figure(
     "recovery_ms.reprovision", "re-provisioning, longest", "ms", ".0f", expect="reprovision", always=False
 )
 
-RESPONSE = Figure("response_ms.p50", "controller's response, p50", "ms", ".2f", expect="response_p50", watched=True)
-STRETCH = Figure("stretch.mean", "path stretch, mean", "", ".3f", expect="stretch_mean", watched=True)
+RESPONSE = Figure("response_ms.p50", "controller's response, p50", "ms", ".2f", expect="response_p50", optional=True)
+STRETCH = Figure("stretch.mean", "path stretch, mean", "", ".3f", expect="stretch_mean", optional=True)
 WATCHED = (
     RESPONSE,
-    Figure("provision_ms.p50", "provisioning, p50", "ms", ".2f", expect="provision_p50", watched=True),
-    Figure("channel.waited_pct", "flows that waited for it", "%", ".1f", watched=True),
-    Figure("channel.packet_ins_a_flow", "PACKET_INs a flow", "", ".2f", expect="packet_ins_a_flow", watched=True),
-    Figure("channel.flow_mods_a_flow", "FLOW_MODs a flow", "", ".2f", expect="flow_mods_a_flow", watched=True),
+    Figure("provision_ms.p50", "provisioning, p50", "ms", ".2f", expect="provision_p50", optional=True),
+    Figure("channel.waited_pct", "flows that waited for it", "%", ".1f", optional=True),
+    Figure("channel.packet_ins_a_flow", "PACKET_INs a flow", "", ".2f", expect="packet_ins_a_flow", optional=True),
+    Figure("channel.flow_mods_a_flow", "FLOW_MODs a flow", "", ".2f", expect="flow_mods_a_flow", optional=True),
     STRETCH,
+)
+
+
+def _carried(name: str, label: str, unit: Literal["ms", "%"], style: str, expect: str) -> Figure:
+    return Figure(
+        f"carried.{name}", label, unit, style, better="less" if unit == "%" else None, expect=expect, optional=True
+    )
+
+
+PACKET_LOSS = _carried("loss_pct", "packet loss", "%", ".3f", "packet_loss")
+BROKEN = _carried("broken_pct", "broken guarantees", "%", ".1f", "broken_guarantees")
+QUEUEING = _carried("queueing_ms", "queueing delay, mean", "ms", ".2f", "queueing_mean")
+CARRIED = (
+    PACKET_LOSS,
+    BROKEN,
+    QUEUEING,
+    Figure("carried.lost_moving", "packets lost by moved flows", always=False),
+    Figure("carried.looped", "packets that looped", always=False),
 )
 
 RESULTS = (
@@ -128,6 +146,7 @@ RESULTS = (
     ROLLED_BACK,
     DROPPED,
     OUTLIVED,
+    *CARRIED,
     RETRIED,
     Figure("requests.over_failed_link", "over failed link", always=False),
     FAILOVER,

@@ -11,9 +11,10 @@ import psutil
 
 from testbed.analysis.invariants import check_invariants
 from testbed.analysis.scoring import Replay
-from testbed.analysis.summary import summarise
+from testbed.analysis.summary import carried_by, summarise
 from testbed.plan.plan import load_plan
 from testbed.simulation.engine import simulate
+from tests import warm
 
 ROOT = Path(__file__).parent.parent
 GRID = ROOT / "scenarios/grid10_cl5.yaml"
@@ -32,6 +33,8 @@ def sets(*overrides):
 
 
 def cli(*arguments, cwd=None, **options):
+    if options.keys() <= {"input"}:
+        return warm.run(list(map(str, arguments)), cwd, options.get("input", ""))
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, **options)
 
 
@@ -79,7 +82,8 @@ def simulated(*overrides):
     plan = plan_of(*overrides)
     history = simulate(plan)
     replay = Replay(plan, history)
-    summary = summarise(plan, "simulate", history, replay, check_invariants(plan, history, replay))
+    violations = check_invariants(plan, history, replay)
+    summary = summarise(plan, "simulate", history, replay, violations, carried_by(plan, history, replay))
     assert summary["complete"]
     assert not summary["violations"]
     return summary, history, replay

@@ -93,10 +93,10 @@ def judge(change: Interval, allowed: float) -> Verdict:
 def _unless_by_omission(baseline: Side, change: Change) -> Change:
     """A side must not win by the requests that its figure leaves out. So count the extra ones at their worst."""
     figure = change.figure
-    if change.verdict not in ("worse", "better") or figure.is_count:
+    if change.verdict not in ("worse", "better") or figure.is_count or not figure.sample:
         return change
     winner, loser = (change.side, baseline) if change.verdict == "better" else (baseline, change.side)
-    own, other = (np.concatenate([samples(run)[figure.sample or ""] for run in side.runs]) for side in (winner, loser))
+    own, other = (np.concatenate([samples(run)[figure.sample] for run in side.runs]) for side in (winner, loser))
     extra = (np.isnan(own).mean() - np.isnan(other).mean()) / (1 - np.isnan(other).mean())
     if extra <= 0 or not known(own).any():  # no path is better than the cheapest, however few there are
         return change

@@ -13,7 +13,7 @@ from testbed.analysis.history import History
 from testbed.analysis.invariants import check_invariants
 from testbed.analysis.rows import write_requests
 from testbed.analysis.scoring import Replay
-from testbed.analysis.summary import Summary, summarise
+from testbed.analysis.summary import Summary, carried_by, summarise
 from testbed.errors import InputError
 from testbed.plan.plan import Plan
 from testbed.scenario.files import save_scenario
@@ -76,10 +76,11 @@ def write_inputs(folder: Path, plan: Plan) -> None:
 
 
 def network_graph(plan: Plan) -> nx.Graph:
-    graph = nx.Graph()
+    graph, channels_s = nx.Graph(), plan.home_channels_s
     for index, switch in enumerate(plan.topology.switches):
         place = {"x": float(switch.position[0]), "y": float(switch.position[1])} if switch.position else {}
         home = "any" if plan.outside else controller_name(plan.cluster.home_of(index))
+        place |= {"channel_delay_ms": channels_s[index] * 1e3} if channels_s else {}
         graph.add_node(switch_name(index), label=switch.label, controller=home, **place)
     for link in plan.topology.links:
         delay = {"delay_ms": link.delay_s * 1e3} if link.delay_s else {}
@@ -90,7 +91,10 @@ def network_graph(plan: Plan) -> nx.Graph:
 def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Summary:
     """summary.json comes last, so a folder that has one is whole."""
     replayed = Replay(plan, history)
-    summary = summarise(plan, engine, history, replayed, check_invariants(plan, history, replayed))
+    carried = carried_by(plan, history, replayed)
+    summary = summarise(plan, engine, history, replayed, check_invariants(plan, history, replayed), carried)
+    for name, table in carried.tables.items() if carried else ():
+        table.to_csv(folder / name, index=False, float_format="%.9g", lineterminator="\n")
     write_requests(folder / "requests.csv", plan, history, replayed.scores)
     _write_events(folder / "events.csv", history)
     _write_changes(folder / "changes.csv", replayed)

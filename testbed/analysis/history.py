@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from testbed.analysis.packets import Packets
 from testbed.analysis.seen import Seen
 from testbed_controllers.consistency.versions import OnBehalf
 from testbed_controllers.routing.operations import attempt_of, request_of
@@ -86,6 +87,7 @@ class History:
     shares: list[tuple[int, ...]] = field(default_factory=list)  # each one's final part of every resource
     tables: list[list[Entry]] | None = None  # by switch; only emulation has any
     seen: Seen | None = None  # where it was watched from outside
+    packets: Packets | None = None  # where emulated flows carried traffic
     complete: bool = False
     failure: str | None = None  # why the run stopped early
     ready_s: float | None = None

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from testbed_controllers.routing.operations import SetLink
 
 
 def recovers_by(fault: dict[str, Any]) -> str | None:
-    """Which recovery time a fault in the summary has. A partition has one only if it cost somebody the quorum."""
+    """Which recovery time a fault in the summary has. A partition has one only if it cost a quorum or a switch."""
     if fault["kind"] in OF_THE_NETWORK:
         return "reprovision"
     return "failover" if fault["kind"] in ("crash", "pause") or fault.get("affected") is not None else None
@@ -91,7 +91,9 @@ def _ended_by_the_run(plan: Plan, history: History) -> Iterator[str]:
             )
 
 
-def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[str, Any]]:
+def recovery_figures(
+    plan: Plan, history: History, replay: Replay, of_streams: Mapping[Fault, Mapping[str, float | None]]
+) -> list[dict[str, Any]]:
     """For each fault that began. A figure is None where it does not apply, or nothing showed it."""
     figures = []
     moments = {kind: [event for event in history.events if event.kind == kind] for kind in ("fault", "healed")}
@@ -106,15 +108,16 @@ def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[
         observed = history.observed
         during = (observed.sent >= began) & (observed.sent <= end)
         out = _out_of_service(plan, fault)
-        theirs = during & np.isin(_home_controllers(plan), out)
-        takeover_s = _takeover(history, began, end) if out else None
+        orphans = [switch for switch, c in fault.channels if c == plan.cluster.home_of(switch)]
+        theirs = during & (np.isin(_home_controllers(plan), out) | np.isin(plan.requests.src, orphans))
+        takeover_s = _takeover(history, began, end) if out or orphans else None
         failover_s = _first(known(observed.arrived[theirs] - began).tolist())
         figures.append({
             "kind": fault.kind,
             "what": fault.what,
             "at_s": began,
             "healed_s": healed,
-            "affected": int(theirs.sum()) if out else replay.cut.get(fault),
+            "affected": int(theirs.sum()) if out or orphans else replay.cut.get(fault),
             "takeover_s": takeover_s,
             "failover_s": failover_s,
             "outage": failover_s is not None and takeover_s is None and began + failover_s > end,
@@ -125,6 +128,7 @@ def recovery_figures(plan: Plan, history: History, replay: Replay) -> list[dict[
             "rejected": int(observed.only_refused[during].sum()),
             "overbooked": sum(began <= at <= end for _, at in replay.overbookings),
             "dropped": _dropped(plan, replay, fault) if fault.kind == "link_down" else 0,
+            **of_streams.get(fault, {}),
         })  # fmt: skip
         if plan.outside:
             figures[-1] |= outside_recovery(plan, history, fault, began, end)
@@ -156,8 +160,9 @@ def _out_of_service(plan: Plan, fault: Fault) -> list[int]:
 
 def _home_controllers(plan: Plan) -> NDArray[np.int64]:
     """Who would handle each request, were all well."""
-    dealt = np.arange(len(plan.requests)) if plan.scenario.traffic.via == "northbound" else plan.requests.src
-    return dealt % plan.cluster.consistency.size
+    if plan.scenario.traffic.via == "northbound":
+        return np.arange(len(plan.requests)) % plan.cluster.consistency.size
+    return np.array(list(map(plan.cluster.home_of, range(len(plan.topology.switches)))))[plan.requests.src]
 
 
 def _reprovision(history: History, replay: Replay, fault: Fault, began: float, end: float) -> float | None:

@@ -95,6 +95,7 @@ class _Summary(Struct):
     sync_wait_ms: dict[str, float | None] = {}
     flows: dict[str, int | None] = {}
     recovery_ms: dict[str, float | None] = {}
+    carried: dict[str, float | None] = {}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -157,6 +158,21 @@ class Run:
         """changes.csv: what changed the true state and is in no request's row."""
         numbers = ("at_order", "time_s", "request", "try", "bandwidth_mbps")
         return read_table(self.folder / "changes.csv", numbers, ("kind", "path"), filled=("at_order", "kind", "path"))
+
+    @cached_property
+    def streams(self) -> pd.DataFrame | None:
+        """streams.csv, if the flows carried traffic."""
+        numbers = ("request", "try", "bandwidth_mbps", "loss_pct", "queueing_ms", "gap_ms")
+        return self._of_traffic("streams.csv", numbers, ("src", "dst", "ended_by"), numbers[:3])
+
+    @cached_property
+    def links(self) -> pd.DataFrame | None:
+        """links.csv, if the flows carried traffic."""
+        numbers = ("offered_pct", "loss_pct", "queueing_ms", "broken_pct")
+        return self._of_traffic("links.csv", numbers, ("src", "dst"), ("src", "dst"))
+
+    def _of_traffic(self, name: str, *columns: tuple[str, ...]) -> pd.DataFrame | None:
+        return read_table(self.folder / name, *columns) if "carried" in self.summary else None
 
     @cached_property
     def topology(self) -> nx.Graph:

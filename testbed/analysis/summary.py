@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import psutil
 
+from testbed.analysis.carried.findings import Findings
 from testbed.analysis.cautions import cautions
 from testbed.analysis.expectations import check_expectations
 from testbed.analysis.history import History
@@ -26,8 +27,18 @@ Summary = dict[str, Any]
 _COUNT_ROUNDS = {"Rounds", "AntiEntropy"}
 
 
-def summarise(plan: Plan, engine: str, history: History, replay: Replay, violations: dict[str, list[str]]) -> Summary:
-    samples, faults = _samples(plan, history, replay), recovery_figures(plan, history, replay)
+def summarise(
+    plan: Plan,
+    engine: str,
+    history: History,
+    replay: Replay,
+    violations: dict[str, list[str]],
+    carried: Findings | None = None,
+) -> Summary:
+    samples, faults = (
+        _samples(plan, history, replay),
+        recovery_figures(plan, history, replay, carried.faults if carried else {}),
+    )
     figures = {
         "requests": _requests(plan, history, replay),
         "flows": _flows(replay),
@@ -39,6 +50,7 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
             group, name = figure.key.split(".")
             figures.setdefault(group, {})[name] = take(figure, samples[figure.sample])
     figures |= watched_figures(plan, history, history.seen) if history.seen else {}
+    figures |= {"carried": carried.figures} if carried else {}
     if plan.outside:
         leave_out_ours(figures, history)
         warnings = list(outside_warnings(figures))
@@ -57,12 +69,13 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
         "faults": faults,
         "invariants": {name: not found for name, found in violations.items()},
         "violations": {name: found for name, found in violations.items() if found},
-        "warnings": [*history.warnings, *warnings, *outage_warnings(faults)],
+        "warnings": [*history.warnings, *warnings, *outage_warnings(faults), *(carried.warnings if carried else ())],
         "network": {
             "switches": len(plan.topology.switches),
             "links": len(plan.topology.links),
             "controllers": plan.cluster.consistency.size,
             "notes": list(plan.topology.notes),
+            **_distances(plan),
         },
         **history.facts,
         "versions": {
@@ -83,6 +96,15 @@ def summarise(plan: Plan, engine: str, history: History, replay: Replay, violati
     return summary | ({"expectations": verdicts} if verdicts else {})
 
 
+def carried_by(plan: Plan, history: History, replay: Replay) -> Findings | None:
+    """None unless flows carried traffic, to the end of the run."""
+    if not ((carrying := plan.carrying) and history.complete):
+        return None
+    from testbed.analysis.carried.results import find  # it needs pandas, which would add to every run's ready_s
+
+    return find(plan, carrying, history, replay)
+
+
 def failures_of(summary: Summary) -> list[str]:
     """Why the run stopped early, and what broke its invariants."""
     broken = [f"invariant {name} broken: {what}" for name, found in summary["violations"].items() for what in found]
@@ -93,6 +115,15 @@ def failures_of(summary: Summary) -> list[str]:
 
 def was_interrupted(summary: Summary) -> bool:
     return bool(summary["failure"] == "interrupted")
+
+
+def _distances(plan: Plan) -> dict[str, Any]:
+    places, found = plan.distances.places, dict[str, Any]()
+    if places:
+        found["places"] = [plan.topology.switches[place].label for place in places]
+    if delays_s := plan.home_channels_s:
+        found["channel_delay_ms"] = {"mean": 1e3 * float(np.mean(delays_s)), "worst": 1e3 * max(delays_s)}
+    return found
 
 
 def _samples(plan: Plan, history: History, replay: Replay) -> dict[str, Values]:

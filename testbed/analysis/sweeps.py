@@ -59,6 +59,8 @@ class StoredSweep:
 
     def needs(self, figure: Figure) -> bool:
         """Whether any run has some of it."""
+        if figure.optional:
+            return bool(self.runs[figure.key].notna().any())
         part = self.runs[figure.includes.key] if figure.includes else 0
         return bool((self.runs[figure.key] > part).any())
 

@@ -32,7 +32,7 @@ class _StandIn:
         self._writer: asyncio.StreamWriter | None = None
 
     async def serve(self, tester: Tester) -> None:
-        if not (raw := await tester.deployment.dialler.dial(0)):
+        if not (raw := await tester.watch.tap.dialler.dial(0)):
             return
         reader, self._writer = await asyncio.open_connection(sock=raw)
         self.say(openflow.HELLO)

@@ -111,8 +111,8 @@ async def _flood(tester: Tester, rate: float) -> _Trial:
     templates, duration_s, first = await _templates(tester), tester.options.duration_s, next(tester.numbers)
     tester.numbers = count(first + int(rate * duration_s) + 2)
     tester.log.forget()
-    tester.log.tap.tell(Flood(templates, rate, duration_s, first, FRAME_SIZES[0], _REST_S))
-    await tester.log.tap.answer()
+    tester.watch.tap.tell(Flood(templates, rate, duration_s, first, FRAME_SIZES[0], _REST_S))
+    await tester.watch.tap.answer()
     asked = [exchange for exchange in attribute(tester.log.read()).values() if exchange.packet_ins]
     if not asked:
         raise Unfit("the controller hung up under the load")

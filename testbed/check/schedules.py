@@ -21,7 +21,7 @@ def random_case(plan: Plan, number: int) -> Case:
     stretch = scenario.recovery.dead_after / _USUAL_DEAD_AFTER_S
     changes: Keys = {
         "seed": random.randrange(10**6),
-        "faults": random_faults(random, names, links, len(topology.switches), stretch),
+        "faults": random_faults(random, names, links, len(topology.switches), stretch, bool(plan.cluster.channel_s)),
         "traffic": _random_traffic(random, plan, stretch),
     }
     if drawn := scenario.topology.random:
@@ -29,7 +29,7 @@ def random_case(plan: Plan, number: int) -> Case:
     # An election timeout of the user's own suits only their delays.
     if len(names) > 1 and not scenario.recovery.election_timeout and random.random() < 0.6:
         changes |= {f"controllers.{key}": value for key, value in random_controllers(random, names).items()}
-        changes["controllers.at"] = None
+        changes["controllers.delay" if plan.cluster.homes and scenario.controllers.at else "controllers.at"] = None
     return Case.of(scenario).changed(changes)
 
 
@@ -65,7 +65,12 @@ def random_controllers(random: Random, names: list[str]) -> Keys:
 
 
 def random_faults(
-    random: Random, names: list[str], links: Sequence[list[str]], switches: int, stretch: float
+    random: Random,
+    names: list[str],
+    links: Sequence[list[str]],
+    switches: int,
+    stretch: float,
+    cut_switches: bool = False,
 ) -> list[Keys]:
     """One to five, in the first 2.9 s times `stretch`. They overlap freely, but for two of one kind on one target."""
     kinds = ["crash", "crash", "pause", "link_down", "restart_switch"]
@@ -85,6 +90,9 @@ def random_faults(
             "link_down": random.choice(links),
             "restart_switch": f"s{random.randint(1, switches)}",
         }[kind]
+        if kind == "partition" and cut_switches and isinstance(target, list):
+            for switch in random.sample(range(switches), random.choice([0, 1, switches // 2, switches])):
+                random.choice(target).append(f"id:{switch_name(switch)}")
         between = {"between": shuffled[:2]} if kind in ("lose", "slow") and random.random() < 0.3 else {}
         at = max(at, busy_until.get(str(target), -1) + 1)
         if at <= 2900:

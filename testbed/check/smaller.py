@@ -17,7 +17,7 @@ LEAD_S = 0.5  # before the first event
 _NETWORKS: list[Keys] = [{"line": 2}, {"line": 3}, {"ring": 3}, {"line": 4}, {"ring": 4}, {"ring": 5}]
 _NETWORKS += [{"grid": size} for size in ("2x3", "2x4", "3x3", "4x4", "6x6")]
 _SETTINGS = (
-    *(f"controllers.{key}" for key in ("skew", "jitter", "packet_in", "delay")),
+    *(f"controllers.{key}" for key in ("skew", "jitter", "packet_in", "delay", "assign", "channel_delay")),
     *(f"consistency.{key}" for key in ("adapt", "fragments", "conflicts", "critical_above", "share", "levels")),
     *("traffic.via", "switches", "routing", "simulation", "emulation", "topology.delay", "seed"),
 )

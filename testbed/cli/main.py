@@ -1,5 +1,7 @@
 """The `testbed` command. Each subcommand imports what it needs when it runs, so that all start quickly."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -39,6 +41,9 @@ def _options(
 
 
 def main() -> None:
+    # Most objects are the libraries', and last. Searching them for garbage took a quarter of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="testbed")
     except TestbedError as error:

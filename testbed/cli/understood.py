@@ -19,6 +19,10 @@ def of_a_scenario(name: object, plan: Plan) -> Iterator[str]:
     yield f"  switches: {some_of([switch.label for switch in topology.switches])}"
     yield f"  link capacities: {_span([link.capacity_bps for link in topology.links], BANDWIDTH)}"
     yield f"  link delays: {_span([link.delay_s for link in topology.links], DURATION)}"
+    if places := plan.distances.places:
+        yield f"  controllers at: {', '.join(topology.switches[place].label for place in places)}"
+    if plan.home_channels_s:
+        yield f"  delays from a switch to its controller: {_span(plan.home_channels_s, DURATION)}"
     yield f"  request bandwidths: {_span([int(requests.bps.min()), int(requests.bps.max())], BANDWIDTH)}"
     if plan.scenario.traffic.pairs != "uniform":
         yield f"  demands: {len(topology.demands)}, which add up to {sum(amount for *_, amount in topology.demands):g}"

@@ -2,6 +2,7 @@
 
 import signal
 from collections import Counter
+from functools import cached_property
 from pathlib import Path
 
 from msgspec import msgpack
@@ -12,9 +13,9 @@ from testbed.emulation.processes import Processes
 from testbed.scenario.engines import EmulationSection
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.records import Record
+from testbed_controllers.routing.records import Applied, Record
 from testbed_controllers.runtime import layout
-from testbed_controllers.runtime.journal import read_journal
+from testbed_controllers.runtime.journal import Follower, read_journal
 from testbed_controllers.runtime.supervision import Begin, Command, Report, SetConditions, Status, TrafficBegins
 
 
@@ -85,6 +86,14 @@ class Cluster:
     def records(self) -> list[Record]:
         files = (layout.records_file(self._folder, index) for index in self.members)
         return [record for file in files for record in read_journal(file, Record)]
+
+    def new_decisions(self) -> list[Applied]:
+        """Those since the last call."""
+        return [record for journal in self._journals for record in journal.news() if isinstance(record, Applied)]
+
+    @cached_property
+    def _journals(self) -> list[Follower]:
+        return [Follower(layout.records_file(self._folder, index), Record) for index in self.members]
 
     def clean_up(self) -> None:
         """Of what it has in the run's folder, only the logs are to stay."""

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Callable
 
 from testbed.analysis.history import Observations
 from testbed.emulation.hosts import HostSockets
@@ -17,6 +18,7 @@ class Collector:
         self.hosts = hosts
         self.strays: Counter[int] = Counter()  # by lane: packets that reached the wrong host
         self._lanes: dict[int, tuple[Requests, Observations]] = {}
+        self.on_arrival: Callable[[int, float], None] = lambda flow, at: None
         self._news = asyncio.Event()
 
     def expect(self, lane: int, requests: Requests, observed: Observations) -> None:
@@ -53,3 +55,4 @@ class Collector:
                 observed.note_refusal(payload.flow)
             elif not self._outside or (is_for_it and is_addressed_to(frame, host, flow_id(request))):
                 observed.note_arrival(payload.flow, at)
+                self.on_arrival(payload.flow, at)

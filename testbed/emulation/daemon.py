@@ -28,6 +28,8 @@ def has_kernel_datapath() -> bool:
 
 
 class Daemon:
+    pid: int  # of ovs-vswitchd, once it has started
+
     def __init__(self, name: str, folder: Path, kernel: bool) -> None:
         self.name = name
         self.kernel = kernel
@@ -65,7 +67,7 @@ class Daemon:
         ]
         command = at_callers_priority(["ovs-vswitchd", self.database, *options, *extra])
         with self.namespace.entered():
-            processes.start(self.name, command, env=os.environ | _MALLOC)
+            self.pid = processes.start(self.name, command, env=os.environ | _MALLOC)
 
     @property
     def database_listens(self) -> bool:

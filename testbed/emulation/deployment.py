@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Coroutine, Sequence
+from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
@@ -13,9 +14,10 @@ from testbed.emulation.floor import Floor
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.network import Network
 from testbed.emulation.outside.cluster import OutsideCluster
-from testbed.emulation.outside.dialling import Dialler, UnixDialler
+from testbed.emulation.outside.dialling import UnixDialler
 from testbed.emulation.outside.programs import Programs
 from testbed.emulation.outside.running import Running
+from testbed.emulation.outside.tapping import Tap
 from testbed.emulation.outside.watch import NotReady, Watch
 from testbed.emulation.processes import Processes
 from testbed.errors import TestbedError
@@ -34,21 +36,24 @@ class Deployment:
     """Each plan gets a cluster and a lane. The network is the first plan's, and so are the logs of its daemons."""
 
     network: Network
-    dialler: Dialler  # where there is a watch
 
     def __init__(self, sandbox: Sandbox, plans: Sequence[Plan], interactive: bool = False) -> None:
         self._sandbox, self._plans, self._interactive = sandbox, plans, interactive
         self._processes = [Processes(logs, label) for label, logs in sandbox.arm_logs.items()]
         self.lanes = range(1, len(plans) + 1) if len(plans) > 1 else range(1)
-        self.watch = Watch(plans[0], sandbox.folder, self._processes[0]) if plans[0].scenario.is_watched else None
-        self.clusters = list(map(self._cluster, plans, self._processes, self.lanes))
+        folders = [sandbox.folder / f"lane{lane}" for lane in self.lanes]
+        for folder in folders:
+            folder.mkdir()
+        self.taps = [
+            Tap(*arm) if arm[0].is_tapped else None for arm in zip(plans, folders, self._processes, strict=True)
+        ]
+        self.watch = Watch(plans[0], self.taps[0]) if self.taps[0] and plans[0].scenario.is_watched else None
+        self.clusters = list(map(self._cluster, plans, folders, self._processes, self.lanes))
         self._ours = [cluster for cluster in self.clusters if not isinstance(cluster, OutsideCluster)]
 
-    def _cluster(self, plan: Plan, processes: Processes, lane: int) -> AnyCluster:
-        folder = self._sandbox.folder / f"lane{lane}"
-        folder.mkdir()
+    def _cluster(self, plan: Plan, folder: Path, processes: Processes, lane: int) -> AnyCluster:
         if self.watch and plan.outside:
-            return Running(gate, self.watch.log) if (gate := self._sandbox.gate) else Programs(plan, folder, processes)
+            return Running(gate, self.watch.tap) if (gate := self._sandbox.gate) else Programs(plan, folder, processes)
         if plan.bare:
             return Floor(plan, folder, processes, lane)
         config = plan.cluster
@@ -58,7 +63,7 @@ class Deployment:
             config = replace(config, election_timeout_s=stretched_s)
         section = plan.scenario.emulation  # where there is a tap, it makes the captures
         return Cluster(
-            config, section.model_copy(update={"pcap": section.pcap and not self.watch}), folder, processes, lane
+            config, section.model_copy(update={"pcap": section.pcap and not plan.is_tapped}), folder, processes, lane
         )
 
     def check(self) -> None:
@@ -85,16 +90,18 @@ class Deployment:
         """Returns once the controllers are ready for traffic."""
         self._sandbox.progress("building the network")
         self.network = Network(self._plans[0], self._sandbox.folder, self._processes[0], self._interactive)
-        watch, first, targets = self.watch, self.clusters[0], [t for cluster in self._ours for t in cluster.targets]
-        self.network.wire(watch.log.targets if watch else targets)
+        watch, first, arms = self.watch, self.clusters[0], list(zip(self.clusters, self.taps, strict=True))
+        self.network.wire([target for cluster, tap in arms for target in (tap or cluster).targets])
         for cluster in self.clusters:
             await cluster.start()
         await self.network.wait_for_links()
         await self.network.delay_links()
+        for cluster, tap in arms:
+            if tap:
+                await tap.start(
+                    cluster.dialler if isinstance(cluster, OutsideCluster) else UnixDialler(cluster.targets)
+                )
         if watch:
-            ours = UnixDialler([target.removeprefix("unix:") for target in targets])
-            self.dialler = first.dialler if isinstance(first, OutsideCluster) else ours
-            await watch.log.start(self.dialler)
             watch.attach(self.network)
         await (self._start_outside(watch, first) if watch and isinstance(first, OutsideCluster) else self._start_ours())
 

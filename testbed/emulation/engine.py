@@ -11,6 +11,7 @@ from testbed.emulation.prerequisites import require
 from testbed.emulation.sandbox import run_in_sandbox
 from testbed.plan.plan import Plan
 from testbed.progress import Progress
+from testbed_controllers.importing import importing
 
 if TYPE_CHECKING:
     from testbed.emulation.inside import Sandbox
@@ -50,8 +51,8 @@ def in_sandbox_for(
 
 
 def _run_session(sandbox: "Sandbox", plans: Sequence[Plan], began: float) -> list[History]:
-    # Only the sandbox needs Mininet, scapy and Linux.
-    from testbed.emulation.session import run_session
+    with importing():  # only the sandbox needs Mininet, scapy and Linux
+        from testbed.emulation.session import run_session
 
     return run_session(sandbox, plans, began)
 

@@ -7,9 +7,17 @@ from testbed.analysis.history import fault_event
 from testbed.emulation.cluster import Cluster
 from testbed.emulation.network import Network
 from testbed.emulation.outside.cluster import OutsideCluster
-from testbed.plan.faults import Fault, conditions_under, timeline
+from testbed.emulation.outside.tap import SetCuts
+from testbed.emulation.outside.tapping import Tap
+from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timeline
 from testbed.plan.plan import Plan
 from testbed_controllers.routing.records import Event
+
+
+async def play_cuts(plan: Plan, tap: Tap, start: float) -> None:
+    for at, cuts in cuts_over_time(plan.faults, plan.scenario.recovery.dead_after):
+        await asyncio.sleep(start + at - time.monotonic())
+        tap.tell(SetCuts(*cuts))
 
 
 async def play_faults(
@@ -21,7 +29,8 @@ async def play_faults(
         events.append(fault_event(time.monotonic() - start, fault.kind, fault.what, begins))
         (active.append if begins else active.remove)(fault)
         if fault.target is None:
-            cluster.set_conditions(conditions_under(plan.cluster.conditions, active))
+            if fault.pairs:
+                cluster.set_conditions(conditions_under(plan.cluster.conditions, active))
         elif fault.kind == "crash":
             await (cluster.crash(fault.target) if begins else cluster.restart(fault.target, start))
         elif fault.kind == "pause":

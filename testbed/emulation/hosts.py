@@ -44,7 +44,7 @@ def receive(raw: socket.socket, lead_ns: int) -> Iterator[tuple[float, bytes, bo
 
 class HostSockets:
     def __init__(self, sockets: Sequence[socket.socket]) -> None:
-        self._sockets = sockets
+        self.sockets = sockets
         self._hosts = {raw.fileno(): host for host, raw in enumerate(sockets)}
         self._poller = select.epoll()
         for raw in sockets:
@@ -57,11 +57,11 @@ class HostSockets:
     def send(self, host: int, frame: bytes) -> float:
         """Returns the moment just before the packet left."""
         at = time.monotonic()
-        self._sockets[host].send(frame)
+        self.sockets[host].send(frame)
         return at
 
     def arrivals(self) -> Iterator[Arrival]:
         lead_ns = wall_clock_lead_ns()
         for descriptor, _ in self._poller.poll(0):
             host = self._hosts[descriptor]
-            yield from (Arrival(host, *received) for received in receive(self._sockets[host], lead_ns))
+            yield from (Arrival(host, *received) for received in receive(self.sockets[host], lead_ns))

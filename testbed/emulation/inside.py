@@ -11,6 +11,7 @@ from pathlib import Path
 from testbed.emulation import namespaces, priority
 from testbed.emulation.processes import start_fork_server
 from testbed.errors import TestbedError
+from testbed_controllers.importing import importing
 
 
 class Sandbox:
@@ -50,7 +51,8 @@ def main(channel: Connection) -> None:
         namespaces.bring_up("lo")
         os.environ["OVS_RUNDIR"] = os.environ["TMPDIR"] = str(sandbox.folder)
         start_fork_server()  # its imports run beside those that unpickling does
-        function, arguments = channel.recv()
+        with importing():
+            function, arguments = channel.recv()
         channel.send(("result", function(sandbox, *arguments)))
     except TestbedError as error:
         channel.send(("error", error))

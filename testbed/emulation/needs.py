@@ -45,12 +45,13 @@ def estimate(plans: Sequence[Plan]) -> list[Need]:
         + 1.2 * switches
         + controllers * (30 + 0.03 * switches)
         + 140 * members
-        + (50 + 2 * daemons) * plans[0].scenario.is_watched
+        + (10 + 2 * daemons) * plans[0].scenario.is_watched
+        + 40 * sum(plan.is_tapped for plan in plans)
         + handlers
         + (2 * requests + min(entries, 2000 * switches * len(plans))) / 1000
     )
     files = 100 + max(switches + 3 * controllers, per_daemon * (controllers + ports + 5))
-    files += 2 * switches * controllers * plans[0].scenario.is_watched  # the tap's
+    files += 2 * switches * controllers * any(plan.is_tapped for plan in plans)  # the tap's
     threads = 100 + 6 * daemons + handlers + 2 * controllers + 30 * members
     return [
         Need("MB of memory", memory_mb, _free_memory() / _MB, "use a smaller network, or --engine simulate"),

@@ -14,6 +14,7 @@ from mininet.net import Mininet
 from mininet.topo import Topo
 
 from testbed.analysis.history import Entry
+from testbed.emulation import filters
 from testbed.emulation.cables import add_netem, has_netem
 from testbed.emulation.channel import Channel
 from testbed.emulation.daemon import SMALL_MTU, Daemon, has_kernel_datapath
@@ -40,7 +41,7 @@ def host_name(index: int) -> str:
 class PlanTopo(Topo):  # type: ignore[misc]
     """Ports are numbered as the controllers' Graph expects."""
 
-    def build(self, plan: Plan, cables: Container[int | None]) -> None:
+    def build(self, plan: Plan, cables: Container[int | None], shaped: bool) -> None:
         graph, table_size = Graph(plan.cluster.wiring), plan.scenario.switches.table_size
         for index in range(graph.switches):
             switch = self.addSwitch(switch_name(index), dpid=f"{index + 1:x}", table_size=table_size)
@@ -49,7 +50,7 @@ class PlanTopo(Topo):  # type: ignore[misc]
         for edge in range(0, len(graph.tail), 2):
             ends = switch_name(graph.tail[edge]), switch_name(graph.head[edge])
             cable, delay_s = edge // 2 in cables, plan.topology.links[edge // 2].delay_s
-            self.addLink(*ends, graph.port[edge], graph.port[edge + 1], cable=cable, delay_s=delay_s)
+            self.addLink(*ends, graph.port[edge], graph.port[edge + 1], cable=cable, delay_s=delay_s, shaped=shaped)
 
 
 class Network(Mininet):  # type: ignore[misc]
@@ -67,9 +68,13 @@ class Network(Mininet):  # type: ignore[misc]
         self._links = topology.links
         # To be watched, every link must be a veth pair. Other people's controllers also expect frames of the full size.
         self._ordinary = interactive or plan.scenario.is_watched
+        self._carrying = bool(plan.scenario.traffic.carry)
+        self._shaped = interactive or self._carrying
         blocks = partition(topology, section.switches_per_daemon or block_size(len(topology.switches)))
         failing = {fault.target for fault in plan.faults if fault.kind == "link_down"}
-        topo = PlanTopo(plan, range(len(topology.links)) if self._ordinary else failing | breaks(topology, blocks))
+        topo = PlanTopo(
+            plan, range(len(topology.links)) if self._ordinary else failing | breaks(topology, blocks), self._shaped
+        )
         self.daemons: list[Daemon] = []
         for block in blocks:
             self.daemons.append(Daemon(f"ovs{len(self.daemons) + 1}", folder, self.kernel))
@@ -102,7 +107,7 @@ class Network(Mininet):  # type: ignore[misc]
         veths = [link for link in self.links if not link.is_patch]
         if any(link.delay_s for link in veths):
             self._cables = Namespace("cables")
-            self.link_delay = "netem" if has_netem(self._cables) else "userspace"
+            self.link_delay = "netem" if not self._shaped and has_netem(self._cables) else "userspace"
         detour = self._cables if self.link_delay == "userspace" else None
         mtu, indices = 1500 if self._ordinary else SMALL_MTU, count(1000)
         lines = (line for link in veths for line in link.ip_commands(mtu, indices, detour if link.delay_s else None))
@@ -148,7 +153,9 @@ class Network(Mininet):  # type: ignore[misc]
                 await asyncio.sleep(0.01)
 
     def host_sockets(self, ether_type: int = _IPV4) -> HostSockets:
-        return HostSockets([host.namespace.packet_socket(host.defaultIntf().name, ether_type) for host in self.hosts])
+        """They do not hear the streams."""
+        sockets = (host.namespace.packet_socket(host.defaultIntf().name, ether_type) for host in self.hosts)
+        return HostSockets([filters.attach(raw, filters.NO_STREAMS) for raw in sockets])
 
     def address_hosts(self) -> None:
         """For ordinary programs, such as ping."""
@@ -180,6 +187,10 @@ class Network(Mininet):  # type: ignore[misc]
         end = self._ends_of(link)[0]
         with end.node.namespace.entered():
             return are_running(end.name)
+
+    def edge_ends(self) -> list[Any]:
+        """By edge, the interface that it leaves by."""
+        return [end for link in range(len(self._links)) for end in self._ends_of(link)]
 
     def _ends_of(self, link: int) -> Any:
         ends = self._links[link]

@@ -100,7 +100,7 @@ class BlockSwitch(_ShellOnDemand, Switch):  # type: ignore[misc]
             patch = ["type=patch", f"options:peer={peer.name}"] if interface.link.is_patch else []
             commands.append(["add-port", self.name, interface.name])
             commands.append(["set", "Interface", interface.name, f"ofport_request={port}", *patch])
-            if interface.link.delay_s:  # or Open vSwitch removes netem from the port, and says nothing
+            if interface.link.has_qdisc:  # or Open vSwitch removes it from the port, and says nothing
                 commands.append([f"--id=@{self.name}q{port}", "create", "QoS", "type=linux-noop"])
                 commands.append(["set", "Port", interface.name, f"qos=@{self.name}q{port}"])
         return commands
@@ -114,9 +114,11 @@ class BatchedIntf(Intf):  # type: ignore[misc]
 class BatchedLink(Link):  # type: ignore[misc]
     """A pair of patch ports inside one daemon, and a veth pair anywhere else."""
 
-    def __init__(self, *ends: Node, cable: bool = False, delay_s: float = 0.0, **params: Any) -> None:
-        self.delay_s = delay_s
-        self._cable = cable or delay_s > 0  # a patch port can be neither taken down nor delayed
+    def __init__(
+        self, *ends: Node, cable: bool = False, delay_s: float = 0.0, shaped: bool = False, **params: Any
+    ) -> None:
+        self.delay_s, self.has_qdisc = delay_s, shaped or delay_s > 0
+        self._cable = cable or self.has_qdisc  # a patch port cannot be taken down, delayed or shaped
         super().__init__(*ends, **params)
 
     @classmethod

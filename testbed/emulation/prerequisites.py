@@ -40,6 +40,7 @@ _TOOLS = [
     _Tool("ovs-vsctl", "openvswitch-switch"),
     _Tool("ovs-ofctl", "openvswitch-switch"),
     _Tool("ip", "iproute2"),
+    _Tool("tc", "iproute2"),
     _Tool("unshare", "util-linux"),
     _Tool("setpriv", "util-linux", oldest=(2, 33)),  # for --pdeathsig
     _Tool("etcd", "etcd-server", "strong", OLDEST_ETCD),

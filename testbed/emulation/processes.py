@@ -52,12 +52,13 @@ class Processes:
     def log(self, name: str) -> Path:
         return self.logs / f"{name}.log"
 
-    def start(self, name: str, command: Sequence[str | Path], **options: Any) -> None:
+    def start(self, name: str, command: Sequence[str | Path], **options: Any) -> int:
         with self.log(name).open("ab") as log:
             process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0, **options
             )
         self._running[name] = _Running(process.pid, process.poll, process.wait)
+        return process.pid
 
     def fork(self, name: str, function: str, *arguments: Any) -> None:
         """Run `module:function`. It is named, not passed, so that we need not import it here."""

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from testbed.analysis.history import History
 from testbed.analysis.settling import note_standings
+from testbed.emulation.carrying.carrier import Carrier
+from testbed.emulation.cluster import Cluster
 from testbed.emulation.collector import Collector
 from testbed.emulation.deployment import Deployment
-from testbed.emulation.faults import play_faults
+from testbed.emulation.faults import play_cuts, play_faults
 from testbed.emulation.floor import Floor
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.interleaving import Player, interleave
@@ -20,6 +22,7 @@ from testbed.emulation.programs import find_etcd, version_of, version_text
 from testbed.emulation.recording import Recording
 from testbed.errors import InputError, TestbedError
 from testbed.plan.plan import Plan
+from testbed_controllers.importing import importing
 from testbed_controllers.runtime import clock
 from testbed_controllers.runtime.supervision import Flush, TrafficBegins
 
@@ -34,6 +37,17 @@ def run_session(sandbox: Sandbox, plans: Sequence[Plan], began: float) -> list[H
     return clock.run(Session(sandbox, plans, began).run())
 
 
+def _injector_for(plan: Plan) -> "type[Injector]":
+    with importing():  # only now, since scapy and aiohttp would add to ready_s
+        if plan.scenario.traffic.via == "northbound":
+            from testbed.emulation.caller import Caller
+
+            return Caller
+        from testbed.emulation.injector import Injector
+
+        return Injector
+
+
 class Session:
     """Several plans have the same network and number of requests, and no faults."""
 
@@ -44,6 +58,7 @@ class Session:
         self._start = 0.0
         self._meter = MachineMeter()
         self._collector: Collector | None = None
+        self._carrier: Carrier | None = None
         self._measurement = Measurement(deployment.watch, self._arms[0].history) if deployment.watch else None
 
     async def run(self) -> list[History]:
@@ -73,6 +88,7 @@ class Session:
         injectors = await self._prepare()
         before = [await cluster.counts() for cluster in deployment.clusters]
         await self._play(injectors)
+        self._arms[0].history.packets = self._carrier.packets if self._carrier else None
         self._sandbox.progress("checking the switches")
         if self._measurement and self._arms[0].plan.outside:
             await self._measurement.check_flows()
@@ -102,17 +118,15 @@ class Session:
                 facts["versions"]["etcd"] = version_text(version_of(str(find_etcd())))
 
     async def _prepare(self) -> list["Injector"]:
-        # Imported only now: scapy and aiohttp would add to ready_s.
-        from testbed.emulation.caller import Caller
-        from testbed.emulation.injector import Injector
-
         self._sandbox.progress("building packets")
         self.hosts = self.deployment.network.host_sockets()
         self._collector, injectors = Collector(self.hosts, self._arms[0].plan.outside), []
         for arm in self._arms:
-            kind = Caller if arm.plan.scenario.traffic.via == "northbound" else Injector
-            injectors.append(kind(arm.plan, arm.lane, self._collector, arm.history.observed))
+            injectors.append(_injector_for(arm.plan)(arm.plan, arm.lane, self._collector, arm.history.observed))
             await injectors[-1].prepare(range(len(arm.plan.requests)))
+        if (first := self._arms[0]).plan.carrying:
+            ours = first.cluster if isinstance(first.cluster, Cluster) else None
+            self._carrier = Carrier(first.plan, self.deployment.network, self._collector, ours)
         gc.freeze()
         await asyncio.sleep(_SETTLE_S)  # for the daemons to finish starting
         return injectors
@@ -135,7 +149,7 @@ class Session:
                 await self._meter.sleep(_COLLECT_S)
                 self._collector.collect()
                 before, answered = answered, sum(arm.answered for arm in arms)
-                if before < answered == total:  # even if a fault has yet to heal
+                if before < answered == total and not self._carrier:  # even if a fault has yet to heal
                     arms[0].cluster.tell(Flush())
                 if sending or answered > before:
                     last_news = time.monotonic()
@@ -156,3 +170,7 @@ class Session:
         yield injectors[0].play(first.due)
         if not isinstance(first.cluster, Floor):
             yield play_faults(first.plan, first.cluster, self.deployment.network, start, first.history.events)
+        if self._carrier:
+            yield self._carrier.play(start)
+        if tap := self.deployment.taps[0]:
+            yield play_cuts(first.plan, tap, start)

@@ -10,6 +10,8 @@ from mininet.cli import CLI
 from mininet.log import output, setLogLevel
 
 from testbed.emulation import ovs_tools
+from testbed.emulation.carrying.buffers import enlarge_the_daemons
+from testbed.emulation.carrying.shaping import shape_links, shapes_of
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.outside.pings import ShellWatch
@@ -18,6 +20,7 @@ from testbed_controllers.runtime import clock, layout
 
 _LEARNED_NEIGHBOURS = 512  # Linux keeps at most 1,024, for all namespaces together
 _PING_WAIT_S = "2"
+_FRAME_BYTES = 1514
 
 
 class Shell(CLI):  # type: ignore[misc]
@@ -99,6 +102,8 @@ def run_shell(sandbox: Sandbox, plan: Plan) -> None:
         try:
             await deployment.watching(deployment.start())
             deployment.network.address_hosts()
+            shape_links(deployment.network, shapes_of(plan, 1, _FRAME_BYTES), _FRAME_BYTES, only_streams=False)
+            enlarge_the_daemons(deployment.network)
             ovs_tools.install(
                 sandbox.folder, {switch.name: switch.daemon.name for switch in deployment.network.switches}
             )

@@ -14,7 +14,7 @@ def oracle_of(scenario: Scenario) -> Scenario:
     """The same network, its faults and the requests, under one strictly serialised controller."""
     return _beside(
         scenario,
-        controllers=ControllersSection(count=1),
+        controllers=_best_alone(scenario.controllers),
         consistency=ConsistencySection(model="serial"),
         faults=[fault for fault in scenario.faults if fault.kind in OF_THE_NETWORK],
     )
@@ -24,12 +24,24 @@ def baseline_of(scenario: Scenario, name: Baseline) -> Scenario:
     """The same scenario under another model, less the keys that this model has no use for."""
     if name == "serial":
         return oracle_of(scenario)
-    if name == "floor":  # it answers PACKET_INs, and can do nothing about a fault or a full table
-        traffic = scenario.traffic.model_copy(update={"via": "packet_in"})
+    if name == "floor":  # it answers PACKET_INs, and can do nothing about a fault, a full table or a flow's end
+        traffic = scenario.traffic.model_copy(update={"via": "packet_in", "carry": None, "linger": None})
         return _beside(oracle_of(scenario), traffic=traffic, faults=[], switches=SwitchesSection())
     kept = {key: getattr(scenario.consistency, key) for key in keys_used_by(name)}
     ours = scenario.controllers.model_copy(update=dict.fromkeys(OUTSIDE_KEYS))
     return _beside(scenario, controllers=ours, consistency=ConsistencySection(model=name).model_copy(update=kept))
+
+
+def _best_alone(section: ControllersSection) -> ControllersSection:
+    """One controller, at the best place that there is. In a matrix, the places are its columns."""
+    alone = ControllersSection(count=1)
+    if section.channel_delay == "distance":
+        at = "best_worst" if section.at == "best_worst" else "best_mean"
+        return alone.model_copy(update={"channel_delay": "distance", "at": at, "delay": None})
+    if rows := section.channel_rows:
+        best = min(zip(*rows, strict=True), key=sum)
+        return alone.model_copy(update={"channel_delay": tuple((delay_s,) for delay_s in best)})
+    return alone.model_copy(update={"channel_delay": section.channel_delay})
 
 
 def _beside(scenario: Scenario, **changes: Any) -> Scenario:

@@ -7,7 +7,7 @@ from pathlib import Path
 import networkx as nx
 from msgspec.structs import replace
 
-from testbed.plan.delays import control_conditions
+from testbed.plan.distances import Distances
 from testbed.plan.names import Names
 from testbed.plan.plugins import plugin_of
 from testbed.scenario.consistency import ConsistencySection, LevelSection
@@ -30,11 +30,11 @@ def cluster_size(scenario: Scenario) -> int:
     return 1 if scenario.consistency.model == "serial" else scenario.controllers.count
 
 
-def cluster_config(scenario: Scenario, topology: Topology, names: Names) -> ClusterConfig:
+def cluster_config(scenario: Scenario, topology: Topology, distances: Distances, names: Names) -> ClusterConfig:
     """It never reads the faults: nothing in a cluster knows what is to come."""
     section, size = scenario.consistency, cluster_size(scenario)
-    conditions = control_conditions(scenario, topology, names, size)
-    transit_s = _transit_s(topology)
+    conditions, channel_s = distances.conditions, max(map(max, distances.channel_s), default=0.0)
+    transit_s = _transit_s(topology) + 4 * channel_s  # a setup crosses the channel four times
     own = plugin_of(section.model, section.parameters, ("consistency", "parameters"), names, is_protocol=True)
     return ClusterConfig(
         wiring=topology.wiring(),
@@ -53,6 +53,8 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names) -> Clus
             seed=scenario.seed,
         ),
         conditions=conditions,
+        channel_s=distances.channel_s,
+        homes=distances.homes,
         evict_above=scenario.routing.evict_above,
         evict_own=scenario.routing.victims == "own",
         cost=plugin_of(scenario.routing.cost, scenario.routing.parameters, ("routing", "parameters"), names),
@@ -61,6 +63,7 @@ def cluster_config(scenario: Scenario, topology: Topology, names: Names) -> Clus
         broadcast=scenario.controllers.packet_in == "broadcast",
         retry_s=_retry_s(scenario, conditions, transit_s),
         transit_s=transit_s,
+        carrying=bool(scenario.traffic.carry),
         skew_s=_skew_s(scenario, names),
         election_timeout_s=_election_timeout_s(scenario, conditions, names),
     )

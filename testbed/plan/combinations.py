@@ -1,9 +1,10 @@
 """Settings that make no sense together, and why."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from testbed.inputs.problems import Problem
+from testbed.plan.faults import Fault
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.schema import Scenario
 from testbed_controllers.consistency.settings import Settings
@@ -33,10 +34,10 @@ _NATURE = {
 }
 
 
-def senseless(scenario: Scenario) -> Iterator[Problem]:
+def senseless(scenario: Scenario, faults: Sequence[Fault]) -> Iterator[Problem]:
     """A key at its default is never refused, so that --set consistency.model=... works on most scenarios."""
     if scenario.controllers.is_outside:
-        yield from _not_for_outside(scenario)
+        yield from _not_for_outside(scenario, faults)
         return
     model = str(scenario.consistency.model)
     unused = [key for key in _changed_keys(scenario) if model not in _MODELS_WITH[key]] if model in _NATURE else []
@@ -47,11 +48,11 @@ def senseless(scenario: Scenario) -> Iterator[Problem]:
         yield from (Problem(tuple(key.split(".")), cause) for key, wrong, cause in _rules(scenario) if wrong)
 
 
-def _not_for_outside(scenario: Scenario) -> Iterator[Problem]:
+def _not_for_outside(scenario: Scenario, faults: Sequence[Fault]) -> Iterator[Problem]:
     controllers, defaults = scenario.controllers, Scenario.model_validate({"topology": {"line": 2}})
     keys = [("consistency", key) for key in ConsistencySection.model_fields]
     keys += [("routing", key) for key in type(scenario.routing).model_fields]
-    keys += [("controllers", "skew"), ("controllers", "packet_in"), ("traffic", "via")]
+    keys += [*(("controllers", key) for key in ("skew", "packet_in", "assign")), ("traffic", "via")]
     keys += [("recovery", key) for key in ("heartbeat", "dead_after", "election_timeout")]
     keys += [("traffic", "preload")] * (scenario.traffic.preload != "auto")
     for section, key in keys:
@@ -59,12 +60,11 @@ def _not_for_outside(scenario: Scenario) -> Iterator[Problem]:
             yield Problem((section, key), "only our own controllers read it, and this scenario has others")
     if controllers.connect:
         cause = "the testbed cannot get between controllers that are running already; start them with a command"
-        between = (
-            key for key in ("delay", "at", "jitter") if getattr(controllers, key) != getattr(defaults.controllers, key)
-        )
-        yield from (Problem(("controllers", key), cause) for key in between)
-        faults = (index for index, fault in enumerate(scenario.faults) if fault.kind in ("partition", "lose", "slow"))
-        yield from (Problem(("faults", index), cause) for index in faults)
+        # Places may serve for the channels' delays alone.
+        between = ("jitter",) if controllers.channel_delay == "distance" else ("delay", "at", "jitter")
+        changed = (key for key in between if getattr(controllers, key) != getattr(defaults.controllers, key))
+        yield from (Problem(("controllers", key), cause) for key in changed)
+        yield from (Problem(("faults", index), cause) for index, fault in enumerate(faults) if fault.pairs)
 
 
 def unread_by_own_protocol(scenario: Scenario, settings: Settings) -> Iterator[Problem]:
@@ -132,6 +132,7 @@ def _rules(scenario: Scenario) -> list[tuple[str, object, str]]:
             section.model == "resource_credits" and section.conflicts.when == "overbooking",
             "resource credits never overbook, so there would be no conflicts",
         ),
+        ("controllers.assign", controllers.assign and northbound, "northbound requests are dealt in turn"),
         ("controllers.packet_in", broadcast and northbound, "northbound requests cause no PACKET_IN"),
         (
             "traffic.preload",

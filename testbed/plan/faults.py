@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, permutations
+from typing import NamedTuple
 
 from testbed.inputs.problems import Key
 from testbed.plan.names import Names
@@ -11,6 +12,7 @@ from testbed_controllers.conditions import Conditions
 
 OF_THE_NETWORK = ("link_down", "restart_switch")
 _SWITCH_RESTART_S = 0.1
+Channel = tuple[int, int]  # a switch and a controller
 
 
 @dataclass(frozen=True)
@@ -23,11 +25,19 @@ class Fault:
     pairs: frozenset[tuple[int, int]] = frozenset()  # the control links that it impairs
     amount: float = 1.0  # the share lost, or the seconds added
     has_end: bool = True  # or else it lasts until the traffic is over
+    channels: frozenset[Channel] = frozenset()  # that it cuts
+
+
+class Cuts(NamedTuple):
+    """The channels that partitions have cut. One is silent at first, and closed once both its ends have given up."""
+
+    silent: frozenset[Channel] = frozenset()
+    closed: frozenset[Channel] = frozenset()
 
 
 def resolve_faults(
     sections: Sequence[FaultSection], names: Names, size: int, end_s: float, expected_end_s: float
-) -> tuple[Fault, ...]:
+) -> list[Fault]:
     """Random arrivals may end before they are expected to, and a fault must not be valid for some seeds only."""
     known = len(names.problems)
     for index, section in enumerate(sections):
@@ -42,7 +52,7 @@ def resolve_faults(
         alike = first.kind == second.kind or {first.kind, second.kind} == {"crash", "pause"}
         if same and alike and first.at_s <= second.until_s and second.at_s <= first.until_s:
             names.refuse(("faults", index), f"{second.what} is still under its {first.kind} at {first.at_s:g}s")
-    return tuple(sorted(faults, key=lambda fault: fault.at_s))
+    return faults
 
 
 def _resolve(key: Key, section: FaultSection, names: Names, size: int, end_s: float) -> Fault:
@@ -55,19 +65,40 @@ def _resolve(key: Key, section: FaultSection, names: Names, size: int, end_s: fl
         return Fault(kind, "-".join(section.link_down), *times, names.link(key_of_kind, section.link_down))
     if section.restart_switch:
         return Fault(kind, section.restart_switch, *times, names.switch(key_of_kind, section.restart_switch))
-    if size == 1:
+    if size == 1 and all(names.is_controller(name) for group in section.partition or () for name in group):
         names.refuse(key_of_kind, "there is only one controller, so there are no messages to disturb")
     if section.partition:
-        known = len(names.problems)
-        groups = [[names.controller(key_of_kind, name) for name in group] for group in section.partition]
-        if len(names.problems) == known and sorted(c for group in groups for c in group) != list(range(size)):
-            names.refuse(key_of_kind, "every controller must be in exactly one group")
-        cut = frozenset((a, b) for ours, theirs in permutations(groups, 2) for a in ours for b in theirs)
-        return Fault(kind, " | ".join(map(" ".join, section.partition)), *times, pairs=cut)
+        return _partition(key_of_kind, section.partition, times, names, size)
     members = {names.controller((*key, "between"), name) for name in section.between or ()} or set(range(size))
     amount = section.lose or section.slow or 0.0
     what = f"{amount:.0%}" if kind == "lose" else f"{amount * 1e3:g} ms"
     return Fault(kind, what, *times, pairs=frozenset(permutations(members, 2)), amount=amount)
+
+
+def _partition(key: Key, given: list[list[str]], times: tuple[float, float], names: Names, size: int) -> Fault:
+    known = len(names.problems)
+    groups = [[names.controller(key, name) for name in group if names.is_controller(name)] for group in given]
+    switches = [[names.switch(key, name) for name in group if not names.is_controller(name)] for group in given]
+    if len(names.problems) == known and sorted(c for group in groups for c in group) != list(range(size)):
+        names.refuse(key, "every controller must be in exactly one group")
+    if len(names.problems) == known and len(set(listed := [s for group in switches for s in group])) < len(listed):
+        names.refuse(key, "a switch can be in only one group")
+    sides = list(permutations(range(len(given)), 2))
+    pairs = frozenset((a, b) for ours, theirs in sides for a in groups[ours] for b in groups[theirs])
+    channels = frozenset((s, c) for ours, theirs in sides for s in switches[ours] for c in groups[theirs])
+    return Fault("partition", " | ".join(map(" ".join, given)), *times, pairs=pairs, channels=channels)
+
+
+def cuts_over_time(faults: Iterable[Fault], closing_s: float) -> list[tuple[float, Cuts]]:
+    """Each moment at which they may change. A channel closes when it has been silent for `closing_s`."""
+    cutting, changes = [fault for fault in faults if fault.channels], list[tuple[float, Cuts]]()
+    closes_at: dict[Channel, float] = {}
+    for at in sorted({at for f in cutting for at in (f.at_s, f.at_s + closing_s, f.until_s)}):
+        cut = frozenset(channel for f in cutting if f.at_s <= at < f.until_s for channel in f.channels)
+        closes_at = {channel: closes_at.get(channel, at + closing_s) for channel in cut}
+        closed = frozenset(channel for channel in cut if closes_at[channel] <= at)
+        changes.append((at, Cuts(cut - closed, closed)))
+    return changes
 
 
 def timeline(faults: Iterable[Fault]) -> list[tuple[float, Fault, bool]]:

@@ -1,5 +1,7 @@
 """Finds the switches, links and controllers that a scenario names."""
 
+import re
+
 from testbed.inputs.problems import Key, Missing, Problem
 from testbed.topology.lookup import SwitchLookup
 from testbed.topology.model import Topology
@@ -31,6 +33,10 @@ class Names:
         if link is None and len(self.problems) == known:
             self._missing(key, f"there is no link between {ends[0]} and {ends[1]}")
         return link or 0
+
+    def is_controller(self, name: str) -> bool:
+        """Or meant as one, where a switch could stand too."""
+        return re.fullmatch(r"c\d+", name.strip().lower()) is not None
 
     def controller(self, key: Key, name: str) -> int:
         if (found := self._controllers.get(name.strip().lower())) is not None:

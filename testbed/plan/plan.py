@@ -11,8 +11,10 @@ from testbed.inputs.document import Document
 from testbed.inputs.limits import MAX_CONTROLLERS
 from testbed.inputs.problems import Missing, Problem, ScenarioError
 from testbed.plan.arms import baseline_of, oracle_of
+from testbed.plan.carrying import Carrying, carrying_of
 from testbed.plan.cluster import cluster_config, cluster_size, with_its_protocol
 from testbed.plan.combinations import senseless, unread_by_own_protocol
+from testbed.plan.distances import Distances, distances_of
 from testbed.plan.faults import Fault, resolve_faults
 from testbed.plan.names import Names
 from testbed.plan.preload import Preload, make_preload
@@ -36,6 +38,7 @@ class Plan:
     requests: Requests
     cluster: ClusterConfig
     faults: tuple[Fault, ...]
+    distances: Distances
     preload: Preload = field(default_factory=Preload)  # the same for all arms; `cluster` deals it to the controllers
     bare: bool = False  # emulated by the floor controller
 
@@ -45,12 +48,31 @@ class Plan:
         return self.scenario.controllers.is_outside
 
     @property
+    def carrying(self) -> Carrying | None:
+        return carrying_of(self.scenario, self.requests)
+
+    @property
     def longest_wait_s(self) -> float:
         """A silence longer than this means that the unanswered requests are lost."""
         settings = self.cluster.consistency
         timers = [level.timer_s for level in settings.levels if settings.sync == "all" and level.timer_s < math.inf]
-        transit = sum(link.delay_s for link in self.topology.links)
-        return 3 + max(timers, default=0) + 8 * self.cluster.conditions.longest_s + transit
+        transit = sum(link.delay_s for link in self.topology.links) + 4 * self.cluster.longest_channel_s
+        return 3 + max(timers, default=0) + 8 * self.cluster.conditions.longest_s + transit + self.hop_by_hop_s
+
+    @property
+    def home_channels_s(self) -> list[float]:
+        """Each switch's delay to its own controller, if there is any delay. Of outside ones, to the nearest."""
+        return [delays[self.cluster.home_of(switch)] for switch, delays in enumerate(self.cluster.channel_s)]
+
+    @property
+    def hop_by_hop_s(self) -> float:
+        """An outside controller may be asked at every switch on a path, across the channel each time."""
+        return 2 * self.cluster.longest_channel_s * len(self.topology.switches) * self.outside
+
+    @property
+    def is_tapped(self) -> bool:
+        """Under emulation, its channels pass through the tap: to be watched, delayed or cut."""
+        return self.scenario.is_watched or bool(self.cluster.channel_s) or any(f.channels for f in self.faults)
 
     def oracle(self) -> "Plan":
         return self._under(oracle_of(self.scenario))
@@ -83,7 +105,9 @@ def make_plan(scenario: Scenario, preloaded: bool = True, topology: Topology | N
     plan.baselines()  # refuses any that makes no sense
     with _as_bad_input():
         preload = make_preload(scenario, topology, plan.cluster) if preloaded else Preload()
-    notes = tuple(dict.fromkeys(scenario.notes + topology.notes + requests.notes + preload.notes))
+    notes = tuple(
+        dict.fromkeys(scenario.notes + topology.notes + requests.notes + preload.notes + plan.distances.notes)
+    )
     return replace(plan, topology=replace(topology, notes=notes))._with(preload)
 
 
@@ -117,13 +141,15 @@ def _with_files(scenario: Scenario, needs: tuple[str, ...]) -> Scenario:
 
 def _resolve(
     scenario: Scenario, topology: Topology, end_s: float
-) -> tuple[ClusterConfig, tuple[Fault, ...], list[Problem]]:
+) -> tuple[ClusterConfig, tuple[Fault, ...], list[Problem], Distances]:
     size = cluster_size(scenario)
     names = Names(topology, size)
     faults = resolve_faults(scenario.faults, names, size, end_s, expected_end_s(scenario.traffic))
+    distances = distances_of(scenario.controllers, topology, names, size)
     with _as_bad_input():
-        cluster = cluster_config(scenario, topology, names)
-    return cluster, faults, [*senseless(scenario), *names.problems]
+        cluster = cluster_config(scenario, topology, distances, names)
+    by_time = tuple(sorted(faults, key=lambda fault: fault.at_s))
+    return cluster, by_time, [*senseless(scenario, faults), *names.problems], distances
 
 
 def _missing_names(document: Document, known: Iterable[Problem]) -> list[Problem]:
@@ -143,14 +169,15 @@ def _missing_names(document: Document, known: Iterable[Problem]) -> list[Problem
 
 
 def _complete(scenario: Scenario, topology: Topology, requests: Requests) -> Plan:
-    cluster, faults, problems = _resolve(scenario, topology, float(requests.at_s[-1]))
+    end_s = carrying.until_s if (carrying := carrying_of(scenario, requests)) else float(requests.at_s[-1])
+    cluster, faults, problems, distances = _resolve(scenario, topology, end_s)
     if problems:
         raise ScenarioError(*problems)
     with _as_bad_input():
         cluster = with_its_protocol(cluster)
     if problems := list(unread_by_own_protocol(scenario, cluster.consistency)):
         raise ScenarioError(*problems)
-    return Plan(scenario, topology, requests, cluster, faults)
+    return Plan(scenario, topology, requests, cluster, faults, distances)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from testbed.analysis.measures import value_of
 from testbed.analysis.sides import Side
 from testbed.analysis.stored import Run
 from testbed.figures import SETUP_P50, STRETCH, SYNC_WAIT, UNSCORED
+from testbed.report.carried import carried_answer
 from testbed.report.fault_cost import fault_cost
 from testbed.report.verdicts import harms
 from testbed.report.wording import is_modelled, model_words, number
@@ -29,6 +30,7 @@ def answer(run: Run, against: dict[Side, list[Change]]) -> str:
     beside = " and ".join(filter(None, (_latency_beside(other, changes) for other, changes in against.items())))
     sentence = f"With {model_words(run)}, the median flow was set up in {time}{beside and ', '}{beside}{_quality(run)}"
     sentence += f"; of {offered}, {missed}." if missed else "."
+    sentence += carried_answer(summary)
     wait = value_of(SYNC_WAIT, run)
     return (
         opening + sentence + (f" A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else "")

@@ -14,8 +14,9 @@ _RECOVERY = {
     "failover_s": "failover",
     "reprovision_s": "re-provisioning",
     "converge_s": "convergence",
+    "gap_s": "gap in the streams",
 }
-_HARMS = ("rejected", "overbooked", "dropped")
+_HARMS = ("rejected", "overbooked", "dropped", "streams_cut", "packets_lost")
 
 
 def arms_table(name: str, run: Run, figures: Sequence[Figure]) -> Table:
@@ -42,7 +43,16 @@ def faults_table(summary: Summary) -> Table:
         ]
         for fault in faults
     ]
-    return Table("faults", ["fault", "at (s)", *(f"{_RECOVERY[key]} ({unit})" for key in keys), *counts], rows)
+    return Table(
+        "faults",
+        [
+            "fault",
+            "at (s)",
+            *(f"{_RECOVERY[key]} ({unit})" for key in keys),
+            *(key.replace("_", " ") for key in counts),
+        ],
+        rows,
+    )
 
 
 def expectations_table(summary: Summary) -> Table:

@@ -13,12 +13,13 @@ from testbed.analysis.stored import STAGES, Run
 from testbed.figures import OVERHEAD, RESULTS
 from testbed.report import figures, verdicts
 from testbed.report.answer import answer
+from testbed.report.carried import carried_blocks
 from testbed.report.distributions import latency_chart, stages_chart, suboptimality_chart
 from testbed.report.network import network_chart
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.timeline import timeline_chart
-from testbed.report.wording import engine_words, is_modelled, number, size_words
+from testbed.report.wording import distance_words, engine_words, is_modelled, number, size_words
 from testbed.wording import counted
 
 _MOST_VIOLATIONS = 5
@@ -52,8 +53,9 @@ def run_page(run: Run) -> Page:
             ),
             Section("Where the time goes", [_stages(run)]),
             Section("Suboptimality", [] if run.is_outside else [_suboptimality(run)]),
+            Section("Carried traffic", list(carried_blocks(run))),
             Section("Timeline", [timeline_chart(run), *([faults] if faults.rows else [])]),
-            Section("Network", [network_chart(run.topology, None if run.is_outside else link_load_pct(run))]),
+            Section("Network", list(_network(run))),
             Section("Message overhead", list(_overhead(run))),
             Section("Invariants", [_invariants(run)]),
             Section("Repeat this run", list(_provenance(run))),
@@ -141,6 +143,11 @@ def _suboptimality(run: Run) -> Block:
     if not len(values):
         return "No request was given a path that could be scored."
     return suboptimality_chart(values) if values.any() else f"{counted(len(values), 'path')} scored, none suboptimal."
+
+
+def _network(run: Run) -> Iterator[Block]:
+    yield network_chart(run.topology, None if run.is_outside else link_load_pct(run))
+    yield from distance_words(run)
 
 
 def _overhead(run: Run) -> Iterator[Block]:

@@ -12,9 +12,12 @@ from testbed.analysis.sides import doubts
 from testbed.analysis.stored import Run, read_run
 from testbed.analysis.sweeps import WARNINGS, Labels, StoredSweep, read_sweep
 from testbed.figures import (
+    BROKEN,
     FIGURES,
     LIVE_FLOWS,
     LOST,
+    PACKET_LOSS,
+    QUEUEING,
     REJECTED,
     SETUP_P50,
     SETUP_P99,
@@ -34,7 +37,15 @@ from testbed.wording import counted
 
 _PLOTTED = (SETUP_P50, SETUP_P99, SUBOPTIMALITY)
 _ALWAYS = (*_PLOTTED, REJECTED, LOST)
-_IF_ANY = (SYNC_WAIT, LIVE_FLOWS, UNSCORED, *(f for f in FIGURES if f.better and f.is_count and f not in _ALWAYS))
+_IF_ANY = (
+    SYNC_WAIT,
+    LIVE_FLOWS,
+    UNSCORED,
+    PACKET_LOSS,
+    BROKEN,
+    QUEUEING,
+    *(f for f in FIGURES if f.better and f.is_count and f not in _ALWAYS),
+)
 _MOST_SLICES = _MOST_PANELS = 6
 _MOST_BARS = 90
 _MOST_SERIES = 16

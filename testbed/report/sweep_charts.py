@@ -159,6 +159,8 @@ def _lines_chart(part: Slice, name: str, along: str, other: str | None, position
                     markersize=4,
                     elinewidth=0.8,
                 )[0]
+            if central := _central(part, along, other, key):
+                entries["one central controller"] = axes.axhline(central, color=style.INK, linewidth=0.8, zorder=1)
             axes.set_xticks([at for at, _ in ticks], [label for _, label in ticks], fontsize=8)
             if sum(len(label) + 1 for _, label in ticks) > 22:
                 axes.tick_params(axis="x", labelrotation=45)
@@ -169,6 +171,14 @@ def _lines_chart(part: Slice, name: str, along: str, other: str | None, position
             style.legend(figure, ((line, label) for label, line in entries.items()), 6, title=axis_title(other))
 
     return Chart(name, note, draw, (7.5, 3.1))
+
+
+def _central(part: Slice, along: str, other: str | None, figure: figures.Figure) -> float | None:
+    """Along the number of controllers, the best that a single one does: a cluster beats it below this line."""
+    if along != "controllers.count" or "1" not in part.labels(along):
+        return None
+    found = (part.sweep.interval(part.cell({along: "1", other: label}), figure) for label in part.labels(other))
+    return min((interval.value for interval in found if interval), default=None)
 
 
 def cdfs_chart(part: Slice, panels: Mapping[str, Mapping[str, Values]]) -> Chart:

@@ -10,10 +10,12 @@ from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
 from testbed.figures import FIGURES
 from testbed.report import verdicts
+from testbed.report.carried import carried_method
 from testbed.report.fault_cost import fault_cost
 from testbed.report.figures import arms_table, expectations_table, faults_table
 from testbed.report.page import Page, Table
 from testbed.report.style import printable
+from testbed.report.wording import distance_words
 
 _TONES = {"": "", "good": "green", "bad": "bold red"}
 
@@ -25,6 +27,8 @@ def print_run(console: Console, run: Run) -> None:
         if shown.rows:
             print_table(console, shown)
     _say(console, _setting(summary))
+    for line in (*distance_words(run), *([carried_method(summary)] if "carried" in summary else ())):
+        _say(console, line)
     if summary["faults"]:
         _say(console, fault_cost(run))
     against = verdicts.against_each_arm([run])

@@ -1,12 +1,13 @@
 """Numbers and settings, in words."""
 
 import math
+from collections.abc import Iterator
 
 from testbed.analysis.comparison import Verdict
 from testbed.analysis.statistics import Interval
 from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
-from testbed.figures import Figure
+from testbed.figures import BROKEN, PACKET_LOSS, Figure
 from testbed.report.page import Cell
 from testbed.wording import counted
 
@@ -45,7 +46,9 @@ def verdict_cell(verdict: Verdict | None) -> Cell:
 
 
 def figure_label(figure: Figure, modelled: bool) -> str:
-    unit = unit_of_time(modelled) if figure.unit == "ms" else figure.unit
+    unit = (
+        unit_of_time(modelled, figure.unit) if figure.unit == "ms" or figure in (PACKET_LOSS, BROKEN) else figure.unit
+    )
     return f"{figure.label} ({unit})" if unit else figure.label
 
 
@@ -78,6 +81,20 @@ def model_words(run: Run) -> str:
         adapts = any(key.startswith("consistency.adapt") for key in settings)
         return f"{model.replace('_', ' ')} {'adapting from' if adapts else 'at'} level {level}"
     return model
+
+
+def distance_words(run: Run) -> Iterator[str]:
+    """For the run and then its oracle, where their controllers are placed or their channels delayed."""
+    for whose, arm in (("The", run), ("The oracle's", run.oracle)):
+        network, parts = arm.summary["network"] if arm else {}, []
+        if places := network.get("places"):
+            parts.append(f"at {', '.join(places)}")
+        if delay := network.get("channel_delay_ms"):
+            parts.append(
+                f"{number(delay['mean'])} ms from a switch on average, and {number(delay['worst'])} ms at worst"
+            )
+        if parts:
+            yield f"{whose} {'controller is' if network['controllers'] == 1 else 'controllers are'} {'; '.join(parts)}."
 
 
 def size_words(summary: Summary) -> str:

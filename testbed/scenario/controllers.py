@@ -8,41 +8,13 @@ from testbed.inputs.limits import MAX_CONTROLLERS
 from testbed.inputs.section import Section, written
 from testbed.inputs.units import DURATION, Duration, Period, Whole
 from testbed.scenario.outside import Addresses, Command, Environment, Folder, address_in, words_of
+from testbed.scenario.placing import Assignment, ChannelDelay, Delay, Places
 from testbed_controllers.conditions import Matrix
 
 _LARGEST_SKEW_S = 3600
 _READY_WITHIN_S = 60
 _OF_A_COMMAND = ("command", "folder", "venv", "environment")
 OUTSIDE_KEYS = (*_OF_A_COMMAND, "connect", "ready_within", "settle", "probe")
-
-
-def _read_delay(value: Any) -> float | Matrix:
-    if not isinstance(value, list | tuple):
-        return float(DURATION.parse(value))
-    if not all(isinstance(row, list | tuple) and len(row) == len(value) for row in value):
-        raise ValueError("a matrix of delays must be square, such as [[0, 5ms], [5ms, 0]]")
-    matrix = tuple(tuple(float(DURATION.parse(cell)) for cell in row) for row in value)
-    if any(row[index] for index, row in enumerate(matrix)):
-        raise ValueError("the delay from a controller to itself must be 0")
-    return matrix
-
-
-def _write_delay(delay: float | Matrix) -> Any:
-    return [list(map(DURATION.write, row)) for row in delay] if isinstance(delay, tuple) else DURATION.write(delay)
-
-
-Delay = Annotated[
-    float | Matrix,
-    PlainValidator(_read_delay),
-    PlainSerializer(_write_delay),
-    WithJsonSchema(
-        {
-            "anyOf": [{"type": ["string", "array"]}, {"const": 0}],
-            "title": "a duration, or a matrix of them",
-            "examples": ["5ms"],
-        }
-    ),
-]
 
 
 def _read_skew(value: Any) -> float:
@@ -65,8 +37,15 @@ class ControllersSection(Section):
     """How many; they are named c1, c2, ... With `at` or `connect`, as many as it lists; with `command`, one."""
     delay: Delay | None = None
     """One way, between any two; 5ms unless `at` is given. Or a matrix, from each row's controller to each column's."""
-    at: list[str] | None = Field(default=None, min_length=1, max_length=MAX_CONTROLLERS)
-    """A switch for each controller, in place of `delay`: the delay between two is that of the quickest path."""
+    at: Places | None = None
+    """A switch for each controller, or [the best](distance.md#placing-controllers) `count` of them, in place of
+    `delay`: the delay between two is that of the quickest path."""
+    channel_delay: ChannelDelay | None = None
+    """One way, between a switch and a controller: one figure, a matrix with a row for each switch and a column for each
+    controller, or the `distance` to the places in `at`. Unless given, none."""
+    assign: Assignment | None = None
+    """Whose each switch is, such as `{c1: [s1, s2], c2: [s3]}`. Unless given, `nearest` where `channel_delay` is a
+    matrix or `distance`, and otherwise `in_turn`."""
     jitter: Duration = written("0ms")
     """Each message's delay is uniform within this, either side of `delay`. Links keep their order."""
     skew: dict[str, Skew] = written({})
@@ -93,6 +72,13 @@ class ControllersSection(Section):
     @property
     def is_outside(self) -> bool:
         return bool(self.command or self.connect)
+
+    @property
+    def channel_rows(self) -> Matrix:
+        """Any matrix of channel delays, by switch. Its shape may show that it was written by controller."""
+        if not isinstance(rows := self.channel_delay, tuple):
+            return ()
+        return rows if len(rows[0]) == self.count else tuple(zip(*rows, strict=True))
 
     @property
     def words(self) -> list[str]:
@@ -126,8 +112,14 @@ class ControllersSection(Section):
                 raise ValueError(f"{key} goes with command{' or connect' * (key not in _OF_A_COMMAND)}")
         if self.at and self.delay is not None:
             raise ValueError("give delay or at, not both; at takes the delays from the network")
-        if self.at and len(self.at) != self.count:
+        if isinstance(self.at, list) and len(self.at) != self.count:
             raise ValueError(f"at lists {len(self.at)} switches, but count is {self.count}")
         if isinstance(self.delay, tuple) and len(self.delay) != self.count:
             raise ValueError(f"delay has {len(self.delay)} rows, but count is {self.count}")
+        if self.channel_delay == "distance" and not self.at:
+            raise ValueError("channel_delay: distance needs the controllers' places; give at, such as at: best_mean")
+        if self.channel_rows and len(self.channel_rows[0]) != self.count:
+            raise ValueError(f"each row of channel_delay needs a delay for each of the {self.count} controller(s)")
+        if self.assign == "nearest" and not (self.at or self.channel_rows):
+            raise ValueError("assign: nearest needs distances; give at, or a matrix as channel_delay")
         return self

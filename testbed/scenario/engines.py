@@ -21,6 +21,8 @@ class EmulationSection(Section):
     """Save each controller's OpenFlow traffic as `logs/cN.pcap`, as `--pcap` does."""
     tap: bool | None = None
     """Watch our own controllers [from outside](controllers.md#what-is-measured) too, as any others always are."""
+    scale: float | None = Field(default=None, ge=1, le=1e12)
+    """With `traffic.carry`: all rates are divided by this. Unless given, it [fits the machine](carrying.md#scale)."""
 
 
 class SimulationSection(Section):

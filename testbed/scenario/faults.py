@@ -21,7 +21,8 @@ class FaultSection(Section):
     pause: str | None = None
     """Freeze this controller and its etcd member."""
     partition: list[list[str]] | None = Field(default=None, min_length=2)
-    """Groups that cannot hear each other, such as `[[c1], [c2, c3]]`. All still reach the switches."""
+    """Groups that cannot hear each other, such as `[[c1], [c2, c3]]`. A switch that is listed, as in
+    `[[c1, s1], [c2, c3]]`, reaches only its group's controllers; any other reaches all."""
     lose: Share | None = None
     """Lose this share of the messages between controllers."""
     slow: Period | None = None

@@ -10,13 +10,14 @@ from testbed.inputs.limits import MAX_ITEMS, MAX_LINKS, MAX_SWITCHES
 from testbed.inputs.networks.formats import Format
 from testbed.inputs.section import Section, written
 from testbed.inputs.spelling import spelled
-from testbed.inputs.units import DURATION, Bandwidth, Whole, split_quantity
+from testbed.inputs.units import DURATION, Bandwidth, Period, Whole, split_quantity
 from testbed.scenario.alternatives import TOPOLOGY_SOURCES
 from testbed.scenario.files import InputFile
 from testbed.scenario.layout import LinkColumns, LinkUnits, hints_from
 
 DelaySource = Literal["file", "distance"]
 _DELAY_SOURCES: tuple[DelaySource, ...] = ("file", "distance")
+_LONGEST_QUEUE_S = 1
 
 
 def _size(value: Any) -> tuple[int, int]:
@@ -141,6 +142,8 @@ class TopologySection(Section):
     """Each direction of each link that has no figure of its own."""
     delay: LinkDelay = written("0ms")
     """One way, on each link: one figure for all, the `file`'s figures, or the `distance` at 200 km a millisecond."""
+    queue: Period | None = None
+    """What a [shaped](carrying.md#links) link's queue holds, as a time at its capacity. Unless given, 50ms."""
 
     @property
     def source(self) -> str:
@@ -159,6 +162,8 @@ class TopologySection(Section):
         for key in ("format", "columns", "units", "skip_lines"):
             if getattr(self, key) is not None and not self.file:
                 raise ValueError(f"{key} describes a file, and this network is from {given[0]}")
+        if self.queue and self.queue > _LONGEST_QUEUE_S:
+            raise ValueError(f"queue may be at most {_LONGEST_QUEUE_S}s")
         if self.fat_tree and self.fat_tree % 2:
             raise ValueError(f"fat_tree is the ports on each switch, which must be even, not {self.fat_tree}")
         return self

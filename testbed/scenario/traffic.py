@@ -161,6 +161,11 @@ class TrafficSection(Section):
     preload: Preload = 0
     """Start from the flows that this many earlier requests leave. `auto` takes enough for a steady state."""
 
+    carry: bool | None = None
+    """With `true`, each admitted flow [sends packets](carrying.md) at its reserved rate, over shaped links."""
+    linger: Period | None = None
+    """With `carry`: how long flows send after the last request. Unless given, [up to 10s](carrying.md#streams)."""
+
     @property
     def hints(self) -> Hints:
         return hints_from("traffic", self.columns, self.units, self.skip_lines)
@@ -179,6 +184,8 @@ class TrafficSection(Section):
         for key in ("columns", "skip_lines", "names", "units", "past_midnight"):
             if getattr(self, key) is not None and not self.trace and key not in of_any_file:
                 raise ValueError(f"{key} describes a trace, and there is none")
+        if self.linger and not self.carry:
+            raise ValueError("linger goes with carry: true")
         if self.lifetimes == "exponential" and not self.lifetime:
             raise ValueError("exponential lifetimes need their mean, as lifetime")
         total = self.requests or sum(phase.requests for phase in self.phases or ())

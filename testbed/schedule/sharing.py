@@ -18,6 +18,8 @@ def why_apart(scenarios: Sequence[Scenario]) -> str:
         return "emulation.arms asks for that"
     if any(scenario.is_watched for scenario in scenarios):
         return "a controller that is watched from outside has the switches to itself"
+    if any(scenario.traffic.carry for scenario in scenarios):
+        return "their flows' traffic would share the links"
     if any(scenario.faults for scenario in scenarios):
         return "faults would disturb the other arms"
     if any(scenario.switches.table_size for scenario in scenarios):

@@ -7,7 +7,7 @@ from testbed.analysis.history import History, Observations, fault_event
 from testbed.analysis.settling import are_at_rest, note_standings
 from testbed.errors import InputError
 from testbed.interrupts import on_interrupt
-from testbed.plan.faults import Fault, conditions_under, timeline
+from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timeline
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
 from testbed.simulation.clock import Clock
@@ -19,7 +19,7 @@ from testbed.simulation.node import Node
 from testbed.simulation.wire import Passage, Wire
 from testbed_controllers.consistency.outputs import Drop, Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.consistency.versions import Update
-from testbed_controllers.routing.actions import Call, CarryOut, Claim, Refuse
+from testbed_controllers.routing.actions import CallOut, CarryOut, Claim, Refuse
 from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import Operation
 from testbed_controllers.routing.records import Applied, Event, Merged
@@ -62,8 +62,11 @@ class Simulation:
         history = self.history
         for node in self.nodes:
             node.start()
+        self._fabric.running = True
         for at, fault, begins in timeline(self._plan.faults):
             self.clock.at(at, self._fault, fault, begins)
+        for at, cuts in cuts_over_time(self._plan.faults, self._plan.scenario.recovery.dead_after):
+            self.clock.at(at, self._fabric.set_cuts, cuts)
         heartbeats = Heartbeats(self._plan, self.nodes, self.clock)
         with on_interrupt(lambda _: setattr(history, "failure", "interrupted")):
             for start in range(0, len(self._plan.requests), _CHUNK):
@@ -72,6 +75,8 @@ class Simulation:
                 if history.failure:
                     return history
         self._await_answers()
+        if carrying := self._plan.carrying:  # flows go on expiring
+            self.clock.run_until(max(self.clock.now, carrying.until_s))
         history.counts["heartbeats"] = heartbeats.sent
         self._settle()
         history.book_quorum_waits()
@@ -122,8 +127,8 @@ class Simulation:
             self._fabric.refuse(node, action.flow)
         elif isinstance(action, Drop):
             self._fabric.drop(node, action.request.id)
-        elif isinstance(action, Call):
-            self._fabric.relay(action)
+        elif isinstance(action, CallOut):
+            self._fabric.relay(node, action)
         elif isinstance(action, Claim):
             self._fabric.claim(node, action)
         else:
@@ -161,5 +166,4 @@ class Simulation:
     def _restart(self, node: Node) -> None:
         vector = node.controller.replica.log.vector
         node.restart([a.update for a in self.history.applied if a.update.seq <= vector[a.update.origin]])
-        for link in range(len(self._plan.topology.links)):
-            node.call(Controller.observe_link, link, link not in self._fabric.failed_links)
+        self._fabric.tell_restarted(node)

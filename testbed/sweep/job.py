@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from testbed.analysis.design import Design
 from testbed.analysis.invariants import check_invariants
 from testbed.analysis.scoring import Replay
-from testbed.analysis.summary import Summary, failures_of, summarise
+from testbed.analysis.summary import Summary, carried_by, failures_of, summarise
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan, make_plan
 from testbed.scenario.schema import Scenario
@@ -70,7 +70,8 @@ def result_of(summary: Summary) -> Result:
 def _simulate_in_memory(plan: Plan) -> Summary:
     history = simulate(plan)
     replay = Replay(plan, history)
-    return summarise(plan, "simulate", history, replay, check_invariants(plan, history, replay))
+    violations = check_invariants(plan, history, replay)
+    return summarise(plan, "simulate", history, replay, violations, carried_by(plan, history, replay))
 
 
 def _numbers(name: str, value: Any) -> Iterator[tuple[str, float | None]]:

@@ -33,11 +33,17 @@ class Refuse(Struct, frozen=True):
 
 
 class Call(Struct, frozen=True, array_like=True):
-    """Tell every controller, through a switch, that we are running."""
+    """Tells every controller that a switch reaches that the sender is running."""
 
     sender: int
     serving: bool
     asks: bool  # the others to do the same
+    lost: frozenset[int] = frozenset()  # the switches that the sender cannot reach
 
 
-Action = Output | CarryOut | Refuse | Claim | Release | Call
+class CallOut(Struct, frozen=True):
+    call: Call
+    through: list[int]  # switches; if there are none, any one will do
+
+
+Action = Output | CarryOut | Refuse | Claim | Release | CallOut

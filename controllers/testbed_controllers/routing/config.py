@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from testbed_controllers.conditions import Conditions
+from testbed_controllers.conditions import Conditions, Matrix
 from testbed_controllers.consistency.settings import Settings
 from testbed_controllers.plugins import Plugin
 from testbed_controllers.routing.graph import Wiring
@@ -13,6 +13,8 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
     wiring: Wiring
     consistency: Settings
     conditions: Conditions
+    channel_s: Matrix = ()  # one way, by switch and controller; empty if there is no delay
+    homes: tuple[int, ...] = ()  # by switch; empty if they are dealt in turn
     evict_above: float = 0.8
     evict_own: bool = True  # so that no two controllers evict the same flow
     cost: Plugin | None = None
@@ -20,7 +22,8 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
     table_slots: int | None = None  # for each switch
     broadcast: bool = False  # every controller hears every PACKET_IN
     retry_s: float | None = None  # how often a host tries again, if it does
-    transit_s: float = 0.0  # allowed for a packet to cross the links
+    transit_s: float = 0.0  # allowed for a setup to cross the channels, and its packet the links
+    carrying: bool = False  # flows send packets all their lives, so a move must not strand any
     skew_s: dict[int, float] = {}  # by controller: how far its clock is ahead
     election_timeout_s: float = 0.1  # of the strong model's log
     preload: tuple[Flow, ...] = ()
@@ -28,4 +31,8 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
 
     def home_of(self, switch: int) -> int:
         """The controller that serves a switch while it lives. Dealing in turn keeps the load even."""
-        return switch % self.consistency.size
+        return self.homes[switch] if self.homes else switch % self.consistency.size
+
+    @property
+    def longest_channel_s(self) -> float:
+        return max(map(max, self.channel_s), default=0.0)

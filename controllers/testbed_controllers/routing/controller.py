@@ -53,7 +53,7 @@ class Controller:
         self.tries = OpenTries(config, router.latest_tries)
         self._upkeep = Upkeep(me, config, self.state, router.latest_tries, self.clock)
         self._membership = Membership(self.replica.peers, detection)
-        self._roll_call = RollCall(me, self._membership, detection, emit)
+        self._roll_call = RollCall(me, self._membership, config, emit)
         self._members_in_doubt = False
         self._awaiting_quorum: set[int] = set()  # requests
         self._failed: dict[int, str] = {}  # flows that are being rolled back, with what to tell their hosts then
@@ -88,7 +88,7 @@ class Controller:
         self.events.start()
         if stored is None:
             self.serving = True
-            self.ownership.reassign(frozenset(range(self.config.consistency.size)))
+            self.ownership.reassign(frozenset(range(self.config.consistency.size)), {})
         else:
             self._catch_up()
         self._follow_up(now, at)
@@ -183,6 +183,10 @@ class Controller:
             self.tries.network_changed(now)
         self._follow_up(now, at)
 
+    def observe_switch(self, switch: int, connected: bool) -> None:
+        """Peers hear of it with the next roll call."""
+        self._roll_call.observe_switch(switch, connected)
+
     def setup_failed(self, now: float, flow: Flow, error: str) -> None:
         """A switch refused an entry: roll the flow back and only then refuse it; reconcile, and tighten."""
         at, reason = self._wake(now), f"setup_failed: {error}"
@@ -265,10 +269,13 @@ class Controller:
             frozenset(self._roll_call.serving | ({self.me} if self.ready else set())),
             self.ownership.members,
         )
-        if members == before:
+        lost, lost_before = self._roll_call.lost, self.ownership.lost
+        if (members, lost) == (before, lost_before):
             return
-        self.ownership.reassign(members)
+        self.ownership.reassign(members, lost)
         self.tries.keep_only(self.ownership.is_ours)
         if self.replica.peers and self.me in members - (before or frozenset()):
             self.tries.took_back(now)
-            self.actions.append(Call(self.me, serving=True, asks=False))
+            self._roll_call.call(we_serve=True, asks=False)
+        elif lost_before.get(self.me, frozenset()) - lost.get(self.me, frozenset()):
+            self.tries.took_back(now)

@@ -5,7 +5,7 @@ table-miss entry carries its holder's name as the cookie, the switch copies that
 controller named there handles it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from testbed_controllers.routing.actions import Action, Claim, Release
 from testbed_controllers.routing.config import ClusterConfig
@@ -21,6 +21,7 @@ class Ownership:
     def __init__(self, me: int, config: ClusterConfig, emit: Callable[[Action], None]) -> None:
         self.name = me  # as a holder
         self.members: frozenset[int] | None = None  # the controllers that serve; None while we are catching up
+        self.lost: Mapping[int, frozenset[int]] = {}  # by controller: the switches that it cannot reach
         self._me, self._config, self._emit = me, config, emit
         self._ours: set[int] = set()
 
@@ -32,9 +33,9 @@ class Ownership:
         adopted = sum(self._config.home_of(switch) != self._me for switch in self._ours)
         return {"switches": len(self._ours), "adopted": adopted}
 
-    def reassign(self, members: frozenset[int]) -> None:
+    def reassign(self, members: frozenset[int], lost: Mapping[int, frozenset[int]]) -> None:
         """Claim what is now ours."""
-        self.members = members
+        self.members, self.lost = members, lost
         ours = [switch for switch in range(self._config.wiring.switches) if self._owner(switch, members) == self._me]
         self._ours = set(ours)
         if ours:
@@ -57,7 +58,11 @@ class Ownership:
     def _owner(self, switch: int, members: frozenset[int]) -> int:
         """Each switch has its own order of heirs, so it moves only when its holder leaves or an earlier one returns."""
         home, size = self._config.home_of(switch), self._config.consistency.size
+        if self.lost:
+            members = frozenset(member for member in members if switch not in self.lost.get(member, ()))
         if home in members or not members:
             return home
-        heirs = ((home + 1 + (switch // size + turn) % (size - 1)) % size for turn in range(size - 1))
+        heirs = [(home + 1 + (switch // size + turn) % (size - 1)) % size for turn in range(size - 1)]
+        if self._config.channel_s:
+            heirs.sort(key=self._config.channel_s[switch].__getitem__)
         return next(heir for heir in heirs if heir in members)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import islice
 from typing import Any, Protocol, TypeVar, cast
 
 from os_ken.controller import handler, ofp_event
@@ -57,9 +58,9 @@ class SwitchApp(InlineApp):
             self._listening.remove(switch)
             self._set_masks(switch)
 
-    def call_peers(self, frame: bytes) -> None:
-        """Through the switch that has been connected longest."""
-        if connection := next(iter(self._switches.values()), None):
+    def call_peers(self, frame: bytes, through: list[int]) -> None:
+        """With no switches named, through the one that has been connected longest."""
+        for connection in filter(None, map(self._switches.get, through or list(islice(self._switches, 1)))):
             connection.send_msg(lanes.to_peers(connection, self._lane, frame))
 
     def _packet_in_mask(self, switch: int) -> list[int]:

@@ -60,7 +60,9 @@ class Audit:
             vector = list(self._controller.replica.log.vector)
             ours = list(filter(self._controller.ownership.is_ours, range(self._controller.state.graph.switches)))
             wanted = await self._wanted()
-            clean = [await self._audit(switch, wanted[switch]) for switch in ours]
+            audits = (self._audit(switch, wanted[switch]) for switch in ours)
+            # One at a time leaves room for requests, but over long channels a pass would take seconds.
+            clean = await asyncio.gather(*audits) if self._controller.config.channel_s else [await a for a in audits]
             self._clean_at = vector if all(clean) and not self._wake.is_set() else None
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._wake.wait(), _PERIOD_S)

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from testbed_controllers.consistency.messages import AnyMessage
 from testbed_controllers.consistency.outputs import Drop, Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.consistency.versions import Update
-from testbed_controllers.routing.actions import Action, Call, CarryOut, Claim, Refuse
+from testbed_controllers.routing.actions import Action, CallOut, CarryOut, Claim, Refuse
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import Operation
@@ -104,6 +104,8 @@ class Driver:
             give_up = self._loop.time() + _SWITCHES_PATIENCE_S
             while len(self.southbound.switches) < self._config.wiring.switches and self._loop.time() < give_up:
                 await asyncio.sleep(0.01)
+            for switch in range(self._config.wiring.switches):
+                controller.observe_switch(switch, switch in self.southbound.switches)
             self.southbound.audit.begin()
         if self._config.consistency.model == "strong":
             from testbed_controllers.runtime.log import EtcdLog  # gRPC must not be loaded before a fork
@@ -138,7 +140,7 @@ class Driver:
     async def _preload(self) -> None:
         installer = self.southbound.installer
         for flow in (flow for flow in self._config.preload if flow.origin == self._me):
-            installer.install(flow, _require_success)
+            installer.install(flow, [self.controller.state.graph.hops(flow.path)], _require_success)
             self._flows_preloaded += 1
             while self._flows_preloaded % _PRELOAD_BATCH == 0 and not installer.idle:
                 await asyncio.sleep(0.001)
@@ -190,8 +192,8 @@ class Driver:
             self.southbound.provisioner.refuse(action.flow, action.reason)
         elif isinstance(action, Drop):
             self.southbound.provisioner.refuse(action.request.id, None)
-        elif isinstance(action, Call):
-            self.southbound.app.call_peers(packets.pack_call(action))
+        elif isinstance(action, CallOut):
+            self.southbound.app.call_peers(packets.pack_call(action.call), action.through)
         elif isinstance(action, Claim):
             self.southbound.app.claim(action.switches, self.controller.ownership.name)
         else:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from testbed_controllers.consistency.clock import ClusterClock
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Flow
+from testbed_controllers.routing.ordering import Hops
 from testbed_controllers.runtime import entries
 from testbed_controllers.runtime.cookies import cookie_of
 from testbed_controllers.runtime.openflow import Connection
@@ -48,13 +49,16 @@ class Installer:
         if connection := self._switches.get(switch):
             connection.send(message)
 
-    def install(self, flow: Flow, done: Callable[[str | None], None]) -> None:
+    def install(self, flow: Flow, stages: list[Hops], done: Callable[[str | None], None]) -> None:
         """Call `done` once every switch on the path has answered its barrier, with an error if there was one."""
+
+        def go_on(error: str | None) -> None:
+            done(error) if error else self.install(flow, later, done)
+
         if GRACE_S / 2 < self.age_s(flow) < math.inf:
             self._installed_late[cookie_of(flow)] = self._loop.time()
-        hops = self._graph.hops(flow.path)
-        ends = hops[0][0], hops[-1][0]
-        xid, setup = self._begin({switch for switch, _ in hops}, done)
+        (hops, *later), ends = stages, self._graph.ends(flow.path)
+        xid, setup = self._begin({switch for switch, _ in hops}, go_on if later else done)
         barrier = entries.barrier(xid)
         for switch, port in hops:
             self.send(
@@ -75,6 +79,8 @@ class Installer:
         send = self.removals.put if reason in ("evicted", "expired") else self.send
         installed_at = self._installed_late.pop(cookie_of(flow), -math.inf)
         wait_s = self._grace_s - max(0.0, min(self.age_s(flow), self._loop.time() - installed_at))
+        if reason == "drained":  # packets may still be queued along it
+            wait_s = self._grace_s
         if wait_s > 0 and reason != "setup_failed":
             self._loop.call_later(wait_s, self._delete, flow, send)
         else:

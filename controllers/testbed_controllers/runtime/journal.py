@@ -17,6 +17,21 @@ class Journal:
         self._file.write(frame(message))
 
 
+class Follower:
+    """Reads a journal while it is being written."""
+
+    def __init__(self, path: Path, message_type: Any) -> None:
+        self._file, self._unread, self._decoder = (
+            path.open("rb", buffering=0),
+            bytearray(),
+            msgpack.Decoder(message_type),
+        )
+
+    def news(self) -> list[Any]:
+        self._unread += self._file.readall()
+        return list(map(self._decoder.decode, unframe(self._unread)))
+
+
 def read_journal(path: Path, message_type: Any) -> list[Any]:
     if not path.exists():
         return []

@@ -5,13 +5,15 @@ from enum import IntEnum
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
+from msgspec import msgpack
+
 from testbed_controllers.routing.actions import Call
 
 HEADERS_LENGTH = 14 + 20 + 8
-_MAGIC = b"tbed"
+MAGIC = b"tbed"
 _PAYLOAD = struct.Struct("!4sBIIIQd")
 PAYLOAD_LENGTH = _PAYLOAD.size
-_CALL_HEADER = bytes(12) + b"\x88\xb5" + _MAGIC  # the EtherType for local experiments
+_CALL_HEADER = bytes(12) + b"\x88\xb5" + MAGIC  # the EtherType for local experiments
 
 
 class Kind(IntEnum):
@@ -19,6 +21,7 @@ class Kind(IntEnum):
     DATA = 1  # a packet of a flow that is set up already
     REFUSAL = 2  # a request, handed back to its host
     PROBE = 3  # no request's own: it asks whether the network carries that flow. Its `bps` is a serial number.
+    STREAM = 4  # a flow's traffic. Its `bps` is a serial number, and its `lifetime_s` the time at which it left.
 
 
 class Payload(NamedTuple):
@@ -30,7 +33,7 @@ class Payload(NamedTuple):
     lifetime_s: float
 
     def pack(self) -> bytes:
-        return _PAYLOAD.pack(_MAGIC, *self)
+        return _PAYLOAD.pack(MAGIC, *self)
 
 
 def read_payload(frame: bytes) -> Payload | None:
@@ -38,12 +41,12 @@ def read_payload(frame: bytes) -> Payload | None:
     if len(frame) < HEADERS_LENGTH + PAYLOAD_LENGTH:
         return None
     magic, *fields = _PAYLOAD.unpack_from(frame, HEADERS_LENGTH)
-    return Payload(*fields) if magic == _MAGIC else None
+    return Payload(*fields) if magic == MAGIC else None
 
 
 def find_payload(data: bytes) -> bytes | None:
     """Anywhere in a frame or a message, since a controller may have pushed tags in front of it."""
-    at = data.find(_MAGIC, HEADERS_LENGTH)
+    at = data.find(MAGIC, HEADERS_LENGTH)
     return data[at : at + PAYLOAD_LENGTH] if 0 <= at <= len(data) - PAYLOAD_LENGTH else None
 
 
@@ -57,7 +60,7 @@ def lane_of(frame: bytes) -> int:
 
 
 def as_refusal(frame: bytes) -> bytes:
-    at = HEADERS_LENGTH + len(_MAGIC)
+    at = HEADERS_LENGTH + len(MAGIC)
     return frame[:at] + bytes([Kind.REFUSAL]) + frame[at + 1 :]
 
 
@@ -72,14 +75,11 @@ def is_addressed_to(frame: bytes, host: int, flow: int) -> bool:
 
 
 def pack_call(call: Call) -> bytes:
-    return _CALL_HEADER + bytes([call.sender, call.serving, call.asks])
+    return _CALL_HEADER + msgpack.encode(call)
 
 
 def read_call(frame: bytes) -> Call | None:
-    if not frame.startswith(_CALL_HEADER):
-        return None
-    sender, serving, asks = frame[len(_CALL_HEADER) :][:3]
-    return Call(sender, bool(serving), bool(asks))
+    return msgpack.decode(frame[len(_CALL_HEADER) :], type=Call) if frame.startswith(_CALL_HEADER) else None
 
 
 def udp_ports(flow: int) -> tuple[int, int]:

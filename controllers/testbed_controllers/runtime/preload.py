@@ -1,11 +1,10 @@
 """Imported once, by the process that controllers are forked from, so that they start at once and share memory."""
 
-import gc
+from testbed_controllers.importing import importing
 
-import testbed_controllers.runtime.launcher  # noqa: F401
-from testbed_controllers.routing.graph import Graph, Wiring
-from testbed_controllers.routing.state import warm_up
+with importing():
+    import testbed_controllers.runtime.launcher  # noqa: F401
+    from testbed_controllers.routing.graph import Graph, Wiring
+    from testbed_controllers.routing.state import warm_up
 
-warm_up(Graph(Wiring(2, ((0, 1, 1),))))
-# A full collection over the imported libraries would stall a request for tens of milliseconds.
-gc.freeze()
+    warm_up(Graph(Wiring(2, ((0, 1, 1),))))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from testbed_controllers.routing.actions import CarryOut
 from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import Admit, End, Flow, Move, Reject, request_of
+from testbed_controllers.routing.ordering import stages_of
 from testbed_controllers.routing.records import Event, Record, Served
 from testbed_controllers.runtime.installer import DISCONNECTED, GRACE_S, Installer
 
@@ -45,7 +46,8 @@ class Provisioner:
     def carry_out(self, action: CarryOut, began: float, decided: float) -> None:
         op = action.op
         if isinstance(op, Admit | Move):
-            self._installer.install(op.flow, partial(self._installed, action, began, decided))
+            stages = stages_of(action, self._controller.state.graph, self._controller.config)
+            self._installer.install(op.flow, stages, partial(self._installed, action, began, decided))
         elif isinstance(op, Reject):
             self.refuse(op.id, op.reason)
         elif isinstance(op, End) and action.ended:
@@ -67,7 +69,8 @@ class Provisioner:
             self._setup_failed(flow, error)
         # Only now, so that the victim's removal does not slow the new flow's setup.
         if action.ended:
-            self._installer.remove(action.ended, "evicted" if isinstance(action.op, Admit) else "moved")
+            moved = "drained" if self._controller.config.carrying else "moved"
+            self._installer.remove(action.ended, "evicted" if isinstance(action.op, Admit) else moved)
         if self._installer.age_s(flow) > GRACE_S / 2:  # so late that a peer's delete could overtake our entries
             if self._controller.state.flow(flow.id) == flow:
                 self._controller.watched.add(flow.id)

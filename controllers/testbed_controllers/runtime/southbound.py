@@ -53,6 +53,7 @@ class Southbound:
         self._call(self._controller.submit, request)
 
     def switch_connected(self, switch: int) -> None:
+        self._controller.observe_switch(switch, True)
         if self._controller.ownership.is_ours(switch):
             self.app.claim([switch], self._controller.ownership.name)
         if self._controller.serving:
@@ -61,6 +62,7 @@ class Southbound:
 
     def switch_lost(self, switch: int) -> None:
         logging.warning("s%d has disconnected", switch + 1)
+        self._controller.observe_switch(switch, False)
         self.installer.disconnected(switch)
 
     def claims_confirmed(self) -> None:

@@ -1,41 +1,21 @@
-"""The orchestrator's side of the tap: it starts it, and reads what it has logged."""
+"""Reads what the tap has logged."""
 
-import socket
 from bisect import bisect_left
 from pathlib import Path
 
-from testbed.emulation.channel import Channel
 from testbed.emulation.outside import openflow
-from testbed.emulation.outside.dialling import Dialler
 from testbed.emulation.outside.openflow import Message
 from testbed.emulation.outside.tap import RECORD
-from testbed.emulation.processes import Processes
-from testbed_controllers.runtime.layout import controller_name
 
 
 class ChannelLog:
-    def __init__(self, folder: Path, size: int, processes: Processes, pcap: bool) -> None:
+    def __init__(self, path: Path) -> None:
         self.messages: list[Message] = []
         self.connected: dict[int, tuple[int, int]] = {}  # by connection: its controller and switch, once they have met
         self.versions: set[int] = set()
         self.inside_s: list[float] = []  # how long each reading took to pass on
-        self.tap = Channel[bool](bool)
-        self._processes, self._path = processes, folder / "tap.log"
-        self._sockets = [folder / f"{controller_name(index)}.tap" for index in range(size)]
-        self._pcaps = [processes.logs / f"{controller_name(index)}.pcap" for index in range(size) if pcap]
-        self._path.touch()
-        self._file, self._unread = self._path.open("rb", buffering=0), b""
-
-    @property
-    def targets(self) -> list[str]:
-        return [f"unix:{path}" for path in self._sockets]
-
-    async def start(self, dialler: Dialler) -> None:
-        listeners = [socket.create_server(str(path), family=socket.AF_UNIX, backlog=4096) for path in self._sockets]
-        arguments = listeners, self._path, dialler, self._pcaps
-        await self.tap.open(self._processes, "tap", "testbed.emulation.outside.tap:serve", *arguments)
-        for listener in listeners:
-            listener.close()
+        path.touch()
+        self._file, self._unread = path.open("rb", buffering=0), b""
 
     def read(self) -> list[Message]:
         """All so far."""

@@ -11,6 +11,7 @@ from testbed_controllers.runtime.supervision import Command
 
 class OutsideCluster(ABC):
     dialler: Dialler
+    targets: tuple[str, ...] = ()  # the switches reach it only through the tap
 
     async def start(self) -> None:
         return

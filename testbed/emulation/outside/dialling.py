@@ -21,10 +21,10 @@ class Dialler(Protocol):
 class UnixDialler:
     """To our own controllers."""
 
-    paths: list[str]
+    targets: list[str]
 
     async def dial(self, controller: int) -> socket.socket | None:
-        return await _connected(socket.socket(socket.AF_UNIX), self.paths[controller])
+        return await _connected(socket.socket(socket.AF_UNIX), self.targets[controller].removeprefix("unix:"))
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import time
 from typing import NamedTuple
 
+from testbed.emulation import filters
 from testbed.emulation.hosts import wall_clock_lead_ns
 from testbed.emulation.network import Network
 from testbed.emulation.outside import ethernet
@@ -33,7 +34,7 @@ class Observer:
         self.circling_at = 0.0  # when some packet last came by a port that it had come by before
         self.missed = 0  # frames that came quicker than we read them
         self._graph = graph
-        self._rings = [Ring(daemon.namespace) for daemon in network.daemons]
+        self._rings = [Ring(daemon.namespace, filters.NO_STREAMS) for daemon in network.daemons]
         self._ports = {
             interface.name: (index, port)
             for index, switch in enumerate(network.switches)

@@ -9,6 +9,10 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.emulation import filters
 from testbed.emulation.namespaces import EVERY_PROTOCOL, Namespace
 from testbed.emulation.outside.ethernet import VLAN
 
@@ -16,6 +20,14 @@ _SOL_PACKET, _RX_RING, _STATISTICS, _VERSION, _V2 = 263, 5, 6, 10, 1
 _SLOT, _BLOCK, _SLOTS = 256, 1 << 16, 8192  # a slot has room for the first 190 bytes of a frame
 # The status, lengths, offset of the frame, time and VLAN tag; then of the address, the interface and the direction.
 _HEAD = struct.Struct("I4xIH2xIIH6x4xi2xB")
+_HEADS = np.dtype(
+    {
+        "names": ["status", "offset", "seconds", "nanoseconds", "interface"],
+        "formats": ["u4", "u2", "u4", "u4", "i4"],
+        "offsets": [0, 12, 16, 20, 36],
+        "itemsize": _SLOT,
+    }
+)
 _FILLED, _TAGGED = 1, 1 << 4
 
 
@@ -27,10 +39,10 @@ class Sighting(NamedTuple):
 
 
 class Ring:
-    def __init__(self, namespace: Namespace) -> None:
+    def __init__(self, namespace: Namespace, wanted: filters.Program) -> None:
         with namespace.entered():
-            self._names = dict(socket.if_nameindex())
-        self._socket = namespace.packet_socket("", EVERY_PROTOCOL)
+            self.names = dict(socket.if_nameindex())
+        self._socket = filters.attach(namespace.packet_socket("", EVERY_PROTOCOL), wanted)
         self._socket.setsockopt(_SOL_PACKET, _VERSION, _V2)
         self._socket.setsockopt(
             _SOL_PACKET, _RX_RING, struct.pack("4I", _BLOCK, _SLOTS * _SLOT // _BLOCK, _SLOT, _SLOTS)
@@ -50,7 +62,17 @@ class Ring:
             if status & _TAGGED:  # the kernel has taken it out
                 frame = frame[:12] + struct.pack("!HH", VLAN, tag) + frame[12:]
             outgoing = direction == socket.PACKET_OUTGOING
-            yield Sighting(seconds * 10**9 + nanoseconds, self._names.get(index, ""), outgoing, frame)
+            yield Sighting(seconds * 10**9 + nanoseconds, self.names.get(index, ""), outgoing, frame)
+
+    def read_all(self, length: int) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.uint8]]:
+        """For many frames at once: each one's time, its interface's index, and that many of its first bytes."""
+        heads, first = np.frombuffer(self._memory, _HEADS), self._at // _SLOT
+        filled = np.roll(heads["status"] & _FILLED, -first)
+        slots = (first + np.arange(_SLOTS if filled.all() else filled.argmin())) % _SLOTS
+        found = heads[slots]
+        frames = np.frombuffer(self._memory, np.uint8)[(slots * _SLOT + found["offset"])[:, None] + np.arange(length)]
+        heads["status"][slots], self._at = 0, (first + len(slots)) % _SLOTS * _SLOT
+        return found["seconds"].astype(np.int64) * 10**9 + found["nanoseconds"], found["interface"].copy(), frames
 
     def take_missed(self) -> int:
         """The frames that found the ring full, since the last call."""

@@ -2,15 +2,15 @@
 
 import socket
 
-from testbed.emulation.outside.channel_log import ChannelLog
 from testbed.emulation.outside.cluster import OutsideCluster
 from testbed.emulation.outside.dialling import GateDialler
 from testbed.emulation.outside.tap import SetChannel
+from testbed.emulation.outside.tapping import Tap
 
 
 class Running(OutsideCluster):
-    def __init__(self, gate: socket.socket, log: ChannelLog) -> None:
-        self.dialler, self._tap = GateDialler(gate), log.tap
+    def __init__(self, gate: socket.socket, tap: Tap) -> None:
+        self.dialler, self._tap = GateDialler(gate), tap
 
     async def crash(self, index: int) -> None:
         self._tap.tell(SetChannel(index, "cut"))

@@ -1,10 +1,13 @@
-"""The tap's own process. Every switch connects to it, and it to the controller. It stamps and logs what passes."""
+"""The tap's own process. Every switch connects to it, and it to the controller. It delays, cuts, stamps and
+logs what passes. Its stamps are from the controller's end of a channel, so a response time leaves the delay out.
+"""
 
 import asyncio
 import socket
 import struct
 import time
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Literal, cast
@@ -14,8 +17,10 @@ from msgspec import Struct
 from testbed.emulation.outside import openflow
 from testbed.emulation.outside.dialling import Dialler
 from testbed.emulation.outside.flooding import Flood, flood
+from testbed_controllers.conditions import Matrix
 from testbed_controllers.runtime import clock
 from testbed_controllers.runtime.capture import Capture
+from testbed_controllers.runtime.delay import DelayLine
 from testbed_controllers.runtime.framing import FramedStream
 
 # The time, the seconds spent in the tap, the controller, the connection, whether it goes to the controller, and the
@@ -29,6 +34,16 @@ class SetChannel(Struct, frozen=True, tag=True):
 
     controller: int
     state: Literal["open", "cut", "frozen"]
+
+
+class SetCuts(Struct, frozen=True, tag=True):
+    """The channels, each a switch and a controller, that partitions have silenced or closed."""
+
+    silent: frozenset[tuple[int, int]] = frozenset()
+    closed: frozenset[tuple[int, int]] = frozenset()
+
+
+Order = SetChannel | SetCuts | Flood
 
 
 class _End(asyncio.BufferedProtocol):
@@ -66,7 +81,10 @@ class _End(asyncio.BufferedProtocol):
 class _Connection:
     def __init__(self, tap: "_Tap", controller: int, number: int) -> None:
         self.controller, self._tap, self._number = controller, tap, number
-        self.switch_end, self.controller_end = _End(self.to_controller, self.end), _End(self._to_switch, self.end)
+        self.switch: int | None = None  # until its FEATURES_REPLY tells
+        self._delay_s, self._up, self._down = 0.0, DelayLine(), DelayLine()
+        self.switch_end = _End(self._from_switch, lambda: self._after_delay(self._up, time.monotonic(), self.end))
+        self.controller_end = _End(self._to_switch, lambda: self._after_delay(self._down, time.monotonic(), self.end))
         self.switch_end.other, self.controller_end.other = self.controller_end, self.switch_end
         self._capture = tap.captures[controller].stream() if tap.captures else None
 
@@ -74,9 +92,31 @@ class _Connection:
         self.controller_end.transport.write(data)
         self._log(at, True, data)
 
+    def _from_switch(self, at: float, data: bytes) -> None:
+        if self.switch is None and not self._identify(data):
+            self.end()
+        elif self._delay_s:
+            self._after_delay(self._up, at, lambda: self.to_controller(time.monotonic(), data))
+        else:
+            self.to_controller(at, data)
+
     def _to_switch(self, at: float, data: bytes) -> None:
-        self.switch_end.transport.write(self._answered_here(data) if self._tap.stands_in else data)
+        left = self._answered_here(data) if self._tap.stands_in else data
+        self._after_delay(self._down, at, partial(self.switch_end.transport.write, left))
         self._log(at, False, data)
+
+    def _after_delay(self, line: DelayLine, at: float, action: Callable[[], None]) -> None:
+        if self._delay_s:
+            line.put(at + self._delay_s, lambda: action() if self._number in self._tap.connections else None)
+        else:
+            action()
+
+    def _identify(self, data: bytes) -> bool:
+        """False if it turns out to be a channel that is cut."""
+        for message in (message for message in openflow.split(data) if message[1] == openflow.FEATURES_REPLY):
+            self.switch = switch = int.from_bytes(message[8:16]) - 1
+            self._delay_s = self._tap.delay_s[switch][self.controller] if switch < len(self._tap.delay_s) else 0.0
+        return self._tap.state_of(self) == "open"
 
     def _answered_here(self, data: bytes) -> bytes:
         """What is left for the switch while we stand in for it, so that its own work limits nothing."""
@@ -103,13 +143,24 @@ class _Connection:
 
 
 class _Tap:
-    def __init__(self, log: Path, dialler: Dialler, pcaps: list[Path]) -> None:
-        self.log = log.open("ab", buffering=0)
+    def __init__(self, log: Path, dialler: Dialler, delay_s: Matrix, pcaps: list[Path]) -> None:
+        self.log, self.delay_s = log.open("ab", buffering=0), delay_s
         self.captures = [Capture(path, controller) for controller, path in enumerate(pcaps)]
         self.connections: dict[int, _Connection] = {}
         self.stands_in = False
         self._dialler, self._numbers = dialler, count()
         self._states: dict[int, str] = {}
+        self._cuts = SetCuts()
+
+    def state_of(self, connection: _Connection) -> str:
+        channel, own = (connection.switch, connection.controller), self._states.get(connection.controller, "open")
+        return (
+            "cut"
+            if channel in self._cuts.closed
+            else "frozen"
+            if own == "open" and channel in self._cuts.silent
+            else own
+        )
 
     async def accept(self, controller: int, listener: socket.socket) -> None:
         listener.setblocking(False)
@@ -130,17 +181,20 @@ class _Tap:
         self.connections[number] = connection
         self._set_reading(connection, True)
 
-    def obey(self, command: SetChannel | Flood, answer: Callable[[object], None]) -> None:
+    def obey(self, command: Order, answer: Callable[[object], None]) -> None:
         if isinstance(command, Flood):
             self.stands_in = True
             clock.spawn(self._flood(command, answer))
             return
-        self._states[command.controller] = command.state
-        for connection in [each for each in self.connections.values() if each.controller == command.controller]:
-            if command.state == "cut":
+        if isinstance(command, SetCuts):
+            self._cuts = command
+        else:
+            self._states[command.controller] = command.state
+        for connection in list(self.connections.values()):
+            if (state := self.state_of(connection)) == "cut":
                 connection.end()
             else:
-                self._set_reading(connection, command.state == "open")
+                self._set_reading(connection, state == "open")
 
     async def _flood(self, command: Flood, answer: Callable[[object], None]) -> None:
         def send(number: int, data: bytes) -> None:
@@ -162,11 +216,16 @@ class _Tap:
 
 
 def serve(
-    listeners: list[socket.socket], log: Path, dialler: Dialler, pcaps: list[Path], supervisor: socket.socket
+    listeners: list[socket.socket],
+    log: Path,
+    dialler: Dialler,
+    delay_s: Matrix,
+    pcaps: list[Path],
+    supervisor: socket.socket,
 ) -> None:
     async def work() -> None:
-        tap = _Tap(log, dialler, pcaps)
-        channel: FramedStream = FramedStream(SetChannel | Flood, lambda command: tap.obey(command, channel.send))
+        tap = _Tap(log, dialler, delay_s, pcaps)
+        channel: FramedStream = FramedStream(Order, lambda command: tap.obey(command, channel.send))
         await asyncio.get_running_loop().create_unix_connection(lambda: channel, sock=supervisor)
         for controller, listener in enumerate(listeners):
             clock.spawn(tap.accept(controller, listener))

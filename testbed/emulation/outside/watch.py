@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from pathlib import Path
 
 from testbed.emulation.network import Network
 from testbed.emulation.outside import ethernet, openflow
@@ -10,7 +9,7 @@ from testbed.emulation.outside.channel_log import ChannelLog
 from testbed.emulation.outside.explaining import Explainer
 from testbed.emulation.outside.hosts import Hosts
 from testbed.emulation.outside.observer import Observer
-from testbed.emulation.processes import Processes
+from testbed.emulation.outside.tapping import Tap
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 from testbed.traffic.pairs import endpoints
@@ -30,15 +29,15 @@ class Watch:
     hosts: Hosts
     explainer: Explainer
 
-    def __init__(self, plan: Plan, folder: Path, processes: Processes) -> None:
-        self.plan, self.graph = plan, Graph(plan.cluster.wiring)
-        self.log = ChannelLog(folder, plan.cluster.consistency.size, processes, plan.scenario.emulation.pcap)
+    def __init__(self, plan: Plan, tap: Tap) -> None:
+        self.plan, self.tap, self.graph = plan, tap, Graph(plan.cluster.wiring)
+        self.log = ChannelLog(tap.log)
         self._polling: asyncio.TimerHandle | None = None
 
     def attach(self, network: Network) -> None:
         self.observer = Observer(network, self.graph)
         self.explainer = Explainer(network, self.graph, self.log)
-        self.hosts = Hosts(network, self.observer, wait_s=1 + self.plan.cluster.transit_s)
+        self.hosts = Hosts(network, self.observer, wait_s=1 + self.plan.cluster.transit_s + self.plan.hop_by_hop_s)
         self._poll()
 
     def pause(self) -> None:
@@ -64,7 +63,7 @@ class Watch:
             elif now > give_up:
                 raise NotReady(f"s{min(alone) + 1} has no OpenFlow session{self._handshake_words()}")
             await asyncio.sleep(_POLL_S)
-        await asyncio.sleep(_SETUP_S)
+        await asyncio.sleep(_SETUP_S + 4 * self.plan.cluster.longest_channel_s)
 
     async def wait_until_carrying(self, give_up: float) -> None:
         """Each host resolves the next by ARP, and sends it a packet, until that has worked all round without a miss."""
