@@ -9,6 +9,7 @@ from contextlib import asynccontextmanager
 from functools import partial
 from pathlib import Path
 
+from mininet.link import Link
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 from mininet.topo import Topo
@@ -34,7 +35,9 @@ class _Grid(Topo):  # type: ignore[misc]
 
 
 @asynccontextmanager
-async def deployed(sandbox: Sandbox, plan: Plan) -> AsyncIterator[Callable[[], HostSockets]]:
+async def deployed(
+    sandbox: Sandbox, plan: Plan, link: Callable[..., Link] = Link
+) -> AsyncIterator[Callable[[], HostSockets]]:
     processes, folder, graph = Processes(sandbox.logs), sandbox.folder, Graph(plan.cluster.wiring)
     size, kernel = plan.cluster.consistency.size, has_kernel_datapath()
     edges = zip(graph.tail, graph.head, graph.port, graph.capacity.tolist(), strict=True)
@@ -54,7 +57,7 @@ async def deployed(sandbox: Sandbox, plan: Plan) -> AsyncIterator[Callable[[], H
 
     Mininet.inited = True  # or it would write machine-wide sysctls
     switch = partial(OVSSwitch, datapath="kernel" if kernel else "user", protocols="OpenFlow13", batch=True)
-    network = Mininet(_Grid(graph), switch, controller=None)
+    network = Mininet(_Grid(graph), switch, controller=None, link=link)
     namespaces = [Namespace.of_process(host.pid) for host in network.hosts]
     for namespace in namespaces:
         with namespace.entered():

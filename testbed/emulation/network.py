@@ -68,8 +68,7 @@ class Network(Mininet):  # type: ignore[misc]
         self._links = topology.links
         # To be watched, every link must be a veth pair. Other people's controllers also expect frames of the full size.
         self._ordinary = interactive or plan.scenario.is_watched
-        self._carrying = bool(plan.scenario.traffic.carry)
-        self._shaped = interactive or self._carrying
+        self._shaped = interactive or bool(plan.scenario.traffic.carry)
         blocks = partition(topology, section.switches_per_daemon or block_size(len(topology.switches)))
         failing = {fault.target for fault in plan.faults if fault.kind == "link_down"}
         topo = PlanTopo(

@@ -30,11 +30,10 @@ def carried_method(summary: Summary) -> str:
         f"{counted(carried['streams'], 'flow')} sent {counted(carried['packets'], 'packet')}, with every rate and "
         f"capacity divided by {carried['scale']:,.10g}."
     )
-    if carried["left_out_pct"] or carried["own_drops"]:
-        text += (
-            f" The figures leave out the {number(carried['left_out_pct'], 2)}% that met a stall of the machine, and "
-            f"{counted(carried['own_drops'], 'loss', 'losses')} that may be its doing."
-        )
+    if carried["left_out_pct"]:
+        text += f" The {number(carried['left_out_pct'], 2)}% that met a stall of the machine are left out."
+    if carried["own_drops"]:
+        text += f" {counted(carried['own_drops'], 'loss', 'losses')} that may be the machine's doing: not counted."
     return text
 
 

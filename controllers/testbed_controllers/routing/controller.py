@@ -104,7 +104,9 @@ class Controller:
         if holder != self.ownership.name or not self.ownership.is_ours(request.src):
             if self.serving:
                 self.ownership.overheard(request.src, holder)
-        elif self.can_take(request) and self.tries.take(now, request, self._upkeep.links_whole):
+        elif self.can_take(request) and self.tries.take(
+            now, request, self._upkeep.links_whole and not self.config.carrying
+        ):
             self._handle(request)
             if self.config.broadcast:
                 self.replica.tell(self.replica.peers, Handled(self.replica.vector, at, request.id))

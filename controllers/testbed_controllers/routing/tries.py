@@ -43,7 +43,7 @@ class OpenTries:
         self._answered_earlier: dict[int, float] = {}
         self._forget_at = self._handover_until = self._network_changed_at = -math.inf
 
-    def take(self, now: float, request: FlowRequest, network_whole: bool) -> bool:
+    def take(self, now: float, request: FlowRequest, lossless: bool) -> bool:
         """Whether to serve this try."""
         number = request_of(request.id)
         if attempt_of(request.id):
@@ -51,8 +51,8 @@ class OpenTries:
             if now < self._handover_until or (earlier and not self._latest.is_superseded(earlier.id)):
                 return False
             answered_at = self._answered.get(number, self._answered_earlier.get(number, -math.inf))
-            # Unless a link or switch has failed, a recent answer was not lost: it and this try have crossed.
-            may_be_lost = not network_whole or self._network_changed_at >= answered_at
+            # Unless the network can lose packets, a recent answer was not lost: it and this try have crossed.
+            may_be_lost = not lossless or self._network_changed_at >= answered_at
             if now < answered_at + (self._crossing_s if may_be_lost else self._memory_s):
                 return False
         self._open[number] = request

@@ -39,7 +39,10 @@ class Trace:
         self.lost["edge"] = self._full_queues(graph, packets)
 
     def _full_queues(self, graph: Graph, packets: Packets) -> Any:
-        """Of the edges that its stream was seen to take, if any. No edge gets more drops than the kernel counted."""
+        """Of the edges that its stream was seen to take, if any, and of those at which the kernel counted drops.
+
+        That count is not the number lost: when a queue refuses a packet, Open vSwitch gives up the rest of its batch.
+        """
         hops, lost = self.hops, self.lost
         found, taken = np.full(len(lost), np.nan), hops[["stream", "switch", "edge"]].drop_duplicates()
         for edge in packets.queue_drops.nonzero()[0].tolist():
@@ -48,8 +51,7 @@ class Trace:
             backlog = np.sort(through["came"]).searchsorted(lost["came"]) - through["at"].searchsorted(lost["came"])
             # Half, since a switch may take its ports' packets in another order than they came.
             full = backlog >= packets.shapes[edge // 2].queue / 2
-            rows = np.flatnonzero((lost["switch"] == graph.tail[edge]) & its_way & full & np.isnan(found))
-            found[rows[np.argsort(-backlog[rows], kind="stable")][: packets.queue_drops[edge]]] = edge
+            found[((lost["switch"] == graph.tail[edge]) & its_way & full).to_numpy()] = edge
         return found
 
 

@@ -16,7 +16,7 @@ from testbed.plan.plan import Plan
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Admit, End, flow_id, request_of
 
-_TICK_S = 0.004  # packets leave in batches, since waking a switch costs far more than a packet does
+TICK_S = 0.004  # packets leave in batches, since waking a switch costs far more than a packet does
 _POLL_S = 0.04
 _MOST_QUEUES = 6  # that the last packets are given the time to pass
 
@@ -58,7 +58,7 @@ class Carrier:
             if now_s > poll_at_s:
                 poll_at_s = now_s + _POLL_S
                 self._departures.poll()
-            await asyncio.sleep(start + now_s + _TICK_S - time.monotonic())
+            await asyncio.sleep(start + now_s + TICK_S - time.monotonic())
         self._departures.poll()
         blind = [(since - start, until - start) for since, until in self._departures.blind]
         drops = await asyncio.to_thread(shaping.queue_drops, self._network)

@@ -12,7 +12,10 @@ from testbed.emulation.hosts import wall_clock_lead_ns
 from testbed.emulation.network import Network
 from testbed.emulation.outside.ring import Ring
 from testbed_controllers.routing.graph import Graph
-from testbed_controllers.runtime.packets import HEADERS_LENGTH, MAGIC
+
+# The EtherType's first byte, which tells whether there is a tag; and the packet's number, with a tag or without.
+_WANTED = [12, *range(NUMBER_AT, NUMBER_AT + filters.TAG_LENGTH + 8)]
+_IPV4_FIRST = 0x08
 
 
 class Departures:
@@ -34,9 +37,8 @@ class Departures:
     def poll(self) -> None:
         lead_ns, before, self._polled_at = wall_clock_lead_ns(), self._polled_at, time.monotonic()
         for ring in self._rings:
-            wall_ns, interfaces, frames = ring.read_all(NUMBER_AT + filters.TAG_LENGTH + 8)
-            plain = (frames[:, HEADERS_LENGTH : HEADERS_LENGTH + len(MAGIC)] == list(MAGIC)).all(axis=1, keepdims=True)
-            numbers = np.where(plain, frames[:, NUMBER_AT : NUMBER_AT + 8], frames[:, -8:]).copy().view(">i8")
+            wall_ns, interfaces, found = ring.read_all(_WANTED)
+            numbers = np.where(found[:, :1] == _IPV4_FIRST, found[:, 1:9], found[:, -8:]).copy().view(">i8")
             self._read.append((numbers.ravel().astype(np.int64), interfaces, (wall_ns - lead_ns) / 1e9))
             if ring.take_missed():
                 self.blind.append((before, time.monotonic()))

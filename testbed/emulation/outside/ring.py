@@ -64,13 +64,13 @@ class Ring:
             outgoing = direction == socket.PACKET_OUTGOING
             yield Sighting(seconds * 10**9 + nanoseconds, self.names.get(index, ""), outgoing, frame)
 
-    def read_all(self, length: int) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.uint8]]:
-        """For many frames at once: each one's time, its interface's index, and that many of its first bytes."""
+    def read_all(self, places: list[int]) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.uint8]]:
+        """For many frames at once: each one's time, its interface's index, and its bytes at those places."""
         heads, first = np.frombuffer(self._memory, _HEADS), self._at // _SLOT
         filled = np.roll(heads["status"] & _FILLED, -first)
         slots = (first + np.arange(_SLOTS if filled.all() else filled.argmin())) % _SLOTS
         found = heads[slots]
-        frames = np.frombuffer(self._memory, np.uint8)[(slots * _SLOT + found["offset"])[:, None] + np.arange(length)]
+        frames = np.frombuffer(self._memory, np.uint8)[(slots * _SLOT + found["offset"])[:, None] + places]
         heads["status"][slots], self._at = 0, (first + len(slots)) % _SLOTS * _SLOT
         return found["seconds"].astype(np.int64) * 10**9 + found["nanoseconds"], found["interface"].copy(), frames
 
