@@ -33,7 +33,7 @@ def sets(*overrides):
 
 
 def cli(*arguments, cwd=None, **options):
-    if options.keys() <= {"input"}:
+    if options.keys() <= {"input"} and sys.platform == "linux":
         return warm.run(list(map(str, arguments)), cwd, options.get("input", ""))
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, **options)
 

@@ -7,6 +7,7 @@ import atexit
 import functools
 import json
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -26,12 +27,11 @@ def run(arguments, cwd, typed):
         stdin.seek(0)
         server, request = _server(), [arguments, str(Path(cwd or ".").resolve()), dict(os.environ)]
         socket.send_fds(server, [json.dumps(request).encode()], [file.fileno() for file in (stdin, out, err)])
-        pid = int(server.recv(32))
         try:
             code = int(server.recv(32))
         except BaseException:  # the test has timed out
-            os.kill(pid, signal.SIGKILL)
-            server.recv(32)
+            _server.cache_clear()
+            server.close()
             raise
         out.seek(0)
         err.seek(0)
@@ -56,7 +56,11 @@ def _serve(tests):
             return json.loads(request[0]), request[1]
         for stream in request[1]:
             os.close(stream)
-        tests.send(b"%d" % pid)
+        ended = os.pidfd_open(pid)
+        if tests in select.select([tests, ended], [], [])[0]:  # they have hung up
+            signal.pidfd_send_signal(ended, signal.SIGKILL)
+            break
+        os.close(ended)
         tests.send(b"%d" % os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
     os._exit(0)
 
