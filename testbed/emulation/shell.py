@@ -1,6 +1,7 @@
 """Mininet's command line on a running deployment, inside its sandbox."""
 
 import re
+import select
 import shlex
 import signal
 import time
@@ -27,6 +28,10 @@ class Shell(CLI):  # type: ignore[misc]
     def __init__(self, network: Any, watch: ShellWatch | None) -> None:
         self._watch = watch
         super().__init__(network)
+
+    def preloop(self) -> None:
+        if not self.isatty():  # or Mininet would hand a file's later commands to a running program as its input
+            self.inPoller = select.poll()
 
     def onecmd(self, line: str) -> Any:
         """A command that fails must not end the network."""

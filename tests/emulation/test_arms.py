@@ -18,7 +18,8 @@ TIMED = {
     "topology.grid": "3x3",
     "topology.capacity": "200Mbps",
     "consistency": {"level": 11, "timer": "250ms"},
-    "traffic.requests": 200,
+    "traffic.requests": 120,
+    "traffic.rate": "20/s",  # so that strong leaves the fabric idle between requests on a slow machine too
     "baselines": ["strong", "floor"],
 }
 
