@@ -21,10 +21,12 @@ def can_emulate():
 # Their emulations depend on timing, or look for what a run left on the machine.
 ALONE = {
     "test_arms",
+    "test_channels",
     "test_faults",
     "test_health",
     "test_models",
     "test_night",
+    "test_packets",
     "test_runs",
     "test_switches",
     "test_timing",

@@ -1,5 +1,6 @@
 """The northbound API and the shell, used from outside while `testbed shell` is up."""
 
+import re
 import subprocess
 
 import pytest
@@ -13,7 +14,7 @@ pytestmark = pytest.mark.emulation
 @pytest.fixture(scope="module")
 def shell(tmp_path_factory):
     manual = "consistency={model: eventual, anti_entropy: 1h, conflicts: {strategy: manual}}"
-    shell = Shell(tmp_path_factory.mktemp("shell"), "--pcap", *sets("topology.grid=2x2", manual))
+    shell = Shell(tmp_path_factory.mktemp("shell"), "--pcap", *sets("topology={grid: 2x2, capacity: 20Mbps}", manual))
     yield shell
     shell.process.communicate("exit\n")
     assert shell.process.returncode == 0
@@ -53,7 +54,7 @@ def test_refusals_say_why(shell, method, route, body, code, says):
 
 def test_ping_and_iperf_cross_the_loop_and_the_capture_decodes(shell):
     assert "0% dropped (12/12 received)" in shell.type("pingall")
-    assert "bits/sec" in shell.type("iperf h1 h4")
+    assert 12 < float(re.search(r"([\d.]+) Mbits/sec", shell.type("iperf h1 h4"))[1]) < 21
 
     def frames(display_filter):
         return subprocess.check_output(["tshark", "-r", shell.logs / "c1.pcap", "-Y", display_filter], text=True)

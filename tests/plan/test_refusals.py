@@ -21,6 +21,14 @@ from tests.running import ROOT, plan_of
         ("faults=[{at: 99s, crash: c1}]", "the traffic ends at 19.98s"),
         ("faults=[{at: 1s, crash: c1, for: 2s}, {at: 2s, pause: c1}]", "still under its crash"),
         ("faults=[{at: 1s, crash: c1, pause: c2}]", "exactly one of"),
+        ("faults=[{at: 1s, partition: [[c1, s1], [c2, c3, s1]]}]", "only one group"),
+        ("controllers.channel_delay=distance", "needs the controllers' places"),
+        ("controllers.channel_delay=5", "has no unit"),
+        ("controllers.channel_delay=[[1ms, 2ms, 3ms]]", "delays for 1 switches, but there are 9"),
+        ("controllers.assign={c1: [s1], c2: [s1]}", "s1 is already given to c1"),
+        ("controllers.assign=nearest", "needs distances"),
+        ("controllers.at=best_mean; controllers.count=10; topology.delay=1ms", "10 controllers need as many places"),
+        ("traffic.linger=1s", "traffic.linger"),
     ],
 )
 def test_what_makes_no_sense_is_refused_with_the_reason(overrides, says):

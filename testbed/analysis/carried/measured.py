@@ -60,7 +60,7 @@ def measure(plan: Plan, carrying: Carrying, packets: Packets, lives: dict[int, L
         "left_out_pct": 100 * left_out,
         "own_drops": int((due["arrived"].isna() & ~due["congested"] & ~dropped & (due["edge"].isna() | stalled)).sum()),
         "looped": int(due["looped"].sum()),
-        "lost_moving": int(cut["moved"].sum()),
+        "lost_moving": int(due["moved"][dropped].sum()),
     }
     tally.warnings = [*_of_the_machine(tally, left_out, due[vanished]), *_of_the_scale(plan, packets, tally)]
     return tally

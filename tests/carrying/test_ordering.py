@@ -1,0 +1,35 @@
+"""A flow that is moved while it sends."""
+
+from itertools import islice, permutations
+
+import networkx as nx
+
+from testbed_controllers.routing.actions import CarryOut
+from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.operations import Flow, Move
+from testbed_controllers.routing.ordering import stages_of
+from tests.running import plan_of
+
+
+def arrives(graph, table, switch):
+    for _ in range(graph.switches):
+        if table.get(switch) in (None, HOST_PORT):
+            return switch in table
+        switch = graph.head[graph.edge_at(switch, table[switch])]
+    return False
+
+
+def test_between_any_two_paths_a_packet_always_has_a_whole_way_with_no_loop():
+    config = plan_of("traffic.carry=true").cluster
+    graph = Graph(config.wiring)
+    paths = map(graph.path_through, nx.all_simple_paths(nx.Graph(zip(graph.tail, graph.head, strict=True)), 0, 8))
+    for old, new in permutations([Flow(1, path, 1) for path in paths], 2):
+        table = dict(graph.hops(old.path))
+        for stage in stages_of(CarryOut(Move(new), old), graph, config):
+            for order in islice(permutations(stage), 24):  # in which its switches act
+                partly = dict(table)
+                for switch, port in order:
+                    partly[switch] = port
+                    assert all(arrives(graph, partly, at) for at in table), (old, new)
+            table |= dict(stage)
+        assert dict(graph.hops(new.path)).items() <= table.items()
