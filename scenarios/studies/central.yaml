@@ -2,8 +2,7 @@
 #   testbed sweep scenarios/studies/central.yaml
 base: ../geant_distance.yaml
 set:
-  traffic.requests: 2000
-  traffic.rate: 100/s
+  traffic.requests: 1000
 axes:
   model:
     strong: {consistency.model: strong}

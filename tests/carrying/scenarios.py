@@ -7,8 +7,8 @@ import testbed
 # Two flows of 62.5 Mbit/s meet on a link of 100, since neither controller has heard of the other's flow.
 OVERBOOKED = {
     "topology": {"line": 3, "capacity": "100Mbps"},
-    "controllers": {"count": 2, "delay": "200ms"},
-    "consistency": {"model": "eventual"},
+    "controllers": {"count": 2},
+    "consistency": {"model": "eventual", "anti_entropy": "1h"},
     "routing": {"evict_above": "100%"},
     "traffic": {"trace": "flows.csv", "carry": True, "linger": "5s"},
 }

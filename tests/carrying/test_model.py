@@ -14,7 +14,7 @@ def test_a_link_offered_125_percent_loses_a_fifth_once_its_buffer_is_full(tmp_pa
     assert run.summary["carried"]["loss_pct"] == pytest.approx(lost_pct, abs=0.01)
     assert run.summary["carried"]["broken_pct"] == 100
     assert (full.src.item(), full.dst.item(), round(full.offered_pct.item())) == ("s2", "s3", 125)
-    assert run.streams.queueing_ms.tolist() == pytest.approx([50, 50], abs=0.5)
+    assert run.streams.queueing_ms.tolist() == pytest.approx([50 / 1.25] * 2, abs=0.5)
 
 
 def test_what_one_link_loses_is_not_offered_to_the_next(tmp_path):
@@ -35,7 +35,7 @@ def test_on_a_squeezed_network_only_the_stale_model_loses_and_expect_can_say_so(
     scenario = ROOT / "scenarios/squeezed.yaml"
     done = cli("run", scenario, "--engine", "simulate", "--out", tmp_path, *sets("expect.packet_loss=0.5%"))
     run = testbed.read(tmp_path)
-    assert (done.returncode, "packet loss" in done.stderr) == (1, True), done.stderr
+    assert (done.returncode, "expected packet_loss" in done.stderr) == (1, True), done.stderr
     assert run.summary["carried"]["loss_pct"] > 0.5
     assert run.baselines["resource_credits"].summary["carried"]["loss_pct"] == 0
     assert run.oracle.summary["carried"]["loss_pct"] == 0

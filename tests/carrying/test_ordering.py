@@ -23,7 +23,7 @@ def test_between_any_two_paths_a_packet_always_has_a_whole_way_with_no_loop():
     config = plan_of("traffic.carry=true").cluster
     graph = Graph(config.wiring)
     paths = map(graph.path_through, nx.all_simple_paths(nx.Graph(zip(graph.tail, graph.head, strict=True)), 0, 8))
-    for old, new in permutations([Flow(1, path, 1) for path in paths], 2):
+    for old, new in permutations([Flow(id=1, path=path, bps=1, origin=0, seq=0, at=0) for path in paths], 2):
         table = dict(graph.hops(old.path))
         for stage in stages_of(CarryOut(Move(new), old), graph, config):
             for order in islice(permutations(stage), 24):  # in which its switches act

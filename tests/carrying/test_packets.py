@@ -14,14 +14,14 @@ ROOMY = {"topology.queue": "200ms"}
 
 def test_a_link_offered_125_percent_loses_a_fifth(tmp_path):
     # The last request ends the warm-up, in which the queue fills.
-    flows, overrides = FLOWS + "1.5,s2,s1,1\n", ROOMY | {"traffic.warmup": 2, "traffic.linger": "4s"}
+    flows, overrides = FLOWS + "1.5,s2,s1,1\n", ROOMY | {"traffic.warmup": 2, "traffic.linger": "2s"}
     run = played(tmp_path, "emulate", OVERBOOKED, flows, overrides)
     full = run.links[run.links.loss_pct > 0]
     assert (full.src.item(), full.dst.item()) == ("s2", "s3")
     assert full.loss_pct.item() == pytest.approx(20, abs=2)
-    assert full.queueing_ms.item() == pytest.approx(200, rel=0.15)
+    assert full.queueing_ms.item() == pytest.approx(200 / 1.25, rel=0.15)
     assert run.summary["carried"]["loss_pct"] == pytest.approx(run.summary["carried"]["modelled_loss_pct"], abs=2)
-    assert run.streams.broken.tolist() == [1, 1, 0]
+    assert run.streams.loss_pct.tolist() == pytest.approx([20, 20, 0], abs=8)
 
 
 def test_on_a_squeezed_network_level_11_loses_packets_and_resource_credits_do_not(tmp_path):

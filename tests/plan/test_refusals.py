@@ -28,7 +28,7 @@ from tests.running import ROOT, plan_of
         ("controllers.assign={c1: [s1], c2: [s1]}", "s1 is already given to c1"),
         ("controllers.assign=nearest", "needs distances"),
         ("controllers.at=best_mean; controllers.count=10; topology.delay=1ms", "10 controllers need as many places"),
-        ("traffic.linger=1s", "traffic.linger"),
+        ("traffic.linger=1s", "linger goes with carry"),
     ],
 )
 def test_what_makes_no_sense_is_refused_with_the_reason(overrides, says):

@@ -82,15 +82,15 @@ def _faults_behind(plan: Plan, faults: list[Fault], lost: pd.DataFrame) -> Any:
 def _is_stalled(trace: Trace, packets: Packets, due: Any) -> Any:
     """Whether each packet may have met a stall, or the burst after it. The links' own bursts cover a short one."""
     harmless_s = min(shape.burst * shape.gap_s for shape in packets.shapes)
-    settling_s = 2 * min((shape.burst + shape.queue) * shape.gap_s for shape in packets.shapes)
+    buffer_s = min((shape.burst + shape.queue) * shape.gap_s for shape in packets.shapes)
     sent, hops = trace.sent, trace.hops
     late, slow = sent[~(sent["at"] - sent["due"] <= harmless_s)], hops[hops["lag_s"] > harmless_s]
     starts = np.concatenate([[-math.inf], late["due"], slow["at"] - slow["lag_s"], [a for a, _ in packets.blind]])
     ends = np.concatenate([[-math.inf], late["at"].fillna(late["due"]), slow["at"], [b for _, b in packets.blind]])
-    order, under_way_s = starts.argsort(), np.nan_to_num((sent["arrived"] - sent["due"]).quantile(0.9))
+    order, under_way_s = starts.argsort(), np.fmax((sent["arrived"] - sent["due"]).quantile(0.9), buffer_s)
     # By when it was due, and not by its own journey: a lost packet's is shorter, which would bias the loss.
     latest = starts[order].searchsorted(due + under_way_s, side="right") - 1
-    return due <= np.maximum.accumulate(ends[order])[latest] + settling_s
+    return due <= np.maximum.accumulate(ends[order])[latest] + 2 * buffer_s
 
 
 def _crossings(trace: Trace, due: pd.DataFrame) -> pd.DataFrame:

@@ -132,7 +132,8 @@ class _Fluid:
                 break
         waits_s, queues = np.zeros(len(works)), ((offered_s > seconds) | (self._backlog_s > 0)).nonzero()[0]
         backlogs_s = np.clip(self._backlog_s[queues] + (offered_s[queues] - seconds) * _SAMPLES, 0, full_s)
-        waits_s[queues] = np.maximum(0, backlogs_s - self._buffer.burst_s).mean(axis=0)
+        # A full queue drops its oldest packets, which shortens the others' wait.
+        waits_s[queues] = np.maximum(0, backlogs_s - self._buffer.burst_s).mean(axis=0) * passing[queues]
         self._backlog_s = works * np.clip(self._backlog_s + offered_s - seconds, 0, full_s)
         if now >= self._since_s:
             self._missing[legs] += bits - before

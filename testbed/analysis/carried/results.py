@@ -16,7 +16,6 @@ from testbed.analysis.scoring import Replay
 from testbed.plan.carrying import Carrying
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
-from testbed.wording import counted
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import attempt_of, request_of
 
@@ -32,11 +31,6 @@ def find(plan: Plan, carrying: Carrying, history: History, replay: Replay) -> Fi
         tally = measure(plan, carrying, history.packets, lives)
         modelled = None if plan.outside else figures_of(model(plan, carrying, history, lives))["loss_pct"]
         tally.facts["modelled_loss_pct"] = modelled
-        if (retried := int((history.observed.tries > 1).sum())) and tally.streams["congested"].any():
-            tally.warnings.append(
-                f"{counted(retried, 'request')} had to be repeated, and a full link may have dropped the first try; "
-                "such a setup time is mostly the host's wait, which recovery.retry sets"
-            )
     tables = {"streams.csv": _table(_streams(tally), tally), "links.csv": _table(_links(plan, carrying, tally), tally)}
     return Findings(figures_of(tally), tally.faults, tally.warnings, tables)
 

@@ -39,19 +39,15 @@ class Trace:
         self.lost["edge"] = self._full_queues(graph, packets)
 
     def _full_queues(self, graph: Graph, packets: Packets) -> Any:
-        """Of the edges that its stream was seen to take, if any, and of those at which the kernel counted drops.
-
-        That count is not the number lost: when a queue refuses a packet, Open vSwitch gives up the rest of its batch.
-        """
+        """An edge is given no more packets than the kernel dropped there: those that met its longest backlogs."""
         hops, lost = self.hops, self.lost
         found, taken = np.full(len(lost), np.nan), hops[["stream", "switch", "edge"]].drop_duplicates()
         for edge in packets.queue_drops.nonzero()[0].tolist():
             here, through = taken[taken["switch"] == graph.tail[edge]], hops[hops["edge"] == edge]
             its_way = lost["stream"].isin(here["stream"][here["edge"] == edge]) | ~lost["stream"].isin(here["stream"])
             backlog = np.sort(through["came"]).searchsorted(lost["came"]) - through["at"].searchsorted(lost["came"])
-            # Half, since a switch may take its ports' packets in another order than they came.
-            full = backlog >= packets.shapes[edge // 2].queue / 2
-            found[((lost["switch"] == graph.tail[edge]) & its_way & full).to_numpy()] = edge
+            (there,) = ((lost["switch"] == graph.tail[edge]) & its_way & np.isnan(found)).to_numpy().nonzero()
+            found[there[(-backlog[there]).argsort(kind="stable")[: packets.queue_drops[edge]]]] = edge
         return found
 
 

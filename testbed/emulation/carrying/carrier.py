@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from random import Random
 
 from testbed.analysis.packets import FRAME_BITS, Packets, Stream
 from testbed.emulation.carrying import buffers, shaping
@@ -44,7 +45,7 @@ class Carrier:
             sender.begin(Stream(flow.id, *self._graph.ends(flow.path), flow.bps, 0.0, until_s))
         self._collector.on_arrival = lambda flow, at: self._begin(sender, flow, at - start)
         drained_s = self._until_s + min(_MOST_QUEUES * max(buffers_s), 10) + plan.cluster.transit_s
-        poll_at_s = 0.0
+        poll_at_s, uneven = 0.0, Random(plan.scenario.seed).uniform  # equal batches would lock step with a full queue
         while (now_s := time.monotonic() - start) < drained_s:
             self._collector.collect()
             for applied in self._ours.new_decisions() if self._ours else ():
@@ -58,7 +59,7 @@ class Carrier:
             if now_s > poll_at_s:
                 poll_at_s = now_s + _POLL_S
                 self._departures.poll()
-            await asyncio.sleep(start + now_s + TICK_S - time.monotonic())
+            await asyncio.sleep(start + now_s + TICK_S * uneven(0.5, 1.5) - time.monotonic())
         self._departures.poll()
         blind = [(since - start, until - start) for since, until in self._departures.blind]
         drops = await asyncio.to_thread(shaping.queue_drops, self._network)

@@ -1,4 +1,9 @@
-"""Limits each direction of each link to its capacity, with a finite queue: the kernel's htb over a pfifo."""
+"""Limits each direction of each link to its capacity, with a finite queue: the kernel's htb over a FIFO.
+
+A full queue drops its oldest packet. That loses as many as dropping the newest would, but falls on all flows alike:
+packets come in batches, and the newest are always those from furthest away. It also spares the sender an error, on
+which Open vSwitch would give up the rest of its batch.
+"""
 
 import json
 from collections import defaultdict
@@ -16,6 +21,7 @@ from testbed.plan.plan import Plan
 
 # With fewer frames than these, flows that fit a link would overflow it whenever their packets came together.
 _LEAST_BURST, _LEAST_QUEUE = 8, 20
+_FIFO = "pfifo_head_drop"
 _MOST_BPS = 10**11  # no emulated switch is quicker, and tc's sizes would overflow
 
 
@@ -41,7 +47,7 @@ def shape_links(network: Network, shapes: list[Shape], frame_bytes: int, only_st
         lines[end.node.namespace.name] += [
             f"qdisc add {device} root handle 1: htb default {0 if only_streams else 1}",
             f"class add {device} parent 1: classid 1:1 htb rate {rate}bps burst {size} cburst {size} quantum 1514",
-            f"qdisc add {device} parent 1:1 pfifo limit {queue}",
+            f"qdisc add {device} parent 1:1 {_FIFO} limit {queue}",
             *[f'filter add {device} parent 1: bpf bytecode "{filters.for_tc(filters.STREAMS)}" flowid 1:1']
             * only_streams,
         ]
@@ -54,5 +60,5 @@ def queue_drops(network: Network) -> NDArray[np.int64]:
     found: dict[str, Any] = {}
     for daemon in network.daemons:
         queues = json.loads(run_tool("tc", "-n", daemon.namespace.name, "-json", "-statistics", "qdisc", "show"))
-        found |= {queue["dev"]: queue["drops"] for queue in queues if queue["kind"] == "pfifo"}
+        found |= {queue["dev"]: queue["drops"] for queue in queues if queue["kind"] == _FIFO}
     return np.array([found[end.name] for end in network.edge_ends()], np.int64)
