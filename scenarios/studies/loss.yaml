@@ -6,8 +6,8 @@ set:
   traffic.linger: 1s
 axes:
   model:
-    resource credits: {consistency.model: resource_credits}
-    level 5: {consistency.level: 5}
-    level 11: {consistency.level: 11}
-    eventual, 5 s: {consistency.model: eventual, consistency.anti_entropy: 5s}
+    resource credits: {consistency: {model: resource_credits}}
+    level 5: {consistency: {level: 5}}
+    level 11: {consistency: {level: 11}}
+    eventual every 5 s: {consistency: {model: eventual, anti_entropy: 5s}}
 repeats: 2
