@@ -48,7 +48,7 @@ LINE = "topology={line: 5, delay: 2ms}"
 
 def test_switches_belong_to_their_nearest_controller_and_the_oracle_is_in_the_middle():
     plan = plan_of(LINE, "controllers={count: 2, at: [s1, s4], channel_delay: distance}")
-    assert np.array(plan.cluster.channel_s).T * 1e3 == pytest.approx(np.array([[0, 2, 4, 6, 8], [6, 4, 2, 0, 2]]))
+    assert np.allclose(np.array(plan.cluster.channel_s).T * 1e3, [[0, 2, 4, 6, 8], [6, 4, 2, 0, 2]])
     assert plan.cluster.homes == (0, 0, 1, 1, 1)
     assert plan.oracle().cluster.channel_s == ((0.004,), (0.002,), (0,), (0.002,), (0.004,))
 
