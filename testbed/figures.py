@@ -15,7 +15,7 @@ ONLY_OURS = (
 class Figure:
     key: str  # dotted: its place in summary.json, and its column in a sweep's tables
     label: str
-    unit: Literal["ms", "%", ""] = ""
+    unit: Literal["ms", "%", "Mbit/s", ""] = ""
     style: str = ","
     # A figure that is taken over the requests names each request's sample (analysis/samples.py), and what is made of
     # them: their mean, their sum or a percentile.
@@ -26,7 +26,9 @@ class Figure:
     expect: str | None = None  # the key under `expect` that sets a limit on it
     always: bool = True  # or else a table shows it only if some run has any
     includes: "Figure | None" = None  # and only if that is more than this part of it
-    optional: bool = False  # only some runs have it: those that were watched from outside, or carried traffic
+    optional: bool = (
+        False  # only some runs have it: those that were watched from outside, carried traffic, or balanced load
+    )
 
     @property
     def only_ours(self) -> bool:
@@ -79,7 +81,7 @@ SUBOPTIMALITY = Figure(
     "suboptimality_pct.mean", "suboptimality, mean", "%", ".3f", "suboptimality", "mean", "less", "suboptimality_mean"
 )
 UNSCORED = Figure("requests.unscored_pct", "requests not scored", "%", ".1f", "unscored", "mean", always=False)
-PATH_COST = Figure("path_cost.mean", "mean path cost", "", ".1f", "path_cost", "mean")
+PATH_COST = Figure("path_cost.mean", "mean path cost", "", ".1f", "path_cost", "mean", always=False)
 ADMITTED = Figure("requests.admitted", "admitted", sample="admitted")
 REJECTED, LOST = (_harm("requests", name, name, name) for name in ("rejected", "lost"))
 OVERBOOKED = Figure("requests.overbooked", "overbooked", sample="overbooked", better="less")
@@ -123,6 +125,17 @@ CARRIED = (
     Figure("carried.looped", "packets that looped", always=False),
 )
 
+IMBALANCE = Figure(
+    "imbalance.mean", "imbalance, mean", "Mbit/s", ".2f", "imbalance", "mean", "less", "imbalance_mean", optional=True
+)
+REGRET = Figure("regret_pct.mean", "regret, mean", "%", ".3f", "regret", "mean", "less", "regret_mean", optional=True)
+BALANCED = (
+    IMBALANCE,
+    Figure("imbalance.max", "imbalance, highest", "Mbit/s", ".2f", expect="imbalance_max", optional=True),
+    REGRET,
+    Figure("regret_pct.p99", "regret, p99", "%", ".2f", optional=True),
+)
+
 RESULTS = (
     SETUP_P50,
     SETUP_P95,
@@ -131,6 +144,7 @@ RESULTS = (
     *WATCHED,
     SYNC_WAIT,
     SYNC_WAIT_P99,
+    *BALANCED,
     SUBOPTIMALITY,
     Figure("suboptimality_pct.p99", "suboptimality, p99", "%", ".2f", "suboptimality", 99, expect="suboptimality_p99"),
     Figure("suboptimality_pct.share", "suboptimal flows", "%", ".1f", "suboptimal", "mean"),

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from testbed.analysis.balance import Balance
+from testbed.analysis.history import History
 from testbed.analysis.samples import Values, known
 from testbed.analysis.scoring import Replay
 from testbed.plan.plan import Plan
@@ -19,7 +21,7 @@ _TARGET_MISSED = 1.5
 _HARMS = ("rejected", "overbooked")
 
 
-def cautions(plan: Plan, replay: Replay, samples: dict[str, Values]) -> Iterator[str]:
+def cautions(plan: Plan, history: History, replay: Replay, samples: dict[str, Values]) -> Iterator[str]:
     yield from _oversized(plan, samples)
     harmed = samples["rejected"].any() or samples["overbooked"].any()
     idle = replay.idle_evictions
@@ -31,18 +33,18 @@ def cautions(plan: Plan, replay: Replay, samples: dict[str, Values]) -> Iterator
     elif trend := _trend(plan, replay, samples):
         yield f"this run is not in a steady state: {trend}, so its figures depend on its length; {_remedy(plan)}"
     yield from _growing_queue(plan, samples["sync_wait_ms"])
-    yield from _missed_target(plan, samples)
+    yield from _missed_balance(plan, history, replay) if plan.topology.servers else _missed_target(plan, samples)
 
 
 def _oversized(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
     """Requests that would be rejected even if the network were empty."""
     requests, rejected = plan.requests, samples["rejected"].nonzero()[0]
     graph, offered = Graph(plan.cluster.wiring), len(samples["rejected"])
-    suspects = rejected[requests.bps[rejected] > graph.capacity.min()]
+    suspects = rejected[requests.bps[rejected] > graph.thinnest]
     empty = NetworkState(graph)
     asked = zip(*(column[suspects].tolist() for column in (requests.src, requests.dst, requests.bps)), strict=True)
     count = sum(empty.cheapest(*request) is None for request in asked)
-    remedy = "lower traffic.bandwidth, or raise topology.capacity"
+    remedy = "lower traffic.bandwidth, or raise topology.capacity" + " or the servers'" * bool(plan.topology.servers)
     if count and requests.bps.min() > graph.capacity.max():
         smallest, widest = requests.bps.min() / 1e6, graph.capacity.max() / 1e6
         yield (
@@ -56,7 +58,9 @@ def _oversized(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
 
 
 def _steady_until(plan: Plan) -> int:
-    """Only the first phase should be steady: a later one is there to bring a change, and so is a fault."""
+    """Only the first phase should be steady: a later one is there to bring a change, and so is a fault or a wave."""
+    if plan.scenario.traffic.waves:
+        return 0
     phases, harmful_from = plan.scenario.traffic.phases, min((fault.at_s for fault in plan.faults), default=math.inf)
     return min(phases[0].requests if phases else len(plan.requests), int(plan.requests.at_s.searchsorted(harmful_from)))
 
@@ -67,6 +71,8 @@ def _trend(plan: Plan, replay: Replay, samples: dict[str, Values]) -> str | None
     if not len(live) or (plan.scenario.is_watched and plan.cluster.consistency.model == "serial"):
         return None
     tenth = max(1, len(live) // 10)
+    if traffic.waves and np.isfinite(plan.requests.lifetime_s).any():  # the live flows follow the waves
+        return None
     first, last = live[:tenth].mean(), live[-tenth:].mean()
     # With lifetimes, the number of flows wanders like a Poisson count.
     wander = 3 * math.sqrt(2 * last) if np.isfinite(plan.requests.lifetime_s).any() else 0
@@ -111,6 +117,21 @@ def _missed_target(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
             f"against {adaptation.target_pct:g}%, with {100 * overbooked[len(overbooked) // 2 :].mean():.2g}% of the "
             f"requests overbooked; {hint}"
         )
+
+
+def _missed_balance(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+    sent, balance = known(history.observed.sent[plan.requests.warmup :]), Balance.of(plan, replay)
+    if (adaptation := plan.cluster.consistency.adaptation) and (
+        shares := balance.shares(sent[len(sent) // 2 :])
+    ) is not None:
+        found = shares @ balance.imbalance_mbps
+        target = adaptation.target_pct / 100 * np.mean([bps / 1e6 for _, bps in plan.topology.servers])
+        if found > _TARGET_MISSED * target:
+            yield (
+                f"adaptation did not hold its target: in the later half of the run the imbalance was {found:.3g} "
+                f"Mbit/s, against {target:.3g}; events.csv shows whether it had reached level 1, and the oracle "
+                "shows what is possible"
+            )
 
 
 def _drift(values: Values) -> tuple[float, float] | None:

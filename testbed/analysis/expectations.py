@@ -42,7 +42,7 @@ def _in_one_unit(figure: Figure, limit: Any, summary: Mapping[str, Any]) -> tupl
     """The figure and its limit, and the unit of both."""
     found, offered = figure.of(summary), summary["requests"]["offered"]
     if figure.unit:
-        return found, limit * (1e3 if figure.unit == "ms" else 100), figure.unit
+        return found, limit * {"ms": 1e3, "%": 100, "Mbit/s": 1e-6}[figure.unit], figure.unit
     if isinstance(limit, str):
         return 100 * found / offered if offered and found is not None else None, float(100 * SHARE.parse(limit)), "%"
     return found if offered else None, limit, ""

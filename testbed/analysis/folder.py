@@ -9,6 +9,7 @@ from pathlib import Path
 
 import networkx as nx
 
+from testbed.analysis.balance import Balance
 from testbed.analysis.history import History
 from testbed.analysis.invariants import check_invariants
 from testbed.analysis.rows import write_requests
@@ -95,6 +96,8 @@ def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Su
     summary = summarise(plan, engine, history, replayed, check_invariants(plan, history, replayed), carried)
     for name, table in carried.tables.items() if carried else ():
         table.to_csv(folder / name, index=False, float_format="%.9g", lineterminator="\n")
+    if plan.topology.servers:
+        Balance.of(plan, replayed).write(folder / "servers.csv", plan)
     write_requests(folder / "requests.csv", plan, history, replayed.scores)
     _write_events(folder / "events.csv", history)
     _write_changes(folder / "changes.csv", replayed)

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from testbed.analysis.balance import mean_in_slices
 from testbed.analysis.samples import Columns, Flags, Values, samples_of, take
 from testbed.analysis.stored import Run
 from testbed.figures import Figure
@@ -14,7 +15,20 @@ from testbed.figures import Figure
 
 @lru_cache(maxsize=32)
 def samples(run: Run) -> dict[str, Values]:
-    return samples_of(_columns(run))
+    found = samples_of(_columns(run))
+    if run.servers is None:
+        return found
+    rows = run.requests[run.requests["warmup"] == 0]
+    found |= {"regret": (rows["cost"] - rows["optimal_cost"]).to_numpy(float), "imbalance": np.array([np.nan])}
+    if (first_s := rows["sent_s"].min()) < (last_s := rows["sent_s"].max()):  # a slice of the time for each request
+        found["imbalance"] = server_series(run, "imbalance_mbps", np.linspace(first_s, last_s, len(rows) + 1))
+    return found
+
+
+def server_series(run: Run, column: str, edges_s: Values) -> Values:
+    """The mean of a column of servers.csv between each two of these times."""
+    assert run.servers is not None
+    return mean_in_slices(run.servers["time_s"].to_numpy(float), run.servers[column].to_numpy(float), edges_s)
 
 
 def setup_ms(run: Run) -> Values:
@@ -29,7 +43,7 @@ def suboptimality_pct(run: Run) -> Values:
 def value_of(figure: Figure, run: Run) -> float:
     """NaN if the run has none. A summary that is older than the figure leaves it to the rows."""
     group, name = figure.key.split(".")
-    stored = name in run.summary.get(group, {}) or not figure.sample
+    stored = name in run.summary.get(group, {}) or not figure.sample or figure.optional
     value = figure.of(run.summary) if stored else take(figure, samples(run)[figure.sample or ""])
     return math.nan if value is None else value
 

@@ -18,6 +18,7 @@ from testbed_controllers.routing.graph import Graph
 from testbed_controllers.runtime.layout import controller_name
 
 _CHUNK = 20_000
+_ANY_SERVER = "any"
 
 
 def outcomes(observed: Observations) -> NDArray[np.str_]:
@@ -42,6 +43,7 @@ def _chunks(plan: Plan, history: History, scores: Scores, sent: NDArray[np.int64
     graph, requests, outcome = Graph(plan.cluster.wiring), plan.requests, outcomes(observed)
     names = [switch_name(switch) for switch in range(graph.switches)]
     labels = {name: switch.label for name, switch in zip(names, plan.topology.switches, strict=True)}
+    names, labels = [*names, _ANY_SERVER], labels | {_ANY_SERVER: _ANY_SERVER}
     controllers = {NONE: "", **{c: controller_name(c) for c in range(plan.cluster.consistency.size)}}
     for rows in np.array_split(sent, len(sent) // _CHUNK + 1):
         ids = rows.tolist()
@@ -74,6 +76,10 @@ def _chunks(plan: Plan, history: History, scores: Scores, sent: NDArray[np.int64
             "ended_by": [scores.ended_by[i] for i in ids],
             "tries": _decimals(observed.tries[rows], "d"),
         }
+        if plan.topology.servers:
+            columns["path"] = [path.removesuffix(f" {_ANY_SERVER}") for path in columns["path"]]
+            columns["server"] = [path.rpartition(" ")[2] for path in columns["path"]]
+            columns["regret_pct"] = _decimals((scores.cost[rows] - scores.optimal_cost[rows]).round(10), ".10g")
         if seen:
             columns |= {name: _decimals(getattr(seen, name)[rows], "d") for name in ("packet_ins", "flow_mods")}
             columns |= {name: _decimals(getattr(seen, name)[rows], ".3f") for name in ("response_ms", "provision_ms")}

@@ -67,6 +67,8 @@ class Replay:
         self.dropped_at: list[float] = []  # each time that a live flow could be given no new path
         self.idle_evictions = 0  # of flows that had ended already
         self.cut: dict[Fault, int] = {}  # the live flows over each link or switch when it failed
+        # The load balancer's: at the start, and each time that they changed.
+        self.server_loads = [(0.0, self.final.server_loads())]
         self._shown = self._shown_tries(history)
         self._order = 0
         failures = [fault for fault in reversed(plan.faults) if fault.kind in OF_THE_NETWORK]
@@ -74,6 +76,8 @@ class Replay:
             while failures and failures[-1].at_s <= applied.at:
                 self._count_cut(failures.pop())
             self._step(applied)
+            if plan.topology.servers and (loads := self.final.server_loads()) != self.server_loads[-1][1]:
+                self.server_loads.append((applied.at, loads))
         for fault in failures:
             self._count_cut(fault)
         refused = set(history.observed.only_refused.nonzero()[0].tolist())

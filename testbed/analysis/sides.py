@@ -127,6 +127,8 @@ def caveats(sides: Sequence[Side]) -> Iterator[str]:
             yield f"only one of {both} was watched through a tap, which slows it; set emulation.tap: true for the other"
         if not all(map(same_requests, baseline.runs, side.runs)):
             yield f"{both} played different requests, or had different warm-ups"
+        if _servers(ours) != _servers(theirs):
+            yield f"{both} did not have the same servers, so they scored different choices"
         if _links(ours) != _links(theirs):
             yield f"{both} ran on different networks"
     for side in sides:
@@ -142,6 +144,10 @@ def doubts(runs: Sequence[Run]) -> list[str]:
     found = [warning for run in runs for warning in run.summary["warnings"]]
     found += [f"invariant {name} is broken" for run in runs for name in run.summary["violations"]]
     return list(dict.fromkeys(found))
+
+
+def _servers(run: Run) -> dict[str, float]:
+    return {server["switch"]: server["capacity_mbps"] for server in run.summary.get("servers", ())}
 
 
 def _links(run: Run) -> dict[frozenset[str], object]:

@@ -4,13 +4,13 @@ import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 import pandas as pd
 import yaml
-from msgspec import Struct, convert
+from msgspec import Meta, Struct, convert
 
 from testbed.analysis.design import Design
 from testbed.analysis.files import read_json, read_table, reading, refuse_rows
@@ -62,6 +62,12 @@ class _Fault(Struct):
     healed_s: float | None
 
 
+class _Server(Struct):
+    switch: str
+    capacity_mbps: Annotated[float, Meta(gt=0)]
+    mean_load_mbps: float | None
+
+
 class _Expectation(Struct):
     name: str
     limit: str
@@ -96,6 +102,9 @@ class _Summary(Struct):
     flows: dict[str, int | None] = {}
     recovery_ms: dict[str, float | None] = {}
     carried: dict[str, float | None] = {}
+    imbalance: dict[str, float | None] = {}
+    regret_pct: dict[str, float | None] = {}
+    servers: list[_Server] = []
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,7 +141,7 @@ class Run:
         always = ("id", "bandwidth_mbps", "sent_s", "overbooked", "warmup")
         numbers = (*always, "order", "ended_at_order", "cost", "optimal_cost", "setup_ms", *STAGES)
         texts = ("controller", "src", "dst", "outcome", "path", "reason", "ended_by")
-        names = ("src_name", "dst_name", "path_names")
+        names = ("src_name", "dst_name", "path_names", "server")
         filled = [name for name in always if name != "overbooked" or not self.is_outside]
         table = read_table(path, numbers, texts, (*filled, "src", "dst", "outcome"), names)
         with reading(path):
@@ -170,6 +179,14 @@ class Run:
         """links.csv, if the flows carried traffic."""
         numbers = ("offered_pct", "loss_pct", "queueing_ms", "broken_pct")
         return self._of_traffic("links.csv", numbers, ("src", "dst"), ("src", "dst"))
+
+    @cached_property
+    def servers(self) -> pd.DataFrame | None:
+        """servers.csv, if it ran the load balancer."""
+        if "servers" not in self.summary:
+            return None
+        numbers = ("time_s", "imbalance_mbps", *(f"{server['switch']}_mbps" for server in self.summary["servers"]))
+        return read_table(self.folder / "servers.csv", numbers, (), filled=numbers)
 
     def _of_traffic(self, name: str, *columns: tuple[str, ...]) -> pd.DataFrame | None:
         return read_table(self.folder / name, *columns) if "carried" in self.summary else None

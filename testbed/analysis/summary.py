@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import psutil
 
+from testbed.analysis.balance import balance_figures
 from testbed.analysis.carried.findings import Findings
 from testbed.analysis.cautions import cautions
 from testbed.analysis.expectations import check_expectations
@@ -46,16 +47,17 @@ def summarise(
         "recovery_ms": longest_recoveries_ms(faults),
     }
     for figure in FIGURES:
-        if figure.sample:
+        if figure.sample and not figure.optional:
             group, name = figure.key.split(".")
             figures.setdefault(group, {})[name] = take(figure, samples[figure.sample])
     figures |= watched_figures(plan, history, history.seen) if history.seen else {}
     figures |= {"carried": carried.figures} if carried else {}
+    figures |= balance_figures(plan, history, replay) if plan.topology.servers else {}
     if plan.outside:
         leave_out_ours(figures, history)
         warnings = list(outside_warnings(figures))
     else:
-        warnings = [*cautions(plan, replay, samples), *promise_warnings(plan, history, replay)]
+        warnings = [*cautions(plan, history, replay, samples), *promise_warnings(plan, history, replay)]
         warnings += recovery_warnings(plan, history)
     summary = {
         "format": FORMAT,

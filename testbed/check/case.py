@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -72,7 +73,7 @@ class Case:
     def written(self, trace: Path, path_text: Callable[[Path], str] = str) -> Keys:
         """The scenario as a file would have it. Its rows, if it has any, are written to `trace`."""
         if self.rows:
-            trace.write_text(_table(self.rows), encoding="utf-8")
+            trace.write_text(_table(self.rows, with_dst="balancing" not in self.keys), encoding="utf-8")
         case = self.changed({"traffic.trace": trace, "traffic.names": "ids"}) if self.rows else self
         keys: Keys = _as_text(case.keys, path_text)
         return {name: keys[name] for name in Scenario.fields_by_key() if name in keys}
@@ -128,10 +129,10 @@ def _as_text(value: Any, path_text: Callable[[Path], str]) -> Any:
     return path_text(value) if isinstance(value, Path) else value
 
 
-def _table(rows: tuple[Row, ...]) -> str:
+def _table(rows: tuple[Row, ...], with_dst: bool) -> str:
     lines = [["time_s", "src", "dst", "bandwidth_mbps", "lifetime_s"]]
     for at_s, src, dst, bps, lifetime_s in rows:
         lifetime = repr(lifetime_s) if lifetime_s < math.inf else ""
         lines.append([repr(at_s), switch_name(src), switch_name(dst), f"{bps / 1e6:.15g}", lifetime])
-    width = 5 if any(line[4] for line in lines[1:]) else 4
-    return "".join(",".join(line[:width]) + "\n" for line in lines)
+    kept = True, True, with_dst, True, any(line[4] for line in lines[1:])
+    return "".join(",".join(compress(line, kept)) + "\n" for line in lines)

@@ -7,6 +7,7 @@ from testbed.check.case import Case, Keys
 from testbed.inputs.units import BANDWIDTH
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.runtime.layout import controller_name
 
 _USUAL_DEAD_AFTER_S = 0.4  # for which the times below are chosen
@@ -35,7 +36,7 @@ def random_case(plan: Plan, number: int) -> Case:
 
 def _random_traffic(random: Random, plan: Plan, stretch: float) -> Keys:
     """Sparse or dense, and often of flows so large that a few fill a link."""
-    count, thinnest = random.choice([30, 90, 90, 90, 270, 270, 600]), min(k.capacity_bps for k in plan.topology.links)
+    count, thinnest = random.choice([30, 90, 90, 90, 270, 270, 600]), Graph(plan.cluster.wiring).thinnest
     as_given = int(plan.requests.bps.min()), int(plan.requests.bps.max())
     sizes = random.choice([as_given, (thinnest // 100, thinnest // 5), (thinnest // 5, thinnest * 3 // 5)])
     traffic: Keys = {

@@ -20,6 +20,7 @@ _SETTINGS = (
     *(f"controllers.{key}" for key in ("skew", "jitter", "packet_in", "delay", "assign", "channel_delay")),
     *(f"consistency.{key}" for key in ("adapt", "fragments", "conflicts", "critical_above", "share", "levels")),
     *("traffic.via", "switches", "routing", "simulation", "emulation", "topology.delay", "seed"),
+    *("balancing.poll", "balancing.policy"),
 )
 
 
@@ -96,6 +97,10 @@ def smaller_network(case: Case) -> Iterator[Case]:
         faults = [_moved_to(fault, shape, index) for index, fault in enumerate(case.faults)]
         homes, count = {c: c for c in range(case.size)}, len(shape.switches)
         rows = [_rehomed(row, homes, case.size, count) for row in case.rows]
+        if servers := case.get("balancing.servers"):  # as many as fit, from the far end
+            moved = [server | {"at": switch_name(count - 1 - place)} for place, server in enumerate(servers[:count])]
+            yield replace(smaller.changed({"faults": faults, "balancing.servers": moved}), rows=tuple(rows))
+            continue
         # All towards one switch, they share links as they would seldom do by chance.
         for ends in (rows, *([_towards(row, dst, count) for row in rows] for dst in (count - 1, 0))):
             yield replace(smaller.changed({"faults": faults}), rows=tuple(ends))

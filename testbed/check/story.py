@@ -102,7 +102,8 @@ def _requests(plan: Plan) -> Iterator[Step]:
     for number, (at_s, src, dst, bps) in enumerate(
         zip(requests.at_s, requests.src, requests.dst, requests.bps, strict=True)
     ):
-        text = f"request {number} asks for {bps / 1e6:g} Mbit/s from {switch_name(src)} to {switch_name(dst)}"
+        to = "any server" if plan.topology.servers else switch_name(dst)
+        text = f"request {number} asks for {bps / 1e6:g} Mbit/s from {switch_name(src)} to {to}"
         yield Step(float(at_s), "request", None, text)
 
 

@@ -66,7 +66,7 @@ class Caller(Injector):
         lifetime_s = float(requests.lifetime_s[request])
         body = {
             "src": switch_name(requests.src[request]),
-            "dst": switch_name(requests.dst[request]),
+            "dst": None if self._config.wiring.servers else switch_name(requests.dst[request]),
             "bandwidth_mbps": requests.bps[request] / 1e6,
             "lifetime_s": lifetime_s if lifetime_s < math.inf else None,
             "injected": {"request": request, "attempt": attempt_of(flow)},

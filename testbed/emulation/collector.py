@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from testbed.analysis.history import Observations
 from testbed.emulation.hosts import HostSockets
+from testbed.plan.plan import Plan
 from testbed.traffic.requests import Requests
 from testbed_controllers.routing.operations import flow_id, request_of
 from testbed_controllers.runtime.packets import Kind, is_addressed_to, lane_of, read_payload
@@ -17,12 +18,12 @@ class Collector:
         self._outside = outside
         self.hosts = hosts
         self.strays: Counter[int] = Counter()  # by lane: packets that reached the wrong host
-        self._lanes: dict[int, tuple[Requests, Observations]] = {}
+        self._lanes: dict[int, tuple[Requests, Observations, set[int]]] = {}
         self.on_arrival: Callable[[int, float], None] = lambda flow, at: None
         self._news = asyncio.Event()
 
-    def expect(self, lane: int, requests: Requests, observed: Observations) -> None:
-        self._lanes[lane] = requests, observed
+    def expect(self, lane: int, plan: Plan, observed: Observations) -> None:
+        self._lanes[lane] = plan.requests, observed, {switch for switch, _ in plan.topology.servers}
 
     async def wait(self, seconds: float) -> None:
         """Until some request may have been answered, or the time is up."""
@@ -45,11 +46,15 @@ class Collector:
             if (payload := read_payload(frame)) is None or payload.kind == Kind.PROBE:
                 continue
             lane = 0 if 0 in self._lanes else lane_of(frame)  # an outside controller may set the DSCP
-            requests, observed = self._lanes[lane]
+            requests, observed, servers = self._lanes[lane]
             if (request := request_of(payload.flow)) >= len(requests):
                 continue
             refused = payload.kind == Kind.REFUSAL
-            if host != (requests.src if refused else requests.dst)[request]:
+            if servers and not refused:  # any will do, but it takes only a packet that a switch has readdressed to it
+                expected = host in servers and is_for_it and is_addressed_to(frame, host, payload.flow)
+            else:
+                expected = host == (requests.src if refused else requests.dst)[request]
+            if not expected:
                 self.strays[lane] += 1
             elif refused:
                 observed.note_refusal(payload.flow)

@@ -25,7 +25,7 @@ class Injector:
         self._lane, self._collector, self._observed = lane, collector, observed
         self._first_headers: dict[int, bytes] = {}
         self._timers = DelayLine()
-        collector.expect(lane, plan.requests, observed)
+        collector.expect(lane, plan, observed)
 
     async def prepare(self, rows: range) -> None:
         """scapy is slow, so it does its work before the clock starts."""

@@ -31,7 +31,7 @@ from testbed_controllers.runtime.cookies import read_cookie
 from testbed_controllers.runtime.packets import host_ip, host_mac
 
 _IPV4 = 0x0800
-_ENTRY = re.compile(r"cookie=0x(\w+),.* actions=output:(\d+)")
+_ENTRY = re.compile(r"cookie=0x(\w+),.* actions=\S*output:(\d+)")
 
 
 def host_name(index: int) -> str:
@@ -47,7 +47,7 @@ class PlanTopo(Topo):  # type: ignore[misc]
             switch = self.addSwitch(switch_name(index), dpid=f"{index + 1:x}", table_size=table_size)
             host = self.addHost(host_name(index), ip=f"{host_ip(index)}/16", mac=host_mac(index))
             self.addLink(host, switch, 0, HOST_PORT, addr1=host_mac(index))
-        for edge in range(0, len(graph.tail), 2):
+        for edge in range(0, graph.link_edges, 2):
             ends = switch_name(graph.tail[edge]), switch_name(graph.head[edge])
             cable, delay_s = edge // 2 in cables, plan.topology.links[edge // 2].delay_s
             self.addLink(*ends, graph.port[edge], graph.port[edge + 1], cable=cable, delay_s=delay_s, shaped=shaped)

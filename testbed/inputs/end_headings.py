@@ -26,9 +26,20 @@ _PAIRS = [
 ]
 
 
+def source_named(headings: Sequence[str]) -> tuple[int, int] | None:
+    """The plainest heading of a flow's source, twice."""
+    matches = ((_PAIRS[0][0].fullmatch(word), at) for at, word in enumerate(_words(headings)))
+    found = min(((len(match[1] + match[2]), at) for match, at in matches if match), default=None)
+    return found and (found[1], found[1])
+
+
+def _words(headings: Sequence[str]) -> list[str]:
+    return [re.sub(r"[.()\[\]]", "", squashed(heading[:40])) for heading in headings[:200]]
+
+
 def ends_named(headings: Sequence[str]) -> tuple[int, int] | None:
     """Of several pairs, such as src and dst beside src_name and dst_name, the plainest."""
-    words = [re.sub(r"[.()\[\]]", "", squashed(heading[:40])) for heading in headings[:200]]
+    words = _words(headings)
     for sides in _PAIRS:
         firsts, seconds = (
             {

@@ -14,6 +14,7 @@ class Hints:
     ignored: tuple[str, ...] = ()  # more headings or numbers
     units: Mapping[str, str] = field(default_factory=dict)  # by meaning
     skip_lines: int | None = None
+    sources_only: bool = False  # a row has no destination, so one column stands for both its ends
 
 
 NO_HINTS = Hints()

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import chain, islice
 
 from testbed.inputs.cells import Row, is_number, is_whole
-from testbed.inputs.end_headings import ends_named
+from testbed.inputs.end_headings import ends_named, source_named
 from testbed.inputs.hints import Hints
 from testbed.inputs.problems import Problem, ScenarioError, refusal
 from testbed.inputs.spelling import spelled, squashed
@@ -34,6 +34,7 @@ class Table:
         self.header_line = 0
         self.ends: tuple[int, int] | None = None  # their columns, where the header or the scenario gives them
         self._written_header: list[str] = []
+        self._ends_named = source_named if hints.sources_only else ends_named
         wanted = {key: name for key, name in hints.columns.items() if not is_whole(name)}
         for self._delimiter in _DELIMITERS:
             if header := self._find_header(list(wanted.values())):
@@ -46,7 +47,7 @@ class Table:
             raise ScenarioError(Problem((hints.section, "columns", key), cause))
         self._delimiter = max(_DELIMITERS, key=self._fitness)
         if "src" in hints.columns:
-            self.ends = int(hints.columns["src"]) - 1, int(hints.columns["dst"]) - 1
+            self.ends = int(hints.columns["src"]) - 1, int(hints.columns.get("dst", hints.columns["src"])) - 1
 
     def take_as_header(self, row: Row) -> None:
         self.header_line, self._written_header = row
@@ -61,9 +62,10 @@ class Table:
 
         columns = {key: heading(name) for key, name in self.hints.columns.items()}
         self.hints = replace(self.hints, columns=columns, ignored=tuple(map(heading, self.hints.ignored)))
-        self.ends = (
-            (header.index(columns["src"]), header.index(columns["dst"])) if "src" in columns else ends_named(header)
-        )
+        if "src" in columns:
+            self.ends = header.index(columns["src"]), header.index(columns.get("dst", columns["src"]))
+        else:
+            self.ends = self._ends_named(header)
 
     def all_rows(self) -> Iterator[Row]:
         """With any titles and header."""
@@ -122,7 +124,7 @@ class Table:
             headings = [cell.lstrip("#% ") for cell in cells[cells[0] in ("#", "%") and self._delimiter == " " :]]
             if wanted and all(spelled(name, headings) for name in wanted):
                 return line, headings
-            ends = None if wanted else ends_named(headings)
+            ends = None if wanted else self._ends_named(headings)
             if ends and not _is_prose(cells, self._delimiter, *ends) and not _is_a_link((line, headings), ends, sample):
                 return line, headings
         return None

@@ -58,6 +58,8 @@ def cluster_config(scenario: Scenario, topology: Topology, distances: Distances,
         evict_above=scenario.routing.evict_above,
         evict_own=scenario.routing.victims == "own",
         cost=plugin_of(scenario.routing.cost, scenario.routing.parameters, ("routing", "parameters"), names),
+        cautious=bool(scenario.balancing and scenario.balancing.policy == "cautious"),
+        poll_s=scenario.balancing.poll if scenario.balancing else None,
         critical_share=section.critical_above,
         table_slots=scenario.switches.table_size,
         broadcast=scenario.controllers.packet_in == "broadcast",
@@ -77,6 +79,8 @@ def with_its_protocol(config: ClusterConfig) -> ClusterConfig:
     if own and others:
         raise PluginError(f"{own.place_of(None)}: {own.name} must promise the same at every controller")
     parts = frozenset(type(part).__name__ for each in controllers for part in each.replica.parts.values())
+    if promises.best_paths or "Consensus" in parts:  # whoever decides has the true state, and needs nothing else
+        config = replace(config, cautious=False, poll_s=None)
     return replace(config, consistency=replace(settings, promises=promises, parts=parts))
 
 

@@ -11,6 +11,7 @@ from testbed.inputs.document import Document
 from testbed.inputs.limits import MAX_CONTROLLERS
 from testbed.inputs.problems import Missing, Problem, ScenarioError
 from testbed.plan.arms import baseline_of, oracle_of
+from testbed.plan.balancing import with_servers
 from testbed.plan.carrying import Carrying, carrying_of
 from testbed.plan.cluster import cluster_config, cluster_size, with_its_protocol
 from testbed.plan.combinations import senseless, unread_by_own_protocol
@@ -125,7 +126,7 @@ def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
 def draw_inputs(scenario: Scenario, built: Topology | None = None) -> tuple[Topology, Requests]:
     topology = built or build_topology(scenario.topology, scenario.seed, with_spans=bool(scenario.controllers.at))
     try:
-        topology = with_demands(topology, scenario.traffic)
+        topology = with_demands(with_servers(topology, scenario), scenario.traffic)
         return topology, generate_requests(scenario.traffic, topology, scenario.seed)
     except ScenarioError as error:
         raise ScenarioError(*error.problems, *_resolve(scenario, topology, math.inf)[2]) from None

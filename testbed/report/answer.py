@@ -9,6 +9,7 @@ from testbed.analysis.stored import Run
 from testbed.figures import SETUP_P50, STRETCH, SYNC_WAIT, UNSCORED
 from testbed.report.carried import carried_answer
 from testbed.report.fault_cost import fault_cost
+from testbed.report.servers import balance_words
 from testbed.report.verdicts import harms
 from testbed.report.wording import is_modelled, model_words, number
 from testbed.wording import counted
@@ -50,6 +51,8 @@ def _latency_beside(other: Side, changes: Sequence[Change]) -> str:
 
 
 def _quality(run: Run) -> str:
+    if "servers" in run.summary:
+        return balance_words(run)
     if run.is_outside and (stretch := STRETCH.of(run.summary)):
         return f", on paths of {stretch:.2f} times the fewest links"
     mean, share = (run.summary["suboptimality_pct"][key] for key in ("mean", "share"))

@@ -18,6 +18,7 @@ from testbed.report.distributions import latency_chart, stages_chart, suboptimal
 from testbed.report.network import network_chart
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
+from testbed.report.servers import server_blocks
 from testbed.report.timeline import timeline_chart
 from testbed.report.wording import distance_words, engine_words, is_modelled, number, size_words
 from testbed.wording import counted
@@ -52,6 +53,7 @@ def run_page(run: Run) -> Page:
                 "Setup time", [latency_chart({name: setup_ms(arm) for name, arm in _arms(run)}, is_modelled(summary))]
             ),
             Section("Where the time goes", [_stages(run)]),
+            Section("Servers", list(server_blocks(run))),
             Section("Suboptimality", [] if run.is_outside else [_suboptimality(run)]),
             Section("Carried traffic", list(carried_blocks(run))),
             Section("Timeline", [timeline_chart(run), *([faults] if faults.rows else [])]),

@@ -14,10 +14,12 @@ from testbed.analysis.sweeps import WARNINGS, Labels, StoredSweep, read_sweep
 from testbed.figures import (
     BROKEN,
     FIGURES,
+    IMBALANCE,
     LIVE_FLOWS,
     LOST,
     PACKET_LOSS,
     QUEUEING,
+    REGRET,
     REJECTED,
     SETUP_P50,
     SETUP_P99,
@@ -38,6 +40,8 @@ from testbed.wording import counted
 _PLOTTED = (SETUP_P50, SETUP_P99, SUBOPTIMALITY)
 _ALWAYS = (*_PLOTTED, REJECTED, LOST)
 _IF_ANY = (
+    IMBALANCE,
+    REGRET,
     SYNC_WAIT,
     LIVE_FLOWS,
     UNSCORED,

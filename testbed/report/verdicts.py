@@ -10,6 +10,7 @@ from testbed.analysis.stored import Run
 from testbed.figures import (
     DROPPED,
     FIGURES,
+    IMBALANCE,
     LOST,
     OUTLIVED,
     OVERBOOKED,
@@ -57,7 +58,10 @@ def against_each_table(others: dict[Side, list[Change]]) -> Table:
 
 def headline(baseline: Side, changes: Sequence[Change]) -> str:
     """Setup time and suboptimality, and every harm in which the two differ."""
-    clauses, names = [], {SETUP_P50: "median setup time", SUBOPTIMALITY: "mean suboptimality"}
+    clauses, names = (
+        [],
+        {SETUP_P50: "median setup time", IMBALANCE: "mean imbalance", SUBOPTIMALITY: "mean suboptimality"},
+    )
     for change in changes:
         if change.figure in names or (change.figure.is_count and change.interval and change.interval.value):
             single = len(change.side.runs) == len(baseline.runs) == 1
@@ -127,4 +131,4 @@ def _amount(side: Side, figure: Figure, single: bool) -> str:
         return f"{value_of(figure, side.runs[0]):,.0f}"
     if figure.unit == "ms":
         return f"{number(estimate.value)} ms{' modelled' * is_modelled(side.summary)}"
-    return number(estimate.value) + ("%" if figure.counts_requests else figure.unit)
+    return number(estimate.value) + ("%" if figure.counts_requests else " " * (figure is IMBALANCE) + figure.unit)

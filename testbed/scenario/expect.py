@@ -6,7 +6,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema, create_model
 
 from testbed.figures import FIGURES, Figure
 from testbed.inputs.section import Section
-from testbed.inputs.units import SHARE, Duration, Share, whole_number
+from testbed.inputs.units import SHARE, Bandwidth, Duration, Share, whole_number
 
 
 def _read_allowance(value: Any) -> int | str:
@@ -35,7 +35,9 @@ Ratio = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 def _limit_on(figure: Figure) -> Any:
-    kind: Any = {"ms": Duration, "%": Share, "": Allowance if figure.is_count else Ratio}[figure.unit]
+    kind: Any = {"ms": Duration, "%": Share, "Mbit/s": Bandwidth, "": Allowance if figure.is_count else Ratio}[
+        figure.unit
+    ]
     return kind | None, Field(default=None, description=f"The most that `{figure.key}` may be.")
 
 

@@ -26,7 +26,7 @@ def _column(name: str) -> str:
     return name
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
@@ -41,13 +41,13 @@ class _Columns(Section):
     """The column of one end: its heading, or its number from 1."""
     dst: Column | None = None
     """That of the other end."""
-    ignore: Annotated[list[Column], BeforeValidator(_as_list)] | None = None
+    ignore: Annotated[list[Column], BeforeValidator(as_list)] | None = None
     """Columns that are not to be read, whatever they are called."""
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
         named = [*self.model_dump(exclude_none=True, exclude={"ignore"}).values(), *(self.ignore or ())]
-        if (self.src is None) != (self.dst is None):
+        if (self.dst and not self.src) or (self.src and not self.dst and isinstance(self, LinkColumns)):
             raise ValueError("give both src and dst, or neither")
         if len(set(named)) < len(named):
             raise ValueError("a column is named twice")

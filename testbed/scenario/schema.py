@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
 from testbed.inputs.section import Section, choices_in, written
 from testbed.inputs.spelling import spelled
 from testbed.inputs.units import Share, Whole
+from testbed.scenario.balancing import BalancingSection
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.engines import EmulationSection, SimulationSection
@@ -68,6 +69,8 @@ class Scenario(Section):
     """Other models to play beside the run and its oracle, such as `[strong]`. `floor` is a bare controller."""
     routing: RoutingSection = written({})
     """The application that the controllers run."""
+    balancing: BalancingSection | None = None
+    """The [load balancer](balancing.md), in place of routing between pairs."""
     traffic: TrafficSection = written({})
     """The flow requests."""
     faults: list[FaultSection] = written([])

@@ -19,14 +19,25 @@ from testbed.inputs.hints import Hints
 from testbed.inputs.limits import MAX_ITEMS, MAX_REQUESTS
 from testbed.inputs.section import Section, written
 from testbed.inputs.spelling import spelled
-from testbed.inputs.units import BANDWIDTH, Bandwidth, Period, Rate, Share, Whole, bits_per_second, whole_number
+from testbed.inputs.units import (
+    BANDWIDTH,
+    Bandwidth,
+    Duration,
+    Period,
+    Rate,
+    Share,
+    Whole,
+    bits_per_second,
+    whole_number,
+)
 from testbed.scenario.alternatives import TRAFFIC_SOURCES
 from testbed.scenario.files import InputFile, beside_the_scenario
-from testbed.scenario.layout import TrafficColumns, TrafficUnits, hints_from
+from testbed.scenario.layout import TrafficColumns, TrafficUnits, as_list, hints_from
 from testbed.scenario.plugins import as_it_is
 
 _DEFAULT_REQUESTS = 1000
 _MOST_PRELOADED = 2_000_000
+_MOST_WAVES = 1000
 
 
 def _both_ends(value: Any) -> Any:
@@ -123,6 +134,19 @@ class PhaseSection(Section):
     """Unless given, `traffic.hotspot`."""
 
 
+class WaveSection(Section):
+    sources: Annotated[list[str], BeforeValidator(as_list)] | None = Field(default=None, alias="from", min_length=1)
+    """The switches where its requests start. Unless given, any."""
+    period: Period
+    """From one peak to the next."""
+    peak_at: Duration | None = None
+    """The time of one of its peaks. Unless given, a quarter of the period, so that it starts at its mean rate."""
+    rate: Rate | None = None
+    """Its mean rate. Unless given, `traffic.rate` divided by the number of waves."""
+    depth: Share = written("100%")
+    """How far the rate rises and falls, as a share of its mean."""
+
+
 class TrafficSection(Section):
     requests: Count | None = None
     """How many flows are requested. Unless `phases` or `trace` is given, 1000."""
@@ -142,6 +166,8 @@ class TrafficSection(Section):
     """Switches that get more than their share, such as `{to: [s1], share: 30%}`."""
     phases: list[PhaseSection] | None = Field(default=None, min_length=1)
     """Stretches of traffic, one after another, in place of `requests`."""
+    waves: list[WaveSection] | None = Field(default=None, min_length=1, max_length=_MOST_WAVES)
+    """Rates that [rise and fall](traffic.md#waves), each at its own sources. They make all the requests."""
     trace: InputFile | None = None
     """A CSV file with a request on each row, in place of `requests`. Columns that it lacks are drawn."""
     columns: TrafficColumns | None = None
@@ -180,6 +206,10 @@ class TrafficSection(Section):
             raise ValueError(f"{' and '.join(given)} each say how many requests there are; give only one")
         if self.trace and (self.hotspot or self.pairs != "uniform" or self.preload not in (0, "auto")):
             raise ValueError("a trace names every request's switches, so it cannot go with hotspot, pairs or preload")
+        if self.waves and (self.trace or self.phases or self.hotspot or self.pairs != "uniform"):
+            raise ValueError("waves say when and where requests start, so no trace, phases, hotspot or pairs can too")
+        if self.waves and all(wave.rate for wave in self.waves) and self.rate != TrafficSection().rate:
+            raise ValueError("every wave has a rate of its own, so rate would not be used")
         of_any_file = ("columns", "skip_lines", "names") if isinstance(self.pairs, Path) else ()
         for key in ("columns", "skip_lines", "names", "units", "past_midnight"):
             if getattr(self, key) is not None and not self.trace and key not in of_any_file:

@@ -10,9 +10,10 @@ from testbed.plan.plan import Plan
 from testbed.simulation.channels import Channels
 from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
+from testbed.simulation.polling import Polls
 from testbed_controllers.routing.actions import Call, CallOut, CarryOut, Claim, Release
 from testbed_controllers.routing.controller import Controller
-from testbed_controllers.routing.graph import Graph, edges_of
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Admit, Flow, FlowRequest, Move, Reject, request_of
 from testbed_controllers.routing.ordering import stages_of
 from testbed_controllers.routing.records import Event, Served
@@ -34,6 +35,7 @@ class Fabric:
         self._northbound = plan.scenario.traffic.via == "northbound"
         self._table_size = plan.scenario.switches.table_size
         self._tables: list[set[int]] = [set() for _ in self._holder]
+        self._polls = plan.cluster.poll_s and Polls(plan.cluster, nodes, clock, self._channels, self.failed_switches)
 
     def packet_in(self, request: FlowRequest) -> None:
         holder = self._holder[request.src]
@@ -116,10 +118,12 @@ class Fabric:
 
     def carry_out(self, node: Node, action: CarryOut) -> None:
         op, now = action.op, self._clock.now
+        if self._polls:
+            self._polls.carried_out(node, action)
         if isinstance(op, Reject):
             self.refuse(node, op.id)
         elif isinstance(op, (Admit, Move)):
-            done = now + self._timing.install_per_switch * (len(edges_of(op.flow.path)) + 1)
+            done = now + self._timing.install_per_switch * (len(self._graph.links_on(op.flow.path)) + 1)
             if self._config.channel_s:
                 done += sum(self._round_trip_s(node, stage) for stage in stages_of(action, self._graph, self._config))
             self._clock.at(done, node.run, node.life, self._installed, node, action, op.flow, now)
@@ -198,13 +202,13 @@ class Fabric:
         if moved:
             self._history.events.append(Event(now, node.me, "rerouted", {"request": request_of(flow.id)}))
             return
-        heard, edges = self._answer(node, flow.id), edges_of(flow.path)
+        heard, edges = self._answer(node, flow.id), self._graph.links_on(flow.path)
         if heard is not None and not (self.failed_links and any(edge // 2 in self.failed_links for edge in edges)):
             transit = self._timing.delivery_per_switch * (len(edges) + 1)
             if self._delayed:
                 transit += sum(self._link_delay_s[edge // 2] for edge in edges)
             if self._config.channel_s and not self._northbound:
-                transit += self._channels.delay_s(self._graph.tail[edges[0]], node)
+                transit += self._channels.delay_s(self._graph.ends(flow.path)[0], node)
             self._history.observed.note_arrival(flow.id, now + transit)
             self._history.observed.note_stages(Served(flow.id, heard, decided, decided, now))
 

@@ -37,10 +37,13 @@ class Topology:
     hosts: dict[str, int] = field(default_factory=dict)  # the source's own, each with its switch
     dropped: tuple[Switch, ...] = ()  # not connected to the rest
     needs: tuple[str, ...] = ()  # the files that its script read, from the script's folder
+    servers: tuple[tuple[int, int], ...] = ()  # of the load balancer: each one's switch, and its capacity
 
     @property
     def has_own_names(self) -> bool:
         return any(switch.label != switch_name(index) for index, switch in enumerate(self.switches))
 
     def wiring(self) -> Wiring:
-        return Wiring(len(self.switches), tuple((link.a, link.b, link.capacity_bps) for link in self.links))
+        return Wiring(
+            len(self.switches), tuple((link.a, link.b, link.capacity_bps) for link in self.links), self.servers
+        )

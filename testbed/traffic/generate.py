@@ -11,8 +11,9 @@ from testbed.scenario.traffic import HotspotSection, PhaseSection, TrafficSectio
 from testbed.topology.lookup import SwitchLookup
 from testbed.topology.model import Topology
 from testbed.traffic.naming import FileNames
-from testbed.traffic.pairs import Hotspot, demanded_pairs, endpoints, uniform_pairs
+from testbed.traffic.pairs import Hotspot, demanded_pairs, endpoints, others_than, uniform_pairs
 from testbed.traffic.requests import Requests
+from testbed.traffic.waves import Wave, draw_waves, moments_of, sources_of, waves_of
 
 # The columns that a trace may have, and the keys that would draw them otherwise.
 _DRAWN_BY = {"at_s": ("rate",), "bps": ("bandwidth",), "lifetime_s": ("lifetime",)}
@@ -23,8 +24,10 @@ def generate_requests(traffic: TrafficSection, topology: Topology, seed: int) ->
         raise ScenarioError(*problems)
     random = np.random.default_rng(seed)
     if traffic.trace is None:
-        return _draw(traffic, traffic.phases or [PhaseSection(requests=traffic.requests or 0)], topology, random)
-    trace = read_trace(traffic.trace, traffic.hints, FileNames(topology, traffic.names), traffic.past_midnight)
+        phases = traffic.phases or [PhaseSection(requests=traffic.requests or 0)]
+        return _draw(traffic, phases, topology, random, waves_of(traffic))
+    hints = replace(traffic.hints, sources_only=bool(topology.servers))
+    trace = read_trace(traffic.trace, hints, FileNames(topology, traffic.names), traffic.past_midnight)
     defaults, notes = TrafficSection(), trace.notes
     overridden = [
         key
@@ -48,14 +51,17 @@ def generate_requests(traffic: TrafficSection, topology: Topology, seed: int) ->
 
 
 def generate_preload(traffic: TrafficSection, count: int, topology: Topology, seed: int) -> Requests:
-    """The requests that came before the run, like those of its first phase."""
+    """The requests that came before the run, like those of its first phase, or of its waves at their mean rates."""
     first = traffic.phases[0] if traffic.phases else PhaseSection(requests=1)
     phase = first.model_copy(update={"requests": count})
-    return _draw(traffic, [phase], topology, np.random.default_rng([seed, 1]))
+    flat = [wave._replace(depth=0.0) for wave in waves_of(traffic)]
+    return _draw(traffic, [phase], topology, np.random.default_rng([seed, 1]), flat)
 
 
 def expected_end_s(traffic: TrafficSection) -> float:
     """When the last request leaves if the gaps are even. A trace has no such time."""
+    if traffic.waves:
+        return float(moments_of(np.array([(traffic.requests or 1) - 1.0]), waves_of(traffic))[0])
     phases = traffic.phases or ([PhaseSection(requests=traffic.requests)] if traffic.requests else [])
     gaps_s = [1 / (phase.rate or traffic.rate) for phase in phases]
     return sum(phase.requests * gap_s for phase, gap_s in zip(phases, gaps_s, strict=True)) - sum(gaps_s[-1:])
@@ -76,11 +82,15 @@ def traffic_problems(traffic: TrafficSection, topology: Topology) -> list[Proble
         problems.append(
             Problem(("traffic", "pairs"), "this network has no demands; SNDlib's networks do, or name a traffic matrix")
         )
-    return problems
+    return problems + sources_of(traffic, topology)[1]
 
 
 def _draw(
-    traffic: TrafficSection, phases: Sequence[PhaseSection], topology: Topology, random: np.random.Generator
+    traffic: TrafficSection,
+    phases: Sequence[PhaseSection],
+    topology: Topology,
+    random: np.random.Generator,
+    waves: Sequence[Wave] = (),
 ) -> Requests:
     # A stream for each property, so that changing one setting leaves the other columns as they were.
     sources, destinations, sizes, gaps, lifetimes, heat = random.spawn(6)
@@ -101,6 +111,11 @@ def _draw(
         at_s[rows], start_s = times[:-1], times[-1]
         if hotspot := phase.hotspot or traffic.hotspot:
             Hotspot(hotspot, topology, lookup).redirect(src[rows], dst[rows], heat)
+    if waves:
+        at_s, src = draw_waves(traffic, waves, topology, count, gaps)
+        dst = others_than(src, endpoints(topology), destinations)
+    if topology.servers:
+        dst = np.full(count, len(topology.switches))  # the controllers' Graph numbers the service so
     lifetime_s = np.full(count, traffic.lifetime or np.inf)
     if traffic.lifetimes == "exponential":
         lifetime_s *= lifetimes.exponential(size=count)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.inputs.problems import Missing, Problem
+from testbed.inputs.problems import Key, Missing, Problem
 from testbed.inputs.traffic.demands import read_demands
 from testbed.scenario.traffic import HotspotSection, TrafficSection
 from testbed.topology.lookup import SwitchLookup
@@ -26,6 +26,13 @@ def uniform_pairs(
 ) -> Pairs:
     src = sources.integers(len(among), size=count)
     return among[src], among[(src + destinations.integers(1, len(among), size=count)) % len(among)]
+
+
+def others_than(src: Switches, among: Switches, random: np.random.Generator) -> Switches:
+    """For each source, another switch of these, which are in order."""
+    is_listed = np.isin(src, among)
+    index = random.integers(len(among) - is_listed)
+    return np.asarray(among[index + (is_listed & (index >= among.searchsorted(src)))])
 
 
 def with_demands(topology: Topology, traffic: TrafficSection) -> Topology:
@@ -49,6 +56,17 @@ def demanded_pairs(topology: Topology, count: int, random: np.random.Generator) 
     return src[chosen], dst[chosen]
 
 
+def find_all(names: list[str], lookup: SwitchLookup, key: Key, problems: list[Problem]) -> Switches:
+    """Adds a problem for each name that is no switch's."""
+    found = set()
+    for name in names:
+        try:
+            found.add(lookup.find(name))
+        except ValueError as error:
+            problems.append(Missing(key, str(error)))
+    return np.array(sorted(found), np.int64)
+
+
 class Hotspot:
     """Its names are resolved at once; it can draw only if that found no problems."""
 
@@ -65,15 +83,7 @@ class Hotspot:
         """Changes its share of these requests, in place."""
         hot = (random.random(len(src)) < self._share).nonzero()[0]
         src[hot] = random.choice(self._from, size=len(hot))
-        is_listed = np.isin(src[hot], self._to)
-        index = random.integers(len(self._to) - is_listed)
-        dst[hot] = self._to[index + (is_listed & (index >= self._to.searchsorted(src[hot])))]  # steps over the source
+        dst[hot] = others_than(src[hot], self._to, random)
 
     def _find(self, key: str, names: list[str]) -> Switches:
-        found = set()
-        for name in names:
-            try:
-                found.add(self._lookup.find(name))
-            except ValueError as error:
-                self.problems.append(Missing((key,), str(error)))
-        return np.array(sorted(found), np.int64)
+        return find_all(names, self._lookup, (key,), self.problems)

@@ -7,12 +7,14 @@ from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
+from testbed_controllers.routing.graph import Graph, Wiring, pack_path
 from testbed_controllers.routing.operations import FIRST_ORDINARY, Flow, flow_id
 from testbed_controllers.runtime import entries
 from testbed_controllers.runtime.cookies import cookie_of
 
 SWITCH = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
-FLOW = Flow(0x01020304, 1, b"", 2, 77)
+GRAPH = Graph(Wiring(256, ((0, 255, 10),), servers=((255, 10),)))
+FLOW = Flow(0x01020304, 1, pack_path([0]), 2, 77)
 ANYWHERE = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
 
 
@@ -34,12 +36,12 @@ def expected_add(flow, priority, **match):
 
 
 def test_add_for_a_request():
-    assert entries.add_entry(FLOW, (0, 1), 4, 9) == expected_add(FLOW, 100, ip_proto=17, udp_src=0x102, udp_dst=0x304)
+    assert entries.add_entry(GRAPH, FLOW, 4, 9) == expected_add(FLOW, 100, ip_proto=17, udp_src=0x102, udp_dst=0x304)
 
 
 def test_add_for_ordinary_traffic():
-    flow = Flow(flow_id(FIRST_ORDINARY), 1, b"", 0, 1)
-    assert entries.add_entry(flow, (0, 255), 4, 9) == expected_add(flow, 99, ipv4_src="10.0.0.1", ipv4_dst="10.0.1.0")
+    flow = Flow(flow_id(FIRST_ORDINARY), 1, pack_path([0]), 0, 1)
+    assert entries.add_entry(GRAPH, flow, 4, 9) == expected_add(flow, 99, ipv4_src="10.0.0.1", ipv4_dst="10.0.1.0")
 
 
 def test_delete():

@@ -1,1 +1,1 @@
-"""The application: bandwidth-constrained routing on a replicated view. Free of I/O."""
+"""The applications, on a replicated view: routing between pairs, and load balancing. Free of I/O."""

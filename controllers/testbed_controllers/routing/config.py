@@ -18,6 +18,8 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
     evict_above: float = 0.8
     evict_own: bool = True  # so that no two controllers evict the same flow
     cost: Plugin | None = None
+    cautious: bool = False  # the load balancer's policy
+    poll_s: float | None = None  # between its readings of a server's load
     critical_share: float | None = None  # of a link's capacity
     table_slots: int | None = None  # for each switch
     broadcast: bool = False  # every controller hears every PACKET_IN

@@ -45,7 +45,7 @@ class Controller:
         self.watched: set[int] = set()  # flows whose entries we remove ourselves, whoever ends them
         self.clock = ClusterClock(config.skew_s.get(me, 0.0))
         router, emit, detection = Router(me, config, self._applied), self.actions.append, config.consistency.detection
-        self.state = router.state
+        self.state, self.balancer = router.state, router.balancer
         self.replica = Replica(me, config.consistency, router, emit)
         self.protocol, self.events = assemble(self.replica)
         self._consensus = self.replica.find(Consensus)

@@ -3,7 +3,8 @@
 import heapq
 
 from testbed_controllers.consistency.versions import Update
-from testbed_controllers.routing.operations import Admit, Operation
+from testbed_controllers.routing.balancer import imbalance
+from testbed_controllers.routing.operations import Admit, Flow, Operation
 from testbed_controllers.routing.state import NetworkState
 
 
@@ -24,10 +25,20 @@ class Review:
         while self._waiting and self._waiting[0][0] <= until and len(judged) < most:
             _, _, update, op = heapq.heappop(self._waiting)
             if isinstance(op, Admit):
-                cost, optimal, room = self._state.appraise(op.flow)
+                cost_pct, room = self._appraise(op.flow)
                 if room >= op.flow.bps:
-                    judged.append((update, op, 100 * (1 - optimal / cost)))
+                    judged.append((update, op, cost_pct))
                 elif not self._state.is_cut(op.flow):
                     judged.append((update, op, self._overbooking_cost_pct))
             self._state.apply(op)
         return judged
+
+    def _appraise(self, flow: Flow) -> tuple[float, int]:
+        """Its suboptimality; or for the load balancer, the imbalance that it meets over a server's mean capacity."""
+        state = self._state
+        if state.least_full:
+            capacities = state.graph.capacity[state.graph.server_edges]
+            cost_pct = 100 * imbalance(state.server_loads(), capacities) / capacities.mean()
+            return float(cost_pct), state.price(flow.path)[1]
+        cost, optimal, room = state.appraise(flow)
+        return 100 * (1 - optimal / cost), room

@@ -6,8 +6,9 @@ from msgspec.structs import replace
 
 from testbed_controllers.consistency.requests import Handling
 from testbed_controllers.consistency.versions import Tokens, Update
+from testbed_controllers.routing.balancer import Balancer
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.graph import edges_of
+from testbed_controllers.routing.graph import Path, edges_of
 from testbed_controllers.routing.operations import (
     Admit,
     End,
@@ -48,7 +49,7 @@ class Router:
         self._resources = Resources(self.state.graph, config)
         self._leasing = "Leases" in config.consistency.parts
         self._freed: list[tuple[int, int]] = []
-        self._thinnest = int(self.state.graph.capacity.min())
+        self.balancer = Balancer(me, self.state, config.cautious) if config.wiring.servers else None
 
     def handling(self, request: Request) -> Handling:
         if isinstance(request, FlowRequest):
@@ -60,8 +61,7 @@ class Router:
         if isinstance(request, FlowRequest):
             if self.latest_tries.is_superseded(request.id) or state.flow(request.id):
                 return None
-            path = state.cheapest(request.src, request.dst, request.bps)
-            if path is None:
+            if (path := self._path_for(request)) is None:
                 return Reject(request.id, "no_room")
             flow = Flow(request.id, request.bps, path, origin, seq, now, now + request.lifetime_s)
             if not state.crowded_edges:
@@ -82,6 +82,8 @@ class Router:
 
     def apply(self, update: Update[Operation], op: Operation) -> None:
         ended = self.state.apply(op)
+        if self.balancer:
+            self.balancer.applied(update.origin, op, ended)
         if self._review:
             self._review.add(update, op)
         if self._leasing and ended and ended.origin == self._me:
@@ -121,6 +123,11 @@ class Router:
         freed, self._freed = self._freed, []
         return tuple(freed)
 
+    def _path_for(self, request: FlowRequest) -> Path | None:
+        if self.balancer and request.dst == self.state.graph.service:
+            return self.balancer.choose(request.src, request.bps)
+        return self.state.cheapest(request.src, request.dst, request.bps)
+
     def _victim(self, flow: int, origin: int) -> int | None:
         """To evict its own, a controller draws again until it has one. If it has next to none, any will do."""
         settings, flows = self._config.consistency, self.state.flows
@@ -133,9 +140,9 @@ class Router:
 
     def _is_critical(self, request: FlowRequest) -> bool:
         share = self._config.critical_share
-        if share is None or request.bps <= share * self._thinnest:
+        if share is None or request.bps <= share * self.state.graph.thinnest:
             return False
-        path = self.state.cheapest(request.src, request.dst, request.bps)
+        path = self._path_for(request)
         return path is None or any(request.bps > share * self.state.graph.capacity[edge] for edge in edges_of(path))
 
     def _reroute(self, flow: Flow, origin: int, seq: int, now: float) -> Operation:

@@ -23,11 +23,11 @@ class PathSearch:
     """
 
     def __init__(self, graph: Graph, cost: Costs, room: Rooms) -> None:
-        first = np.cumsum([0, *map(len, graph.leaving)]).astype(np.uint32)
-        leaving = np.array([edge for edges in graph.leaving for edge in edges], np.uint32)
+        first = np.cumsum([0, *np.bincount(graph.tail)]).astype(np.uint32)
+        leaving = np.argsort(graph.tail, kind="stable").astype(np.uint32)
         self._network = first, leaving, np.array(graph.head, np.uint32), cost, room
         self._cost, self._room = cost, room
-        self._found = np.empty(graph.switches, np.int32)
+        self._found = np.empty(len(first) - 1, np.int32)
         self._found_bytes = self._found.data
 
     def cheapest(self, src: int, dst: int, bps: int) -> Path | None:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.costs import EdgeCost, LinkLoad, load_cost
 from testbed_controllers.routing.graph import Graph, Path, edges_of
+from testbed_controllers.routing.least_full import LeastFull
 from testbed_controllers.routing.operations import Admit, End, Flow, Move, Operation, SetLink
 from testbed_controllers.routing.search import PathSearch
 
@@ -19,7 +20,10 @@ _DOWN = 2**60
 
 
 class NetworkState:
-    """An edge costs its live flows plus one, unless the user has a cost of their own."""
+    """An edge costs its live flows plus one, unless the user has a cost of their own.
+
+    A path to a server costs the fullness of its fullest link instead.
+    """
 
     def __init__(self, graph: Graph, evict_above: float = 0.8, own_cost: EdgeCost | None = None) -> None:
         self.graph = graph
@@ -34,6 +38,7 @@ class NetworkState:
         self._link_news: dict[int, tuple[float, bool]] = {}
         self._crowded_below = graph.capacity - np.round(graph.capacity * evict_above).astype(np.int64)
         self._search = PathSearch(graph, self._cost, self._room)
+        self.least_full = LeastFull(graph, self._room, -_DOWN // 2) if graph.link_edges < len(graph.tail) else None
         if own_cost:
             self._ask_costs(own_cost, range(len(graph.capacity)))
 
@@ -51,13 +56,23 @@ class NetworkState:
     def load(self, edge: int) -> int:
         return int(self.graph.capacity[edge] - self._room[edge]) - _DOWN * (edge // 2 in self.down)
 
+    def server_loads(self) -> list[int]:
+        servers = self.graph.server_edges
+        loads: list[int] = (self.graph.capacity[servers] - self._room[servers]).tolist()
+        return loads
+
     def cheapest(self, src: int, dst: int, bps: int) -> Path | None:
+        if self.least_full and dst == self.graph.service:
+            return self.least_full.choose(src, bps)
         return self._search.cheapest(src, dst, bps)
 
     def detour(self, flow: Flow) -> Path | None:
         """The cheapest path for a live flow, were its own reservation lifted."""
         self._reserve(flow, -1)
-        path = self.cheapest(*self.graph.ends(flow.path), flow.bps)
+        if self.least_full and self.graph.server_of(flow.path) is not None:
+            path = self.least_full.detour(flow.path, flow.bps)
+        else:
+            path = self.cheapest(*self.graph.ends(flow.path), flow.bps)
         self._reserve(flow, 1)
         return path
 
@@ -67,6 +82,8 @@ class NetworkState:
 
     def appraise(self, flow: Flow) -> tuple[float, float, int]:
         """For a flow not yet reserved: its path's cost, the cheapest feasible cost or NaN, and its path's room."""
+        if self.least_full and self.graph.server_of(flow.path) is not None:
+            return self.least_full.appraise(flow.path, flow.bps)
         return self._search.appraise(flow.path, flow.bps)
 
     def is_cut(self, flow: Flow) -> bool:

@@ -28,4 +28,6 @@ class Resources:
         edges = len(self._graph.head)
         if resource >= edges:
             return f"s{resource - edges + 1} slots"
+        if resource >= self._graph.link_edges:
+            return f"the server at s{self._graph.tail[resource & ~1] + 1} bit/s"
         return f"s{self._graph.tail[resource] + 1}->s{self._graph.head[resource] + 1} bit/s"

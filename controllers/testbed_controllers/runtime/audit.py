@@ -80,10 +80,10 @@ class Audit:
 
     async def _audit(self, switch: int, wanted: dict[int, tuple[Flow, int]]) -> bool:
         connection = self._switches.get(switch)
-        found = await connection.dump_cookies(self._table) if connection else None
-        if connection is None or found is None:
+        replies = await connection.dump_flows(self._table) if connection else None
+        if connection is None or replies is None:
             return False
-        state = self._controller.state
+        state, found = self._controller.state, {cookie for reply in replies for cookie in entries.cookies_in(reply)}
         missing = {cookie for cookie in wanted.keys() - found if state.flow(wanted[cookie][0].id) == wanted[cookie][0]}
         extra = set(filter(self._is_leftover, found - wanted.keys()))
         suspects = self._suspects.get(switch, set()) | (missing if switch in self._emptied else set())
@@ -92,9 +92,9 @@ class Audit:
         for cookie in extra & suspects:
             connection.send(entries.delete_entry(cookie, self._table))
         for flow, port in map(wanted.__getitem__, missing & suspects):
-            connection.send(entries.add_entry(flow, state.graph.ends(flow.path), port, 0, self._table))
+            connection.send(entries.add_entry(state.graph, flow, port, 0, self._table))
         if (missing | extra) & suspects:
-            await connection.dump_cookies(self._table)  # as a barrier
+            await connection.dump_flows(self._table)  # as a barrier
             self._repaired(switch, len(missing & suspects), len(extra & suspects))
         return not missing and not extra
 

@@ -24,6 +24,7 @@ from testbed_controllers.runtime import clock, layout, packets
 from testbed_controllers.runtime.journal import Journal, read_journal
 from testbed_controllers.runtime.openflow import Connection, serve_switches
 from testbed_controllers.runtime.peers import PeerLinks, count_message
+from testbed_controllers.runtime.polling import keep_polling
 from testbed_controllers.runtime.southbound import Southbound
 from testbed_controllers.runtime.supervision import Begin, Command, Flush, Report, Status, TrafficBegins, Watch
 
@@ -37,7 +38,7 @@ _PRELOAD_BATCH = 50
 class Driver:
     def __init__(self, me: int, config: ClusterConfig, folder: Path, lane: int) -> None:
         self.controller = Controller(me, config)
-        self._me, self._config, self._folder = me, config, folder
+        self._me, self._config, self._folder, self._lane = me, config, folder, lane
         self._loop = asyncio.get_running_loop()
         self._counts: Counter[str] = Counter()
         self._journal = Journal(layout.records_file(folder, me))
@@ -85,7 +86,8 @@ class Driver:
             clock.spawn(self._watch())
         elif isinstance(command, TrafficBegins):
             self.call(self.controller.traffic_begins, command.at)
-            self.southbound.installer.removals.allow_waiting(self._config.table_slots is None)
+            # An entry that lingers would fill a slot, or look like load to a poll.
+            self.southbound.installer.removals.allow_waiting(not (self._config.table_slots or self._config.poll_s))
         elif isinstance(command, clock.Hold):
             clock.hold(command)
         elif isinstance(command, Flush):
@@ -122,6 +124,8 @@ class Driver:
             self._beat()
         else:
             await self._preload()
+        for server in range(len(self._config.wiring.servers) if self._config.poll_s else 0):
+            clock.spawn(keep_polling(server, controller, self.southbound.switches, self._lane))
         self._prepared = True
 
     async def _watch(self) -> None:

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
+from testbed_controllers.routing.graph import HOST_PORT, Graph
 from testbed_controllers.routing.operations import FIRST_ORDINARY, Flow, request_of
 from testbed_controllers.runtime.cookies import cookie_of
-from testbed_controllers.runtime.packets import host_address, udp_ports
+from testbed_controllers.runtime.packets import host_address, host_mac, udp_ports
 
 FLOW_PRIORITY = 100
 
@@ -21,25 +22,33 @@ _MATCH_PORTS = struct.Struct("!HH IH IB IH IH 5x")
 _MATCH_HOSTS = struct.Struct("!HH IH II II 6x")
 _APPLY = struct.Struct("!HH4x")
 _OUTPUT = struct.Struct("!HHIH6x")
+_SET_MAC = struct.Struct("!HHI6s2x")
+_SET_ADDRESS = struct.Struct("!HHII4x")
+_FORGET_IN_PORT = struct.pack("!HHIH6x", ofp.OFPAT_SET_FIELD, 16, 2, 0)  # Open vSwitch's NXM_OF_IN_PORT, to 0
+_WRITE_METADATA = struct.Struct("!HH4xQQ")
 _PACKET_OUT = struct.Struct("!IIH6x")
 _FLOW_STATS = struct.Struct("!H22xQ")
 _PACKET_IN = struct.Struct("!16xQ2xHII")
 _IPV4, _UDP = 0x0800, 17
 
 
-def add_entry(flow: Flow, ends: tuple[int, int], port: int, xid: int, table: int = 0) -> bytes:
+def add_entry(graph: Graph, flow: Flow, port: int, xid: int, table: int = 0) -> bytes:
     if request_of(flow.id) < FIRST_ORDINARY:
         sport, dport = udp_ports(flow.id)
         fields = ofp.OXM_OF_IP_PROTO, _UDP, ofp.OXM_OF_UDP_SRC, sport, ofp.OXM_OF_UDP_DST, dport
         match = _MATCH_PORTS.pack(ofp.OFPMT_OXM, _MATCH_PORTS.size - 5, ofp.OXM_OF_ETH_TYPE, _IPV4, *fields)
         priority = FLOW_PRIORITY
     else:
-        hosts = ofp.OXM_OF_IPV4_SRC, host_address(ends[0]), ofp.OXM_OF_IPV4_DST, host_address(ends[1])
+        src, dst = map(host_address, graph.ends(flow.path))
+        hosts = ofp.OXM_OF_IPV4_SRC, src, ofp.OXM_OF_IPV4_DST, dst
         match = _MATCH_HOSTS.pack(ofp.OFPMT_OXM, _MATCH_HOSTS.size - 6, ofp.OXM_OF_ETH_TYPE, _IPV4, *hosts)
         priority = FLOW_PRIORITY - 1
-    actions = _APPLY.pack(ofp.OFPIT_APPLY_ACTIONS, _APPLY.size + _OUTPUT.size) + _output(port)
+    if port == HOST_PORT and graph.server_of(flow.path) is not None:
+        instructions = _to_server(graph.ends(flow.path)[1], flow.bps)
+    else:
+        instructions = _apply(_output(port))
     add = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority)
-    return _message(ofp.OFPT_FLOW_MOD, xid, add + match + actions)
+    return _message(ofp.OFPT_FLOW_MOD, xid, add + match + instructions)
 
 
 def delete_entry(cookie: int, table: int = 0) -> bytes:
@@ -62,11 +71,40 @@ def read_packet_in(message: bytes) -> tuple[int, int, bytes] | None:
 
 
 def cookies_in(flow_stats_reply: bytes) -> Iterator[int]:
+    return (cookie for cookie, _ in _entries_in(flow_stats_reply))
+
+
+def served_in(flow_stats_reply: bytes) -> Iterator[tuple[int, int]]:
+    """The cookie and the bandwidth of each entry that leads to a server."""
+    for cookie, end in _entries_in(flow_stats_reply):
+        kind, length, bps, _ = _WRITE_METADATA.unpack_from(flow_stats_reply, end - _WRITE_METADATA.size)
+        if (kind, length) == (ofp.OFPIT_WRITE_METADATA, _WRITE_METADATA.size):
+            yield cookie, bps
+
+
+def _entries_in(flow_stats_reply: bytes) -> Iterator[tuple[int, int]]:
+    """Each one's cookie, and where it ends."""
     at = ofp.OFP_MULTIPART_REPLY_SIZE
     while at < len(flow_stats_reply):
         length, cookie = _FLOW_STATS.unpack_from(flow_stats_reply, at)
-        yield cookie
-        at += length
+        yield cookie, (at := at + length)
+
+
+def _to_server(switch: int, bps: int) -> bytes:
+    """Puts the server's addresses in place of the virtual ones. The metadata tells a poll of the flow's bandwidth."""
+    mac = bytes.fromhex(host_mac(switch).replace(":", ""))
+    actions = (
+        _SET_MAC.pack(ofp.OFPAT_SET_FIELD, _SET_MAC.size, ofp.OXM_OF_ETH_DST, mac)
+        + _SET_ADDRESS.pack(ofp.OFPAT_SET_FIELD, _SET_ADDRESS.size, ofp.OXM_OF_IPV4_DST, host_address(switch))
+        # The server may be the host that asked, and a packet never leaves by the port that it came in at.
+        + _FORGET_IN_PORT
+        + _output(HOST_PORT)
+    )
+    return _apply(actions) + _WRITE_METADATA.pack(ofp.OFPIT_WRITE_METADATA, _WRITE_METADATA.size, bps, 2**64 - 1)
+
+
+def _apply(actions: bytes) -> bytes:
+    return _APPLY.pack(ofp.OFPIT_APPLY_ACTIONS, _APPLY.size + len(actions)) + actions
 
 
 def _message(kind: int, xid: int, body: bytes) -> bytes:

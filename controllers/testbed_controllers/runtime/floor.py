@@ -55,8 +55,8 @@ def serve(server: socket.socket, wiring: Wiring, flows: list[Flow], lane: int, r
 
 def _packed_path(graph: Graph, flow: Flow, lane: int) -> list[tuple[int, bytes]]:
     """Each switch, and what to send it."""
-    ends, barrier = graph.ends(flow.path), entries.barrier(flow.id)
-    return [(switch, entries.add_entry(flow, ends, port, 0, lane) + barrier) for switch, port in graph.hops(flow.path)]
+    hops, barrier = graph.hops(flow.path), entries.barrier(flow.id)
+    return [(switch, entries.add_entry(graph, flow, port, 0, lane) + barrier) for switch, port in hops]
 
 
 def _greeting(lane: int) -> bytes:

@@ -57,13 +57,12 @@ class Installer:
 
         if GRACE_S / 2 < self.age_s(flow) < math.inf:
             self._installed_late[cookie_of(flow)] = self._loop.time()
-        (hops, *later), ends = stages, self._graph.ends(flow.path)
+        hops, *later = stages
         xid, setup = self._begin({switch for switch, _ in hops}, go_on if later else done)
         barrier = entries.barrier(xid)
         for switch, port in hops:
-            self.send(
-                switch, entries.add_entry(flow, ends, port, xid, self._table) + barrier + self.removals.take(switch)
-            )
+            entry = entries.add_entry(self._graph, flow, port, xid, self._table)
+            self.send(switch, entry + barrier + self.removals.take(switch))
         for switch in setup.waiting - self._switches.keys():
             self.disconnected(switch)
 

@@ -45,8 +45,8 @@ class _Injected(Struct, forbid_unknown_fields=True):
 
 class _NewFlow(Struct, forbid_unknown_fields=True):
     src: str
-    dst: str
     bandwidth_mbps: Annotated[float, Meta(ge=1e-6, le=1e9)]
+    dst: str | None = None
     lifetime_s: Annotated[float, Meta(gt=0)] | None = None
     injected: _Injected | None = None
 
@@ -82,18 +82,15 @@ class Api:
 
     async def add_flow(self, request: web.Request) -> web.Response:
         body = await _body(request, _NewFlow)
-        if body.src == body.dst or not {body.src, body.dst} <= self._switches.keys():
+        to_service = body.dst is None and self._controller.balancer
+        src = self._switches.get(body.src)
+        dst = self._state.graph.service if to_service else self._switches.get(body.dst or "")
+        if src is None or dst is None or src == dst:
             raise _error(web.HTTPBadRequest, f"src and dst must be two of s1 to s{len(self._switches)}")
         injected = body.injected
         if (number := flow_id(injected.request, injected.attempt) if injected else self._new_id()) is None:
             raise _error(web.HTTPConflict, f"this controller holds {IDS_EACH} flows from the API, and can name no more")
-        wanted = FlowRequest(
-            number,
-            self._switches[body.src],
-            self._switches[body.dst],
-            round(body.bandwidth_mbps * 1e6),
-            body.lifetime_s or math.inf,
-        )
+        wanted = FlowRequest(number, src, dst, round(body.bandwidth_mbps * 1e6), body.lifetime_s or math.inf)
         if not self._controller.can_take(wanted):
             raise _error(web.HTTPServiceUnavailable, "this controller cannot decide now; ask another")
         answer: asyncio.Future[Flow | str | None] = asyncio.Future()

@@ -17,7 +17,7 @@ from os_ken.controller.handler import DEAD_DISPATCHER, HANDSHAKE_DISPATCHER
 from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_parser, ofproto_protocol, ofproto_v1_3
 
-from testbed_controllers.runtime.entries import cookies_in, read_packet_in
+from testbed_controllers.runtime.entries import read_packet_in
 
 _HEADER = struct.Struct(ofproto_v1_3.OFP_HEADER_PACK_STR)
 # One for all connections. asyncio would otherwise allocate 256 kB for each read.
@@ -50,7 +50,7 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
         self.on_barrier: Callable[[int], None] = lambda xid: None
         self._tap = tap
         self._buffer = b""
-        self._dumps: dict[int, tuple[set[int], asyncio.Future[set[int] | None]]] = {}
+        self._dumps: dict[int, tuple[list[bytes], asyncio.Future[list[bytes] | None]]] = {}
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -99,19 +99,19 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
             self._transport.close()
         return True
 
-    def dump_cookies(self, table: int) -> asyncio.Future[set[int] | None]:
-        """The cookies of one table's entries; None if the connection is lost first."""
-        self.send_msg(self.ofproto_parser.OFPFlowStatsRequest(self, table_id=table))
-        self._dumps[self.xid] = set(), asyncio.Future()
+    def dump_flows(self, table: int, out_port: int = ofproto_v1_3.OFPP_ANY) -> asyncio.Future[list[bytes] | None]:
+        """The replies that list one table's entries; None if the connection is lost first."""
+        self.send_msg(self.ofproto_parser.OFPFlowStatsRequest(self, table_id=table, out_port=out_port))
+        self._dumps[self.xid] = [], asyncio.Future()
         return self._dumps[self.xid][1]
 
     def _read_dump(self, xid: int, reply: bytes) -> None:
-        cookies, dump = self._dumps[xid]
-        cookies.update(cookies_in(reply))
+        replies, dump = self._dumps[xid]
+        replies.append(reply)
         _, flags = struct.unpack_from(ofproto_v1_3.OFP_MULTIPART_REPLY_PACK_STR, reply, _HEADER.size)
         if not flags & ofproto_v1_3.OFPMPF_REPLY_MORE:
             del self._dumps[xid]
-            dump.set_result(cookies)
+            dump.set_result(replies)
 
     def _dispatch(self, message: Any) -> None:
         if message is None:  # os-ken has logged why it could not be parsed

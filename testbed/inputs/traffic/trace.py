@@ -30,7 +30,12 @@ class Trace:
 def read_trace(path: Path, hints: Hints, switches: Switches, past_midnight: bool | None) -> Trace:
     table = Table(read_text(path, MAX_TRACE_MB).after(hints.skip_lines or 0), hints)
     if table.ends is None:
-        raise refusal(path, "no header names the columns src and dst; name them, or number them, as traffic.columns")
+        wanted = (
+            "column src; name it, or number it"
+            if hints.sources_only
+            else "columns src and dst; name them, or number them"
+        )
+        raise refusal(path, f"no header names the {wanted}, as traffic.columns")
     columns = Columns(table, table.ends)
     notes, values = [*table.text.notes, *columns.notes], _values(table, columns)
     if "gap" in values:
@@ -72,7 +77,8 @@ def _find_switches(values: dict[str, Any], columns: Columns, switches: Switches,
             break
     known = np.array([found.switches.get(name, -1) for name in names])
     src, dst, problems = values["src"], values["dst"], []
-    for row in ((known[src] < 0) | (known[dst] < 0) | (src == dst)).nonzero()[0][: MAX_SHOWN + 1]:
+    paired = not table.hints.sources_only
+    for row in ((known[src] < 0) | (known[dst] < 0) | ((src == dst) & paired)).nonzero()[0][: MAX_SHOWN + 1]:
         ends = {columns.readers[end][0]: names[values[end][row]] for end in ("src", "dst")}
         causes = [f"{heading}: {found.causes[name]}" for heading, name in ends.items() if name in found.causes]
         for cause in causes or [f"both ends are {names[src[row]]}, and a flow needs two switches"]:
@@ -80,6 +86,9 @@ def _find_switches(values: dict[str, Any], columns: Columns, switches: Switches,
     if problems:
         raise ScenarioError(*problems)
     values |= {"src": known[src], "dst": known[dst]}
+    if not paired:
+        del values["dst"]
+        return found.notes
     if local := int((kept := values["src"] != values["dst"]).size - kept.sum()):
         if not kept.any():
             raise refusal(table.text.path, "both ends of every request are at one switch, and a flow needs two")
