@@ -13,6 +13,7 @@ traffic:
   rate: 50/s
   arrivals: poisson
   lifetime: 1s
+  preload: auto
   waves:
     - {from: [s1, s2, s4], period: 10s, peak_at: 2.5s}
     - {from: [s6, s8, s9], period: 10s, peak_at: 7.5s}

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from testbed.inputs.section import Section, written
 from testbed.inputs.units import Bandwidth, Period
@@ -16,6 +16,9 @@ class ServerSection(Section):
     """The switch whose host it is."""
     capacity: Bandwidth | None = None
     """Unless given, `balancing.capacity`."""
+
+
+_WRITTEN = WithJsonSchema({"anyOf": [{"type": "array"}, {"type": "object"}], "title": "a list, or keys"})
 
 
 def _as_servers(given: Any) -> Any:
@@ -32,7 +35,7 @@ def _not_too_often(period_s: float) -> float:
 
 
 class BalancingSection(Section):
-    servers: Annotated[list[ServerSection], BeforeValidator(_as_servers)] = Field(
+    servers: Annotated[list[ServerSection], BeforeValidator(_as_servers), _WRITTEN] = Field(
         min_length=2, max_length=_MOST_SERVERS
     )
     """Their switches, as in `[s1, s5]`; or each with its capacity, as in `{s1: 1Gbps, s5: 500Mbps}`."""

@@ -134,8 +134,13 @@ class PhaseSection(Section):
     """Unless given, `traffic.hotspot`."""
 
 
+_SWITCHES = WithJsonSchema({"type": ["array", "string", "number"], "title": "a switch, or a list"})
+
+
 class WaveSection(Section):
-    sources: Annotated[list[str], BeforeValidator(as_list)] | None = Field(default=None, alias="from", min_length=1)
+    sources: Annotated[list[str], BeforeValidator(as_list), _SWITCHES] | None = Field(
+        default=None, alias="from", min_length=1
+    )
     """The switches where its requests start. Unless given, any."""
     period: Period
     """From one peak to the next."""

@@ -28,6 +28,12 @@ from tests.running import ROOT, plan_of
         ("controllers.assign={c1: [s1], c2: [s1]}", "s1 is already given to c1"),
         ("controllers.assign=nearest", "needs distances"),
         ("controllers.at=best_mean; controllers.count=10; topology.delay=1ms", "10 controllers need as many places"),
+        ("balancing.servers=[s1, s10]", r"balancing.servers\[1\]"),
+        ("balancing.servers=[s1, S1]", "has a server already"),
+        ("balancing.servers=[s1, s2]; traffic.carry=true", "server's link is not shaped"),
+        ("balancing.servers=[s1, s2]; traffic.hotspot={to: [s1], share: 5%}", "names no destination"),
+        ("traffic.waves=[{from: s10, period: 1s}]", r"traffic.waves\[0\].from"),
+        ("traffic.waves=[{period: 1s, rate: 5/s}]; traffic.rate=9/s", "rate would not be used"),
         ("traffic.linger=1s", "linger goes with carry"),
     ],
 )

@@ -30,7 +30,7 @@ def test_the_rows_give_the_figures_that_the_scorer_gave(tmp_path):
     write_results(tmp_path, plan, "simulate", history)
     run = read_run(tmp_path)
     assert all(run.summary["requests"][name] for name in ("warmup", "overbooked", "over_failed_link"))
-    for figure in (figure for figure in FIGURES if figure.sample):
+    for figure in (figure for figure in FIGURES if figure.sample and not figure.optional):
         assert take(figure, samples(run)[figure.sample]) == pytest.approx(figure.of(run.summary), abs=1e-3)
     measured = run.requests.query("warmup == 0 and outcome == 'admitted'")
     assert run.summary["sync_wait_ms"]["mean"] == pytest.approx(measured.sync_wait_ms.mean(), abs=1e-3)
