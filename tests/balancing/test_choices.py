@@ -39,7 +39,8 @@ def test_it_takes_the_least_full_way_then_the_least_full_server_then_the_fewest_
         assert (found is None) == (best[0] > 1)
         refused += found is None
         if found:
-            assert merit(path := graph.switches_on(found), bps) == best
+            path = graph.switches_on(found)
+            assert merit(path, bps) == best
             state.apply(Admit(Flow(number, bps, found, 0, 0)))
             load |= {part: load[part] + bps for part in (*pairwise(path), path[-1])}
     assert 0 < refused < 50
