@@ -45,6 +45,8 @@ def test_add_read_repair_choose_and_remove(shell):
         ("POST", "/flows", {"src": "s1", "dst": "s2", "bandwidth_mbps": 2000}, 409, "no_room"),
         ("DELETE", "/flows/5", None, 404, "no live flow 5"),
         ("POST", "/conflicts/99", {"keep": 1}, 404, "no such conflict"),
+        ("GET", "/flow", None, 404, "GET /flow: not found"),
+        ("PUT", "/flows", None, 405, "PUT /flows: method not allowed"),
     ],
 )
 def test_refusals_say_why(shell, method, route, body, code, says):

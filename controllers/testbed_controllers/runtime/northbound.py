@@ -59,11 +59,25 @@ def _error(kind: type[web.HTTPException], message: str) -> web.HTTPException:
     return kind(text=json.dumps({"error": message}), content_type="application/json")
 
 
+@web.middleware
+async def _errors_as_json(request: web.Request, handler: Any) -> Any:
+    """aiohttp words its own refusals in plain text: an unknown route, a wrong method, a body that is too large."""
+    try:
+        return await handler(request)
+    except web.HTTPError as error:
+        if error.content_type != "application/json":
+            error.content_type = "application/json"
+            error.text = json.dumps({"error": f"{request.method} {request.path}: {error.reason.lower()}"})
+        raise
+
+
 async def _body(request: web.Request, kind: type[T]) -> T:
     try:
         return msgspec.json.decode(await request.read(), type=kind)
     except (msgspec.MsgspecError, UnicodeDecodeError) as error:
         raise _error(web.HTTPBadRequest, str(error)) from None
+    except web.RequestPayloadError:
+        raise _error(web.HTTPBadRequest, "the body is not encoded as its headers say") from None
 
 
 async def _answer_of(future: asyncio.Future[T]) -> T:
@@ -198,7 +212,8 @@ async def serve_api(driver: Driver, port: int, socket: Path) -> None:
             raise _error(web.HTTPServiceUnavailable, "this controller is starting, or catching up")
         return await handler(request)
 
-    api, app, number = Api(driver), web.Application(middlewares=[only_when_serving]), r"{id:\d{1,12}}"
+    api, number = Api(driver), r"{id:\d{1,12}}"
+    app = web.Application(middlewares=[_errors_as_json, only_when_serving])
     app.add_routes([
         web.post("/flows", api.add_flow),
         web.get("/flows", api.list_flows),
