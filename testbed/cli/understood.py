@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from testbed.inputs.units import BANDWIDTH, DURATION, Dimension
 from testbed.plan.plan import Plan
-from testbed.sweep.cells import Sweep
+from testbed.sweeps.cells import Sweep
 from testbed.wording import counted, some_of
 
 

@@ -169,6 +169,8 @@ class Table:
 
 def _is_prose(cells: list[str], delimiter: str, first: int, second: int) -> bool:
     """A title or comment such as `# links from A to B`, whose words happen to include both ends."""
+    if first == second:  # a flow's source alone, as in `Requests from Monday`
+        return delimiter == " " and cells[first].lower() == "from" and 0 < first < len(cells) - 1
     return delimiter == " " and (abs(first - second) > 1 or (cells[0][0] in "#%" and min(first, second) > 1))
 
 

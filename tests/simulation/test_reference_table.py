@@ -7,8 +7,8 @@ import pytest
 from testbed.analysis.design import Design
 from testbed.plan.plan import make_plan
 from testbed.simulation.engine import Simulation
-from testbed.sweep.cells import load_sweep
-from testbed.sweep.job import Job, Task
+from testbed.sweeps.cells import load_sweep
+from testbed.sweeps.job import Job, Task
 from testbed_controllers.routing.operations import Admit, Reject
 from tests.running import ROOT
 

@@ -1,7 +1,7 @@
 import pytest
 
 from testbed.errors import InputError
-from testbed.sweep.cells import load_sweep
+from testbed.sweeps.cells import load_sweep
 from tests.running import ROOT
 from tests.sweep.files import write_sweep
 

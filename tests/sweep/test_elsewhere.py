@@ -10,12 +10,12 @@ from threading import Thread
 import pytest
 
 from testbed.errors import InputError
-from testbed.sweep.cells import load_sweep
-from testbed.sweep.cluster import run_on_cluster
-from testbed.sweep.hosts import run_on_hosts
-from testbed.sweep.job import Result
-from testbed.sweep.running import open_folder, run_sweep
-from testbed.sweep.slots import SlotLost, deal
+from testbed.sweeps.cells import load_sweep
+from testbed.sweeps.cluster import run_on_cluster
+from testbed.sweeps.hosts import run_on_hosts
+from testbed.sweeps.job import Result
+from testbed.sweeps.running import open_folder, run_sweep
+from testbed.sweeps.slots import SlotLost, deal
 from tests.remote.sshd import free_port, serving, sshd  # noqa: F401
 from tests.running import ROOT, cli, rows_of, summary_of
 from tests.sweep.files import in_this_process, write_sweep

@@ -1,6 +1,6 @@
 import shutil
 
-from testbed.sweep.paper import load_studies, run_studies
+from testbed.sweeps.paper import load_studies, run_studies
 from tests.running import ROOT, rows_of
 from tests.sweep.files import in_this_process
 

@@ -11,8 +11,8 @@ from scipy import stats
 from testbed.errors import InputError, TestbedError
 from testbed.experiment import run_experiment
 from testbed.plan.plan import load_plan
-from testbed.sweep.cells import load_sweep
-from testbed.sweep.running import open_folder, raise_failures, run_sweep
+from testbed.sweeps.cells import load_sweep
+from testbed.sweeps.running import open_folder, raise_failures, run_sweep
 from tests.running import COMMAND, cli, rows_of, summary_of, survivors
 from tests.sweep.files import in_this_process, write_sweep
 

@@ -27,10 +27,10 @@ def paper(
     scheduler: Scheduler = None,
 ) -> None:
     """Simulate the four studies of Sakic et al. and draw their figures."""
-    from testbed.sweep.cluster import run_on_cluster
-    from testbed.sweep.local import run_here
-    from testbed.sweep.paper import load_studies, open_paper_folder, run_studies
-    from testbed.sweep.running import Runner, resumable
+    from testbed.sweeps.cluster import run_on_cluster
+    from testbed.sweeps.local import run_here
+    from testbed.sweeps.paper import load_studies, open_paper_folder, run_studies
+    from testbed.sweeps.running import Runner, resumable
 
     loaded = load_studies(studies or SCENARIOS / "paper", overrides or (), quick)
     note_unread_keys(overrides, "simulate")

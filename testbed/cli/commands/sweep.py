@@ -38,11 +38,11 @@ def sweep(
     from testbed.emulation.engine import check_machine
     from testbed.plan.plan import make_plan
     from testbed.report.sweep import write_sweep_report
-    from testbed.sweep.cells import load_sweep
-    from testbed.sweep.cluster import run_on_cluster
-    from testbed.sweep.hosts import run_on_hosts
-    from testbed.sweep.local import run_here
-    from testbed.sweep.running import Runner, open_folder, raise_failures, resumable, run_sweep
+    from testbed.sweeps.cells import load_sweep
+    from testbed.sweeps.cluster import run_on_cluster
+    from testbed.sweeps.hosts import run_on_hosts
+    from testbed.sweeps.local import run_here
+    from testbed.sweeps.running import Runner, open_folder, raise_failures, resumable, run_sweep
     from testbed.writing import writing_to
 
     loaded = load_sweep(find_scenario(file), overrides or (), engine)

@@ -11,7 +11,7 @@ def validate(scenario: ScenarioFile, overrides: Overrides = None) -> None:
     from testbed.inputs.document import Document
     from testbed.plan.plan import load_plan
     from testbed.scenario.loading import is_a_sweep
-    from testbed.sweep.cells import load_sweep
+    from testbed.sweeps.cells import load_sweep
 
     if is_a_sweep(Document.read(scenario)):
         lines = of_a_sweep(scenario, load_sweep(scenario, overrides or ()))

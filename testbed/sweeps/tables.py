@@ -12,9 +12,9 @@ from pathlib import Path
 from testbed.analysis.statistics import across
 from testbed.analysis.sweeps import WARNINGS
 from testbed.figures import Figure
-from testbed.sweep.cells import Sweep
-from testbed.sweep.job import Result
-from testbed.sweep.schema import COUNT_COLUMN, RUN_COLUMNS
+from testbed.sweeps.cells import Sweep
+from testbed.sweeps.job import Result
+from testbed.sweeps.schema import COUNT_COLUMN, RUN_COLUMNS
 from testbed.writing import spreadsheet_safe
 
 FORMAT = 1

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from testbed.sweep.job import Job, Result
-from testbed.sweep.slots import Results, deal
+from testbed.sweeps.job import Job, Result
+from testbed.sweeps.slots import Results, deal
 from testbed.workers import SPAWN, become_worker, cores
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from testbed.analysis.folder import create_folder
 from testbed.errors import InputError
-from testbed.sweep.cells import Sweep, load_sweep
-from testbed.sweep.job import Result
-from testbed.sweep.paper_figures import LEVEL, STUDIES, draw_figures
-from testbed.sweep.running import Runner, Say, open_folder, raise_failures, run_sweep
+from testbed.sweeps.cells import Sweep, load_sweep
+from testbed.sweeps.job import Result
+from testbed.sweeps.paper_figures import LEVEL, STUDIES, draw_figures
+from testbed.sweeps.running import Runner, Say, open_folder, raise_failures, run_sweep
 from testbed.writing import writing_to
 
 # A preload reaches the steady state for a fraction of the price of a warm-up.

@@ -5,7 +5,7 @@ import sqlite3
 from pathlib import Path
 
 from testbed.errors import InputError, TestbedError
-from testbed.sweep.job import Result
+from testbed.sweeps.job import Result
 
 FILE = "ledger.sqlite"
 

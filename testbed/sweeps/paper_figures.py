@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from testbed.report.style import INK, Chart, legend, marker, save_chart, series
-from testbed.sweep.schema import COUNT_COLUMN
+from testbed.sweeps.schema import COUNT_COLUMN
 from testbed_controllers.consistency.levels import EXECUTION_CREDITS
 
 LEVEL = "consistency.level"

@@ -9,8 +9,8 @@ from testbed.analysis.stored import read_run
 from testbed.errors import InputError, TestbedError
 from testbed.remote.connection import connect
 from testbed.remote.run import ConnectionLost, play_turn_on_host
-from testbed.sweep.job import Job, Result, result_of
-from testbed.sweep.slots import Results, SlotLost, deal
+from testbed.sweeps.job import Job, Result, result_of
+from testbed.sweeps.slots import Results, SlotLost, deal
 
 
 def run_on_hosts(hosts: Sequence[str], jobs: Sequence[Job], warn: Callable[[str], None]) -> Results:

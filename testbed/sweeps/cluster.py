@@ -11,9 +11,9 @@ from typing import Any
 
 from testbed.errors import InputError, TestbedError
 from testbed.scenario.loading import load_scenario
-from testbed.sweep.job import Job, Result, Task
-from testbed.sweep.parcels import pack, pack_scenario, unpack
-from testbed.sweep.slots import Results, SlotLost, deal
+from testbed.sweeps.job import Job, Result, Task
+from testbed.sweeps.parcels import pack, pack_scenario, unpack
+from testbed.sweeps.slots import Results, SlotLost, deal
 
 _PATIENCE_S = 30
 

@@ -6,7 +6,7 @@ from queue import SimpleQueue
 from threading import Thread
 
 from testbed.errors import TestbedError
-from testbed.sweep.job import Job, Result
+from testbed.sweeps.job import Job, Result
 
 Slot = Callable[[Job], list[Result]]
 # Each job's index and results, as it ends. Closing it stops whatever still runs.

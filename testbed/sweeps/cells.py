@@ -19,9 +19,9 @@ from testbed.scenario.alternatives import rivals_of
 from testbed.scenario.loading import scenario_in
 from testbed.scenario.schema import Scenario
 from testbed.schedule.turns import Engine, for_trial
-from testbed.sweep.draft import Draft, Setting
-from testbed.sweep.parcels import fingerprint
-from testbed.sweep.schema import SweepFile, label_of
+from testbed.sweeps.draft import Draft, Setting
+from testbed.sweeps.parcels import fingerprint
+from testbed.sweeps.schema import SweepFile, label_of
 
 MOST_RUNS = 100_000
 

@@ -16,11 +16,11 @@ from testbed.errors import InputError, TestbedError
 from testbed.interrupts import on_interrupt
 from testbed.scenario.files import save_scenario
 from testbed.schedule.turns import Engine, schedule
-from testbed.sweep import ledger
-from testbed.sweep.cells import Run, Sweep
-from testbed.sweep.job import MISSED, Job, Result, Task
-from testbed.sweep.slots import Results
-from testbed.sweep.tables import write_tables
+from testbed.sweeps import ledger
+from testbed.sweeps.cells import Run, Sweep
+from testbed.sweeps.job import MISSED, Job, Result, Task
+from testbed.sweeps.slots import Results
+from testbed.sweeps.tables import write_tables
 from testbed.writing import writing_to
 
 Say = Callable[[str], None]
