@@ -3,9 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-_API = ["InputError", "InputNote", "Run", "Scenario", "TestbedError", "load", "read", "run"]
+_HOMES = {
+    **dict.fromkeys(("InputError", "InputNote", "TestbedError"), "testbed.errors"),
+    **dict.fromkeys(("compare", "load", "read", "run", "sweep"), "testbed.api.functions"),
+    **dict.fromkeys(("Comparison", "Run", "Sweep", "Trials"), "testbed.api.results"),
+    "Scenario": "testbed.scenario.schema",
+}
 __all__ = [
     "AntiEntropy",
+    "Comparison",
     "Conflicts",
     "Credits",
     "Exchanges",
@@ -20,16 +26,23 @@ __all__ = [
     "Request",
     "Run",
     "Scenario",
+    "Sweep",
     "TestbedError",
     "Triage",
+    "Trials",
     "Update",
+    "compare",
     "load",
     "read",
     "run",
+    "sweep",
 ]
 
 if TYPE_CHECKING:
-    from testbed.api import InputError, InputNote, Run, Scenario, TestbedError, load, read, run
+    from testbed.api.functions import compare, load, read, run, sweep
+    from testbed.api.results import Comparison, Run, Sweep, Trials
+    from testbed.errors import InputError, InputNote, TestbedError
+    from testbed.scenario.schema import Scenario
     from testbed_controllers.public import (
         AntiEntropy,
         Conflicts,
@@ -52,4 +65,4 @@ else:
         if name not in __all__:
             raise AttributeError(f"module 'testbed' has no attribute {name!r}")
         # A user's class is imported by every controller, which has no use for the rest.
-        return getattr(import_module("testbed.api" if name in _API else "testbed_controllers.public"), name)
+        return getattr(import_module(_HOMES.get(name, "testbed_controllers.public")), name)

@@ -63,7 +63,7 @@ def run_experiment(
 
 
 def _write_report(folder: Path) -> None:
-    # Imported only now: pandas and matplotlib would add to ready_s.
+    # Imported only now: pandas would add to ready_s.
     from testbed.analysis.stored import read_run
     from testbed.report.run import write_run_report
 

@@ -10,6 +10,9 @@ ONLY_OURS = (
     *(f"requests.{name}" for name in ("rejected", "overbooked", "rolled_back", "unscored", "over_failed", "decided")),
 )
 
+# The keys of what a setting pays in time and messages. The other figures are what it costs.
+PAID = ("setup_ms.", "sync", "response_ms.", "provision_ms.", "channel.", "recovery_ms.")
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -174,4 +177,5 @@ OVERHEAD = (
     ),
     Figure("sync.elections", "elections", expect="elections", always=False),
 )
+MESSAGES = OVERHEAD[1]
 FIGURES = (*RESULTS, *OVERHEAD)

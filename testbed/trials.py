@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from testbed.analysis.folder import create_folder
@@ -14,6 +15,7 @@ from testbed.plan.plan import Plan, make_plan
 from testbed.progress import Progress, titled
 from testbed.schedule.playing import Arm, play_trial
 from testbed.schedule.turns import Engine, for_trial
+from testbed.writing import writing_to
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,16 @@ class Venue:
             yield number, (outcome := self.play(own, folder_of(number), shown))
             if not outcome.complete:
                 return
+
+    def play_trials_in(self, folder: Path, plan: Plan, count: int, progress: Progress) -> Iterator[tuple[int, Outcome]]:
+        """The same, into a folder of trials."""
+        from testbed.analysis.trials import begin_trials, trial_folder  # it needs pandas
+
+        for number, outcome in self.play_trials(plan, count, partial(trial_folder, folder), progress):
+            if number == 1:  # only now, so that a folder in which nothing could start stays free
+                with writing_to(folder):
+                    begin_trials(folder, plan.scenario.name, count)
+            yield number, outcome
 
 
 def play_scenarios(

@@ -1,8 +1,14 @@
 """Counts and lists of names, in words."""
 
+import re
 from collections.abc import Sequence
 
 _NAMED = 5
+
+
+def printable(text: str) -> str:
+    """Without the control characters that XML forbids and terminals obey."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -3,7 +3,10 @@
 import multiprocessing
 import os
 import signal
+import sys
+from multiprocessing.process import BaseProcess
 from threading import Thread
+from types import ModuleType
 
 import psutil
 
@@ -13,6 +16,15 @@ SPAWN = multiprocessing.get_context("spawn")
 def cores() -> int:
     process = psutil.Process()
     return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
+
+
+def start(worker: BaseProcess) -> None:
+    """Without the caller's script, which a spawned process would otherwise run again from the top."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        worker.start()
+    finally:
+        sys.modules["__main__"] = main
 
 
 def become_worker() -> None:

@@ -73,12 +73,10 @@ if __name__ == "__main__":
         import testbed.report.folders
         import testbed.report.terminal
         from testbed.cli.main import main
-        from testbed.report.style import Chart, render
         from testbed_controllers.routing.graph import Graph, Wiring
         from testbed_controllers.routing.state import warm_up
 
         warm_up(Graph(Wiring(2, ((0, 1, 1),))))
-        render(Chart("", "", lambda figure: figure.subplots()), "svg")
 
     (arguments, folder, environment), streams = _serve(socket.socket(fileno=int(sys.argv[1])))
     for number, stream in enumerate(streams):

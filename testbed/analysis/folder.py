@@ -101,6 +101,7 @@ def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Su
     write_requests(folder / "requests.csv", plan, history, replayed.scores)
     _write_events(folder / "events.csv", history)
     _write_changes(folder / "changes.csv", replayed)
+    _write_best_paths(folder / "best_paths.csv", replayed)
     draft = folder / "summary.json.part"
     draft.write_text(json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
     draft.replace(folder / "summary.json")
@@ -114,6 +115,15 @@ def _write_events(path: Path, history: History) -> None:
         for event in history.events:
             who = "" if event.controller is None else controller_name(event.controller)
             writer.writerow([f"{event.at:.6f}", who, event.kind, json.dumps(event.details)])
+
+
+def _write_best_paths(path: Path, replay: Replay) -> None:
+    switches_on = replay.final.graph.switches_on
+    rows = (
+        f"{request},{' '.join(map(switch_name, switches_on(best) if best else ()))}\n"
+        for request, best in replay.best_paths.items()
+    )
+    path.write_text("id,best_path\n" + "".join(rows), encoding="utf-8", newline="")
 
 
 def _write_changes(path: Path, replay: Replay) -> None:

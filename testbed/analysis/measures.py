@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import pairwise
 
@@ -40,6 +41,11 @@ def suboptimality_pct(run: Run) -> Values:
     return _by_row(run, "suboptimality")
 
 
+def every_suboptimality_pct(run: Run) -> Values:
+    """With the warm-up."""
+    return samples_of(_columns(run)._replace(warmup=np.zeros(len(run.requests), np.bool_)))["suboptimality"]
+
+
 def value_of(figure: Figure, run: Run) -> float:
     """NaN if the run has none. A summary that is older than the figure leaves it to the rows."""
     group, name = figure.key.split(".")
@@ -50,6 +56,10 @@ def value_of(figure: Figure, run: Run) -> float:
 
 def is_telling(figure: Figure, runs: Iterable[Run]) -> bool:
     return any(figure.tells(partial(value_of, run=run)) for run in runs)
+
+
+def has_happened(harm: Figure, runs: Iterable[Run]) -> bool:
+    return is_telling(replace(harm, always=False), runs)
 
 
 def same_requests(first: Run, second: Run) -> bool:

@@ -1,5 +1,6 @@
 """Replays a history on the true state, and sets each decision beside the best one."""
 
+import heapq
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from testbed_controllers.routing.records import Applied
 from testbed_controllers.routing.state import NetworkState
 
 NONE = -1
+_MOST_KEPT = {False: 200, True: 100}  # of the most suboptimal decisions, and of those that overbooked the most
 
 
 class Scores:
@@ -69,6 +71,8 @@ class Replay:
         self.cut: dict[Fault, int] = {}  # the live flows over each link or switch when it failed
         # The load balancer's: at the start, and each time that they changed.
         self.server_loads = [(0.0, self.final.server_loads())]
+        self._worst: dict[bool, list[tuple[float, int, Path]]] = {False: [], True: []}  # heaps, as in _MOST_KEPT
+        self._warmup = plan.requests.warmup
         self._shown = self._shown_tries(history)
         self._order = 0
         failures = [fault for fault in reversed(plan.faults) if fault.kind in OF_THE_NETWORK]
@@ -86,6 +90,11 @@ class Replay:
             request = int(event.details["request"]) if event.kind in ("refused", "setup_failed") else NONE
             if 0 <= request < len(plan.requests) and not history.observed.copies[request]:
                 self.scores.reason[request] = str(event.details.get("reason", "setup_failed"))
+
+    @property
+    def best_paths(self) -> dict[int, Path]:
+        """For the worst decisions, by request. Empty where no path had room."""
+        return dict(sorted((request, path) for kept in self._worst.values() for _, request, path in kept))
 
     def _shown_tries(self, history: History) -> set[int]:
         answered, shown = history.observed.answered_try.tolist(), dict[int, int]()
@@ -152,6 +161,15 @@ class Replay:
             scores.path[request], scores.cost[request], scores.optimal_cost[request] = flow.path, cost, optimal
             if room < flow.bps:
                 (scores.over_failed_link if cut else scores.overbooked)[request] = True
+            if (room < flow.bps or cost > optimal) and not cut and request >= self._warmup:
+                self._keep_if_worst(flow, room < flow.bps, flow.bps - room if room < flow.bps else 1 - optimal / cost)
+
+    def _keep_if_worst(self, flow: Flow, overbooked: bool, harm: float) -> None:
+        kept = self._worst[overbooked]
+        if (has_room := len(kept) < _MOST_KEPT[overbooked]) or harm > kept[0][0]:
+            edges, graph = edges_of(flow.path), self.final.graph
+            best = self.final.cheapest(graph.tail[edges[0]], graph.head[edges[-1]], flow.bps) or b""
+            (heapq.heappush if has_room else heapq.heappushpop)(kept, (harm, request_of(flow.id), best))
 
     def _count_live(self, decided: int) -> None:
         if decided in self._shown:

@@ -169,6 +169,12 @@ class Run:
         return read_table(self.folder / "changes.csv", numbers, ("kind", "path"), filled=("at_order", "kind", "path"))
 
     @cached_property
+    def best_paths(self) -> pd.DataFrame | None:
+        """best_paths.csv, which older folders lack."""
+        path = self.folder / "best_paths.csv"
+        return read_table(path, ["id"], ["best_path"], filled=["id"]) if path.exists() else None
+
+    @cached_property
     def streams(self) -> pd.DataFrame | None:
         """streams.csv, if the flows carried traffic."""
         numbers = ("request", "try", "bandwidth_mbps", "loss_pct", "queueing_ms", "gap_ms")

@@ -84,10 +84,10 @@ class Finding:
             self._warnings(),
             [
                 Section("The story", told),
-                Section("Messages between the controllers", [sequence_chart(plan, story)]),
                 Section("The smallest scenario", [self._shrinking_words(), *files]),
                 Section("On real switches", self._replay),
             ],
+            lead=sequence_chart(plan, story),
         )
 
     def _shrinking_words(self) -> str:

@@ -16,7 +16,7 @@ from testbed.emulation.engine import check_machine
 from testbed.errors import InputError, TestbedError
 from testbed.inputs.spelling import spelled
 from testbed.plan.plan import load_plan
-from testbed.report import publish
+from testbed.report import exports, publish
 from testbed.report.bench import bench_page
 from testbed.report.terminal import print_page
 from testbed.writing import writing_to
@@ -55,6 +55,6 @@ def run_bench(
     typer.echo(f"report: {publish.write_html(page, folder)}")
     if export:
         with saying_what_is_replaced(export):
-            publish.export(page, export)
+            exports.export(page, export)
     if failure:
         raise failure

@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -49,8 +49,23 @@ Pcap = Annotated[
 Export = Annotated[
     Path | None,
     typer.Option(
-        metavar="DIR", help="Also write each chart as SVG, PNG and PDF, and each table as CSV, in this folder."
+        metavar="DIR", help="Also write each chart as SVG, PNG and PDF with its data, and each table, in this folder."
     ),
+]
+PrintedWidth = Annotated[
+    Literal["column", "page"],
+    typer.Option(
+        "--width", metavar="WIDTH", help="Export at page width, the default, or at column width: 7 or 3.4 inches."
+    ),
+]
+Figures = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KEY,KEY", help="Chart these figures of a comparison or a sweep, as in setup_ms.p99,sync.rounds."
+    ),
+]
+Plot = Annotated[
+    str | None, typer.Option(metavar="KEY,KEY", help="Plot the first of these figures across, and the second up.")
 ]
 Junit = Annotated[
     Path | None,

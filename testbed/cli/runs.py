@@ -6,7 +6,6 @@ Whatever reads or draws results is imported only after the run, since start-up c
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 import typer
@@ -19,7 +18,6 @@ from testbed.errors import TestbedError
 from testbed.experiment import Outcome
 from testbed.plan.plan import Plan
 from testbed.trials import Venue
-from testbed.writing import writing_to
 
 
 @dataclass
@@ -39,15 +37,10 @@ class Runner:
 
     def run_trials(self, plan: Plan, out: Path | None, count: int) -> None:
         """The trials before one that stops early are still reported."""
-        from testbed.analysis.trials import begin_trials, trial_folder
-
         folder, failures = create_folder(plan.scenario.name, out), list[str]()
         try:
             with self._recording(plan), showing_progress() as progress:
-                for number, outcome in self.venue.play_trials(plan, count, partial(trial_folder, folder), progress):
-                    if number == 1:  # only now, so that a folder in which nothing could start stays free
-                        with writing_to(folder):
-                            begin_trials(folder, plan.scenario.name, count)
+                for number, outcome in self.venue.play_trials_in(folder, plan, count, progress):
                     self._outcomes[f"{plan.scenario.name}, trial {number}"] = outcome
                     failures += [f"trial {number}: {failure}" for failure in outcome.failures]
         finally:

@@ -17,6 +17,7 @@ from testbed.inputs.yaml_tree import Node, YamlError, parse_yaml
 class Document:
     def __init__(self, text: Text) -> None:
         self.path = path = text.path
+        self._place_of_line = text.place
         if len(text.content) > MAX_YAML_MB * 10**6:  # a topology file is read before its format is known
             raise refusal(path, f"it is larger than the limit of {MAX_YAML_MB} MB")
         self.problems: list[Problem] = []
@@ -29,8 +30,8 @@ class Document:
         self.data: dict[str, Any] = data
 
     @classmethod
-    def read(cls, path: Path) -> Self:
-        return cls(read_text(path, MAX_YAML_MB))
+    def read(cls, source: Path | Text) -> Self:
+        return cls(source if isinstance(source, Text) else read_text(source, MAX_YAML_MB))
 
     def override(self, assignment: str, rivals_of: Callable[[Key], Iterable[str]]) -> None:
         """Apply KEY=VALUE, where KEY is dotted, such as `traffic.phases[0].rate`, and VALUE is YAML.
@@ -94,7 +95,7 @@ class Document:
         try:
             return self._plain(parse_yaml(text), key, place)
         except YamlError as error:
-            raise refusal(place or f"{self.path}:{error.line}", error.cause) from None
+            raise refusal(place or self._place_of_line(error.line), error.cause) from None
 
     def _plain(self, node: Node, key: Key, place: str | None) -> Any:
         if isinstance(node.value, list):
@@ -107,14 +108,14 @@ class Document:
             if not isinstance(name, str):
                 raise YamlError(name_node.line, "a key must be a word")
             if name in mapping:
-                again = place or f"{self.path}:{name_node.line}"
+                again = place or self._place_of_line(name_node.line)
                 self.problems.append(Problem((*key, name), f"given twice, first at {self._places[*key, name]}", again))
             else:
                 mapping[name] = self._child(name_node, value, (*key, name), place)
         return mapping
 
     def _child(self, start: Node, value: Node, key: Key, place: str | None) -> Any:
-        self._places[key] = place or f"{self.path}:{start.line}"
+        self._places[key] = place or self._place_of_line(start.line)
         return self._plain(value, key, place)
 
 

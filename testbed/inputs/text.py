@@ -31,9 +31,10 @@ class Text:
     path: Path
     content: str  # with \n for every line end, and no byte-order mark
     notes: tuple[str, ...] = ()
+    has_lines: bool = True  # or else it was made from Python's values, and is in no file
 
     def place(self, line: int) -> str:
-        return f"{self.path}:{line}"
+        return f"{self.path}:{line}" if self.has_lines else str(self.path)
 
     def after(self, lines: int) -> "Text":
         """With that many lines at the start left empty, so that the others keep their numbers."""

@@ -1,16 +1,17 @@
 """The trend page: the last night's verdict, and each ratio over the nights before."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import product
 from statistics import mean, median
-
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from testbed.nightly.history import Entry, Night
 from testbed.nightly.verdict import RATIOS, Ratio
 from testbed.report.page import Cell, Page, Section, Table
-from testbed.report.style import Chart, legend, marker
-from testbed.report.wording import figure
+from testbed.report.vega.chart import Chart, Data
+from testbed.report.vega.marks import amount, curves, only, panel, same, whiskers
+from testbed.report.vega.style import looks
+from testbed.report.wording import figure, short_labels
 from testbed.wording import counted
 
 _SHOWN_NIGHTS = 60
@@ -19,16 +20,17 @@ _SUSPECT_SLOWDOWN = 1.5
 
 def trend_page(nights: Sequence[Night]) -> Page:
     last, shown = nights[-1], nights[-_SHOWN_NIGHTS:]
-    oracle = _chart(shown, "the oracle's median setup time", "ms", lambda entry: entry.oracle_ms)
+    oracle = _chart("oracle", shown, {"median setup time (ms)": lambda entry: entry.oracle_ms})
     unseen = "No ratio can see a slowdown of the switches, which hits every arm. It shows here, as a busy host does."
     sections = [
         Section("Ratios to the oracle, and its own to the floor", [_last_night(last)]),
-        Section("Trends", [_ratio_chart(shown, ratio) for ratio in RATIOS]),
         Section("The oracle itself", [unseen, oracle]),
         Section("Nights", [_nights(shown)]),
     ]
     subtitle = f"{last.began} UTC" + (f", revision {last.revision}" if last.revision else "")
-    return Page(f"Night {last.number}", subtitle, _answer(last), list(_warnings(nights)), sections)
+    return Page(
+        f"Night {last.number}", subtitle, _answer(last), list(_warnings(nights)), sections, lead=_ratios_chart(shown)
+    )
 
 
 def _answer(night: Night) -> str:
@@ -82,30 +84,52 @@ def _nights(nights: Sequence[Night]) -> Table:
     return Table("nights", ["night", "began (UTC)", "revision", "verdict", "failed or worse"], rows, labels=5)
 
 
-def _ratio_chart(nights: Sequence[Night], ratio: Ratio) -> Chart:
-    return _chart(nights, ratio.name, f"ratio to the {ratio.under}", lambda entry: entry.ratios.get(ratio.name))
+def _ratios_chart(nights: Sequence[Night]) -> Chart:
+    return _chart(
+        "ratios", nights, {f"{ratio.name}, over the {ratio.under}'s": partial(_ratio_of, ratio) for ratio in RATIOS}
+    )
 
 
-def _chart(nights: Sequence[Night], title: str, unit: str, values: Callable[[Entry], list[float] | None]) -> Chart:
-    def draw(canvas: Figure) -> None:
-        axes, lines = canvas.subplots(), []
-        for index, (name, tonight) in enumerate(nights[-1].entries.items()):
-            conditions = tonight.conditions or _last_conditions(nights, name)
-            points = {
-                night.number: repeats
-                for night in nights
-                if (entry := night.entries.get(name)) and entry.conditions == conditions and (repeats := values(entry))
+def _ratio_of(ratio: Ratio, entry: Entry) -> list[float] | None:
+    return entry.ratios.get(ratio.name)
+
+
+def _chart(name: str, nights: Sequence[Night], figures: Mapping[str, Callable[[Entry], list[float] | None]]) -> Chart:
+    """A panel for each of the figures, by its title."""
+    labels, rows = short_labels(nights[-1].entries), []
+    for (part, (title, values)), (scenario, tonight) in product(enumerate(figures.items()), nights[-1].entries.items()):
+        conditions = tonight.conditions or _last_conditions(nights, scenario)
+        rows += [
+            {
+                "part": part,
+                "figure": title,
+                "series": labels[scenario],
+                "night": night.number,
+                "mean": mean(repeats),
+                "low": min(repeats),
+                "high": max(repeats),
             }
-            (line,) = axes.plot(list(points), [mean(repeats) for repeats in points.values()], **marker(index))
-            spread = [[bound(repeats) for repeats in points.values()] for bound in (min, max)]
-            axes.fill_between(list(points), spread[0], spread[1], color=line.get_color(), alpha=0.15, linewidth=0)
-            lines.append((line, name))
-        axes.set(title=title.capitalize(), xlabel="night", ylabel=unit)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        legend(canvas, lines)
-
-    caption = f"{title.capitalize()}: the mean of each night's trials, and their range."
-    return Chart(title.replace("'", "").replace(" ", "_"), caption, draw)
+            for night in nights
+            if (entry := night.entries.get(scenario)) and entry.conditions == conditions and (repeats := values(entry))
+        ]
+    series = looks(labels.values(), marks=True)
+    x = amount("night", "night", {"tickMinStep": 1, "format": "d"}, zero=False, nice=False, padding=10)
+    spread = whiskers({"x": same("night"), "y": same("low"), "y2": {"field": "high"}}, series)
+    y = amount("mean", None, {"tickCount": 4}, zero=False, padding=8)
+    panels = [
+        panel("nights", [spread, *curves(str(part), x, y, series)], 130, title, transform=[only("part", part)])
+        for part, title in enumerate(figures)
+    ]
+    headings = {
+        "figure": "figure",
+        "series": "scenario",
+        "night": "night",
+        "mean": "mean",
+        "low": "lowest",
+        "high": "highest",
+    }
+    caption = "The mean of each night's trials, and their range."
+    return Chart(name, caption, {"nights": Data(rows, headings)}, {"": panels}, series, narrowest=330)
 
 
 def _last_conditions(nights: Sequence[Night], name: str) -> str:

@@ -10,6 +10,7 @@ from testbed.errors import InputError
 from testbed.inputs.document import Document
 from testbed.inputs.limits import MAX_CONTROLLERS
 from testbed.inputs.problems import Missing, Problem, ScenarioError
+from testbed.inputs.text import Text
 from testbed.plan.arms import baseline_of, oracle_of
 from testbed.plan.balancing import with_servers
 from testbed.plan.carrying import Carrying, carrying_of
@@ -112,9 +113,9 @@ def make_plan(scenario: Scenario, preloaded: bool = True, topology: Topology | N
     return replace(plan, topology=replace(topology, notes=notes))._with(preload)
 
 
-def load_plan(path: Path, overrides: Iterable[str] = ()) -> Plan:
+def load_plan(source: Path | Text, overrides: Iterable[str] = ()) -> Plan:
     """Every kind of bad input is found here, before anything starts."""
-    document = open_scenario(path, overrides)
+    document = open_scenario(source, overrides)
     with document.locating():
         try:
             scenario = scenario_in(document)

@@ -1,4 +1,4 @@
-"""The sentences that a run's report opens with."""
+"""The sentences and tiles that a run's report opens with."""
 
 from collections.abc import Sequence
 
@@ -6,36 +6,59 @@ from testbed.analysis.comparison import Change
 from testbed.analysis.measures import value_of
 from testbed.analysis.sides import Side
 from testbed.analysis.stored import Run
-from testbed.figures import SETUP_P50, STRETCH, SYNC_WAIT, UNSCORED
+from testbed.figures import (
+    FAILOVER,
+    IMBALANCE,
+    MESSAGES,
+    PACKET_LOSS,
+    SETUP_P50,
+    SETUP_P99,
+    STRETCH,
+    SUBOPTIMALITY,
+    SYNC_WAIT,
+    UNSCORED,
+)
 from testbed.report.carried import carried_answer
 from testbed.report.fault_cost import fault_cost
+from testbed.report.page import Tile
 from testbed.report.servers import balance_words
 from testbed.report.verdicts import harms
-from testbed.report.wording import is_modelled, model_words, number
+from testbed.report.wording import compact, figure_label, is_modelled, model_words, number, with_margin
 from testbed.wording import counted
 
 
-def answer(run: Run, against: dict[Side, list[Change]]) -> str:
+def answer(run: Run, against: dict[Side, list[Change]]) -> tuple[str, str]:
+    """The first sentence, and the rest."""
     summary, counts = run.summary, run.summary["requests"]
     opening = "" if summary["complete"] else "This run stopped early. "
     if not counts["offered"]:
-        return f"{opening}No request was sent."
-    opening += f"{fault_cost(run)} " if summary["faults"] else ""
+        return f"{opening}No request was sent.", ""
+    faults = f"{fault_cost(run)} " if summary["faults"] else ""
     missed, offered = harms(run), counted(counts["offered"], "request")
     if summary["setup_ms"]["p50"] is None:
         when = " after the warm-up" if counts["admitted"] else ""
         beside = f"; the oracle admitted {run.oracle.summary['requests']['admitted']:,}" if run.oracle else ""
         tally = f"{offered}, {missed or 'all in the warm-up'}"
-        return f"{opening}With {model_words(run)}, no flow was set up{when}: {tally}{beside}."
+        return f"{opening}With {model_words(run)}, no flow was set up{when}: {tally}{beside}.", faults.strip()
     time = f"{number(summary['setup_ms']['p50'])} ms{' (modelled)' * is_modelled(summary)}"
     beside = " and ".join(filter(None, (_latency_beside(other, changes) for other, changes in against.items())))
     sentence = f"With {model_words(run)}, the median flow was set up in {time}{beside and ', '}{beside}{_quality(run)}"
     sentence += f"; of {offered}, {missed}." if missed else "."
-    sentence += carried_answer(summary)
     wait = value_of(SYNC_WAIT, run)
-    return (
-        opening + sentence + (f" A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else "")
-    )
+    waited = f"A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else ""
+    return opening + sentence + carried_answer(summary), (faults + waited).strip()
+
+
+def tiles(sides: Sequence[Side]) -> list[Tile]:
+    """Of a run or its trials, which are the first side, with the other arms' figures beside its own."""
+    (own, *others), shown = sides, []
+    quality = [figure for figure in (IMBALANCE, SUBOPTIMALITY, STRETCH) if own.interval(figure)][:1]
+    for figure in (SETUP_P50, SETUP_P99, *quality, PACKET_LOSS, FAILOVER, MESSAGES):
+        if interval := own.interval(figure):
+            beside = (f"{side.label} {compact(found.value)}" for side in others if (found := side.interval(figure)))
+            value = with_margin(interval).text if interval.margin else compact(interval.value)
+            shown.append(Tile(figure_label(figure, is_modelled(own.summary)), value, ", ".join(beside)))
+    return shown[:4]
 
 
 def _latency_beside(other: Side, changes: Sequence[Change]) -> str:

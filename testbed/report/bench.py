@@ -4,7 +4,10 @@ from collections.abc import Iterator
 from statistics import fmean, variance
 
 from testbed.analysis.benches import TESTS, Bench, Result, RfcTest
-from testbed.report.page import Block, Cell, Page, Section, Table
+from testbed.report.page import Block, Cell, Page, Section, Table, Tile
+from testbed.report.vega.chart import Chart, Data
+from testbed.report.vega.marks import amount, curves, panel
+from testbed.report.vega.style import looks
 from testbed.report.wording import figure, number
 from testbed.wording import counted
 
@@ -25,6 +28,29 @@ def bench_page(bench: Bench) -> Page:
             *(Section(f"{test.section} {test.title}", list(_blocks(test, result))) for test, result in done),
             Section("Test setup", [Table("setup", ["what", "as run"], list(bench.setup.items()), labels=2)]),
         ],
+        [
+            Tile(test.title, words)
+            for test, result in done
+            if not result.notes and (words := _figure_words(test, result))
+        ][:4],
+        _trials_chart([(test, result) for test, result in done if test.name not in _ONCE]),
+    )
+
+
+def _trials_chart(done: list[tuple[RfcTest, Result]]) -> Block:
+    """Each test's first figure, trial by trial."""
+    data, panels, series = {}, [], looks([""], marks=True)
+    for test, result in done:
+        if values := _numbers(result, title := next(iter(result.rows[0]))):
+            name = test.name.replace("-", "_")
+            rows = [{"series": "", "trial": trial, name: value} for trial, value in enumerate(values, 1)]
+            data[name] = Data(rows, {"trial": "trial", name: title})
+            x = amount("trial", "trial", {"tickMinStep": 1, "format": "d"}, zero=False, nice=False, padding=10)
+            panels.append(panel(name, curves(name, x, amount(name, title, padding=6), series), 150, test.title))
+    return (
+        Chart("trials", "The first figure of each test that is repeated.", data, {"": panels}, narrowest=280)
+        if panels
+        else ""
     )
 
 
@@ -35,14 +61,17 @@ def _headline(test: RfcTest, bench: Bench) -> str:
         return "Not played this time."
     if result.unfit:
         return f"No result: {result.unfit}."
+    text = _figure_words(test, result)
+    return " ".join([f"{text}."] * bool(text) + result.notes)
+
+
+def _figure_words(test: RfcTest, result: Result) -> str:
     if test.name == "message-rate":
         marked = (row for row in result.rows if row["benchmark"])
-        text = "; ".join(f"{row['benchmark']} {row['processing rate (/s)']:,.0f} a second" for row in marked)
-    elif values := _numbers(result, next(iter(result.rows[0]))):
-        text = f"{values[0]:,.0f}" if test.name in _ONCE else number(fmean(values)) + _UNITS.get(test.name, " ms")
-    else:
-        text = ""
-    return " ".join([f"{text}."] * bool(text) + result.notes)
+        return "; ".join(f"{row['benchmark']} {row['processing rate (/s)']:,.0f} a second" for row in marked)
+    if values := _numbers(result, next(iter(result.rows[0]))):
+        return f"{values[0]:,.0f}" if test.name in _ONCE else number(fmean(values)) + _UNITS.get(test.name, " ms")
+    return ""
 
 
 def _blocks(test: RfcTest, result: Result) -> Iterator[Block]:

@@ -2,56 +2,85 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from testbed.analysis.comparison import Change
-from testbed.analysis.measures import setup_ms
+from testbed.analysis.comparisons import StoredComparison
+from testbed.analysis.measures import has_happened, setup_ms
 from testbed.analysis.sides import Side, caveats, differing_settings
-from testbed.figures import SETUP_P50, SETUP_P99, SUBOPTIMALITY
+from testbed.errors import InputError
+from testbed.figures import FIGURES, MESSAGES
 from testbed.report import verdicts
-from testbed.report.distributions import latency_chart
+from testbed.report.charts.distributions import latency_chart
+from testbed.report.charts.tradeoff import Settings, bars_chart
+from testbed.report.choices import Choices, range_tiles
 from testbed.report.junit import Check
+from testbed.report.markdown import write_markdown
 from testbed.report.page import Block, Page, Section, Table
-from testbed.report.run import notes_of, notes_section
-from testbed.report.tradeoff import Point, tradeoff_chart
-from testbed.report.wording import is_modelled, with_margin
+from testbed.report.publish import write_html
+from testbed.report.run import limits_ms, notes_of, notes_section
+from testbed.report.wording import compact, is_modelled, with_margin
+from testbed.writing import writing_to
 
 _NOT_JUDGED = ("too few to tell", "no verdict")
 
 
-def comparison_page(sides: Sequence[Side], changes: dict[Side, list[Change]], tolerance: float) -> Page:
-    """`changes` has those of every side but the first, which is the baseline."""
+def write_comparison(comparison: StoredComparison, folder: Path, choices: Choices) -> Page:
+    """Its marker, and its report in both forms."""
+    with writing_to(folder):
+        comparison.write(folder)
+    write_markdown(page := comparison_page(comparison, choices), folder)
+    write_html(page, folder)
+    return page
+
+
+def comparison_page(comparison: StoredComparison, choices: Choices) -> Page:
+    sides, changes, tolerance = comparison.sides, comparison.changes, comparison.tolerance
     baseline, modelled = sides[0], all(is_modelled(side.summary) for side in sides)
     # With engines mixed, the label cannot go on the axis, so it goes on the run.
     labels = [side.label + " (modelled)" * (is_modelled(side.summary) and not modelled) for side in sides]
     named = dict(zip(labels, sides, strict=True))
     curves = {label: np.concatenate(list(map(setup_ms, side.runs))) for label, side in named.items()}
-    points = {label: _points(side) for label, side in named.items()}
-    outside = any(side.runs[0].is_outside for side in sides)
-    bars = "Bars are 95% intervals across trials." if any(len(side.runs) > 1 for side in sides) else ""
-    settings = [[key, *values] for key, values in differing_settings(sides).items()]
-    answers = (f"{s.label} against {baseline.label}: {verdicts.headline(baseline, c)}." for s, c in changes.items())
+    differing = [[key, *values] for key, values in differing_settings(sides).items()]
+    first, *rest = (f"{s.label} against {baseline.label}: {_headline(baseline, s, c)}." for s, c in changes.items())
+    settings = Settings(
+        ("run", ""),
+        (labels, [""]),
+        lambda label, _, figure: named[label].interval(figure),
+        {figure: verdicts.side_label(figure, modelled) for figure in FIGURES},
+        "Whiskers are 95% intervals across trials."
+        if any(len(side.runs) > 1 for side in sides)
+        else "Each is one run.",
+    )
+    if choices.axes:
+        raise InputError("axes are for a sweep, and this is a comparison")
+    runs = [run for side in sides for run in side.runs]
+    shown = choices.applied_to(settings, lambda figure: has_happened(figure, runs))
     return Page(
         " against ".join(labels) if len(sides) == 2 else f"{len(sides)} runs compared",
         f"From the folders {', '.join(str(side.folder) for side in sides)}; the first is the baseline",
-        " ".join(answers),
+        first,
         list(caveats(sides)),
         [
             notes_section(f"{label}: {note}" for label, side in named.items() for note in notes_of(side.runs)),
             Section("Figures", [verdicts.figures_table(sides, labels, modelled)]),
             Section("Differences", list(_differences(sides, changes, tolerance))),
-            Section("Setup time", [latency_chart(curves, modelled)]),
-            Section("Latency against suboptimality", [] if outside else [tradeoff_chart(points, modelled, bars)]),
+            Section("Setup time", [latency_chart({"": curves}, modelled, limits_ms(baseline.runs[0]))]),
+            Section("One figure against another", [choices.scatter(settings)]),
             Section(
                 "Settings that differ",
                 [
-                    Table("settings", ["setting", *labels], settings, len(sides) + 1)
-                    if settings
+                    Table("settings", ["setting", *labels], differing, len(sides) + 1)
+                    if differing
                     else "No setting differs."
                 ],
             ),
         ],
+        list(range_tiles(settings)),
+        bars_chart(shown),
+        " ".join(rest),
     )
 
 
@@ -94,6 +123,7 @@ def _remedy(sides: Sequence[Side]) -> str:
     return f"To get one, run: testbed compare {files}{engine} --trials 5"
 
 
-def _points(side: Side) -> list[Point]:
-    p50, p99, suboptimality = map(side.interval, (SETUP_P50, SETUP_P99, SUBOPTIMALITY))
-    return [Point(p50, p99, suboptimality)] if p50 and p99 and suboptimality else []
+def _headline(baseline: Side, side: Side, changes: Sequence[Change]) -> str:
+    ours, theirs = (own.interval(MESSAGES) for own in (side, baseline))
+    sent = f"; {compact(ours.value)} sync messages against {compact(theirs.value)}" if ours and theirs else ""
+    return verdicts.headline(baseline, changes) + sent

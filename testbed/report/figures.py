@@ -7,7 +7,7 @@ from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
 from testbed.figures import Figure
 from testbed.report.page import Cell, Table
-from testbed.report.wording import figure, figure_label, is_modelled, unit_of_time
+from testbed.report.wording import fault_words, figure, figure_label, is_modelled, unit_of_time
 
 _RECOVERY = {
     "takeover_s": "takeover",
@@ -36,7 +36,7 @@ def faults_table(summary: Summary) -> Table:
     counts = ["retried", "lost", *(key for key in ("affected", *_HARMS) if any(fault.get(key) for fault in faults))]
     rows: list[list[str | Cell]] = [
         [
-            f"{fault['kind']} {fault['what']}",
+            fault_words(fault),
             figure(fault["at_s"], ".2f"),
             *(figure(None if fault.get(key) is None else fault[key] * 1e3) for key in keys),
             *(figure(fault.get(key), ",") for key in counts),

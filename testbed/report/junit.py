@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from xml.etree import ElementTree
 
 from testbed.analysis.summary import Summary
-from testbed.report.style import printable
+from testbed.wording import printable
 from testbed.writing import writing_to
 
 

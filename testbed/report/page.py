@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from testbed.report.style import Chart
+from testbed.report.vega.chart import Chart
 
 
 class Cell(NamedTuple):
@@ -47,14 +47,30 @@ class Section:
     blocks: Sequence[Block]
 
 
+class Tile(NamedTuple):
+    label: str
+    value: str
+    beside: str = ""
+
+
 @dataclass(frozen=True)
 class Page:
+    """Its first screen is the answer, the tiles, any warnings, and the lead."""
+
     title: str
     subtitle: str
     answer: str
     warnings: Sequence[str]
     sections: Sequence[Section]
+    tiles: Sequence[Tile] = ()
+    lead: Block = ""  # the one chart that shows the answer, or why there is none
+    more: str = ""  # the rest of the answer
+
+    @property
+    def whole_answer(self) -> str:
+        return f"{self.answer} {self.more}".strip()
 
     @property
     def blocks(self) -> Iterator[Block]:
-        return (block for section in self.sections for block in section.blocks)
+        yield self.lead
+        yield from (block for section in self.sections for block in section.blocks)

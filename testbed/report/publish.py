@@ -1,107 +1,56 @@
-"""A page as files: self-contained HTML, Markdown, and its charts and tables on their own."""
+"""A page as HTML: one file that works offline, or a summary for a notebook."""
 
-import csv
-import re
 from base64 import b64encode
-from collections.abc import Iterator
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
-from urllib.parse import quote
 
 import jinja2
+from jinja2.utils import htmlsafe_json_dumps
 
-from testbed.report.page import Block, Cell, Link, Page, Table
-from testbed.report.style import Chart, printable, render, save_chart
-from testbed.writing import spreadsheet_safe, writing_to
+from testbed.report.page import Link, Page, Table
+from testbed.report.scripts import page_scripts
+from testbed.report.vega.chart import Chart
+from testbed.report.vega.drawing import Drawing
+from testbed.report.vega.style import OUTLINES
+from testbed.writing import writing_to
 
 
 def write_html(page: Page, folder: Path) -> Path:
-    text, path = _template().render(page=page), folder / "report.html"
+    scripts = page_scripts() if any(isinstance(block, Chart) for block in page.blocks) else {}
+    text, path = _templates().get_template("page.html").render(page=page, scripts=scripts), folder / "report.html"
     with writing_to(folder):
         draft = path.with_suffix(".html.part")
-        draft.write_text(text, encoding="utf-8", errors="replace")
+        draft.write_text(text.lstrip(), encoding="utf-8", errors="replace", newline="")
         draft.replace(path)
     return path
 
 
-def write_markdown(page: Page, folder: Path) -> Path:
-    """report.md, with its charts in charts/."""
-    parts = [f"# {_escaped(page.title)}", _escaped(page.subtitle), _escaped(page.answer)]
-    parts += [f"> **Warning:** {_escaped(warning)}" for warning in page.warnings]
-    with writing_to(folder):
-        for section in page.sections:
-            if section.blocks:
-                parts += [f"## {_escaped(section.title)}", *(_markdown(block, folder) for block in section.blocks)]
-        (folder / "report.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
-    return folder / "report.md"
-
-
-def export(page: Page, folder: Path) -> None:
-    """Each chart as SVG, PNG and PDF, and each table as CSV."""
-    with writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        for block in page.blocks:
-            if isinstance(block, Chart):
-                save_chart(block, folder)
-            elif isinstance(block, Table):
-                write_csv(block, folder / f"{block.name}.csv")
-
-
-def write_csv(table: Table, path: Path) -> None:
-    """Figures are unrounded, and confidence intervals get columns of their own."""
-    columns, body = [], table.cells
-    for index, title in enumerate(table.header):
-        cells = [row[index] for row in body]
-        columns.append([Cell(title), *cells])
-        if any(cell.margin is not None for cell in cells):
-            columns.append([Cell(f"{title} ci95"), *(Cell("", cell.margin) for cell in cells)])
-    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
-        rows = zip(*columns, strict=True)
-        csv.writer(file, lineterminator="\n").writerows(map(_spreadsheet_cell, row) for row in rows)
-
-
-def _spreadsheet_cell(cell: Cell) -> str:
-    if cell.value is not None:
-        return f"{cell.value:.12g}"
-    if cell.text == "-":
-        return ""
-    return spreadsheet_safe(cell.text)
+def notebook_html(page: Page, folder: Path) -> str:
+    """With no script, so that it also shows where a notebook is only viewed."""
+    picture = b64encode(Drawing(page.lead).as_file("svg")).decode() if isinstance(page.lead, Chart) else ""
+    table = next((block for block in page.blocks if isinstance(block, Table)), None)
+    return _templates().get_template("notebook.html").render(page=page, picture=picture, table=table, folder=folder)
 
 
 @cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("testbed.report", "")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.tests["a"] = isinstance
-    environment.filters["embedded"] = _embedded
-    text = (files("testbed.report") / "page.html").read_text(encoding="utf-8")
-    return environment.from_string(text, globals={"Chart": Chart, "Table": Table, "Link": Link})
+    environment.filters["payload"] = _payload
+    environment.globals |= {"Chart": Chart, "Table": Table, "Link": Link, "outlines": OUTLINES}
+    return environment
 
 
-def _embedded(chart: Chart) -> str:
-    """As an image, so that charts share no ids or styles with each other or the page."""
-    return "data:image/svg+xml;base64," + b64encode(render(chart, "svg", live_text=True)).decode()
-
-
-def _markdown(block: Block, folder: Path) -> str:
-    if isinstance(block, str):
-        return _escaped(block)
-    if isinstance(block, Chart):
-        save_chart(block, folder / "charts", ["svg"])
-        return f"![{block.name.replace('_', ' ')}](charts/{block.name}.svg)\n\n{_escaped(block.caption)}"
-    if isinstance(block, Table):
-        return "\n".join(f"| {' | '.join(row)} |" for row in _markdown_rows(block))
-    if isinstance(block, Link):
-        return f"[{_escaped(block.text)}](./{quote(block.path)})"
-    return f"{_escaped(block.title)}:\n\n" + "\n".join(f"    {printable(line)}" for line in block.text.splitlines())
-
-
-def _markdown_rows(table: Table) -> Iterator[list[str]]:
-    yield list(map(_escaped, table.header))
-    yield ["---" if index < table.labels else "---:" for index in range(len(table.header))]
-    yield from ([_escaped(cell.text) for cell in row] for row in table.cells)
-
-
-def _escaped(text: str) -> str:
-    text = " ".join(printable(text).split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])|^[-+](?= )", r"\\\g<0>", text)
+def _payload(chart: Chart) -> str:
+    """What page.js reads."""
+    payload = {
+        "layouts": {columns: chart.layout(columns) for columns in chart.column_counts},
+        "datasets": chart.datasets(),
+        "headings": {field: heading for data in chart.data.values() for field, heading in data.headings.items()},
+        "series": [look.label for look in chart.series],
+        "options": {control.parameter: control.options for control in chart.controls},
+        "narrowest": chart.narrowest,
+        "leastPanel": chart.least_panel,
+    }
+    return htmlsafe_json_dumps(payload, separators=(",", ":"), allow_nan=False)

@@ -4,23 +4,26 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from testbed.analysis.comparison import TOLERANCE, Change
+from testbed.analysis.files import reading
 from testbed.analysis.folder import arm_folder
-from testbed.analysis.load import link_load_pct
+from testbed.analysis.load import moments_of
 from testbed.analysis.measures import setup_ms, suboptimality_pct
 from testbed.analysis.samples import known
-from testbed.analysis.sides import Side
+from testbed.analysis.sides import Side, arms_of
 from testbed.analysis.stored import STAGES, Run
 from testbed.figures import OVERHEAD, RESULTS
+from testbed.inputs.units import DURATION
 from testbed.report import figures, verdicts
-from testbed.report.answer import answer
+from testbed.report.answer import answer, tiles
 from testbed.report.carried import carried_blocks
-from testbed.report.distributions import latency_chart, stages_chart, suboptimality_chart
-from testbed.report.network import network_chart
+from testbed.report.charts.distributions import latency_chart, stages_chart, suboptimality_chart
+from testbed.report.charts.network import network_chart
+from testbed.report.charts.timeline import timeline_chart
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.servers import server_blocks
-from testbed.report.timeline import timeline_chart
 from testbed.report.wording import distance_words, engine_words, is_modelled, number, size_words
+from testbed.report.worst import bad_paths, worst_blocks
 from testbed.wording import counted
 
 _MOST_VIOLATIONS = 5
@@ -39,30 +42,40 @@ def run_page(run: Run) -> Page:
     summary, against = run.summary, verdicts.against_each_arm([run])
     expectations, faults = figures.expectations_table(summary), figures.faults_table(summary)
     offered = counted(summary["requests"]["offered"], "request")
+    (first, more), moments, bad = answer(run, against), moments_of(run), bad_paths(run)
+    setups = {name: setup_ms(arm) for name, arm in _arms(run)}
     return Page(
         summary["name"],
         f"{size_words(summary)}, {offered}; {engine_words(is_modelled(summary))}",
-        answer(run, against),
+        first,
         list(_warnings(run)),
         [
             notes_section(notes_of([run])),
             Section("Results", list(_results(run))),
             Section("Differences", list(differences([run], against))),
             Section("Expectations", [expectations] if expectations.rows else []),
-            Section(
-                "Setup time", [latency_chart({name: setup_ms(arm) for name, arm in _arms(run)}, is_modelled(summary))]
-            ),
             Section("Where the time goes", [_stages(run)]),
             Section("Servers", list(server_blocks(run))),
-            Section("Suboptimality", [] if run.is_outside else [_suboptimality(run)]),
+            Section("Suboptimality", [] if run.is_outside else [_suboptimality(run), *worst_blocks(bad)]),
             Section("Carried traffic", list(carried_blocks(run))),
-            Section("Timeline", [timeline_chart(run), *([faults] if faults.rows else [])]),
-            Section("Network", list(_network(run))),
+            Section("Faults", [faults] if faults.rows else []),
+            Section("Timeline", [timeline_chart(run, moments, bad)]),
+            Section("Network", [network_chart(run.topology, moments, bad), *distance_words(run)]),
             Section("Message overhead", list(_overhead(run))),
             Section("Invariants", [_invariants(run)]),
             Section("Repeat this run", list(_provenance(run))),
         ],
+        tiles(arms_of([run])),
+        latency_chart({"": setups}, is_modelled(summary), limits_ms(run)),
+        more,
     )
+
+
+def limits_ms(run: Run) -> dict[int, float]:
+    """What its scenario expects of the setup time, by percentile."""
+    given = {at: run.settings.get(f"expect.setup_p{at}") for at in (50, 95, 99)}
+    with reading(run.folder / "scenario.yaml"):
+        return {at: 1e3 * float(DURATION.parse(text)) for at, text in given.items() if text}
 
 
 def notes_of(runs: Iterable[Run]) -> list[str]:
@@ -147,11 +160,6 @@ def _suboptimality(run: Run) -> Block:
     return suboptimality_chart(values) if values.any() else f"{counted(len(values), 'path')} scored, none suboptimal."
 
 
-def _network(run: Run) -> Iterator[Block]:
-    yield network_chart(run.topology, None if run.is_outside else link_load_pct(run))
-    yield from distance_words(run)
-
-
 def _overhead(run: Run) -> Iterator[Block]:
     sync, offered = run.summary["sync"], run.summary["requests"]["offered"]
     if (channel := run.summary.get("channel")) and offered:
@@ -172,7 +180,11 @@ def _overhead(run: Run) -> Iterator[Block]:
 
 def _invariants(run: Run) -> Block:
     rows: list[list[str | Cell]] = [
-        [name, figures.held_cell(held), "; ".join(run.summary["violations"].get(name, [])[:_MOST_VIOLATIONS])]
+        [
+            name.replace("_", " "),
+            figures.held_cell(held),
+            "; ".join(run.summary["violations"].get(name, [])[:_MOST_VIOLATIONS]),
+        ]
         for name, held in run.summary["invariants"].items()
     ]
     if not rows:

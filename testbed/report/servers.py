@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from testbed.analysis.measures import server_series
 from testbed.analysis.stored import Run
 from testbed.figures import IMBALANCE, REGRET
-from testbed.report import style
 from testbed.report.page import Block, Cell, Table
-from testbed.report.style import Chart
-from testbed.report.wording import figure, number
+from testbed.report.vega.chart import Chart, Data
+from testbed.report.vega.marks import amount, curves, panel
+from testbed.report.vega.style import INK, Look, looks
+from testbed.report.wording import figure, number, short_labels
 
-_SLICES = 400
+_SLICES = 300
 _MOST_DRAWN = 12
 
 
@@ -43,20 +43,43 @@ def _name(run: Run, switch: str) -> str:
 
 
 def _load_chart(run: Run, end_s: float) -> Chart:
-    edges_s = np.linspace(0, end_s, _SLICES + 1)
-    at_s, servers = (edges_s[1:] + edges_s[:-1]) / 2, run.summary["servers"][:_MOST_DRAWN]
-
-    def draw(figure: Figure) -> None:
-        loads, imbalance = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-        entries = []
-        for index, server in enumerate(servers):
-            full_pct = 100 * server_series(run, f"{server['switch']}_mbps", edges_s) / server["capacity_mbps"]
-            entries.append((loads.plot(at_s, full_pct, **style.series(index))[0], _name(run, server["switch"])))
-        imbalance.plot(at_s, server_series(run, "imbalance_mbps", edges_s), color=style.INK, linewidth=1)
-        loads.set(ylabel="Load (% of capacity)", ylim=(0, None))
-        imbalance.set(xlabel="Time from the start of the traffic (s)", ylabel="Imbalance (Mbit/s)", ylim=(0, None))
-        style.legend(figure, entries)
-
-    return Chart(
-        "server_load", f"What was reserved at each server, as the mean in each of {_SLICES} slices.", draw, (7, 4)
+    edges_s, servers = np.linspace(0, end_s, _SLICES + 1), run.summary["servers"][:_MOST_DRAWN]
+    names = short_labels(
+        " ".join(dict.fromkeys((server["switch"], _name(run, server["switch"])))) for server in servers
     )
+    series, whole = looks(names.values()), Look("imbalance", INK, (1, 0))
+
+    def over_time(column: str) -> Iterator[tuple[float, float]]:
+        return zip(
+            ((edges_s[1:] + edges_s[:-1]) / 2).tolist(), server_series(run, column, edges_s).tolist(), strict=True
+        )
+
+    loads = [
+        {"series": look.label, "at": at, "load": mbps, "full": 100 * mbps / server["capacity_mbps"]}
+        for look, server in zip(series, servers, strict=True)
+        for at, mbps in over_time(f"{server['switch']}_mbps")
+    ]
+    imbalance = [{"series": whole.label, "at": at, "imbalance": mbps} for at, mbps in over_time("imbalance_mbps")]
+    upper, lower = (
+        amount("at", None, {"labels": False}, nice=False),
+        amount("at", "Time from the start of the traffic (s)", nice=False),
+    )
+    panels = [
+        panel(
+            "loads", curves("time", upper, amount("full", "Load (% of capacity)"), series, "x", strokeWidth=1.5), 170
+        ),
+        panel(
+            "imbalance",
+            curves("time", lower, amount("imbalance", "Imbalance (Mbit/s)"), [whole], "x", strokeWidth=1),
+            110,
+        ),
+    ]
+    data = {
+        "loads": Data(
+            loads, {"at": "time (s)", "series": "server", "load": "load (Mbit/s)", "full": "load (% of capacity)"}
+        ),
+        "imbalance": Data(imbalance, {"at": "time (s)", "imbalance": "imbalance (Mbit/s)"}),
+    }
+    caption = f"What was reserved at each server, as the mean in each of {_SLICES} slices."
+    caption += f" Only the first {_MOST_DRAWN} servers are drawn." * (len(run.summary["servers"]) > _MOST_DRAWN)
+    return Chart("server_load", caption, data, {"": panels}, series, shares="x")

@@ -1,6 +1,7 @@
 """The report of a sweep."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import islice, product
 from pathlib import Path
 
@@ -9,14 +10,18 @@ import numpy as np
 from testbed.analysis.measures import setup_ms
 from testbed.analysis.samples import Values, known
 from testbed.analysis.sides import doubts
+from testbed.analysis.statistics import Interval
 from testbed.analysis.stored import Run, read_run
 from testbed.analysis.sweeps import WARNINGS, Labels, StoredSweep, read_sweep
+from testbed.errors import InputError
 from testbed.figures import (
     BROKEN,
     FIGURES,
     IMBALANCE,
     LIVE_FLOWS,
     LOST,
+    MESSAGES,
+    OVERHEAD,
     PACKET_LOSS,
     QUEUEING,
     REGRET,
@@ -28,13 +33,15 @@ from testbed.figures import (
     UNSCORED,
     Figure,
 )
+from testbed.report.charts.distributions import latency_chart
+from testbed.report.charts.tradeoff import Settings, bars_chart, lines_chart
+from testbed.report.choices import Choices, range_tiles
+from testbed.report.markdown import write_markdown
 from testbed.report.page import Block, Cell, Page, Section, Table
-from testbed.report.publish import write_html, write_markdown
+from testbed.report.publish import write_html
 from testbed.report.run import facts_table, notes_of, notes_section
-from testbed.report.sweep_charts import Slice, axis_title, bars_chart, cdfs_chart, lines_charts
-from testbed.report.tradeoff import Point, tradeoff_chart
 from testbed.report.verdicts import how_played
-from testbed.report.wording import engine_words, figure_label, number, with_margin
+from testbed.report.wording import engine_words, figure_label, key_words, number, short, with_margin
 from testbed.wording import counted
 
 _PLOTTED = (SETUP_P50, SETUP_P99, SUBOPTIMALITY)
@@ -43,6 +50,7 @@ _IF_ANY = (
     IMBALANCE,
     REGRET,
     SYNC_WAIT,
+    *OVERHEAD[:3],
     LIVE_FLOWS,
     UNSCORED,
     PACKET_LOSS,
@@ -51,14 +59,15 @@ _IF_ANY = (
     *(f for f in FIGURES if f.better and f.is_count and f not in _ALWAYS),
 )
 _MOST_SLICES = _MOST_PANELS = 6
-_MOST_BARS = 90
+_MOST_BARS, _MOST_LEADING_BARS = 90, 16
 _MOST_SERIES = 16
 _MOST_WARNINGS = 8
+Axes = tuple[str, str]  # the second is "" if there is only one
 
 
 def write_sweep_report(folder: Path) -> Path:
     """report.html, which is returned, and report.md."""
-    return publish_sweep(sweep_page(read_sweep(folder)), folder)
+    return publish_sweep(sweep_page(read_sweep(folder), Choices()), folder)
 
 
 def publish_sweep(page: Page, folder: Path) -> Path:
@@ -66,25 +75,35 @@ def publish_sweep(page: Page, folder: Path) -> Path:
     return write_html(page, folder)
 
 
-def sweep_page(sweep: StoredSweep) -> Page:
+def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:
     cells = [dict(zip(sweep.axes, labels, strict=True)) for labels in product(*sweep.axes.values())]
     kept = [run for cell in cells for run in _kept_runs(sweep, cell)]
     note = "Each figure is one run's, so it has no confidence interval; give the sweep repeats for that."
     if sweep.repeats > 1:
         note = "Each figure is the mean of a cell's runs, with its 95% interval across them."
     size = f"{counted(len(cells), 'cell')}, {counted(sweep.repeats, 'run')} each"
+    slices, (first, *more) = list(_slices(sweep, choices, note)), _answer(sweep, cells)
+    charts = [(held, _charts(sweep, held, axes, settings, choices)) for held, axes, settings in slices[:_MOST_SLICES]]
+    lead = charts[0][1].pop(0) if charts and charts[0][1] else ""
+    left_out = [f"{len(slices) - _MOST_SLICES} more combinations are in the tables alone."] * (
+        len(slices) > _MOST_SLICES
+    )
     return Page(
         sweep.name,
         f"A sweep of {size}; {engine_words(sweep.engine != 'emulate')}",
-        _answer(sweep, cells),
+        first,
         _warnings(sweep, kept),
         [
             notes_section(sweep.notes or notes_of(kept)),
-            *_chart_sections(sweep, note),
+            *(Section(f"Charts for {_cell_name(held)}" if held else "More charts", own) for held, own in charts),
+            Section("More", left_out),
             Section("Cells", [_cells_table(sweep, cells), " ".join([note, *how_played(kept)])]),
             Section("Differences", list(_differences(sweep, cells))),
             Section("Setup of the first run", [facts_table(kept[0])] if kept else []),
         ],
+        list(range_tiles(slices[0][2])) if len(slices) == 1 else [],
+        lead,
+        " ".join(more),
     )
 
 
@@ -95,13 +114,18 @@ def _kept_runs(sweep: StoredSweep, cell: Labels) -> list[Run]:
 
 
 def _cell_name(cell: Labels) -> str:
-    return ", ".join(f"{axis} {label}" for axis, label in cell.items()) or "the only cell"
+    return ", ".join(f"{key_words(axis)} {label}" for axis, label in cell.items()) or "the only cell"
 
 
-def _answer(sweep: StoredSweep, cells: list[dict[str, str]]) -> str:
-    sentences = []
-    milliseconds = " ms" if sweep.engine == "emulate" else " ms modelled"
-    for key, name, unit in ((SETUP_P50, "Median setup time", milliseconds), (SUBOPTIMALITY, "Mean suboptimality", "%")):
+def _answer(sweep: StoredSweep, cells: list[dict[str, str]]) -> list[str]:
+    """Its sentences."""
+    milliseconds, sentences = " ms" if sweep.engine == "emulate" else " ms modelled", []
+    for key, name, unit in (
+        (IMBALANCE, "Mean imbalance", " Mbit/s"),
+        (SETUP_P50, "Median setup time", milliseconds),
+        (SUBOPTIMALITY, "Mean suboptimality", "%"),
+        (MESSAGES, "The number of sync messages", ""),
+    ):
         found = [(estimate.value, _cell_name(cell)) for cell in cells if (estimate := sweep.estimate(cell, key))]
         if found:
             (low, least), (high, most) = (pick(found, key=lambda pair: pair[0]) for pick in (min, max))
@@ -109,7 +133,7 @@ def _answer(sweep: StoredSweep, cells: list[dict[str, str]]) -> str:
                 sentences.append(f"{name} is {number(low)}{unit} throughout.")
             else:
                 sentences.append(f"{name} runs from {number(low)}{unit} ({least}) to {number(high)}{unit} ({most}).")
-    return " ".join(sentences) or "No run of this sweep has a setup time or a suboptimality."
+    return sentences or ["No run of this sweep has a setup time or a suboptimality."]
 
 
 def _warnings(sweep: StoredSweep, kept: list[Run]) -> list[str]:
@@ -132,37 +156,57 @@ def _warnings(sweep: StoredSweep, kept: list[Run]) -> list[str]:
     return found + details[:_MOST_WARNINGS] + more
 
 
-def _chart_sections(sweep: StoredSweep, note: str) -> Iterator[Section]:
+def _slices(sweep: StoredSweep, choices: Choices, note: str) -> Iterator[tuple[Labels, Axes, Settings]]:
+    """The sweep along two of its axes, for each choice on the others."""
+    if unknown := [axis for axis in choices.axes if axis not in sweep.axes]:
+        raise InputError(f"axes: this sweep has no axis {unknown[0]!r}; it has {', '.join(sweep.axes) or 'none'}")
     if not sweep.axes or not (sweep.runs["status"] == "ok").any():
         return
-    between = list(sweep.axes)[1:-1]
-    held = [dict(zip(between, labels, strict=True)) for labels in product(*(sweep.axes[axis] for axis in between))]
-    for index, labels in enumerate(held[:_MOST_SLICES], 1):
-        part = Slice(sweep, labels, f"_{index}" if len(held) > 1 else "")
-        title = "What each pays, and what it costs" + (f": {_cell_name(labels)}" if labels else "")
-        yield Section(title, list(_charts(part, note)))
-    if len(held) > _MOST_SLICES:
-        yield Section("More", [f"{len(held) - _MOST_SLICES} more combinations are in the tables alone."])
+    first, *others = dict.fromkeys((*choices.axes[:1], *sweep.axes))
+    last = choices.axes[1] if len(choices.axes) > 1 else others[-1] if others else ""
+    between = [axis for axis in others if axis != last]
+    combinations = list(product(*(sweep.axes[axis] for axis in between)))
+    labels = {figure: figure_label(figure, sweep.engine != "emulate") for figure in FIGURES}
+    for index, chosen in enumerate(combinations, 1):
+        held = dict(zip(between, chosen, strict=True))
+
+        def interval(row: str, shade: str, figure: Figure, held: Labels = held) -> Interval | None:
+            return sweep.interval({**held, first: row, last: shade}, figure)
+
+        titles, suffix = (key_words(first), key_words(last)), f"_{index}" if len(combinations) > 1 else ""
+        words = f"For {_cell_name(held)}. {note}" if held else note
+        yield (
+            held,
+            (first, last),
+            Settings(titles, (sweep.axes[first], sweep.axes.get(last, [""])), cache(interval), labels, words, suffix),
+        )
 
 
-def _charts(part: Slice, note: str) -> Iterator[Block]:
-    sweep, firsts, lasts = part.sweep, part.labels(part.first), part.labels(part.last)
-    cells = {(first, last): part.cell({part.first: first, part.last: last}) for first in firsts for last in lasts}
-    if len(cells) <= _MOST_BARS:
-        yield bars_chart(part)
-    yield from lines_charts(part, note)
+def _charts(sweep: StoredSweep, held: Labels, axes: Axes, settings: Settings, choices: Choices) -> list[Block]:
+    """The one that shows the most comes first."""
+    shown = choices.applied_to(settings, sweep.needs)
+    (first, last), (firsts, lasts) = axes, settings.labels
+    along = [
+        lines_chart(own, f"along_{name}_axis", "1" if axis == "controllers.count" else None)
+        for name, axis, own in (("first", first, shown), ("last", last, shown.swapped()))
+        if len(own.labels[1]) <= _MOST_SERIES
+    ]
+    bars = [bars_chart(shown)] if len(firsts) * len(lasts) <= _MOST_BARS else []
+    lines = list(filter(None, reversed(along)))
+    charts: list[Block] = [*bars, *lines] if len(firsts) * len(lasts) <= _MOST_LEADING_BARS else [*lines, *bars]
     if len(firsts) > _MOST_SERIES:
-        return
-    points: dict[str, list[Point]] = {first: [] for first in firsts}
-    for (first, _), cell in cells.items():
-        p50, p99, suboptimality = (sweep.interval(cell, key) for key in _PLOTTED)
-        if p50 and p99 and suboptimality:
-            points[first].append(Point(p50, p99, suboptimality))
-    each = f"Each {part.first} has a point for each {part.last}. " if part.last else ""
-    yield tradeoff_chart(points, part.modelled, each + note, part.suffix, axis_title(part.first))
-    panels = ((last, {first: _setups(sweep, cells[first, last]) for first in firsts}) for last in lasts)
-    if shown := dict(islice((panel for panel in panels if any(map(len, panel[1].values()))), _MOST_PANELS)):
-        yield cdfs_chart(part, shown)
+        return charts
+    charts.append(choices.scatter(settings))
+    panels = (
+        (
+            last and f"{settings.titles[1]}: {short(shade)}",
+            {row: _setups(sweep, {**held, first: row, last: shade}) for row in firsts},
+        )
+        for shade in lasts
+    )
+    if kept := dict(islice((panel for panel in panels if any(map(len, panel[1].values()))), _MOST_PANELS)):
+        charts.append(latency_chart(kept, sweep.engine != "emulate", suffix=settings.suffix))
+    return charts
 
 
 def _setups(sweep: StoredSweep, cell: Labels) -> Values:

@@ -14,8 +14,8 @@ from testbed.report.carried import carried_method
 from testbed.report.fault_cost import fault_cost
 from testbed.report.figures import arms_table, expectations_table, faults_table
 from testbed.report.page import Page, Table
-from testbed.report.style import printable
 from testbed.report.wording import distance_words
+from testbed.wording import printable
 
 _TONES = {"": "", "good": "green", "bad": "bold red"}
 
@@ -42,7 +42,7 @@ def print_run(console: Console, run: Run) -> None:
 
 def print_page(console: Console, page: Page, sections: int | None = None) -> None:
     """With `sections`, only that many of the first."""
-    _say(console, f"{page.answer}\n", "bold")
+    _say(console, f"{page.whole_answer}\n", "bold")
     for block in (block for section in page.sections[:sections] for block in section.blocks):
         if isinstance(block, Table):
             print_table(console, block)

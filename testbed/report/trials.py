@@ -12,10 +12,12 @@ from testbed.analysis.statistics import Interval, across
 from testbed.analysis.trials import Trials, rfc8456_figures, trial_folder
 from testbed.figures import LIVE_FLOWS, SETUP_P50, SETUP_P99, SUBOPTIMALITY, SYNC_WAIT, UNSCORED
 from testbed.report import verdicts
-from testbed.report.distributions import latency_chart
+from testbed.report.answer import tiles
+from testbed.report.charts.distributions import latency_chart
+from testbed.report.exports import write_csv
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
-from testbed.report.publish import write_csv, write_html
-from testbed.report.run import differences, facts_table, notes_of, notes_section
+from testbed.report.publish import write_html
+from testbed.report.run import differences, facts_table, limits_ms, notes_of, notes_section
 from testbed.report.wording import (
     engine_words,
     figure,
@@ -96,17 +98,19 @@ def trials_page(trials: Trials) -> Page:
     return Page(
         trials.name,
         f"{counted(len(runs), 'trial')}; {size_words(first.summary)}; {engine_words(modelled)}",
-        " ".join([_answer(trials), *_beside(sides[0], against)]),
+        _answer(trials),
         list(_warnings(trials)),
         [
             notes_section(notes_of(runs)),
             Section("Figures", [figures, *differences(runs, against)]),
             Section("RFC 8456 results", [*_results(trials, frame), "Intervals are Student's, across the trials."]),
             Section("Measurement points", [Table("points", ["figure", "measured"], points, labels=2)]),
-            Section("Setup time", [latency_chart({f"trial {n}": setup_ms(run) for n, run in shown.items()}, modelled)]),
             Section("Test setup", [_setup(trials), Code("scenario.yaml of the first trial", first.scenario_text)]),
             Section("Trials", [Link(f"Trial {number}", f"{name}/report.html") for number, name in folders.items()]),
         ],
+        tiles(sides),
+        latency_chart({"": {f"trial {n}": setup_ms(run) for n, run in shown.items()}}, modelled, limits_ms(first)),
+        " ".join(_beside(sides[0], against)),
     )
 
 

@@ -33,12 +33,12 @@ def figures_table(sides: Sequence[Side], labels: Sequence[str], modelled: bool) 
         if is_telling(
             figure, (run for side in sides for run in side.runs if not (run.is_outside and figure.only_ours))
         ):
-            rows.append([_label(figure, modelled), *(with_margin(side.interval(figure)) for side in sides)])
+            rows.append([side_label(figure, modelled), *(with_margin(side.interval(figure)) for side in sides)])
     return Table("figures", ["figure", *labels], rows)
 
 
 def change_label(change: Change, baseline: Side) -> str:
-    return _label(change.figure, is_modelled(change.side.summary) or is_modelled(baseline.summary))
+    return side_label(change.figure, is_modelled(change.side.summary) or is_modelled(baseline.summary))
 
 
 def change_row(change: Change, baseline: Side) -> list[str | Cell]:
@@ -120,7 +120,7 @@ def harms(run: Run) -> str:
     return " and ".join(f"{count:,.0f} {figure.label}" for figure, count in counts if count > 0)
 
 
-def _label(figure: Figure, modelled: bool) -> str:
+def side_label(figure: Figure, modelled: bool) -> str:
     return f"{figure.label} (%)" if figure.counts_requests else figure_label(figure, modelled)
 
 

@@ -1,7 +1,9 @@
 """Numbers and settings, in words."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from testbed.analysis.comparison import Verdict
 from testbed.analysis.statistics import Interval
@@ -9,7 +11,20 @@ from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
 from testbed.figures import BROKEN, PACKET_LOSS, Figure
 from testbed.report.page import Cell
-from testbed.wording import counted
+from testbed.wording import counted, printable
+
+_PLAIN_KEYS = {
+    "controllers.delay": "delay between controllers",
+    "controllers.channel_delay": "delay to the controllers",
+    "controllers.count": "controllers",
+    "consistency.timer": "time between synchronisations",
+    "consistency.adapt.policy": "adaptation policy",
+    "topology.grid": "grid",
+    "topology.delay": "link delay",
+    "topology.capacity": "link capacity",
+    "traffic.rate": "request rate",
+    "traffic.bandwidth": "flow size",
+}
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -20,6 +35,40 @@ def number(value: float | None, digits: int = 3) -> str:
         return "0" if abs(value) < 1e-9 else f"{value:.1e}"
     magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+
+
+def compact(value: float) -> str:
+    """For the end of a bar."""
+    for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if value >= max(size, 1e4):
+            return f"{number(value / size)}{prefix}"
+    return f"{value:,.0f}" if value == round(value) else number(value)
+
+
+def short(label: str, most: int = 32) -> str:
+    """A user's text, fit for a chart. The middle goes, since names often differ only at the end."""
+    label = " ".join(printable(label).split())
+    return label if len(label) <= most else f"{label[: most // 2]}\N{HORIZONTAL ELLIPSIS}{label[1 - most // 2 :]}"
+
+
+def short_labels(labels: Iterable[str], most: int = 32) -> dict[str, str]:
+    """By the whole labels. Those that would look alike are numbered."""
+    shown = {label: re.sub(r"^([\d.]+)(ms|s|us|[kMG]bps)$", r"\1 \2", short(label, most)) for label in labels}
+    if len(set(shown.values())) == len(shown):
+        return shown
+    return {label: f"{text} ({index})" for index, (label, text) in enumerate(shown.items(), 1)}
+
+
+def key_words(key: str) -> str:
+    """A scenario's key, or the name of a sweep's axis, as a heading."""
+    if plain := _PLAIN_KEYS.get(key):
+        return plain
+    words = key.removeprefix("consistency.").replace("parameters.", "")
+    return short(re.sub(r"[._]", " ", words) if re.fullmatch(r"[a-z_]+(\.[\w\[\]]+)+", key) else key)
+
+
+def fault_words(fault: Mapping[str, Any]) -> str:
+    return f"{fault['kind'].replace('_', ' ')} {fault['what']}"
 
 
 def figure(value: float | None, style: str | None = None) -> Cell:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from testbed.inputs.problems import Problem, ScenarioError
 from testbed.inputs.spelling import spelled, squashed
+from testbed.inputs.text import Text
 from testbed.inputs.validation import validate
 from testbed.plan.plan import Plan, make_plan
 from testbed.scenario.alternatives import rivals_of
@@ -64,9 +65,9 @@ class Sweep:
     notes: tuple[str, ...] = ()  # on how the cells' files were read
 
 
-def load_sweep(path: Path, overrides: Sequence[str] = (), engine: Engine | None = None) -> Sweep:
+def load_sweep(source: Path | Text, overrides: Sequence[str] = (), engine: Engine | None = None) -> Sweep:
     """Every cell is checked here, before any runs."""
-    document = Draft.read(path)
+    path = (document := Draft.read(source)).path
     if spelled("topology", document.data) and not spelled("base", document.data):
         raise ScenarioError(Problem((), "this is a scenario; a sweep file names one as its base", str(path)))
     document.name_unless_named(path.stem)

@@ -6,7 +6,7 @@ from multiprocessing.connection import Connection
 
 from testbed.sweeps.job import Job, Result
 from testbed.sweeps.slots import Results, deal
-from testbed.workers import SPAWN, become_worker, cores
+from testbed.workers import SPAWN, become_worker, cores, start
 
 
 def run_here(jobs: Sequence[Job], warn: Callable[[str], None]) -> Results:
@@ -44,7 +44,7 @@ class _Worker:
     def _start(self) -> None:
         self._pipe, theirs = SPAWN.Pipe()
         self._process = SPAWN.Process(target=_serve, args=(theirs,))
-        self._process.start()
+        start(self._process)
         theirs.close()
 
 

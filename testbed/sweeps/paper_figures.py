@@ -1,19 +1,19 @@
 """The paper's four figures, from its studies' cells.csv."""
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from testbed.report.style import INK, Chart, legend, marker, save_chart, series
+from testbed.report.exports import export_chart
+from testbed.report.vega.chart import Chart, Data, Row
+from testbed.report.vega.marks import amount, curves, layer, only, panel, same, whiskers
+from testbed.report.vega.style import INK, Look, looks
 from testbed.sweeps.schema import COUNT_COLUMN
 from testbed_controllers.consistency.levels import EXECUTION_CREDITS
 
 LEVEL = "consistency.level"
+_STATED = Look("stated in the paper", INK, None, "cross")
 _TITLES = {"mean": "Mean suboptimality (%)", "p99": "99th percentile (%)", "share": "Suboptimal flows (%)"}
 
 
@@ -46,35 +46,48 @@ def draw_figures(folder: Path) -> None:
     """Each study's folder is read, and its figure is written beside it."""
     for study in STUDIES:
         cells = pd.read_csv(folder / study.name / "cells.csv", keep_default_na=False, na_values=[""])
-        save_chart(Chart(study.name, study.caption, partial(_draw, study, cells), (7.0, 3.2)), folder)
+        export_chart(_chart(study, cells), folder)
 
 
-def _draw(study: Study, cells: pd.DataFrame, figure: Figure) -> None:
+def _chart(study: Study, cells: pd.DataFrame) -> Chart:
     others = [axis for axis in cells.columns[: list(cells.columns).index(COUNT_COLUMN)] if axis != LEVEL]
     names = [study.line.format(", ".join(map(str, labels))) for labels in cells[others].to_numpy()]
-    entries: dict[str, Artist] = {}
-    for axes, statistic in zip(
-        figure.subplots(1, len(study.statistics), squeeze=False)[0], study.statistics, strict=True
-    ):
-        column = f"suboptimality_pct.{statistic}"
-        for index, (name, line) in enumerate(cells.groupby(pd.Series(names), sort=False)):
-            style = series(index) | marker(index) | {"markersize": 3.5}
-            entries[str(name)] = axes.plot(line[LEVEL], line[column], **style)[0]
-            if line[f"{column}.ci95"].notna().any():
-                axes.errorbar(line[LEVEL], line[column], line[f"{column}.ci95"], fmt="none", ecolor=style["color"])
-        for level, value, remark in study.stated.get(statistic, ()):
-            entries["stated in the paper"] = _star(axes, level, value, remark)
-        _label(axes, _TITLES[statistic])
-    legend(figure, ((artist, name) for name, artist in entries.items()), columns=6 if len(entries) <= 6 else 4)
-
-
-def _star(axes: Axes, level: int, value: float, remark: str) -> Artist:
-    backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.85}
-    axes.annotate(remark, (level, value), (-8, 0), textcoords="offset points", ha="right", va="center", bbox=backing)
-    return axes.plot(level, value, "*", color=INK, markersize=11, fillstyle="none")[0]
-
-
-def _label(axes: Axes, title: str) -> None:
-    levels = range(1, len(EXECUTION_CREDITS) + 1)
-    axes.set_xticks(levels, [f"{level}\n{EXECUTION_CREDITS[level - 1]}" for level in levels])
-    axes.set(title=title, xlabel="level, and its execution credits", ylim=(0, None))
+    series, rows, stated, panels = looks(dict.fromkeys(names), marks=True), list[Row](), list[Row](), []
+    levels = list(range(1, len(EXECUTION_CREDITS) + 1))
+    axis = {"values": levels, "labelExpr": "[datum.label, credits[datum.value - 1]]", "labelOverlap": False}
+    x = amount(
+        "level", "Level, and its execution credits", axis, domain=[1, levels[-1]], zero=False, nice=False, padding=10
+    )
+    for part, statistic in enumerate(study.statistics):
+        column, title = f"suboptimality_pct.{statistic}", _TITLES[statistic]
+        columns = (cells[name].tolist() for name in (LEVEL, column, f"{column}.ci95"))
+        for name, level, value, margin in zip(names, *columns, strict=True):
+            ends = (
+                {"low": max(0, value - margin), "high": value + margin, "margin": margin}
+                if margin > 0
+                else dict.fromkeys(("low", "high", "margin"))
+            )
+            rows.append({"part": part, "figure": title, "series": name, "level": level, "value": value, **ends})
+        stated += [
+            {"part": part, "level": level, "value": value, "text": text}
+            for level, value, text in study.stated.get(statistic, ())
+        ]
+        place, own = {"x": same("level"), "y": same("value")}, [only("part", part)]
+        layers = [
+            whiskers({"x": same("level"), "y": same("low"), "y2": {"field": "high"}}, series),
+            *curves(str(part), x, amount("value", None, padding=8, nice=False), series),
+            layer("point", place, "stated", own, shape=_STATED.shape, color=INK, filled=True, opacity=1, size=130),
+            layer("text", place | {"text": {"field": "text"}}, "stated", own, align="right", dx=-10),
+        ]
+        panels.append(panel("cells", layers, 210, title, transform=own))
+    headings = {"figure": "figure", "series": "line", "level": "level", "value": "value", "margin": "ci95"}
+    data = {"cells": Data(rows, headings), "stated": Data(stated)}
+    return Chart(
+        study.name,
+        study.caption,
+        data,
+        {"": panels},
+        [*series, *[_STATED] * bool(stated)],
+        narrowest=330,
+        parameters={"credits": EXECUTION_CREDITS},
+    )

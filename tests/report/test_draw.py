@@ -2,8 +2,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from testbed.report.network import _places, plan_chart
-from testbed.report.style import render
+from testbed.report.charts.network import plan_chart
+from testbed.report.charts.places import places_of
+from testbed.report.vega.drawing import Drawing
 from tests.report.samples import command
 from tests.running import GRID, ROOT, plan_of
 
@@ -16,7 +17,7 @@ def test_draw_writes_one_picture_and_nothing_else(tmp_path, monkeypatch):
 
 
 def test_the_picture_names_every_switch_and_controller():
-    picture = render(plan_chart(plan_of("controllers.count=4")), "svg", live_text=True).decode()
+    picture = Drawing(plan_chart(plan_of("controllers.count=4"))).as_file("svg").decode()
     assert all(f">{name}<" in picture for name in ["c1", "c4", *(f"s{number}" for number in range(1, 10))])
     assert "9 switches, 12 links of 1,000 Mbit/s" in picture
 
@@ -24,6 +25,6 @@ def test_the_picture_names_every_switch_and_controller():
 @pytest.mark.parametrize("side", [4, 30])
 def test_without_positions_linked_switches_are_drawn_near_each_other(side):
     graph = nx.grid_2d_graph(side, side)
-    places = _places(graph)
+    places = places_of(graph)
     longest = max(np.linalg.norm(places[a] - places[b]) for a, b in graph.edges)
     assert longest < 3 / side * np.ptp(list(places.values()), axis=0).max()

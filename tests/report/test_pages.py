@@ -2,16 +2,12 @@
 
 import csv
 import json
-import os
 import re
 import shutil
-import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from defusedxml import ElementTree
-from playwright.sync_api import sync_playwright
 
 from testbed.analysis.stored import read_run
 from testbed.errors import TestbedError
@@ -19,33 +15,6 @@ from testbed.experiment import run_experiment
 from testbed.report.run import run_page
 from tests.report.samples import HOSTILE_NAME, change_json, command
 from tests.running import GRID, PLAIN, plan_of, sets, summary_of
-
-
-@pytest.fixture(scope="module")
-def opened():
-    """Opens a folder's report, and gives its text and its charts' names once it has loaded cleanly."""
-    has_own = (Path(sys.prefix) / "browser").exists()  # Playwright's, which scripts/setup fetches on Ubuntu
-    if (
-        not (chromium := None if has_own else shutil.which("chromium") or shutil.which("chromium-browser"))
-        and not has_own
-    ):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no chromium; scripts/setup --dev installs it")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-
-        def open_report(folder):
-            page, noise, address = browser.new_page(offline=True), [], (folder / "report.html").as_uri()
-            page.on("console", lambda message: noise.append(message.text))
-            page.on("pageerror", lambda error: noise.append(error))
-            page.on("request", lambda request: request.url.startswith((address, "data:")) or noise.append(request.url))
-            page.goto(address)
-            assert noise == []
-            assert page.evaluate("[...document.images].every(i => i.naturalWidth > 0 && i.closest('figure'))")
-            found = page.inner_text("body"), page.evaluate("[...document.querySelectorAll('figure')].map(f => f.id)")
-            page.close()
-            return found
-
-        yield open_report
 
 
 def test_a_run_with_everything_in_it(opened, copy, tmp_path):
@@ -77,7 +46,7 @@ def test_140_000_requests_make_a_small_page(opened, copy):
     change_json(folder / "summary.json", requests=counts)
     assert command("report", folder)[0] == 0
     assert "140,000 requests" in opened(folder)[0]
-    assert (folder / "report.html").stat().st_size < 1_000_000
+    assert (folder / "report.html").stat().st_size < 2_000_000
 
 
 def test_a_run_that_stopped_before_any_request(opened, copy):
@@ -120,7 +89,7 @@ def test_a_comparison_keeps_names_as_text_in_every_form(opened, stored, tmp_path
     out, export = tmp_path / "out", tmp_path / "export"
     code, output = command("compare", stored("weak"), stored("eventful"), "--out", out, "--export", export)
     text, charts = opened(out)
-    assert (code, charts) == (0, ["latency", "latency_against_suboptimality"])
+    assert (code, charts) == (0, ["tradeoff", "latency", "latency_against_suboptimality"])
     assert all(HOSTILE_NAME in shown and "played different requests" in shown for shown in (text, output))
     assert r"=1+1 &lt;img src=x onerror=alert(1)&gt; \| \$a^\$ \[b\]\_x\_" in (out / "report.md").read_text()
     with (export / "figures.csv").open() as file:

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal, stats
 
 from testbed.analysis.statistics import across, by_blocks, difference
-from testbed.report.distributions import cdf_points
+from testbed.report.charts.distributions import cdf_points
 
 
 @pytest.mark.parametrize(("percentile", "truth"), [(None, 0.0), (50, 0.0), (99, stats.norm.ppf(0.99))])
@@ -31,6 +31,8 @@ def test_differences_match_scipy(paired):
 
 def test_a_thinned_cdf_stays_on_the_true_curve():
     values = np.random.default_rng(2).exponential(size=140_000)
-    xs, ys = cdf_points(values)
+    xs, within, beyond = cdf_points(values)
     assert (len(xs) < 1000, xs[-1]) == (True, values.max())
-    assert ys[1:] == pytest.approx(100 * stats.ecdf(values).cdf.evaluate(xs[1:]))
+    assert within == pytest.approx(100 * stats.ecdf(values).cdf.evaluate(xs))
+    assert beyond == pytest.approx([100 * (values >= x).mean() for x in xs])
+    assert (beyond < 0.1).sum() > 20

@@ -6,16 +6,16 @@ import pandas as pd
 import pytest
 
 from testbed.analysis.folder import write_inputs, write_results
-from testbed.analysis.load import link_load_pct
+from testbed.analysis.load import moments_of
 from testbed.analysis.measures import samples, suboptimality_pct
 from testbed.analysis.samples import take
-from testbed.analysis.scoring import Replay
 from testbed.analysis.stored import read_run
 from testbed.errors import InputError
 from testbed.figures import FIGURES
 from testbed.report.run import run_page
 from testbed.simulation.engine import simulate
-from testbed_controllers.routing.operations import SetLink
+from testbed_controllers.routing.operations import Admit, Reject, SetLink
+from testbed_controllers.routing.state import NetworkState
 from tests.report.samples import SCENARIOS, change_json, command
 from tests.running import plan_of
 
@@ -44,13 +44,34 @@ def test_link_load_is_the_true_state_with_preloaded_and_moved_flows(tmp_path):
     history = simulate(plan)
     write_inputs(tmp_path, plan)
     write_results(tmp_path, plan, "simulate", history)
-    final, expected = Replay(plan, history).final, Counter()
-    for flow in final.flows:
-        for a, b in pairwise(final.graph.switches_on(flow.path)):
-            expected[f"s{a + 1}", f"s{b + 1}"] += flow.bps / 1e7
     run = read_run(tmp_path)
     assert {"reserve", "move", "end"} <= set(run.changes["kind"])
-    assert link_load_pct(run) == pytest.approx(dict(expected))
+    moments, decisions = moments_of(run), [a for a in history.applied if isinstance(a.update.op, Admit | Reject)]
+    assert 0 < moments.failed.sum() < 20
+    for moment in (3, int(moments.failed.any(axis=1).argmax()) + 2, -1):
+        order = int(run.requests.order[run.requests.sort_values("order").sent_s.cummax() <= moments.at_s[moment]].max())
+        state, expected = NetworkState.at_start(plan.cluster), Counter()
+        for applied in history.applied[: history.applied.index(decisions[order])]:
+            state.apply(applied.update.op)
+        for flow in state.flows:
+            for a, b in pairwise(state.graph.switches_on(flow.path)):
+                expected[f"s{a + 1}", f"s{b + 1}"] += flow.bps / 1e7
+        busier = [max(expected[a, b], expected[b, a]) for a, b in run.topology.edges]
+        assert moments.load_pct[moment] == pytest.approx(busier)
+
+
+def test_the_best_paths_are_those_of_the_worst_decisions_and_cost_what_the_rows_say(stored):
+    run = read_run(stored("weak"))
+    rows = run.requests.assign(harm=suboptimality_pct(run)).merge(run.best_paths, on="id", how="left")
+    assert set(rows.id[rows.best_path.notna()]) == set(rows[rows.harm > 0].nlargest(200, "harm").id) != set()
+    preloaded = run.changes[run.changes.kind == "reserve"].merge(
+        run.changes[run.changes.kind == "end"], on="request", how="left", suffixes=("", "_end")
+    )
+    for row in rows.dropna(subset="best_path").head(5).itertuples():
+        live = [*rows.path[(rows.order < row.order) & ~(rows.ended_at_order <= row.order)]]
+        live += [*preloaded.path[~(preloaded.at_order_end <= row.order)]]
+        flows = Counter(hop for path in live for hop in pairwise(path.split()))
+        assert sum(flows[hop] + 1 for hop in pairwise(row.best_path.split())) == row.optimal_cost < row.cost
 
 
 def cut(path):

@@ -6,9 +6,11 @@ from typing import Annotated, Literal
 import typer
 from rich.console import Console
 
-from testbed.cli.notes import note_unread_keys, saying_what_is_replaced
-from testbed.cli.options import Export, Junit, Overrides
+from testbed.cli.display import showing_progress
+from testbed.cli.notes import note_unread_keys, print_notes, saying_what_is_replaced
+from testbed.cli.options import Export, Figures, Junit, Overrides, Plot, PrintedWidth
 from testbed.errors import InputError, TestbedError
+from testbed.interrupts import failing_on_interrupt
 from testbed.scenario.bundled import find_scenario
 
 
@@ -38,6 +40,9 @@ def compare(
         ),
     ] = None,
     export: Export = None,
+    width: PrintedWidth = "page",
+    figures: Figures = None,
+    plot: Plot = None,
     fail_on_regression: Annotated[
         bool, typer.Option("--fail-on-regression", help="Exit 1 if any figure is worse than the baseline's.")
     ] = False,
@@ -47,41 +52,54 @@ def compare(
     junit: Junit = None,
 ) -> None:
     """Set scenarios or stored runs side by side: their figures, and the differences with their verdicts."""
-    from testbed.analysis.comparison import changes
+    from testbed.analysis.comparisons import StoredComparison
     from testbed.analysis.folder import create_folder
     from testbed.analysis.sides import read_sides
-    from testbed.cli.sides import play_sides
-    from testbed.report import publish
-    from testbed.report.compare import comparison_page, regression_checks
+    from testbed.comparing import play_sides
+    from testbed.plan.plan import load_plan
+    from testbed.report import exports
+    from testbed.report.choices import Choices
+    from testbed.report.compare import regression_checks, write_comparison
     from testbed.report.junit import write_junit
     from testbed.report.terminal import print_page
 
     if len(what) < 2:
         raise InputError("give at least two scenarios or folders to compare; `testbed report` shows one folder")
     share, folder, failures = _share(tolerance), None, list[str]()
+    choices = Choices.read(figures, plot, None)
     if files := _scenarios(what):
         note_unread_keys(overrides, engine or "emulate")
-        folder, what, failures = play_sides(files, overrides or (), engine or "emulate", trials, out)
+        # A stored run's file is always scenario.yaml, so its folder names it.
+        names = [file.absolute().parent.name if file.stem == "scenario" else file.stem for file in files]
+        plans = [load_plan(file, overrides or ()) for file in files]
+        for file, plan in zip(files, plans, strict=True):
+            print_notes(plan.topology.notes, file)
+        with failing_on_interrupt(), showing_progress() as progress:
+            folder, what, failures = play_sides(
+                list(zip(names, plans, strict=True)),
+                engine or "emulate",
+                trials,
+                out,
+                progress,
+                lambda note: print_notes([note]),
+            )
     elif engine or overrides or trials:
         raise InputError("--engine, --set and --trials are for scenarios, and these are folders of results")
     try:
-        baseline, *others = sides = read_sides(what)
+        sides = read_sides(what)
     except InputError:
         if failures:  # which left a side with nothing
             raise TestbedError("\n".join([*failures, f"results: {folder}"])) from None
         raise
     if (fail_on_regression or junit) and len({side.summary["engine"] for side in sides}) > 1:
         raise InputError("these runs are from different engines, so a difference between them is no regression")
-    found = {side: changes(baseline, side, share) for side in others}
-    page = comparison_page(sides, found, share)
-    folder = folder or create_folder("compare", out)
-    print_page(Console(), page)
-    publish.write_markdown(page, folder)
-    typer.echo(f"report: {publish.write_html(page, folder)}")
+    found, folder = StoredComparison(sides, share), folder or create_folder("compare", out)
+    print_page(Console(), page := write_comparison(found, folder, choices))
+    typer.echo(f"report: {folder / 'report.html'}")
     if export:
         with saying_what_is_replaced(export):
-            publish.export(page, export)
-    suites = {side.label: regression_checks(baseline, side, own) for side, own in found.items()}
+            exports.export(page, export, width)
+    suites = {side.label: regression_checks(sides[0], side, own) for side, own in found.changes.items()}
     if junit:
         with saying_what_is_replaced(junit):
             write_junit(junit, suites)

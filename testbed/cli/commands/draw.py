@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli.notes import print_notes, saying_what_is_replaced
-from testbed.cli.options import Overrides, ScenarioFile
+from testbed.cli.options import Overrides, PrintedWidth, ScenarioFile
 from testbed.errors import InputError
 
 
@@ -19,11 +19,12 @@ def draw(
         ),
     ] = None,
     overrides: Overrides = None,
+    width: PrintedWidth = "page",
 ) -> None:
     """Picture a scenario's network and each controller's switches, without starting anything."""
     from testbed.plan.plan import load_plan
-    from testbed.report.network import plan_chart
-    from testbed.report.style import FORMATS, render
+    from testbed.report.charts.network import plan_chart
+    from testbed.report.vega.drawing import FORMATS, Drawing
     from testbed.writing import writing_to
 
     out = out or Path(f"{scenario.stem}.svg")
@@ -31,7 +32,7 @@ def draw(
         raise InputError(f"--out {out}: the name must end in one of {', '.join(f'.{end}' for end in FORMATS)}")
     plan = load_plan(scenario, overrides or ())
     print_notes(plan.topology.notes)
-    picture = render(plan_chart(plan), file_format)
+    picture = Drawing(plan_chart(plan), width).as_file(file_format)
     with saying_what_is_replaced(out), writing_to(out):
         out.parent.mkdir(parents=True, exist_ok=True)
         out.write_bytes(picture)

@@ -8,7 +8,6 @@ import typer
 
 from testbed.cli.notes import note_unread_keys
 from testbed.cli.options import Overrides, Scheduler
-from testbed.errors import InputError
 from testbed.scenario.bundled import find_scenario
 
 
@@ -35,33 +34,12 @@ def sweep(
     ] = None,
 ) -> None:
     """Run a scenario for every combination of some keys' values, and write one table."""
-    from testbed.emulation.engine import check_machine
-    from testbed.plan.plan import make_plan
-    from testbed.report.sweep import write_sweep_report
     from testbed.sweeps.cells import load_sweep
-    from testbed.sweeps.cluster import run_on_cluster
-    from testbed.sweeps.hosts import run_on_hosts
-    from testbed.sweeps.local import run_here
-    from testbed.sweeps.running import Runner, open_folder, raise_failures, resumable, run_sweep
-    from testbed.writing import writing_to
+    from testbed.sweeps.performing import perform_sweep
+    from testbed.sweeps.running import raise_failures
 
     loaded = load_sweep(find_scenario(file), overrides or (), engine)
-    if scheduler and hosts:
-        raise InputError("give --scheduler or --host, not both")
     note_unread_keys(overrides, loaded.engine)
-    runner: Runner = run_here
-    if scheduler:
-        runner = partial(run_on_cluster, scheduler)
-    elif hosts:
-        runner = partial(run_on_hosts, hosts)
-    elif loaded.engine == "emulate":
-        kinds = {(run.scenario.consistency.model, repr(run.scenario.controllers)): run.scenario for run in loaded.runs}
-        for scenario in kinds.values():
-            check_machine([make_plan(scenario, preloaded=False)])
-    folder = open_folder(loaded.name, out)
-    with resumable(folder):
-        results = run_sweep(loaded, folder, runner, keep, partial(typer.echo, err=True))
-        with writing_to(folder):
-            report = write_sweep_report(folder)
-    typer.echo(f"results: {folder}\nreport: {report}")
+    folder, results = perform_sweep(loaded, out, keep, partial(typer.echo, err=True), scheduler, hosts or ())
+    typer.echo(f"results: {folder}\nreport: {folder / 'report.html'}")
     raise_failures(loaded, results)

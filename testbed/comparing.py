@@ -1,14 +1,13 @@
-"""What `testbed compare` does with scenarios: it plays them side by side, into a folder for each."""
+"""Plays scenarios side by side for a comparison, into a folder for each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from testbed.analysis.comparisons import MARKER
 from testbed.analysis.folder import create_folder, safe_name
 from testbed.analysis.trials import begin_trials, trial_folder
-from testbed.cli.display import showing_progress
-from testbed.cli.notes import print_notes
-from testbed.interrupts import failing_on_interrupt
-from testbed.plan.plan import Plan, load_plan, make_plan
+from testbed.plan.plan import Plan, make_plan
+from testbed.progress import Progress
 from testbed.schedule.playing import require_machine
 from testbed.schedule.turns import Engine, schedule
 from testbed.trials import play_scenarios
@@ -18,10 +17,15 @@ _TRIALS_APART = 5
 
 
 def play_sides(
-    files: Sequence[Path], overrides: Sequence[str], engine: Engine, trials: int | None, out: Path | None
+    named: Sequence[tuple[str, Plan]],
+    engine: Engine,
+    trials: int | None,
+    out: Path | None,
+    progress: Progress,
+    note: Callable[[str], None],
 ) -> tuple[Path, list[Path], list[str]]:
     """The comparison's folder, each side's within it, and what failed."""
-    plans = _load(files, overrides)
+    plans = _alike(named, note)
     require_machine(list(plans.values()), engine)
     together = len(schedule([plan.scenario for plan in plans.values()], engine)) == 1
     count, folder = trials or (1 if together else _TRIALS_APART), create_folder("compare", out)
@@ -33,24 +37,20 @@ def play_sides(
     def folder_of(name: str, number: int) -> Path:
         return trial_folder(folder / name, number) if count > 1 else folder / name
 
-    with failing_on_interrupt(), showing_progress() as progress:
-        failures = play_scenarios(plans, engine, count, folder_of, progress)
+    failures = play_scenarios(plans, engine, count, folder_of, progress)
     return folder, [folder / name for name in plans], failures
 
 
-def _load(files: Sequence[Path], overrides: Sequence[str]) -> dict[str, Plan]:
+def _alike(named: Sequence[tuple[str, Plan]], note: Callable[[str], None]) -> dict[str, Plan]:
     """By their folders' names. All take the first one's seed, and if one is watched from outside, all are."""
-    plans = [load_plan(file, overrides) for file in files]
-    seed = plans[0].scenario.seed
+    plans, seed = [plan for _, plan in named], named[0][1].scenario.seed
     if any(plan.outside for plan in plans):
         plans = [make_plan(plan.scenario.watched()) for plan in plans]
-    for index, (file, plan) in enumerate(zip(files, plans, strict=True)):
-        if plan.scenario.seed != seed:
-            print_notes([f"{file} is played with the first scenario's seed, {seed}"])
-            plans[index] = make_plan(plan.scenario.model_copy(update={"seed": seed}))
-        print_notes(plans[index].topology.notes, file)
-    # A stored run's file is always scenario.yaml, so its folder names it.
-    names = [safe_name(file.absolute().parent.name if file.stem == "scenario" else file.stem) for file in files]
-    if len({name.lower() for name in names} - {"charts", "report.html", "report.md"}) < len(names):
+    for index, (name, _) in enumerate(named):
+        if plans[index].scenario.seed != seed:
+            note(f"{name} is played with the first scenario's seed, {seed}")
+            plans[index] = make_plan(plans[index].scenario.model_copy(update={"seed": seed}))
+    names = [safe_name(name) for name, _ in named]
+    if len({name.lower() for name in names} - {"charts", "report.html", "report.md", MARKER}) < len(names):
         names = [f"{number}-{name}" for number, name in enumerate(names, 1)]
     return dict(zip(names, plans, strict=True))

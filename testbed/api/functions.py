@@ -1,0 +1,158 @@
+"""Running things from Python, as the commands do."""
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, overload
+
+from testbed.analysis import comparisons, sweeps
+from testbed.analysis import trials as stored_trials
+from testbed.analysis.comparison import TOLERANCE
+from testbed.analysis.folder import create_folder
+from testbed.analysis.sides import read_sides
+from testbed.analysis.stored import read_run
+from testbed.api.mappings import as_assignments, as_text, with_named_axes
+from testbed.api.results import Comparison, Run, Sweep, Trials
+from testbed.comparing import play_sides
+from testbed.errors import InputError, InputNote, TestbedError
+from testbed.experiment import run_experiment
+from testbed.plan.plan import load_plan, make_plan
+from testbed.progress import silent
+from testbed.report.choices import Choices
+from testbed.report.compare import write_comparison
+from testbed.report.trials import write_trials_report
+from testbed.scenario.bundled import find_scenario
+from testbed.scenario.schema import Scenario
+from testbed.schedule.turns import Engine
+from testbed.trials import Venue
+
+Place = str | PathLike[str]
+Keys = Mapping[str, Any]
+
+
+def load(scenario: Place | Keys, overrides: Keys | None = None) -> Scenario:
+    """Read and check a scenario: a file, a bundled one by name, or its keys. `overrides` are dotted, as for --set."""
+    source = as_text(scenario, "scenario") if isinstance(scenario, Mapping) else find_scenario(Path(scenario))
+    plan = load_plan(source, as_assignments(overrides))
+    for note in plan.topology.notes:
+        warnings.warn(note, InputNote, stacklevel=2)
+    return plan.scenario.with_notes(plan.topology.notes)
+
+
+@overload
+def run(
+    scenario: Scenario | Place | Keys,
+    *,
+    engine: Engine = ...,
+    out: Place | None = ...,
+    oracle: bool = ...,
+    trials: None = ...,
+) -> Run: ...
+@overload
+def run(
+    scenario: Scenario | Place | Keys, *, engine: Engine = ..., out: Place | None = ..., oracle: bool = ..., trials: int
+) -> Trials: ...
+def run(
+    scenario: Scenario | Place | Keys,
+    *,
+    engine: Engine = "emulate",
+    out: Place | None = None,
+    oracle: bool = True,
+    trials: int | None = None,
+) -> Run | Trials:
+    """Run it, as `testbed run` does. Raises TestbedError where the command would exit 1; the folder is kept."""
+    _check(engine, trials)
+    plan = make_plan(_loaded(scenario))
+    if trials is None:
+        outcome = run_experiment(plan, engine, _path(out), oracle)
+        _raise_any(outcome.failures, outcome.folder)
+        return Run.of(read_run(outcome.folder))
+    folder = create_folder(plan.scenario.name, _path(out))
+    outcomes = dict(Venue(engine, oracle).play_trials_in(folder, plan, trials, silent))
+    if any(outcome.summary["complete"] for outcome in outcomes.values()):
+        write_trials_report(stored_trials.read_trials(folder))
+    _raise_any([f"trial {number}: {why}" for number, own in outcomes.items() for why in own.failures], folder)
+    return Trials(folder)
+
+
+def compare(
+    *sides: Scenario | Place | Keys | Run | Trials,
+    engine: Engine | None = None,
+    out: Place | None = None,
+    trials: int | None = None,
+) -> Comparison:
+    """Set scenarios side by side, or results that there are already. The first is the baseline."""
+    _check(engine or "emulate", trials)
+    places = [side.folder if isinstance(side, Run | Trials) else side for side in sides]
+    folders = [Path(place) for place in places if isinstance(place, str | PathLike) and Path(place).is_dir()]
+    if len(sides) < 2 or 0 < len(folders) < len(sides):
+        raise InputError("give at least two sides to compare: all scenarios, or all results")
+    if folders and (engine or trials):
+        raise InputError("engine and trials are for scenarios, and these are results")
+    folder = None
+    if not folders:
+        scenarios = [_loaded(side) for side in sides if not isinstance(side, Run | Trials)]
+        named = [(scenario.name, make_plan(scenario)) for scenario in scenarios]
+        folder, folders, failures = play_sides(named, engine or "emulate", trials, _path(out), silent, _note)
+        _raise_any(failures, folder)
+    found = comparisons.StoredComparison(read_sides(folders), TOLERANCE)
+    write_comparison(found, folder := folder or create_folder("compare", _path(out)), Choices())
+    return Comparison(folder)
+
+
+def sweep(
+    file: Place | Keys,
+    overrides: Keys | None = None,
+    *,
+    engine: Engine | None = None,
+    out: Place | None = None,
+    keep: bool = False,
+) -> Sweep:
+    """Run a sweep file, or its keys, as `testbed sweep` does. An `out` that holds the same sweep is resumed."""
+    from testbed.sweeps.cells import load_sweep  # it brings SSH and Dask along, which few scripts need
+    from testbed.sweeps.performing import perform_sweep
+    from testbed.sweeps.running import raise_failures
+
+    _check(engine or "emulate", None)
+    source = as_text(with_named_axes(file), "sweep") if isinstance(file, Mapping) else find_scenario(Path(file))
+    loaded = load_sweep(source, as_assignments(overrides), engine)
+    for note in loaded.notes:
+        _note(note)
+    folder, results = perform_sweep(loaded, _path(out), keep, lambda _: None)
+    try:
+        raise_failures(loaded, results)
+    except TestbedError as error:
+        _raise_any([str(error)], folder)
+    return Sweep(folder)
+
+
+def read(folder: Place) -> Any:
+    """Open the folder of a Run, of Trials, of a Sweep or of a Comparison, of this release or an earlier one."""
+    kinds = {sweeps.MARKER: Sweep, stored_trials.MARKER: Trials, comparisons.MARKER: Comparison}
+    kind = next((kind for marker, kind in kinds.items() if Path(folder, marker).exists()), None)
+    return kind(Path(folder)) if kind else Run.of(read_run(folder if isinstance(folder, str) else Path(folder)))
+
+
+def _loaded(scenario: Scenario | Place | Keys) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load(scenario)
+
+
+def _path(out: Place | None) -> Path | None:
+    return None if out is None else Path(out)
+
+
+def _note(note: str) -> None:
+    warnings.warn(note, InputNote, stacklevel=3)
+
+
+def _check(engine: object, trials: object) -> None:
+    if engine not in ("emulate", "simulate"):
+        raise InputError(f"engine must be 'emulate' or 'simulate', not {engine!r}")
+    if trials is not None and not (isinstance(trials, int) and trials >= 1):
+        raise InputError(f"trials must be a whole number from 1, not {trials!r}")
+
+
+def _raise_any(failures: list[str], folder: Path) -> None:
+    if failures:
+        raise TestbedError("\n".join([*failures, f"results: {folder}"]))

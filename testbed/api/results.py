@@ -1,0 +1,144 @@
+"""A folder of results, as frames. Each kind shows itself in a notebook, and exports its charts."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from testbed.analysis import stored
+from testbed.analysis.comparisons import read_comparison
+from testbed.analysis.files import read_table
+from testbed.analysis.measures import every_suboptimality_pct, value_of
+from testbed.analysis.sides import Side, arms_of
+from testbed.analysis.statistics import across
+from testbed.analysis.sweeps import read_sweep
+from testbed.analysis.trials import read_trials
+from testbed.errors import InputError
+from testbed.figures import FIGURES
+from testbed.report import exports
+from testbed.report.choices import Choices
+from testbed.report.folders import page_of
+from testbed.report.publish import notebook_html
+from testbed.report.vega.drawing import INCHES, Width
+from testbed.writing import spreadsheet_safe
+
+
+class _Results:
+    folder: Path
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self.folder)!r})"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(page_of(self.folder, Choices()), self.folder)
+
+    def export(
+        self,
+        folder: str | PathLike[str],
+        *,
+        width: Width = "page",
+        figures: Iterable[str] | None = None,
+        plot: Iterable[str] | None = None,
+        axes: Iterable[str] | None = None,
+    ) -> Path:
+        """Write the charts and tables of its report, as `testbed report --export` does."""
+        if width not in INCHES:
+            raise InputError(f"width must be 'column' or 'page', not {width!r}")
+        exports.export(page_of(self.folder, Choices.read(figures, plot, axes)), Path(folder), width)
+        return Path(folder)
+
+
+class Run(_Results, stored.Run):
+    oracle: "Run | None"
+    baselines: "dict[str, Run]"  # type: ignore[assignment]
+
+    @classmethod
+    def of(cls, run: stored.Run) -> "Run":
+        baselines: dict[str, stored.Run] = {name: cls.of(arm) for name, arm in run.baselines.items()}
+        return cls(run.folder, run.summary, run.oracle and cls.of(run.oracle), baselines)
+
+    @cached_property
+    def requests(self) -> pd.DataFrame:
+        plain = stored.Run(self.folder, self.summary, None)
+        return plain.requests.assign(suboptimality_pct=every_suboptimality_pct(plain))
+
+
+class Trials(_Results):
+    def __init__(self, folder: Path) -> None:
+        self.folder, runs = folder, read_trials(folder).runs
+        self.trials = {number: Run.of(run) for number, run in runs.items()}
+        arms = arms_of(list(runs.values()))
+        self.runs, self.figures = _runs_frame(arms, "arm", list(runs)), _figures_frame(arms, "arm")
+
+
+class Comparison(_Results):
+    def __init__(self, folder: Path) -> None:
+        self.folder, found = folder, read_comparison(folder)
+        self.sides = {side.label: list(map(Run.of, side.runs)) for side in found.sides}
+        self.runs, self.figures = _runs_frame(found.sides, "side"), _figures_frame(found.sides, "side")
+        rows = [
+            (
+                change.side.label,
+                change.figure.key,
+                *(change.interval or (None, None)),
+                "%" if change.figure.counts_requests else change.figure.unit,
+                change.verdict or "",
+            )
+            for changes in found.changes.values()
+            for change in changes
+        ]
+        columns = ["side", "figure", "change", "ci95", "unit", "verdict"]
+        self.differences = pd.DataFrame(rows, columns=columns).astype({"change": float, "ci95": float})
+
+
+class Sweep(_Results):
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._axes = folder, read_sweep(folder).axes
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        return self._table("cells.csv")
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        return self._table("results.csv")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        """An axis of numbers gives numbers, and any other its labels as they were written."""
+        columns = {spreadsheet_safe(axis): axis for axis in self._axes}
+        texts = ("error", "folder", "run.warnings")
+        table = read_table(self.folder / name, (), columns, optional_texts=texts).rename(columns=columns)
+        for axis, labels in self._axes.items():
+            numbers = pd.to_numeric(pd.Series(labels), errors="coerce")
+            values = numbers.tolist() if numbers.notna().all() and numbers.is_unique else labels
+            table[axis] = table[axis].map(dict(zip(map(spreadsheet_safe, labels), values, strict=True)))
+        return table
+
+
+def _runs_frame(sides: Sequence[Side], column: str, numbers: Sequence[int] = ()) -> pd.DataFrame:
+    rows = [
+        {column: side.label, "trial": number, "seed": int(run.settings.get("seed", 1))}
+        | {f.key: value_of(f, run) for f in FIGURES}
+        for side in sides
+        for number, run in zip(numbers or range(1, len(side.runs) + 1), side.runs, strict=True)
+    ]
+    return pd.DataFrame(rows).dropna(axis="columns", how="all")
+
+
+def _figures_frame(sides: Sequence[Side], column: str) -> pd.DataFrame:
+    """With the report's intervals. Counts stay counts, where the report gives shares of the requests."""
+    rows = []
+    for side in sides:
+        row: dict[str, object] = {column: side.label, "runs": len(side.runs)}
+        for figure in FIGURES:
+            if interval := side.interval(figure):
+                if figure.counts_requests and (counts := across([value_of(figure, run) for run in side.runs])):
+                    interval = counts.interval._replace(margin=interval.margin and counts.interval.margin)
+                row |= {
+                    figure.key: interval.value,
+                    f"{figure.key}.ci95": float("nan") if interval.margin is None else interval.margin,
+                }
+        rows.append(row)
+    return pd.DataFrame(rows)

@@ -1,0 +1,272 @@
+"""What each setting of a comparison or a sweep pays, beside what it costs."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+from testbed.analysis.statistics import Interval
+from testbed.figures import PAID, Figure
+from testbed.report.vega import style
+from testbed.report.vega.chart import Chart, Control, Data, Row, Spec
+from testbed.report.vega.marks import (
+    SHOWN,
+    TOOLTIP,
+    amount,
+    by_series,
+    curves,
+    layer,
+    named,
+    only,
+    panel,
+    same,
+    whiskers,
+    zoomable,
+)
+from testbed.report.vega.style import Look, looks, shades
+from testbed.report.wording import compact, short_labels
+
+_BAR_PIXELS = 17
+_MOST_TICKS = 12
+_BIG_AXIS = {"tickCount": 3, "labelExpr": "format(datum.value, abs(datum.value) < 1e4 ? ',~g' : '~s')"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Settings along one or two axes, and their figures. With one axis, the second has the one label ""."""
+
+    titles: tuple[str, str]  # of the axes
+    labels: tuple[Sequence[str], Sequence[str]]
+    interval: Callable[[str, str, Figure], Interval | None]
+    figures: Mapping[Figure, str]  # those to show, each with its label and unit
+    note: str  # on the intervals
+    suffix: str = ""  # tells its charts' files from others'
+
+    def swapped(self) -> "Settings":
+        def interval(first: str, second: str, figure: Figure) -> Interval | None:
+            return self.interval(second, first, figure)
+
+        (a, b), (rows, columns) = self.titles, self.labels
+        return Settings((b, a), (columns, rows), interval, self.figures, self.note, self.suffix)
+
+    def headings(self, first: str, second: str) -> dict[str, str]:
+        """Of the fields that hold the two labels."""
+        return {field: title for field, title in zip((first, second), self.titles, strict=True) if title}
+
+
+def bars_chart(settings: Settings) -> Chart:
+    """A row for each label of the first axis, so that what it pays and what it costs are read across."""
+    names, kinds = short_labels(settings.labels[0], 22), short_labels(settings.labels[1])
+    series, thickness = shades(list(kinds.values())), 1 / (len(kinds) + 0.4)
+    rows = []
+    for row in _rows(settings):
+        top = list(names).index(row["first"]) - 0.5 + thickness * (0.2 + list(kinds).index(row["second"]))
+        value, places = row["value"], {"top": 0.08, "middle": 0.42, "bottom": 0.76, "whisker": 0.86}
+        rows.append(
+            {
+                **row,
+                **{name: top + share * thickness for name, share in places.items()},
+                "series": kinds[row["second"]],
+                "text": "no result" if value is None else compact(value),
+                "end": value or 0,
+                "room": max(1.6 * (value or 0), row["high"] or 0),
+            }
+        )
+
+    def bars(index: int, figure: Figure) -> Spec:
+        bare = {"axis": None}  # each bar has its value
+        x = amount("end", nice=False, **_even_if_all_0(rows, index)) | bare
+        bar = {"x": x, "x2": {"datum": 0}, "y": same("top"), "y2": {"field": "bottom"}, **by_series(series)}
+        layers = [
+            zoomable(layer("rect", bar, where=[SHOWN], **TOOLTIP), str(index), "x"),
+            whiskers({"x": same("low") | bare, "x2": {"field": "high"}, "y": same("whisker")}),
+            layer(
+                "text",
+                {"x": same("end") | bare, "text": {"field": "text"}},
+                where=[SHOWN],
+                align="left",
+                dx=3,
+                fontSize=11,
+                clip=True,
+                **TOOLTIP,
+            ),
+            layer("point", {"x": same("room") | bare}, where=[SHOWN], opacity=0, clip=True),
+        ]
+        title = settings.titles[0] if _positions(list(names)) else None  # bare numbers do not say what they are
+        y, height = named("middle", "rows", len(names), title), round(_BAR_PIXELS * len(names) / thickness)
+        return panel(
+            "figures", layers, height, settings.figures[figure], 15, transform=[only("part", index)], encoding={"y": y}
+        )
+
+    return Chart(
+        f"tradeoff{settings.suffix}",
+        f"Shorter is better. {settings.note}",
+        {"figures": Data(rows, settings.headings("first", "second") | _HEADINGS)},
+        _grouped(settings, bars),
+        series if len(series) > 1 else (),
+        settings.titles[1],
+        narrowest=122,
+        shares="y",
+        parameters={"rows": list(names.values())},
+    )
+
+
+def lines_chart(settings: Settings, name: str, central: str | None = None) -> Chart | None:
+    """Along the first axis, if its labels are quantities. `central` is the label at which there is one controller."""
+    if len(settings.labels[0]) < 2 or not (positions := _positions(settings.labels[0])):
+        return None
+    at, kinds = dict(zip(settings.labels[0], positions, strict=True)), short_labels(settings.labels[1])
+    series = looks(kinds.values(), marks=True)
+    rows = [{**row, "x": at[row["first"]], "series": kinds[row["second"]]} for row in _rows(settings)]
+    ticks = sorted(at, key=at.__getitem__)[:: -(-len(at) // _MOST_TICKS)]
+    axis = {"values": [at[tick] for tick in ticks], "labelExpr": "ticks[indexof(places, datum.value)]"}
+    x = amount("x", settings.titles[0], axis | {"labelOverlap": "greedy"}, zero=False, nice=False, padding=8)
+    single = Look("one central controller", style.GREY, (1, 0))
+    best = [
+        {"part": index, "series": single.label, "value": min(values)}
+        for index, figure in enumerate(settings.figures)
+        if figure.key.startswith("setup_ms.")
+        and (values := [r["value"] for r in rows if (r["part"], r["first"]) == (index, central) and r["value"]])
+    ]
+
+    def lines(index: int, figure: Figure) -> Spec:
+        layers = [
+            layer(
+                "rule",
+                {"y": same("value")},
+                "central",
+                [SHOWN, only("part", index)],
+                color=single.colour,
+                strokeWidth=2,
+                clip=True,
+            ),
+            whiskers({"x": same("x"), "y": same("low"), "y2": {"field": "high"}}, series),
+            *curves(
+                str(index),
+                x,
+                amount(
+                    "value", None, _BIG_AXIS | {"tickCount": 4}, padding=5, nice=False, **_even_if_all_0(rows, index)
+                ),
+                series,
+            ),
+        ]
+        return panel("figures", layers, 130, settings.figures[figure], transform=[only("part", index)])
+
+    return Chart(
+        f"{name}{settings.suffix}",
+        f"Lower is better. {settings.note}",
+        {"figures": Data(rows, settings.headings("first", "second") | _HEADINGS), "central": Data(best)},
+        _grouped(settings, lines),
+        [*(series if len(series) > 1 else ()), *([single] if best else [])],
+        settings.titles[1],
+        narrowest=235,
+        parameters={"ticks": ticks, "places": axis["values"]},
+    )
+
+
+def scatter_chart(settings: Settings, xs: Sequence[Figure], y: Figure, offered: Mapping[Figure, str]) -> Chart | str:
+    """One figure against others. On the page, menus choose among those `offered`."""
+    names, figures, rows = short_labels(settings.labels[0]), list(offered), []
+    for first, second in product(*settings.labels):
+        found = [settings.interval(first, second, figure) for figure in figures]
+        values = {f"v{index}": own and own.value for index, own in enumerate(found)}
+        margins = {f"m{index}": own and own.margin for index, own in enumerate(found)}
+        rows.append({"series": names[first], "first": first, "second": second, **values, **margins})
+    if not any(row[f"v{figures.index(y)}"] is not None for row in rows):
+        return f"No run has the figure {y.label} to plot."
+    series, panels = looks(names.values(), lines=False, marks=True), []
+    for index in range(len(xs)):
+        chosen: list[Spec] = []
+        for channel, parameter in (("x", f"across{index}"), ("y", "up")):
+            value, margin = f"datum['v' + {parameter}]", f"datum['m' + {parameter}]"
+            sums = {channel: value, f"{channel}0": f"max(0, {value} - {margin})", f"{channel}1": f"{value} + {margin}"}
+            chosen += [{"filter": f"isValid({value})"}, *({"calculate": sum_, "as": to} for to, sum_ in sums.items())]
+        place = {
+            channel: amount(
+                channel,
+                None,
+                _BIG_AXIS | {"tickCount": 5, "title": {"expr": f"titles[{parameter}]"}},
+                nice=False,
+                padding=10,
+            )
+            for channel, parameter in (("x", f"across{index}"), ("y", "up"))
+        }
+        layers = [
+            zoomable(
+                layer(
+                    "point",
+                    place | by_series(series, "shape"),
+                    where=[SHOWN],
+                    filled=True,
+                    size=80,
+                    opacity=0.9,
+                    **TOOLTIP,
+                ),
+                str(index),
+            ),
+            whiskers({"x": same("x0"), "x2": {"field": "x1"}, "y": same("y")}, series),
+            whiskers({"y": same("y0"), "y2": {"field": "y1"}, "x": same("x")}, series),
+        ]
+        panels.append(panel("settings", layers, 220, transform=chosen))
+    titles, across = list(offered.values()), {f"across{index}": figures.index(x) for index, x in enumerate(xs)}
+    each = f"Each {settings.titles[0]} has a point for each {settings.titles[1]}. " if settings.titles[1] else ""
+    return Chart(
+        f"latency_against_suboptimality{settings.suffix}",
+        f"Nearer the origin is better. {each}{settings.note}",
+        {
+            "settings": Data(
+                rows, settings.headings("first", "second") | {f"v{i}": title for i, title in enumerate(titles)}
+            )
+        },
+        {"": panels},
+        series,
+        settings.titles[0],
+        narrowest=330,
+        parameters={"titles": titles, "up": figures.index(y), **across},
+        controls=[Control("up", "Up", titles), *(Control(name, "Across", titles) for name in across)],
+    )
+
+
+_HEADINGS = {"figure": "figure", "value": "value", "margin": "ci95"}
+
+
+def _rows(settings: Settings) -> Iterator[Row]:
+    for (index, (figure, label)), first, second in product(enumerate(settings.figures.items()), *settings.labels):
+        value, margin = settings.interval(first, second, figure) or (None, None)
+        ends = (
+            {"low": max(0, value - margin), "high": value + margin}
+            if value is not None and margin
+            else {"low": None, "high": None}
+        )
+        yield {
+            "part": index,
+            "figure": label,
+            "first": first,
+            "second": second,
+            "value": value,
+            "margin": margin,
+            **ends,
+        }
+
+
+def _even_if_all_0(rows: Sequence[Row], part: int) -> Spec:
+    """A scale's domain, where the values give none."""
+    return {} if any(row["value"] for row in rows if row["part"] == part) else {"domain": [0, 1]}
+
+
+def _grouped(settings: Settings, draw: Callable[[int, Figure], Spec]) -> dict[str, list[Spec]]:
+    groups: dict[str, list[Spec]] = {}
+    for index, figure in enumerate(settings.figures):
+        groups.setdefault("What it pays" if figure.key.startswith(PAID) else "What it costs", []).append(
+            draw(index, figure)
+        )
+    return groups
+
+
+def _positions(labels: Sequence[str]) -> list[float] | None:
+    """Where quantities go on an axis: to scale if they share a unit, else evenly. None for words."""
+    matches = [match for label in labels if (match := re.fullmatch(r"(\d+(?:\.\d+)?)(.{0,8})", label))]
+    if len(matches) < len(labels):
+        return None
+    to_scale = len({match[2] for match in matches if float(match[1])}) == 1
+    return [float(match[1]) if to_scale else index for index, match in enumerate(matches)]

@@ -1,0 +1,96 @@
+"""Which figures and axes the charts of a comparison or a sweep show."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from testbed import figures
+from testbed.analysis.statistics import Interval
+from testbed.errors import InputError
+from testbed.figures import FIGURES, Figure
+from testbed.inputs.problems import did_you_mean
+from testbed.report.charts.tradeoff import Settings, scatter_chart
+from testbed.report.page import Block, Tile
+from testbed.report.wording import number, short
+
+_PAID = (figures.SETUP_P50, figures.SETUP_P99, figures.SYNC_WAIT, *figures.OVERHEAD[:3])
+_COSTS = (
+    figures.IMBALANCE,
+    figures.STRETCH,
+    figures.SUBOPTIMALITY,
+    figures.OVERBOOKED,
+    figures.DROPPED,
+    figures.PACKET_LOSS,
+)
+_BY_KEY = {figure.key: figure for figure in FIGURES}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Empty for the defaults."""
+
+    figures: tuple[Figure, ...] = ()
+    plot: tuple[Figure, ...] = ()  # across, and up
+    axes: tuple[str, ...] = ()  # of a sweep: the rows, and the bars within a row
+
+    @classmethod
+    def read(cls, figures: Iterable[str] | None, plot: Iterable[str] | None, axes: Iterable[str] | None) -> "Choices":
+        """Each is a list of names, or one text with commas between them."""
+        read = cls(_figures("figures", figures), _figures("plot", plot), _names(axes))
+        if len(read.plot) not in (0, 2):
+            raise InputError("plot takes two figures, the one across and the one up: sync.messages,imbalance.mean")
+        if len(read.axes) > 2:
+            raise InputError("axes takes one or two of the sweep's axes: that of the rows, and that within a row")
+        return read
+
+    def applied_to(self, settings: Settings, happened: Callable[[Figure], bool]) -> Settings:
+        """`settings` has every figure's label. A harm is shown if it has `happened`, even unasked."""
+        there = _known(settings)
+        if missing := [figure.key for figure in (*self.figures, *self.plot) if figure not in there]:
+            raise InputError(f"none of these runs has the figure {missing[0]}")
+        harms = [figure for figure in FIGURES if figure.better and figure.is_count and happened(figure)]
+        shown = self.figures or [figure for figure in (*_PAID, *_COSTS, *harms) if figure in there]
+        return replace(settings, figures={figure: settings.figures[figure] for figure in shown})
+
+    def scatter(self, settings: Settings) -> Block:
+        there = _known(settings)
+        across = self.plot[:1] or [figure for figure in (figures.SETUP_P50, figures.MESSAGES) if figure in there]
+        up = self.plot[1] if self.plot else next((figure for figure in _COSTS if figure in there), None)
+        return scatter_chart(settings, across, up, there) if across and up else "No run has two figures to plot."
+
+
+def range_tiles(settings: Settings) -> Iterator[Tile]:
+    """The lowest and highest of the main figures, and which setting has each."""
+    there = _known(settings)
+    for figure in [figure for figure in (figures.SETUP_P50, figures.MESSAGES, *_COSTS[:3]) if figure in there][:3]:
+        found = [
+            (interval.value, short(", ".join(filter(None, labels)), 28))
+            for labels, interval in _intervals(settings, figure)
+        ]
+        (low, least), (high, most) = (pick(found, key=lambda pair: pair[0]) for pick in (min, max))
+        if low == high:
+            yield Tile(there[figure], number(low), "for all that have it")
+        else:
+            yield Tile(there[figure], f"{number(low)} to {number(high)}", f"from {least} to {most}")
+
+
+def _intervals(settings: Settings, figure: Figure) -> Iterator[tuple[Sequence[str], Interval]]:
+    for labels in ((first, second) for first in settings.labels[0] for second in settings.labels[1]):
+        if interval := settings.interval(*labels, figure):
+            yield labels, interval
+
+
+def _known(settings: Settings) -> dict[Figure, str]:
+    return {figure: label for figure, label in settings.figures.items() if next(_intervals(settings, figure), None)}
+
+
+def _names(given: Iterable[str] | None) -> tuple[str, ...]:
+    names = given.split(",") if isinstance(given, str) else given or ()
+    return tuple(dict.fromkeys(filter(None, map(str.strip, names))))
+
+
+def _figures(option: str, given: Iterable[str] | None) -> tuple[Figure, ...]:
+    for key in (keys := _names(given)):
+        if key not in _BY_KEY:
+            hint = did_you_mean(key, _BY_KEY) or f"; there are {', '.join(_BY_KEY)}"
+            raise InputError(f"{option}: there is no figure {key!r}{hint}")
+    return tuple(map(_BY_KEY.__getitem__, keys))
