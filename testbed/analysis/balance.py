@@ -51,8 +51,9 @@ def mean_in_slices(at_s: Values, values: Values, edges_s: Values) -> Values:
 
 def balance_figures(plan: Plan, history: History, replay: Replay) -> dict[str, Any]:
     balance, warmup, scores = Balance.of(plan, replay), plan.requests.warmup, replay.scores
-    # The floor's decisions are the simulator's, at times that are not its own.
-    shares = None if plan.bare else balance.shares(history.observed.sent[warmup:])
+    # The floor's decisions are the simulator's, at times that a held clock does not keep.
+    held = plan.bare and history.observed.sent_by_machine is not None
+    shares = None if held else balance.shares(history.observed.sent[warmup:])
     regrets = known((scores.cost - scores.optimal_cost)[warmup:])
     return {
         "imbalance": {

@@ -54,7 +54,7 @@ TESTS = (
         "5.1.6",
         "provisioning-rate",
         "Reactive path provisioning rate",
-        "New flows from TP1 that reach TP2 within the trial, at the offered rate at which a search found most. "
+        "New flows from TP1 that reach TP2 within the trial, at the offered rate that delivers the most. "
         "Their sources are unique and their destination is not. The switches' own work counts too.",
     ),
     RfcTest("5.1.7", "", "Proactive path provisioning rate", _NORTHBOUND),

@@ -13,8 +13,10 @@ from testbed.analysis.statistics import BLOCKS, FEWEST_IN_A_BLOCK, Difference, I
 from testbed.analysis.stored import Run
 from testbed.figures import (
     FIGURES,
+    IMBALANCE,
     LIVE_FLOWS,
     OVERBOOKED,
+    REGRET,
     SETUP_P50,
     SETUP_P95,
     SETUP_P99,
@@ -36,6 +38,7 @@ _ENGINES = "one latency is measured and the other modelled"
 _APART = "they were not played side by side, and a machine's speed drifts"
 _ONE_TURN = "they were played one after the other, once, and a machine's speed drifts"
 _LOADS = "eviction holds them at different numbers of live flows, which in one run can be luck"
+LIGHTER = "the side that looks better had less load on its servers, and these figures shrink with the load"
 OMITTED = "the side that looks better rejected, lost or overbooked enough more requests to explain it"
 
 
@@ -96,6 +99,8 @@ def _unless_by_omission(baseline: Side, change: Change) -> Change:
     if change.verdict not in ("worse", "better") or figure.is_count or not figure.sample:
         return change
     winner, loser = (change.side, baseline) if change.verdict == "better" else (baseline, change.side)
+    if figure in (IMBALANCE, REGRET) and _server_load(winner) * (1 + _SAME_LOAD) < _server_load(loser):
+        return replace(change, verdict="no verdict", why=LIGHTER)
     own, other = (np.concatenate([samples(run)[figure.sample] for run in side.runs]) for side in (winner, loser))
     extra = (np.isnan(own).mean() - np.isnan(other).mean()) / (1 - np.isnan(other).mean())
     if extra <= 0 or not known(own).any():  # no path is better than the cheapest, however few there are
@@ -106,6 +111,12 @@ def _unless_by_omission(baseline: Side, change: Change) -> Change:
     else:
         holds = known(own).mean() * (1 - extra) + 100 * extra < known(other).mean()
     return change if holds else replace(change, verdict="no verdict", why=OMITTED)
+
+
+def _server_load(side: Side) -> float:
+    return float(
+        np.mean([sum(server["mean_load_mbps"] or 0 for server in run.summary["servers"]) for run in side.runs])
+    )
 
 
 def _unsupported(baseline: Side, side: Side, figure: Figure, paired: bool) -> str:

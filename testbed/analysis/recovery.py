@@ -14,7 +14,7 @@ from testbed.analysis.samples import known
 from testbed.analysis.scoring import Replay
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
-from testbed_controllers.routing.operations import SetLink
+from testbed_controllers.routing.operations import Admit, End, SetLink, request_of
 
 
 def recovers_by(fault: dict[str, Any]) -> str | None:
@@ -66,13 +66,21 @@ def recovery_warnings(plan: Plan, history: History) -> Iterator[str]:
 
 
 def outage_warnings(faults: list[dict[str, Any]]) -> Iterator[str]:
+    for fault in faults:
+        if (
+            fault["kind"] == "link_down"
+            and fault["affected"]
+            and fault["reprovision_s"] is None
+            and not (fault["outage"] or fault["dropped"])
+        ):
+            yield f"some flows over {fault['what']} got no new path while it was down, so there is no re-provisioning time"
     for fault in (fault for fault in faults if fault["outage"]):
         if fault["kind"] in OF_THE_NETWORK:
             yield f"some requests got through only once {fault['what']} was back, so there is no re-provisioning time"
             continue
         yield (
             f"no controller took over during the {fault['kind']} of {fault['what']}, so its failover_s is only the "
-            "wait for the fault to end, and the run has no failover time"
+            "wait for the fault to end and for the switches to reconnect, and the run has no failover time"
         )
 
 
@@ -117,7 +125,7 @@ def recovery_figures(
             "what": fault.what,
             "at_s": began,
             "healed_s": healed,
-            "affected": int(theirs.sum()) if out or orphans else replay.cut.get(fault),
+            "affected": int(theirs.sum()) if out or orphans else len(replay.cut[fault]) if fault in replay.cut else None,
             "takeover_s": takeover_s,
             "failover_s": failover_s,
             "outage": failover_s is not None and takeover_s is None and began + failover_s > end,
@@ -143,7 +151,7 @@ def _takeover(history: History, began: float, end: float) -> float | None:
     """Until the last survivor's switches have confirmed its new masks."""
     first: dict[int | None, float] = {}
     for event in history.events:
-        if event.kind == "claimed" and event.details["adopted"] and began <= event.at <= end:
+        if event.kind == "claimed" and event.details["adopted"] and began <= event.at < end:
             first.setdefault(event.controller, event.at)
     return max(first.values()) - began if first else None
 
@@ -173,7 +181,7 @@ def _reprovision(history: History, replay: Replay, fault: Fault, began: float, e
             e.at for e in history.events if e.kind == "repaired" and e.details["switch"] == name and e.at > began
         )
         return None if at is None else at - began
-    if fault.kind != "link_down":
+    if fault.kind != "link_down" or _left_without_a_path(history, replay, fault, began, end):
         return None
     # A later failure's reroutes are its own.
     changes = (
@@ -182,6 +190,16 @@ def _reprovision(history: History, replay: Replay, fault: Fault, began: float, e
     end = min(end, _first(change.at for change in changes if change.at > began + 0.1) or math.inf)
     times = [event.at for event in history.events if event.kind == "rerouted" and began <= event.at <= end]
     return max(times) - began if times else None
+
+
+def _left_without_a_path(history: History, replay: Replay, fault: Fault, began: float, end: float) -> bool:
+    """Whether a flow that it cut was neither ended nor confirmed on a new path while it lasted."""
+    done = {
+        event.details["request"] for event in history.events if event.kind == "rerouted" and began <= event.at <= end
+    }
+    ops = [applied.update.op for applied in replay.updates if fault.at_s <= applied.at <= end]
+    ended = {op.id if isinstance(op, End) else op.evicts for op in ops if isinstance(op, End | Admit)}
+    return any(flow not in ended and request_of(flow) not in done for flow in replay.cut[fault])
 
 
 def _dropped(plan: Plan, replay: Replay, fault: Fault) -> int:

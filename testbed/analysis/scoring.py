@@ -68,7 +68,7 @@ class Replay:
         self.endings: Counter[str] = Counter()  # by their reason, of all flows: those with no row too
         self.dropped_at: list[float] = []  # each time that a live flow could be given no new path
         self.idle_evictions = 0  # of flows that had ended already
-        self.cut: dict[Fault, int] = {}  # the live flows over each link or switch when it failed
+        self.cut: dict[Fault, list[int]] = {}  # the live flows over each link or switch when it failed
         # The load balancer's: at the start, and each time that they changed.
         self.server_loads = [(0.0, self.final.server_loads())]
         self._worst: dict[bool, list[tuple[float, int, Path]]] = {False: [], True: []}  # heaps, as in _MOST_KEPT
@@ -113,7 +113,7 @@ class Replay:
                 return [edge // 2 for edge in edges_of(path)]
             return self.final.graph.switches_on(path)
 
-        self.cut[fault] = sum(fault.target in parts_of(flow.path) for flow in self.final.flows)
+        self.cut[fault] = [flow.id for flow in self.final.flows if fault.target in parts_of(flow.path)]
 
     def _step(self, applied: Applied) -> None:
         op, scores = applied.update.op, self.scores

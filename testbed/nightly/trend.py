@@ -7,9 +7,9 @@ from statistics import mean, median
 
 from testbed.nightly.history import Entry, Night
 from testbed.nightly.verdict import RATIOS, Ratio
-from testbed.report.page import Cell, Page, Section, Table
+from testbed.report.page import Block, Cell, Page, Section, Table
 from testbed.report.vega.chart import Chart, Data
-from testbed.report.vega.marks import amount, curves, only, panel, same, whiskers
+from testbed.report.vega.marks import amount, counting, curves, only, panel, same, whiskers
 from testbed.report.vega.style import looks
 from testbed.report.wording import figure, short_labels
 from testbed.wording import counted
@@ -84,17 +84,15 @@ def _nights(nights: Sequence[Night]) -> Table:
     return Table("nights", ["night", "began (UTC)", "revision", "verdict", "failed or worse"], rows, labels=5)
 
 
-def _ratios_chart(nights: Sequence[Night]) -> Chart:
-    return _chart(
-        "ratios", nights, {f"{ratio.name}, over the {ratio.under}'s": partial(_ratio_of, ratio) for ratio in RATIOS}
-    )
+def _ratios_chart(nights: Sequence[Night]) -> Block:
+    return _chart("ratios", nights, {f"{ratio.name} (ratio)": partial(_ratio_of, ratio) for ratio in RATIOS})
 
 
 def _ratio_of(ratio: Ratio, entry: Entry) -> list[float] | None:
     return entry.ratios.get(ratio.name)
 
 
-def _chart(name: str, nights: Sequence[Night], figures: Mapping[str, Callable[[Entry], list[float] | None]]) -> Chart:
+def _chart(name: str, nights: Sequence[Night], figures: Mapping[str, Callable[[Entry], list[float] | None]]) -> Block:
     """A panel for each of the figures, by its title."""
     labels, rows = short_labels(nights[-1].entries), []
     for (part, (title, values)), (scenario, tonight) in product(enumerate(figures.items()), nights[-1].entries.items()):
@@ -113,12 +111,13 @@ def _chart(name: str, nights: Sequence[Night], figures: Mapping[str, Callable[[E
             if (entry := night.entries.get(scenario)) and entry.conditions == conditions and (repeats := values(entry))
         ]
     series = looks(labels.values(), marks=True)
-    x = amount("night", "night", {"tickMinStep": 1, "format": "d"}, zero=False, nice=False, padding=10)
+    x = counting("night", [night.number for night in nights])
     spread = whiskers({"x": same("night"), "y": same("low"), "y2": {"field": "high"}}, series)
     y = amount("mean", None, {"tickCount": 4}, zero=False, padding=8)
     panels = [
         panel("nights", [spread, *curves(str(part), x, y, series)], 130, title, transform=[only("part", part)])
         for part, title in enumerate(figures)
+        if any(row["part"] == part for row in rows)
     ]
     headings = {
         "figure": "figure",
@@ -129,6 +128,8 @@ def _chart(name: str, nights: Sequence[Night], figures: Mapping[str, Callable[[E
         "high": "highest",
     }
     caption = "The mean of each night's trials, and their range."
+    if not panels:
+        return "No night has figures to draw."
     return Chart(name, caption, {"nights": Data(rows, headings)}, {"": panels}, series, narrowest=330)
 
 

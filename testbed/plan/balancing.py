@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from testbed.inputs.problems import Key, Problem, ScenarioError
 from testbed.plan.names import Names
+from testbed.scenario.balancing import DEFAULT_CAPACITY_BPS
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
 
@@ -29,7 +30,10 @@ def with_servers(topology: Topology, scenario: Scenario) -> Topology:
 
 
 def _rules(scenario: Scenario) -> Iterator[tuple[Key, object, str]]:
-    traffic = scenario.traffic
+    traffic, section = scenario.traffic, scenario.balancing
+    assert section
+    unused = section.capacity != DEFAULT_CAPACITY_BPS and all(server.capacity for server in section.servers)
+    yield ("balancing", "capacity"), unused, "every server has a capacity of its own"
     yield ("balancing",), scenario.controllers.is_outside, "only our own controllers run the load balancer"
     yield ("emulation", "tap"), scenario.emulation.tap, "the tap follows flows between pairs, not to the load balancer"
     yield ("traffic", "carry"), traffic.carry, "a server's link is not shaped, so an overloaded one would lose nothing"

@@ -6,7 +6,7 @@ from statistics import fmean, variance
 from testbed.analysis.benches import TESTS, Bench, Result, RfcTest
 from testbed.report.page import Block, Cell, Page, Section, Table, Tile
 from testbed.report.vega.chart import Chart, Data
-from testbed.report.vega.marks import amount, curves, panel
+from testbed.report.vega.marks import amount, counting, curves, panel
 from testbed.report.vega.style import looks
 from testbed.report.wording import figure, number
 from testbed.wording import counted
@@ -45,7 +45,7 @@ def _trials_chart(done: list[tuple[RfcTest, Result]]) -> Block:
             name = test.name.replace("-", "_")
             rows = [{"series": "", "trial": trial, name: value} for trial, value in enumerate(values, 1)]
             data[name] = Data(rows, {"trial": "trial", name: title})
-            x = amount("trial", "trial", {"tickMinStep": 1, "format": "d"}, zero=False, nice=False, padding=10)
+            x = counting("trial", range(1, len(values) + 1))
             panels.append(panel(name, curves(name, x, amount(name, title, padding=6), series), 150, test.title))
     return (
         Chart("trials", "The first figure of each test that is repeated.", data, {"": panels}, narrowest=280)

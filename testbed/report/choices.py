@@ -10,7 +10,7 @@ from testbed.figures import FIGURES, Figure
 from testbed.inputs.problems import did_you_mean
 from testbed.report.charts.tradeoff import Settings, scatter_chart
 from testbed.report.page import Block, Tile
-from testbed.report.wording import number, short
+from testbed.report.wording import compact, short
 
 _PAID = (figures.SETUP_P50, figures.SETUP_P99, figures.SYNC_WAIT, *figures.OVERHEAD[:3])
 _COSTS = (
@@ -68,9 +68,9 @@ def range_tiles(settings: Settings) -> Iterator[Tile]:
         ]
         (low, least), (high, most) = (pick(found, key=lambda pair: pair[0]) for pick in (min, max))
         if low == high:
-            yield Tile(there[figure], number(low), "for all that have it")
+            yield Tile(there[figure], compact(low), "for all that have it")
         else:
-            yield Tile(there[figure], f"{number(low)} to {number(high)}", f"from {least} to {most}")
+            yield Tile(there[figure], f"{compact(low)} to {compact(high)}", f"from {least} to {most}")
 
 
 def _intervals(settings: Settings, figure: Figure) -> Iterator[tuple[Sequence[str], Interval]]:

@@ -20,8 +20,9 @@ _WORSE_PATHS = 1.5  # times the suboptimality at other times
 
 def fault_cost(run: Run) -> str:
     faults = run.summary["faults"]
+    cuts = [f["affected"] for f in faults if f["kind"] in OF_THE_NETWORK and f.get("affected")]
     flows = {
-        "cut by a failed link or switch": sum(f.get("affected") or 0 for f in faults if f["kind"] in OF_THE_NETWORK),
+        "cut by a failed link or switch" + " (counted for each fault)" * (len(cuts) > 1): sum(cuts),
         "dropped for want of a route": value_of(DROPPED, run),
         "rerouted onto a full link": value_of(ALL_OVERBOOKED, run) - value_of(OVERBOOKED, run),
         "kept reserved after a refusal": value_of(OUTLIVED, run),

@@ -81,8 +81,9 @@ class Figure {
     const width = this.element.clientWidth;
     if (width === this.width) return;
     this.width = width;
-    const columns = Math.max(1, ...Object.keys(this.chart.layouts).filter((count) => count * this.chart.narrowest <= width));
-    const guess = width / columns - 60;
+    const { layouts, narrowest, margin } = this.chart;
+    const columns = Math.max(1, ...Object.keys(layouts).filter((count) => count * narrowest + margin <= width));
+    const guess = (width - margin) / columns - 60;
     const spare = width - (await this.embed(columns, guess));
     await this.embed(columns, Math.max(this.chart.leastPanel, guess + (spare - 2) / columns));
     this.element.classList.add("drawn");

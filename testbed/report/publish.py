@@ -51,6 +51,7 @@ def _payload(chart: Chart) -> str:
         "series": [look.label for look in chart.series],
         "options": {control.parameter: control.options for control in chart.controls},
         "narrowest": chart.narrowest,
+        "margin": chart.margin,
         "leastPanel": chart.least_panel,
     }
     return htmlsafe_json_dumps(payload, separators=(",", ":"), allow_nan=False)

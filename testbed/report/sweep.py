@@ -1,5 +1,6 @@
 """The report of a sweep."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import islice, product
@@ -143,10 +144,14 @@ def _warnings(sweep: StoredSweep, kept: list[Run]) -> list[str]:
     failed = sweep.runs[sweep.runs["status"] != "ok"]
     if len(failed):
         found.append(f"{len(failed)} of {len(sweep.runs)} runs failed, and are left out of every figure.")
+    alike: dict[str, list[str]] = {}  # those that differ only in their figures are told once
+    for column in ("error", WARNINGS):
+        for run in sweep.runs[sweep.runs[column] != ""].to_dict("records"):
+            where = f"{_cell_name({axis: run[axis] for axis in sweep.axes})}, seed {run['seed']}"
+            alike.setdefault(re.sub(r"[\d.,]+", "", run[column]), []).append(f"{where}: {run[column]}")
     details = [
-        f"{_cell_name({axis: run[axis] for axis in sweep.axes})}, seed {run['seed']}: {run[column]}"
-        for column in ("error", WARNINGS)
-        for run in sweep.runs[sweep.runs[column] != ""].to_dict("records")
+        first + f" ({counted(len(rest), 'more run')} alike; see results.csv)" * bool(rest)
+        for first, *rest in alike.values()
     ]
     if sweep.repeats > 1 and any(key.startswith("traffic.trace") for run in kept for key in run.settings):
         found.append("The repeats replay one trace, so the intervals say nothing about other traffic.")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from testbed.analysis.comparison import BEYOND_DRIFT, OMITTED, Change, changes
+from testbed.analysis.comparison import BEYOND_DRIFT, LIGHTER, OMITTED, Change, changes
 from testbed.analysis.measures import is_telling, value_of
 from testbed.analysis.sides import Side, arms_of
 from testbed.analysis.stored import Run
@@ -76,7 +76,7 @@ def withheld(changes: Sequence[Change], remedy: str) -> Iterator[str]:
     """Why some figures have no verdict, and what to run to get one."""
     for why in dict.fromkeys(change.why for change in changes if change.why):
         labels = dict.fromkeys(change.figure.label for change in changes if change.why == why and change.verdict)
-        yield f"No verdict on {'; '.join(labels)}: {why}." + f" {remedy}" * (why != OMITTED)
+        yield f"No verdict on {'; '.join(labels)}: {why}." + f" {remedy}" * (why not in (LIGHTER, OMITTED))
     if any(change.verdict == "inconclusive" and change.figure in (SETUP_P50, SUBOPTIMALITY) for change in changes):
         yield "An inconclusive figure needs more requests, or more --trials."
 

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from testbed.inputs.section import Section, written
-from testbed.inputs.units import Bandwidth, Period
+from testbed.inputs.units import BANDWIDTH, Bandwidth, Period
 
+DEFAULT_CAPACITY_BPS = 10**9
 _MOST_SERVERS = 200
 _SHORTEST_POLL_S = 0.001
 
@@ -22,10 +23,11 @@ _WRITTEN = WithJsonSchema({"anyOf": [{"type": "array"}, {"type": "object"}], "ti
 
 
 def _as_servers(given: Any) -> Any:
+    if len(given) < 2 if isinstance(given, dict | list) else True:
+        raise ValueError("give at least two switches, as in [s1, s5]")
     if isinstance(given, dict):
         return [{"at": name, "capacity": capacity} for name, capacity in given.items()]
-    names = given if isinstance(given, list) else [given]
-    return [{"at": name} if isinstance(name, str) else name for name in names]
+    return [{"at": name} if isinstance(name, str) else name for name in given]
 
 
 def _not_too_often(period_s: float) -> float:
@@ -35,11 +37,9 @@ def _not_too_often(period_s: float) -> float:
 
 
 class BalancingSection(Section):
-    servers: Annotated[list[ServerSection], BeforeValidator(_as_servers), _WRITTEN] = Field(
-        min_length=2, max_length=_MOST_SERVERS
-    )
+    servers: Annotated[list[ServerSection], BeforeValidator(_as_servers), _WRITTEN] = Field(max_length=_MOST_SERVERS)
     """Their switches, as in `[s1, s5]`; or each with its capacity, as in `{s1: 1Gbps, s5: 500Mbps}`."""
-    capacity: Bandwidth = written("1Gbps")
+    capacity: Bandwidth = written(BANDWIDTH.write(DEFAULT_CAPACITY_BPS))
     """Of each server that has none of its own."""
     policy: Literal["trusting", "cautious"] = "trusting"
     """A controller goes by its view; or by [what it has seen itself](balancing.md#policies)."""

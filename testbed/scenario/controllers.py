@@ -44,7 +44,7 @@ class ControllersSection(Section):
     """One way, between a switch and a controller: one figure, a matrix with a row for each switch and a column for each
     controller, or the `distance` to the places in `at`. Unless given, none."""
     assign: Assignment | None = None
-    """Whose each switch is, such as `{c1: [s1, s2], c2: [s3]}`. Unless given, `nearest` where `channel_delay` is a
+    """Each controller's switches, as in `{c1: [s1, s2], c2: [s3]}`. Unless given, `nearest` where `channel_delay` is a
     matrix or `distance`, and otherwise `in_turn`."""
     jitter: Duration = written("0ms")
     """Each message's delay is uniform within this, either side of `delay`. Links keep their order."""

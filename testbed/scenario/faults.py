@@ -49,7 +49,7 @@ class FaultSection(Section):
 
 class RecoverySection(Section):
     heartbeat: Period = written("100ms")
-    """How often controllers tell each other that they live."""
+    """How often controllers tell each other that they are alive."""
     dead_after: Period = written("400ms")
     """A peer is taken for dead after this much silence, plus the longest delay."""
     retry: Timer = written("250ms")

@@ -62,6 +62,7 @@ def test_the_tutorial_works_as_written(tmp_path):
     follow("tutorial.md", tmp_path)
     assert testbed.read(tmp_path / "halving").summary["sync"]["level_changes"] > 0
     assert len((tmp_path / "rivals/cells.csv").read_text().splitlines()) == 4
+    assert (tmp_path / "figures/tradeoff.pdf").read_bytes().startswith(b"%PDF")
 
 
 @pytest.mark.parametrize("engine", ["simulate", pytest.param("emulate", marks=pytest.mark.emulation)])

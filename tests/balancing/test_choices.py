@@ -101,3 +101,10 @@ def test_adaptation_holds_an_imbalance_and_says_when_it_cannot():
     assert 0.6 < held["imbalance"]["mean"] / (0.06 * 800 / 3) < 1.1
     assert not any("target" in warning for warning in held["warnings"])
     assert any("did not hold its target" in warning for warning in hopeless["warnings"])
+
+
+def test_a_side_is_not_called_better_balanced_for_having_rolled_its_flows_back(tmp_path):
+    short = {"traffic.requests": 600}
+    sides = [testbed.load("balancing", short | {"consistency.conflicts.strategy": s}) for s in ("merge", "invalidate")]
+    found = testbed.compare(*sides, engine="simulate", out=tmp_path).differences.set_index("figure")
+    assert (found.change["imbalance.mean"] < 0, found.verdict["imbalance.mean"]) == (True, "no verdict")

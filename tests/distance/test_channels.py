@@ -48,3 +48,17 @@ def test_an_outside_controller_is_as_far_away_and_its_own_time_leaves_that_out(t
     rows = testbed.run(testbed.load(file), out=tmp_path / "out", oracle=False).requests
     assert rows.to_controller_ms.min() == pytest.approx(20, rel=0.1)
     assert rows.response_ms.min() < 5 < 40 < rows.setup_ms.min()
+
+
+def test_a_flow_whose_new_path_cannot_be_installed_leaves_no_reprovisioning_time():
+    faults = "faults=[{at: 0.5s, partition: [[c1, c2, c3], [s2]], for: 3s}, {at: 1.5s, link_down: [s1, s2], for: 1s}]"
+    summary = simulated("topology={ring: 4}", "traffic={requests: 40, rate: 10/s}", faults)[0]
+    assert summary["faults"][1]["affected"]
+    assert summary["recovery_ms"]["reprovision"] is None
+    assert any("got no new path" in warning for warning in summary["warnings"])
+
+
+def test_the_claims_at_a_partitions_end_are_no_part_of_its_takeover():
+    faults = "faults=[{at: 1s, partition: [[c1, s1], [c2, c3, s2, s3, s4]], for: 2s}]"
+    summary = simulated("topology={ring: 4}", "traffic={requests: 100, rate: 20/s}", faults)[0]
+    assert summary["faults"][0]["takeover_s"] == pytest.approx(0.4, abs=0.15)

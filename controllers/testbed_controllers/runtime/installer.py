@@ -12,10 +12,8 @@ from testbed_controllers.routing.ordering import Hops
 from testbed_controllers.runtime import entries
 from testbed_controllers.runtime.cookies import cookie_of
 from testbed_controllers.runtime.openflow import Connection
-from testbed_controllers.runtime.removals import Removals
+from testbed_controllers.runtime.removals import GRACE_S, Removals
 
-# A flow can be ended while its first packet is on its way. Its entries stay until it is this old.
-GRACE_S = 0.25
 DISCONNECTED = "a switch on the path is not connected"
 
 

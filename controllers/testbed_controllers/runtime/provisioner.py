@@ -10,7 +10,8 @@ from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import Admit, End, Flow, Move, Reject, request_of
 from testbed_controllers.routing.ordering import stages_of
 from testbed_controllers.routing.records import Event, Record, Served
-from testbed_controllers.runtime.installer import DISCONNECTED, GRACE_S, Installer
+from testbed_controllers.runtime.installer import DISCONNECTED, Installer
+from testbed_controllers.runtime.removals import GRACE_S
 
 # Called with the installed flow, with the reason for a refusal, or with None if it is worth asking again.
 Answer = Callable[[Flow | str | None], None]

@@ -7,6 +7,8 @@ import asyncio
 from collections.abc import Callable
 
 LINGER_S = 5.0
+# A flow can be ended while its first packet is on its way. Its entries stay until it is this old.
+GRACE_S = 0.25
 
 
 class Removals:

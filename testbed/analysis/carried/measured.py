@@ -53,6 +53,7 @@ def measure(plan: Plan, carrying: Carrying, packets: Packets, lives: dict[int, L
     left_out, vanishing = (float(flags.mean()) if len(due) else 0.0 for flags in (stalled, vanished))
     tally = Tally(streams, _crossings(trace, due), {f: _cost(f, cut[cut["fault"] == i]) for i, f in enumerate(faults)})
     tally.trusted = left_out <= _MOST_LEFT_OUT and vanishing <= _MOST_VANISHED
+    of_links = [index for index, fault in enumerate(faults) if fault.kind == "link_down"]  # only these move a flow
     tally.facts = {
         "scale": packets.scale,
         "packets": int(due["sent"].sum()),
@@ -60,7 +61,7 @@ def measure(plan: Plan, carrying: Carrying, packets: Packets, lives: dict[int, L
         "left_out_pct": 100 * left_out,
         "own_drops": int((due["arrived"].isna() & ~due["congested"] & ~dropped & (due["edge"].isna() | stalled)).sum()),
         "looped": int(due["looped"].sum()),
-        "lost_moving": int(due["moved"][dropped].sum()),
+        "lost_moving": int(due["moved"][dropped & due["fault"].isin(of_links)].sum()),
     }
     tally.warnings = [*_of_the_machine(tally, left_out, due[vanished]), *_of_the_scale(plan, packets, tally)]
     return tally

@@ -19,6 +19,7 @@ from testbed.topology.model import switch_name
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import attempt_of, request_of
 
+_NEGLIGIBLE_MS = 0.5
 _OF_CONGESTION = ("loss_pct", "queueing_ms", "broken", "broken_pct")
 
 
@@ -29,8 +30,15 @@ def find(plan: Plan, carrying: Carrying, history: History, replay: Replay) -> Fi
         tally = model(plan, carrying, history, lives)
     else:
         tally = measure(plan, carrying, history.packets, lives)
-        modelled = None if plan.outside else figures_of(model(plan, carrying, history, lives))["loss_pct"]
-        tally.facts["modelled_loss_pct"] = modelled
+        modelled = {} if plan.outside else figures_of(model(plan, carrying, history, lives))
+        tally.facts["modelled_loss_pct"] = modelled.get("loss_pct")
+        found_ms, expected_ms = figures_of(tally)["queueing_ms"], modelled.get("queueing_ms")
+        if found_ms and expected_ms is not None and found_ms > 2 * expected_ms + _NEGLIGIBLE_MS:
+            tally.warnings.append(
+                f"most of the queueing delay of {found_ms:.2f} ms comes from the scale: on a link that is nearly full, "
+                f"packets so few and large wait for each other, where the reservations explain {expected_ms:.2f} ms; "
+                "lower emulation.scale"
+            )
     tables = {"streams.csv": _table(_streams(tally), tally), "links.csv": _table(_links(plan, carrying, tally), tally)}
     return Findings(figures_of(tally), tally.faults, tally.warnings, tables)
 
@@ -69,12 +77,13 @@ def _links(plan: Plan, carrying: Carrying, tally: Tally) -> dict[str, Any]:
         .sum()
         .reindex(range(len(graph.head)), fill_value=0)
     )
+    sending_s = tally.streams["until_s"].max() - max(carrying.since_s, tally.streams["from_s"].min())
     bits = links["sent"] * (FRAME_BITS * tally.facts["scale"] if "scale" in tally.facts else 1)
     return {
         "src": list(map(switch_name, graph.tail)),
         "dst": list(map(switch_name, graph.head)),
         "capacity_mbps": graph.capacity / 1e6,
-        "offered_pct": (100 * bits / graph.capacity / (carrying.until_s - carrying.since_s)).round(3),
+        "offered_pct": (100 * bits / graph.capacity / sending_s).round(3),
         "loss_pct": (100 * links["congested"] / links["judged"]).round(4),
         "queueing_ms": queueing_ms(links).round(3),
         "streams": links["streams"],

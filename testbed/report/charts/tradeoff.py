@@ -8,7 +8,7 @@ from itertools import product
 from testbed.analysis.statistics import Interval
 from testbed.figures import PAID, Figure
 from testbed.report.vega import style
-from testbed.report.vega.chart import Chart, Control, Data, Row, Spec
+from testbed.report.vega.chart import Chart, Control, Data, Row, Spec, text_width
 from testbed.report.vega.marks import (
     SHOWN,
     TOOLTIP,
@@ -69,7 +69,6 @@ def bars_chart(settings: Settings) -> Chart:
                 "series": kinds[row["second"]],
                 "text": "no result" if value is None else compact(value),
                 "end": value or 0,
-                "room": max(1.6 * (value or 0), row["high"] or 0),
             }
         )
 
@@ -78,7 +77,7 @@ def bars_chart(settings: Settings) -> Chart:
         x = amount("end", nice=False, **_even_if_all_0(rows, index)) | bare
         bar = {"x": x, "x2": {"datum": 0}, "y": same("top"), "y2": {"field": "bottom"}, **by_series(series)}
         layers = [
-            zoomable(layer("rect", bar, where=[SHOWN], **TOOLTIP), str(index), "x"),
+            layer("rect", bar, where=[SHOWN], **TOOLTIP),
             whiskers({"x": same("low") | bare, "x2": {"field": "high"}, "y": same("whisker")}),
             layer(
                 "text",
@@ -87,10 +86,8 @@ def bars_chart(settings: Settings) -> Chart:
                 align="left",
                 dx=3,
                 fontSize=11,
-                clip=True,
                 **TOOLTIP,
             ),
-            layer("point", {"x": same("room") | bare}, where=[SHOWN], opacity=0, clip=True),
         ]
         title = settings.titles[0] if _positions(list(names)) else None  # bare numbers do not say what they are
         y, height = named("middle", "rows", len(names), title), round(_BAR_PIXELS * len(names) / thickness)
@@ -105,7 +102,8 @@ def bars_chart(settings: Settings) -> Chart:
         _grouped(settings, bars),
         series if len(series) > 1 else (),
         settings.titles[1],
-        narrowest=122,
+        narrowest=130,
+        margin=round(max(map(text_width, names.values()))) + 20,
         shares="y",
         parameters={"rows": list(names.values())},
     )

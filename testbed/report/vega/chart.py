@@ -39,6 +39,7 @@ class Chart:
     series: Sequence[Look] = ()  # the legend
     legend_title: str = ""
     narrowest: int = 10_000  # panels stand side by side while each gets so many pixels
+    margin: int = 0  # pixels that the rows' labels take, apart from that
     least_panel: int = 40  # pixels; with less room, the page scrolls it and an export shrinks it
     shares: str = ""  # "y" if only the first panel of a row needs its labels, "x" if all zoom together
     parameters: Mapping[str, Any] = field(default_factory=dict)
@@ -52,7 +53,7 @@ class Chart:
         return sorted({math.ceil(most / rows) for rows in range(1, most + 1)})
 
     def columns_at(self, width: int) -> int:
-        return max(count for count in self.column_counts if count == 1 or count * self.narrowest <= width)
+        return max(count for count in self.column_counts if count == 1 or count * self.narrowest + self.margin <= width)
 
     def layout(self, columns: int) -> Spec:
         """Without data or sizes, which `sized` and the page's script add."""
@@ -91,12 +92,12 @@ class Chart:
         x, y = 0.0, 0
         if self.legend_title:
             yield {"x": 0, "y": 0, "text_x": 0, "label": f"{self.legend_title}:"}
-            x = _text_width(self.legend_title) + 14
+            x = text_width(self.legend_title) + 14
         for look in self.series:
-            if x and x + _LEGEND_MARK + _text_width(look.label) > width:
+            if x and x + _LEGEND_MARK + text_width(look.label) > width:
                 x, y = 0, y + _LEGEND_ROW
             yield {"x": x, "y": y, "text_x": x + _LEGEND_MARK, "middle": x + 10, "end": x + 20, **look._asdict()}
-            x += _LEGEND_MARK + _text_width(look.label) + 14
+            x += _LEGEND_MARK + text_width(look.label) + 14
 
 
 _KINDS = dict.fromkeys("xy", "quantitative")
@@ -107,7 +108,7 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _text_width(text: str) -> float:
+def text_width(text: str) -> float:
     return sum(
         12 if unicodedata.east_asian_width(letter) in "WF" else 8.4 if letter.isupper() else 6.1 for letter in text
     )

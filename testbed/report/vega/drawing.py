@@ -23,7 +23,7 @@ class Drawing:
         pixels = round(self._inches * _PIXELS_AN_INCH)
         columns = chart.columns_at(pixels)
         # Labels take room beside the panels, and how much shows only once they are drawn.
-        guess = pixels / columns - 60
+        guess = (pixels - chart.margin) / columns - 60
         spare = pixels - _size_of(_svg(chart.sized(pixels, guess)))[0]
         self.spec = chart.sized(pixels, max(chart.least_panel, guess + spare / columns))
         self._svg = _svg(self.spec)

@@ -60,6 +60,12 @@ def fitted(field: str, title: str, low: float, high: float) -> Spec:
     return amount(field, title, zero=False, nice=False, padding=8, **domain)
 
 
+def counting(field: str, numbers: Sequence[int]) -> Spec:
+    """Trials or nights, whose ticks are whole."""
+    ticks = {"values": sorted(set(numbers)), "format": "d", "labelOverlap": "greedy"}
+    return amount(field, field, ticks, zero=False, nice=False, padding=10)
+
+
 def named(field: str, parameter: str, count: int, title: str | None = None) -> Spec:
     """Rows from the top down, whose labels are the list in a parameter."""
     axis = {"values": list(range(count)), "labelExpr": f"{parameter}[datum.value]", "labelOverlap": False}
