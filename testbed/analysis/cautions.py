@@ -111,8 +111,8 @@ def _lingering_entries(plan: Plan, history: History) -> Iterator[str]:
         and np.maximum(lifetimes_s, GRACE_S).sum() > 1.1 * lifetimes_s.sum()
     ):
         yield (
-            f"a flow's entries stay for its first {GRACE_S * 1e3:g} ms even if it has ended, and these flows are so short "
-            "that polls see too much load, which raises the imbalance; lengthen traffic.lifetime, or do not poll"
+            f"a flow's entries stay for its first {GRACE_S * 1e3:g} ms even if it has ended, and these flows are so "
+            "short that polls see too much load, which raises the imbalance; lengthen traffic.lifetime"
         )
 
 

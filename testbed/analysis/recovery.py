@@ -73,7 +73,7 @@ def outage_warnings(faults: list[dict[str, Any]]) -> Iterator[str]:
             and fault["reprovision_s"] is None
             and not (fault["outage"] or fault["dropped"])
         ):
-            yield f"some flows over {fault['what']} got no new path while it was down, so there is no re-provisioning time"
+            yield f"some flows over {fault['what']} got no new path before it healed, so it has no re-provisioning time"
     for fault in (fault for fault in faults if fault["outage"]):
         if fault["kind"] in OF_THE_NETWORK:
             yield f"some requests got through only once {fault['what']} was back, so there is no re-provisioning time"
@@ -120,12 +120,13 @@ def recovery_figures(
         theirs = during & (np.isin(_home_controllers(plan), out) | np.isin(plan.requests.src, orphans))
         takeover_s = _takeover(history, began, end) if out or orphans else None
         failover_s = _first(known(observed.arrived[theirs] - began).tolist())
+        cut = len(replay.cut[fault]) if fault in replay.cut else None
         figures.append({
             "kind": fault.kind,
             "what": fault.what,
             "at_s": began,
             "healed_s": healed,
-            "affected": int(theirs.sum()) if out or orphans else len(replay.cut[fault]) if fault in replay.cut else None,
+            "affected": int(theirs.sum()) if out or orphans else cut,
             "takeover_s": takeover_s,
             "failover_s": failover_s,
             "outage": failover_s is not None and takeover_s is None and began + failover_s > end,

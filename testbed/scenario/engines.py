@@ -14,7 +14,7 @@ class EmulationSection(Section):
     switches_per_daemon: Whole | None = Field(default=None, ge=1)
     """The most switches in one Open vSwitch daemon. Unless given, it follows the network's size."""
     arms: Literal["auto", "together", "in_turn"] = "auto"
-    """How the run, its oracle and its baselines are played. `together` shares one set of switches whatever their load."""
+    """How the run, its oracle and its baselines are played. `together` shares the switches whatever the load."""
     etcd_storage: Literal["memory", "disk"] = "memory"
     """For `strong`. With `disk`, etcd syncs each entry to the disk that holds the run's folder."""
     pcap: bool = False

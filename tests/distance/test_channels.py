@@ -4,6 +4,7 @@ import pytest
 
 import testbed
 from tests.outside.scenarios import PLAIN, scenario
+from tests.running import simulated
 
 ENGINES = ["simulate", pytest.param("emulate", marks=pytest.mark.emulation)]
 
