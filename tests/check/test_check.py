@@ -53,12 +53,13 @@ def test_an_exception_under_a_fault_is_shrunk_and_told_with_its_line_as_text(tmp
         class Mine(Protocol):
             promises = Promises(convergence=False)
             def on_return(self):
-                raise KeyError("<script>")
+                raise KeyError("<marquee>")
     """
     done = cli("check", running.GRID, "--out", "bug", "--set", naming(tmp_path, source), cwd=tmp_path)
     assert (done.returncode, "mine.py:5: KeyError" in done.stderr) == (1, True), done.stderr
     assert "2 switches, 1 request and 1 fault" in done.stdout
-    assert "<script>" not in (tmp_path / "bug/report.html").read_text()
+    page = (tmp_path / "bug/report.html").read_text()
+    assert "&lt;marquee&gt;" in page and "<marquee>" not in page
 
 
 @pytest.mark.parametrize(

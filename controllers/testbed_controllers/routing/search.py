@@ -23,7 +23,7 @@ class PathSearch:
     """
 
     def __init__(self, graph: Graph, cost: Costs, room: Rooms) -> None:
-        first = np.cumsum([0, *np.bincount(graph.tail)]).astype(np.uint32)
+        first = np.cumsum([0, *np.bincount(graph.tail, minlength=graph.switches)]).astype(np.uint32)
         leaving = np.argsort(graph.tail, kind="stable").astype(np.uint32)
         self._network = first, leaving, np.array(graph.head, np.uint32), cost, room
         self._cost, self._room = cost, room
