@@ -22,6 +22,7 @@ from testbed.analysis.folder import write_inputs, write_results
 from testbed.plan.plan import Plan, load_plan
 from testbed.progress import silent
 from testbed.simulation.engine import Simulation
+from testbed_controllers.importing import collect_seldom
 from testbed_controllers.routing.graph import Graph, Wiring
 from testbed_controllers.routing.state import NetworkState, warm_up
 
@@ -43,6 +44,7 @@ def measure(requests: int) -> Measures:
 
 
 def _measure_here(requests: int) -> Measures:
+    collect_seldom()
     warm_up(Graph(Wiring(2, ((0, 1, 1),))))
     with TemporaryDirectory() as folder:
         began = time.process_time()

@@ -10,6 +10,8 @@ from types import ModuleType
 
 import psutil
 
+from testbed_controllers.importing import collect_seldom
+
 SPAWN = multiprocessing.get_context("spawn")
 
 
@@ -29,6 +31,7 @@ def start(worker: BaseProcess) -> None:
 
 def become_worker() -> None:
     """Ctrl-C is for the parent to handle. A worker must not outlive it, and go on computing or writing."""
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     Thread(target=_end_with_parent, daemon=True).start()
 

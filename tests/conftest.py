@@ -1,12 +1,12 @@
-import gc
 import os
 
 import pytest
 from hypothesis import settings
 
 from testbed.emulation.prerequisites import examine
+from testbed_controllers.importing import collect_seldom
 
-gc.set_threshold(50_000)  # as the command does
+collect_seldom()  # as the command does
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

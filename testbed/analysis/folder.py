@@ -98,7 +98,7 @@ def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Su
         table.to_csv(folder / name, index=False, float_format="%.9g", lineterminator="\n")
     if plan.topology.servers:
         Balance.of(plan, replayed).write(folder / "servers.csv", plan)
-    write_requests(folder / "requests.csv", plan, history, replayed.scores)
+    write_requests(folder / "requests.csv", plan, history, replayed)
     _write_events(folder / "events.csv", history)
     _write_changes(folder / "changes.csv", replayed)
     _write_best_paths(folder / "best_paths.csv", replayed)

@@ -1,6 +1,7 @@
 """What an engine hands to scoring. Times are seconds from the start of the traffic."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from testbed.analysis.packets import Packets
 from testbed.analysis.seen import Seen
+from testbed.analysis.spool import Spool
 from testbed_controllers.consistency.versions import OnBehalf
 from testbed_controllers.routing.operations import attempt_of, request_of
 from testbed_controllers.routing.records import Applied, Event, Merged, Served
@@ -33,7 +35,7 @@ class Observations:
         self.repeats: list[tuple[int, float]] = []  # each time that one and the same try arrived again
 
     def is_answered(self, request: int) -> bool:
-        return bool(self.answered_try[request] >= 0)
+        return self.answered_try.item(request) >= 0
 
     @property
     def only_refused(self) -> NDArray[np.bool_]:
@@ -42,11 +44,11 @@ class Observations:
 
     def note_arrival(self, flow: int, at: float) -> None:
         request = request_of(flow)
-        if not self.copies[request]:
+        if not (copies := self.copies.item(request)):
             self.arrived[request], self.answered_try[request] = at, attempt_of(flow)
         elif self.answered_try[request] == attempt_of(flow):
             self.repeats.append((request, at))
-        self.copies[request] += 1
+        self.copies[request] = copies + 1
 
     def note_refusal(self, flow: int) -> None:
         request = request_of(flow)
@@ -56,7 +58,7 @@ class Observations:
 
     def note_stages(self, served: Served) -> None:
         request = request_of(served.flow)
-        if request < len(self.sent) and self.answered_try[request] == attempt_of(served.flow):
+        if request < len(self.sent) and self.answered_try.item(request) == attempt_of(served.flow):
             self.heard[request], self.search_began[request] = served.heard, served.search_began
             self.decided[request], self.installed[request] = served.decided, served.installed
 
@@ -78,7 +80,7 @@ class Entry(NamedTuple):
 @dataclass
 class History:
     observed: Observations
-    applied: list[Applied] = field(default_factory=list)  # by time
+    applied: list[Applied] | Spool = field(default_factory=list)  # by time
     merged: list[Merged] = field(default_factory=list)  # from the first fault on, at least
     events: list[Event] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)  # messages, bytes, heartbeats, elections
@@ -107,12 +109,14 @@ class History:
                 since = max(observed.sent[request], event.at - float(event.details["waited_s"]))
                 observed.heard[request] = np.minimum(observed.heard[request], since)
 
-    def serialised(self, by_log: bool) -> list[Applied]:
+    def serialised(self, by_log: bool) -> Iterator[Applied]:
         """Each update once, in the one order that scoring uses: the log's, or else the clock's."""
         if not by_log:
-            return [_as_its_own(a) if isinstance(a.update.op, OnBehalf) else a for a in self.applied]
+            return (_as_its_own(a) if type(a.update.op) is OnBehalf else a for a in self.applied)
+        if isinstance(self.applied, Spool):  # the simulator records each entry once, in its order
+            return iter(self.applied)
         first = {applied.update.seq: applied for applied in reversed(self.applied)}
-        return [first[index] for index in sorted(first)]
+        return (first[index] for index in sorted(first))
 
 
 def _as_its_own(applied: Applied) -> Applied:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import islice
 
+import numpy as np
+
 from testbed.analysis import tables
 from testbed.analysis.history import History
 from testbed.analysis.isolation import credits_bound_isolation, staleness_bounded
@@ -13,7 +15,7 @@ from testbed.plan.plan import Plan
 from testbed.wording import counted
 from testbed_controllers.consistency.counters import initial_shares
 from testbed_controllers.consistency.versions import Grant
-from testbed_controllers.routing.operations import Admit, Reject, request_of
+from testbed_controllers.routing.operations import request_of
 from testbed_controllers.routing.tokens import Resources
 
 Check = Callable[[Plan, History, Replay], Iterator[Violation]]
@@ -67,23 +69,21 @@ def promises_end_s(plan: Plan, history: History) -> float:
 def promise_warnings(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
     """That an invariant holds must not be taken for more than it says."""
     if (until_s := promises_end_s(plan, history)) < math.inf:
-        times = [applied.at for applied in replay.updates if isinstance(applied.update.op, Admit | Reject)]
+        times = replay.decisions.at
         yield (
             f"the protocol's promises ended with the failover at {until_s:.3f} s: any invariant of staleness, "
-            f"overbooking or best paths covers only the first {sum(at < until_s for at in times):,} of its "
+            f"overbooking or best paths covers only the first {(times < until_s).sum():,} of its "
             f"{counted(len(times), 'decision')}"
         )
 
 
 def exactly_once(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
-    decided: set[int] = set()
-    for applied in replay.updates:
-        if isinstance(op := applied.update.op, Admit | Reject):
-            flow = op.id if isinstance(op, Reject) else op.flow.id
-            if flow in decided and request_of(flow) < len(plan.requests):
-                at, by = applied.at, applied.update.origin
-                yield Violation(f"{flow_name(flow)} was decided again, by c{by + 1} at {at:.3f} s", at, by)
-            decided.add(flow)
+    decisions = replay.decisions
+    again = decisions.request < len(plan.requests)
+    again[np.unique(decisions.flow, return_index=True)[1]] = False
+    for order in again.nonzero()[0]:
+        flow, at, by = int(decisions.flow[order]), float(decisions.at[order]), int(decisions.origin[order])
+        yield Violation(f"{flow_name(flow)} was decided again, by c{by + 1} at {at:.3f} s", at, by)
     for request, at in history.observed.repeats:
         yield Violation(f"the same packet of request {request} arrived again at {at:.3f} s", at)
 
@@ -115,11 +115,10 @@ def no_overbooking(plan: Plan, history: History, replay: Replay) -> Iterator[Vio
 
 def optimal_paths(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
     scores = replay.scores
-    if len(dearer := (scores.cost > scores.optimal_cost).nonzero()[0]):
-        decisions = [applied for applied in replay.updates if isinstance(applied.update.op, Admit | Reject)]
-        for request in dearer[scores.order[dearer].argsort()]:
-            text = f"request {request} did not take the cheapest path at order {scores.order[request]}"
-            yield Violation(text, decisions[scores.order[request]].at, int(scores.controller[request]))
+    (dearer,) = (scores.cost > scores.optimal_cost).nonzero()
+    for request in dearer[scores.order[dearer].argsort()]:
+        text = f"request {request} did not take the cheapest path at order {scores.order[request]}"
+        yield Violation(text, float(replay.decisions.at[scores.order[request]]), int(scores.controller[request]))
 
 
 def replicas_converged(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:

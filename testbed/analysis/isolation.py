@@ -14,7 +14,6 @@ from testbed.analysis.violation import Violation
 from testbed.plan.plan import Plan
 from testbed_controllers.consistency.levels import Levels, limits_at
 from testbed_controllers.routing.graph import edges_of
-from testbed_controllers.routing.operations import Admit, Reject
 from testbed_controllers.runtime.layout import controller_name
 
 Times = NDArray[np.float64]
@@ -98,21 +97,18 @@ class _Views:
 
 
 class _Decisions:
-    """Admissions and rejections in the order in which they were made, a column for each property."""
+    """The decisions by controller, and by the fragments that they touch."""
 
     def __init__(self, plan: Plan, replay: Replay) -> None:
         settings = plan.cluster.consistency
-        made = [applied for applied in replay.updates if isinstance(applied.update.op, Admit | Reject)]
-        self.at = np.array([applied.at for applied in made])
-        self.origin = np.array([applied.update.origin for applied in made], int)
-        self.seq = np.array([applied.update.seq for applied in made], int)
-        self.seen = np.array([applied.update.seen for applied in made], int).reshape(len(made), settings.size)
+        made = replay.decisions
+        self.at, self.origin, self.seq, self.seen = made.at, made.origin, made.seq, made.seen
         self.of = [(self.origin == c).nonzero()[0] for c in range(settings.size)]
         self.touches = np.ones((len(settings.fragments), len(made)), bool)
         if len(settings.fragments) > 1:
             levels = Levels(settings.levels, settings.fragments)
-            for index, op in enumerate(applied.update.op for applied in made):
-                touched = levels.fragments_of(edges_of(op.flow.path) if isinstance(op, Admit) else ())
+            for index, path in enumerate(made.paths(np.arange(len(made)))):
+                touched = levels.fragments_of(edges_of(path))
                 self.touches[:, index] = [fragment in touched for fragment in range(len(settings.fragments))]
 
     def missed(self, views: _Views, c: int, peer: int, theirs: NDArray[np.int64]) -> tuple[Times, NDArray[np.int64]]:

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed.analysis.decisions import NONE
 from testbed.analysis.history import History, Observations
 from testbed.analysis.outside import stretches
-from testbed.analysis.scoring import NONE, Scores
+from testbed.analysis.scoring import Replay
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
 from testbed.writing import spreadsheet_safe
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.runtime.layout import controller_name
 
-_CHUNK = 20_000
+_CHUNK = 10_000
 _ANY_SERVER = "any"
 
 
@@ -26,19 +27,19 @@ def outcomes(observed: Observations) -> NDArray[np.str_]:
     return np.select([observed.copies > 0, observed.refused], ["admitted", "rejected"], "lost")
 
 
-def write_requests(path: Path, plan: Plan, history: History, scores: Scores) -> None:
+def write_requests(path: Path, plan: Plan, history: History, replay: Replay) -> None:
     """Requests that were never sent, in a run cut short, have no row."""
     sent = (~np.isnan(history.observed.sent)).nonzero()[0]
     with path.open("w", newline="", encoding="utf-8") as file:
         # The csv module's checks would be most of the time, so the few fields of users' text are quoted beforehand.
-        for index, columns in enumerate(_chunks(plan, history, scores, sent)):
+        for index, columns in enumerate(_chunks(plan, history, replay, sent)):
             if index == 0:
                 file.write(",".join(columns) + "\n")
             file.writelines([",".join(row) + "\n" for row in zip(*columns.values(), strict=True)])
 
 
-def _chunks(plan: Plan, history: History, scores: Scores, sent: NDArray[np.int64]) -> Iterator[dict[str, list[str]]]:
-    observed, seen = history.observed, history.seen
+def _chunks(plan: Plan, history: History, replay: Replay, sent: NDArray[np.int64]) -> Iterator[dict[str, list[str]]]:
+    observed, seen, scores = history.observed, history.seen, replay.scores
     stretch = stretches(plan, history, seen) if seen else np.empty(0)
     graph, requests, outcome = Graph(plan.cluster.wiring), plan.requests, outcomes(observed)
     names = [switch_name(switch) for switch in range(graph.switches)]
@@ -59,7 +60,7 @@ def _chunks(plan: Plan, history: History, scores: Scores, sent: NDArray[np.int64
             "dst": [names[switch] for switch in requests.dst[rows].tolist()],
             "bandwidth_mbps": _decimals(requests.bps[rows] / 1e6, ".15g"),
             "outcome": outcome[rows].tolist(),
-            "path": _paths(graph, names, [scores.path[i] for i in ids]),
+            "path": _paths(graph, names, replay.paths(rows)),
             "ended_at_order": _counts(scores.ended_at_order[rows]),
             "cost": _decimals(scores.cost[rows], ".15g"),
             "optimal_cost": _decimals(scores.optimal_cost[rows], ".15g"),
@@ -108,7 +109,7 @@ def _paths(graph: Graph, names: list[str], paths: list[bytes]) -> list[str]:
     return [f"{names[graph.tail[edges[a]]]} {' '.join(heads[a:b])}" if a < b else "" for a, b in pairwise(bounds)]
 
 
-def _counts(values: NDArray[np.int64]) -> list[str]:
+def _counts(values: NDArray[np.integer]) -> list[str]:
     return ["" if value == NONE else str(value) for value in values.tolist()]
 
 

@@ -2,16 +2,20 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from sys import intern
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from testbed.analysis.decisions import NONE, Decisions
 from testbed.analysis.history import History
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
 from testbed_controllers.routing.graph import Path, edges_of
 from testbed_controllers.routing.operations import (
+    TRY_BITS,
     Admit,
     End,
     Flow,
@@ -19,30 +23,35 @@ from testbed_controllers.routing.operations import (
     Reject,
     SetLink,
     attempt_of,
-    flow_id,
     request_of,
 )
 from testbed_controllers.routing.records import Applied
 from testbed_controllers.routing.state import NetworkState
 
-NONE = -1
 _MOST_KEPT = {False: 200, True: 100}  # of the most suboptimal decisions, and of those that overbooked the most
 
 
 class Scores:
     """A column for each property, a row for each request."""
 
-    def __init__(self, count: int) -> None:
-        self.order = np.full(count, NONE)
-        self.controller = np.full(count, NONE)
-        self.ended_at_order = np.full(count, NONE)
+    def __init__(self, decisions: Decisions, answered_try: NDArray[np.int32]) -> None:
+        """A request's row shows the try that its host got an answer to, or else its last."""
+        count, request = len(answered_try), decisions.request
+        (asked,) = (request < count).nonzero()
+        answered = asked[decisions.flow[asked] == (request[asked] << TRY_BITS) + answered_try[request[asked]]]
+        answered = answered[answered_try[request[answered]] >= 0]
+        self.order = np.full(count, NONE, np.int32)
+        self.order[request[asked]] = asked
+        self.order[request[answered]] = answered
+        self.flow = np.append(decisions.flow, NONE)[self.order]
+        self.controller = np.append(decisions.origin, np.int32(NONE))[self.order]
+        self.decisions = np.bincount(request[asked], minlength=count).astype(np.int32)
+        self.ended_at_order = np.full(count, NONE, np.int32)
         self.cost = np.full(count, np.nan)
         self.optimal_cost = np.full(count, np.nan)
         self.live_flows = np.full(count, np.nan)  # just after its decision
         self.overbooked = np.zeros(count, np.bool_)
         self.over_failed_link = np.zeros(count, np.bool_)
-        self.decisions = np.zeros(count, np.int32)
-        self.path: list[Path] = [b""] * count
         self.reason = [""] * count
         self.ended_by = [""] * count
 
@@ -57,12 +66,11 @@ class Change(NamedTuple):
 
 
 class Replay:
-    """A request's row shows the try that its host got an answer to, or else its last."""
-
     def __init__(self, plan: Plan, history: History) -> None:
-        self.updates = history.serialised(by_log=plan.cluster.consistency.model == "strong")
+        self._history, self._by_log = history, plan.cluster.consistency.model == "strong"
+        self.decisions = Decisions(self.updates)
         self.final = NetworkState.at_start(plan.cluster)
-        self.scores = Scores(len(plan.requests))
+        self.scores = Scores(self.decisions, history.observed.answered_try)
         self.changes = [Change(0, 0.0, "reserve", flow) for flow in plan.cluster.preload]
         self.overbookings: list[tuple[int, float]] = []  # every flow that was placed where there was no room
         self.endings: Counter[str] = Counter()  # by their reason, of all flows: those with no row too
@@ -73,7 +81,7 @@ class Replay:
         self.server_loads = [(0.0, self.final.server_loads())]
         self._worst: dict[bool, list[tuple[float, int, Path]]] = {False: [], True: []}  # heaps, as in _MOST_KEPT
         self._warmup = plan.requests.warmup
-        self._shown = self._shown_tries(history)
+        self._shown = self.scores.flow.data  # quicker to index than the array
         self._order = 0
         failures = [fault for fault in reversed(plan.faults) if fault.kind in OF_THE_NETWORK]
         for applied in self.updates:
@@ -92,20 +100,17 @@ class Replay:
                 self.scores.reason[request] = str(event.details.get("reason", "setup_failed"))
 
     @property
+    def updates(self) -> Iterator[Applied]:
+        return self._history.serialised(self._by_log)
+
+    def paths(self, requests: NDArray[np.int64] | slice = slice(None)) -> list[Path]:
+        """Those that their rows show."""
+        return self.decisions.paths(self.scores.order[requests])
+
+    @property
     def best_paths(self) -> dict[int, Path]:
         """For the worst decisions, by request. Empty where no path had room."""
         return dict(sorted((request, path) for kept in self._worst.values() for _, request, path in kept))
-
-    def _shown_tries(self, history: History) -> set[int]:
-        answered, shown = history.observed.answered_try.tolist(), dict[int, int]()
-        for applied in self.updates:
-            if isinstance(op := applied.update.op, Admit | Reject):
-                flow = op.id if isinstance(op, Reject) else op.flow.id
-                if (request := request_of(flow)) < len(answered):
-                    self.scores.decisions[request] += 1
-                    if shown.get(request) != flow_id(request, max(answered[request], 0)) or answered[request] < 0:
-                        shown[request] = flow
-        return set(shown.values())
 
     def _count_cut(self, fault: Fault) -> None:
         def parts_of(path: Path) -> Sequence[int]:
@@ -116,23 +121,16 @@ class Replay:
         self.cut[fault] = [flow.id for flow in self.final.flows if fault.target in parts_of(flow.path)]
 
     def _step(self, applied: Applied) -> None:
-        op, scores = applied.update.op, self.scores
+        op = applied.update.op
         if isinstance(op, Admit):
-            if not self._take_row(op.flow.id, applied):
-                self.changes.append(Change(self._order, applied.at, "reserve", op.flow))
-            self._score(op.flow, applied.at)
-            if ended := self.final.apply(op):
-                self._end(ended, "evicted", applied.at)
-            elif op.evicts is not None:
-                self.idle_evictions += 1
-            self._count_live(op.flow.id)
+            self._admit(op, applied.at)
         elif isinstance(op, Reject):
-            if self._take_row(op.id, applied):
-                scores.reason[request_of(op.id)] = op.reason
-            self._count_live(op.id)
+            self._order += 1
+            if (row := self._row_of(op.id)) != NONE:
+                self.scores.reason[row], self.scores.live_flows[row] = intern(op.reason), len(self.final.flows)
         elif isinstance(op, End):
             if ended := self.final.apply(op):
-                self._end(ended, op.reason, applied.at)
+                self._end(ended, intern(op.reason), applied.at)
         elif isinstance(op, Move):
             if self.final.apply(op):
                 self.changes.append(Change(self._order, applied.at, "move", op.flow))
@@ -143,26 +141,31 @@ class Replay:
                 self.changes.append(Change(self._order, applied.at, "link_up" if op.up else "link_down", op.link))
             self.final.apply(op)
 
-    def _take_row(self, flow: int, applied: Applied) -> bool:
-        """Give a decision its order. False if no row shows it."""
-        if flow in self._shown:
-            request = request_of(flow)
-            self.scores.order[request], self.scores.controller[request] = self._order, applied.update.origin
-        self._order += 1
-        return flow in self._shown
+    def _row_of(self, flow: int) -> int:
+        request = flow >> TRY_BITS
+        return request if request < len(self._shown) and self._shown[request] == flow else NONE
 
-    def _score(self, flow: Flow, at: float) -> None:
-        cost, optimal, room = self.final.appraise(flow)
-        cut = room < flow.bps and self.final.is_cut(flow)
-        if room < flow.bps and not cut:
+    def _admit(self, op: Admit, at: float) -> None:
+        flow, state, scores = op.flow, self.final, self.scores
+        cost, optimal, room = state.appraise(flow)
+        cut = room < flow.bps and state.is_cut(flow)
+        if overbooked := room < flow.bps and not cut:
             self.overbookings.append((flow.id, at))
-        if flow.id in self._shown:
-            request, scores = request_of(flow.id), self.scores
-            scores.path[request], scores.cost[request], scores.optimal_cost[request] = flow.path, cost, optimal
+        self._order += 1
+        if (row := self._row_of(flow.id)) == NONE:
+            self.changes.append(Change(self._order, at, "reserve", flow))
+        else:
+            scores.cost[row], scores.optimal_cost[row] = cost, optimal
             if room < flow.bps:
-                (scores.over_failed_link if cut else scores.overbooked)[request] = True
-            if (room < flow.bps or cost > optimal) and not cut and request >= self._warmup:
-                self._keep_if_worst(flow, room < flow.bps, flow.bps - room if room < flow.bps else 1 - optimal / cost)
+                (scores.over_failed_link if cut else scores.overbooked)[row] = True
+            if (overbooked or cost > optimal) and not cut and row >= self._warmup:
+                self._keep_if_worst(flow, overbooked, flow.bps - room if overbooked else 1 - optimal / cost)
+        if ended := state.apply(op):
+            self._end(ended, "evicted", at)
+        elif op.evicts is not None:
+            self.idle_evictions += 1
+        if row != NONE:
+            scores.live_flows[row] = len(state.flows)
 
     def _keep_if_worst(self, flow: Flow, overbooked: bool, harm: float) -> None:
         kept = self._worst[overbooked]
@@ -171,17 +174,12 @@ class Replay:
             best = self.final.cheapest(graph.tail[edges[0]], graph.head[edges[-1]], flow.bps) or b""
             (heapq.heappush if has_room else heapq.heappushpop)(kept, (harm, request_of(flow.id), best))
 
-    def _count_live(self, decided: int) -> None:
-        if decided in self._shown:
-            self.scores.live_flows[request_of(decided)] = len(self.final.flows)
-
     def _end(self, flow: Flow, reason: str, at: float) -> None:
         self.endings[reason] += 1
         if reason == "no_route" or (reason == "setup_failed" and flow.moves):
             self.dropped_at.append(at)
-        if flow.id in self._shown:
-            request = request_of(flow.id)
-            self.scores.ended_at_order[request], self.scores.ended_by[request] = self._order, reason
+        if (row := self._row_of(flow.id)) != NONE:
+            self.scores.ended_at_order[row], self.scores.ended_by[row] = self._order, reason
         else:
             self.changes.append(Change(self._order, at, "end", flow))
 

@@ -177,10 +177,12 @@ def _sync(plan: Plan, history: History, replay: Replay) -> dict[str, Any]:
     rounds = len({noted["number"] for noted in details["round"]}) + len(details["anti_entropy"])
     blocked_s = sum(float(noted["blocked_s"]) for noted in details["round"] + details["lease"])
     settings = plan.cluster.consistency
+    if settings.model == "strong":
+        rounds = sum(1 for _ in replay.updates)
     # Only our own parts tell of rounds, so for a user's protocol without them 0 would be a guess.
     told = settings.parts if settings.own else {"Rounds"}
     return {
-        "rounds": len(replay.updates) if settings.model == "strong" else rounds if told & _COUNT_ROUNDS else None,
+        "rounds": rounds if told & _COUNT_ROUNDS else None,
         **{name: history.counts[name] for name in ("messages", "bytes", "heartbeats", "elections")},
         "blocked_s": blocked_s if "Rounds" in told else None,
         "leases": len(details["lease"]),

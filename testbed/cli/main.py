@@ -12,6 +12,7 @@ import typer
 from testbed.cli import commands
 from testbed.cli.help import PlainCommand
 from testbed.errors import TestbedError
+from testbed_controllers.importing import collect_seldom
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -41,8 +42,7 @@ def _options(
 
 
 def main() -> None:
-    # Most objects are the libraries', and last. Searching them for garbage took a quarter of a short command's time.
-    gc.set_threshold(50_000)
+    collect_seldom()
     atexit.register(gc.freeze)
     try:
         app(prog_name="testbed")

@@ -5,6 +5,7 @@ from typing import Any
 
 from testbed.analysis.history import History, Observations, fault_event
 from testbed.analysis.settling import are_at_rest, note_standings
+from testbed.analysis.spool import Spool
 from testbed.errors import InputError
 from testbed.interrupts import on_interrupt
 from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timeline
@@ -44,7 +45,7 @@ class Simulation:
         """With `traced`, it notes every message in `passages`."""
         require_ours(plan)
         config = plan.cluster
-        self.history = history = History(Observations(len(plan.requests)))
+        self.history = history = History(Observations(len(plan.requests)), Spool())
         self.clock = clock = Clock()
         self.nodes = nodes = [Node(me, config, clock, self._act) for me in range(config.consistency.size)]
         self._plan, self._config, self._by_log = plan, config, config.consistency.model == "strong"
@@ -55,6 +56,7 @@ class Simulation:
         self._log = ModelledLog(plan, nodes, self._wire, clock, history.counts)
         self._hosts = Hosts(plan, nodes, self._fabric, clock, history.observed)
         self._active: list[Fault] = []
+        self._last_stored = 0
         self._disturbed = False  # only then is it of interest when each controller learnt what
 
     def run(self, progress: Progress) -> History:
@@ -136,9 +138,9 @@ class Simulation:
 
     def _store(self, node: Node, update: Update[Operation]) -> None:
         """Every replica decides every entry of a log, and the first to do so stands for all."""
-        applied = self.history.applied
-        if not (self._by_log and applied and update.seq <= applied[-1].update.seq):
-            applied.append(Applied(self.clock.now, node.me, update))
+        if not (self._by_log and update.seq <= self._last_stored):
+            self._last_stored = update.seq
+            self.history.applied.append(Applied(self.clock.now, node.me, update))
         elif self._disturbed:
             self.history.merged.append(Merged(self.clock.now, node.me, [update]))
 

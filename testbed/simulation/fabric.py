@@ -186,19 +186,18 @@ class Fabric:
 
     def _installed(self, node: Node, action: CarryOut, flow: Flow, decided: float) -> None:
         now, moved = self._clock.now, isinstance(action.op, Move)
-        cuts = self._channels.cuts
-        channels = [(switch, node.me) for switch in self._graph.switches_on(flow.path)] if any(cuts) else []
-        if silent := sorted(cuts.silent.intersection(channels)):
+        silent, closed = self._channels.cuts.silent, self._channels.cuts.closed
+        switches = self._graph.switches_on(flow.path) if silent or closed or self.failed_switches else ()
+        if silent and (unheard := [switch for switch in switches if (switch, node.me) in silent]):
             again = partial(node.run, node.life, self._installed, node, action, flow, decided)
-            self._channels.wait_for(silent[0][0], node, again)
+            self._channels.wait_for(min(unheard), node, again)
             return
         if self._table_size and not self._fits(node, flow, action.ended, moved):
             return
-        if not cuts.closed.isdisjoint(channels) or (
-            self.failed_switches and not self.failed_switches.isdisjoint(self._graph.switches_on(flow.path))
-        ):
-            self.drop(node, flow.id)
-            return
+        for switch in switches:
+            if switch in self.failed_switches or (switch, node.me) in closed:
+                self.drop(node, flow.id)
+                return
         if moved:
             self._history.events.append(Event(now, node.me, "rerouted", {"request": request_of(flow.id)}))
             return

@@ -1,6 +1,7 @@
 """The hosts: each sends its request, and repeats it until it is answered."""
 
 from collections.abc import Sequence
+from itertools import count
 
 from testbed.analysis.history import Observations
 from testbed.plan.plan import Plan
@@ -25,11 +26,13 @@ class Hosts:
         requests, observed = self._requests, self._observed
         observed.sent[rows], observed.tries[rows] = requests.at_s[rows], 1
         columns = (requests.at_s, requests.src, requests.dst, requests.bps, requests.lifetime_s)
-        for number, (at, *wanted) in enumerate(zip(*(c[rows].tolist() for c in columns), strict=True), rows.start):
-            self._clock.run_until(at + self._to_controller_s)
-            self._send(request := FlowRequest(flow_id(number), *wanted))
+        times, *wanted = (column[rows].tolist() for column in columns)
+        clock, made = self._clock, map(FlowRequest, map(flow_id, count(rows.start)), *wanted)
+        for at, request in zip(times, made, strict=True):
+            clock.run_until(at + self._to_controller_s)
+            self._send(request)
             if self._retry_s:
-                self._clock.at(self._clock.now + self._retry_s, self._look_again, request, 1)
+                clock.at(clock.now + self._retry_s, self._look_again, request, 1)
 
     def _send(self, request: FlowRequest) -> None:
         if self._patience:
@@ -42,7 +45,7 @@ class Hosts:
 
     def _look_again(self, request: FlowRequest, turn: int) -> None:
         number, now, observed = request_of(request.id), self._clock.now, self._observed
-        on_its_way = not self._patience and observed.arrived[number] > now - self._to_controller_s
+        on_its_way = not self._patience and observed.arrived.item(number) > now - self._to_controller_s
         if turn == MOST_TRIES or (observed.is_answered(number) and not on_its_way):
             self.trying.discard(number)
             return

@@ -65,15 +65,18 @@ class Sweep:
     notes: tuple[str, ...] = ()  # on how the cells' files were read
 
 
-def load_sweep(source: Path | Text, overrides: Sequence[str] = (), engine: Engine | None = None) -> Sweep:
+def load_sweep(
+    source: Path | Text, overrides: Sequence[str] = (), engine: Engine | None = None, repeats: int | None = None
+) -> Sweep:
     """Every cell is checked here, before any runs."""
     path = (document := Draft.read(source)).path
     if spelled("topology", document.data) and not spelled("base", document.data):
         raise ScenarioError(Problem((), "this is a scenario; a sweep file names one as its base", str(path)))
     document.name_unless_named(path.stem)
     file = validate(SweepFile, document)
+    repeats = repeats or file.repeats
     axes = {name: _axis(document, name, given) for name, given in file.axes.items()}
-    if (count := math.prod(map(len, axes.values())) * file.repeats) > MOST_RUNS:
+    if (count := math.prod(map(len, axes.values())) * repeats) > MOST_RUNS:
         raise ScenarioError(Problem((), f"that is {count} runs; a sweep has at most {MOST_RUNS}", str(path)))
     _refuse_clashes(axes, overrides)
     base = _base(document, file)
@@ -86,9 +89,9 @@ def load_sweep(source: Path | Text, overrides: Sequence[str] = (), engine: Engin
             cause = "an outside controller needs real switches; set engine: emulate"
             raise ScenarioError(Problem(("engine",), cause, str(path)))
         cells = [cell._replace(scenario=cell.scenario.watched()) for cell in cells]
-    runs = [run for labels, scenario, _ in cells for run in _runs(labels, scenario, engine, file.repeats)]
+    runs = [run for labels, scenario, _ in cells for run in _runs(labels, scenario, engine, repeats)]
     labels = {name: list(axis) for name, axis in axes.items()}
-    return Sweep(file.name, engine, labels, file.repeats, runs, tuple(dict.fromkeys([*document.notes, *_notes(cells)])))
+    return Sweep(file.name, engine, labels, repeats, runs, tuple(dict.fromkeys([*document.notes, *_notes(cells)])))
 
 
 def _notes(cells: list[_Cell]) -> list[str]:

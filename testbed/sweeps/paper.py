@@ -17,13 +17,15 @@ _QUICK = ("traffic.preload=20000", "traffic.requests=12000", "traffic.warmup=200
 _QUICK_OTHERWISE = {"cluster_size": ("traffic.requests=16000", "traffic.warmup=6000")}
 
 
-def load_studies(source: Path, overrides: Sequence[str], quick: bool = False) -> dict[str, Sweep]:
+def load_studies(
+    source: Path, overrides: Sequence[str], quick: bool = False, repeats: int | None = None
+) -> dict[str, Sweep]:
     if not source.is_dir():
         raise InputError(f"there is no folder {source}; name the project's scenarios/paper, or a copy of it")
     sweeps = {}
     for name in (study.name for study in STUDIES):
         preset = _QUICK_OTHERWISE.get(name, _QUICK) if quick else ()
-        sweep = sweeps[name] = load_sweep(source / f"{name}.yaml", [*preset, *overrides], "simulate")
+        sweep = sweeps[name] = load_sweep(source / f"{name}.yaml", [*preset, *overrides], "simulate", repeats)
         if LEVEL not in sweep.axes or not all(map(str.isdecimal, sweep.axes[LEVEL])):
             raise InputError(f"{source / name}.yaml: its figure needs the axis {LEVEL}, with a list of levels")
     return sweeps

@@ -18,6 +18,7 @@ from tests.running import plan_of
 def true_run(*overrides):
     plan = plan_of("traffic.requests=200", "topology.capacity=100Mbps", *overrides)
     history = simulate(plan)
+    history.applied = list(history.applied)
     final = Replay(plan, history).final
     history.tables = [[] for _ in plan.topology.switches]
     for flow in final.flows:

@@ -82,7 +82,7 @@ def test_a_weak_model_has_regret_and_its_rerouted_flows_keep_their_servers(model
     assert summary["regret_pct"]["mean"] > 0
     moved = [change.subject for change in replay.changes if change.kind == "move" and not change.subject.id & 255]
     assert moved
-    assert all(flow.path[-4:] == replay.scores.path[flow.id >> 8][-4:] for flow in moved)
+    assert all(flow.path[-4:] == replay.paths()[flow.id >> 8][-4:] for flow in moved)
 
 
 def test_only_resource_credits_keep_a_server_from_being_overbooked():

@@ -33,7 +33,7 @@ def test_a_built_in_model_copied_into_a_users_file_does_just_the_same(tmp_path, 
     own = naming(tmp_path, inspect.getsource(kind).replace(kind.__name__, "Mine"))
     ours, theirs = simulate(plan_of(f"consistency.model={model}", *settings)), simulate(plan_of(own, *settings))
     assert len(ours.applied) > 100
-    assert (ours.applied, ours.events, ours.counts) == (theirs.applied, theirs.events, theirs.counts)
+    assert (list(ours.applied), ours.events, ours.counts) == (list(theirs.applied), theirs.events, theirs.counts)
 
 
 def test_controllers_share_neither_globals_nor_messages_and_keep_none_across_a_crash(tmp_path):
@@ -127,7 +127,7 @@ class Twin:
 def test_the_primary_is_the_oracle_one_round_trip_away():
     settings = "traffic.requests=200", "traffic.rate=20/s", "topology.capacity=60Mbps", "controllers.delay=7ms"
     _, history, replay = simulated("consistency.model=primary", *settings)
-    assert replay.scores.path == simulated("consistency.model=serial", *settings[:3])[2].scores.path
+    assert replay.paths() == simulated("consistency.model=serial", *settings[:3])[2].paths()
     at_a_backup = plan_of(*settings).requests.src % 3 != 0
     waits, admitted = history.observed.search_began - history.observed.heard, history.observed.copies > 0
     assert waits[admitted] == pytest.approx(0.014 * at_a_backup[admitted])

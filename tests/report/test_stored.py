@@ -23,6 +23,7 @@ from tests.running import plan_of
 def test_the_rows_give_the_figures_that_the_scorer_gave(tmp_path):
     plan = plan_of(*SCENARIOS["eventful"])
     history = simulate(plan)
+    history.applied = list(history.applied)
     # As on real switches, let the link fail some time before every controller knows.
     failure = next(a for a in history.applied if isinstance(a.update.op, SetLink) and a.controller == a.update.origin)
     history.applied.insert(history.applied.index(failure) - 100, failure)
@@ -42,6 +43,7 @@ def test_the_rows_give_the_figures_that_the_scorer_gave(tmp_path):
 def test_link_load_is_the_true_state_with_preloaded_and_moved_flows(tmp_path):
     plan = plan_of(*SCENARIOS["eventful"], "topology.capacity=1Gbps")
     history = simulate(plan)
+    history.applied = list(history.applied)
     write_inputs(tmp_path, plan)
     write_results(tmp_path, plan, "simulate", history)
     run = read_run(tmp_path)

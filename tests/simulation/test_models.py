@@ -24,7 +24,7 @@ def test_strong_takes_the_oracles_paths_at_one_round_trip_from_the_leader_and_tw
     _, history, strong = simulated(
         "consistency.model=strong", "controllers.delay=4ms", same_victims, *INSTANT, *SQUEEZED
     )
-    assert strong.scores.path == simulated("consistency.model=serial", *SQUEEZED)[2].scores.path
+    assert strong.paths() == simulated("consistency.model=serial", *SQUEEZED)[2].paths()
     setup = history.observed.arrived - history.observed.sent
     admitted = ~np.isnan(setup)
     assert setup[admitted] == pytest.approx(np.where(strong.scores.controller == 0, 0.008, 0.016)[admitted])

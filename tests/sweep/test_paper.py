@@ -10,15 +10,16 @@ def test_the_shipped_studies_are_drawn_and_shared_runs_are_done_once(tmp_path):
     for file in source.iterdir():
         text = file.read_text().replace("[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11]", "[11]")
         file.write_text(text.replace("25x25", "4x4").replace("15x15", "3x3").replace("20x20", "2x2"))
-    studies, done = load_studies(source, ["traffic.requests=100", "traffic.warmup=0"]), []
+    studies, done = load_studies(source, ["traffic.requests=100", "traffic.warmup=0"], repeats=2), []
 
     def counting(jobs, warn):
         done.extend(task.scenario.model_dump_json() for job in jobs for task in job.tasks)
         yield from in_this_process(jobs, warn)
 
     run_studies(studies, tmp_path / "out", counting, print)
-    assert len(done) == len(set(done)) == 5 + 2 + 2 + 4
+    assert len(done) == len(set(done)) == 2 * (5 + 2 + 2 + 4)
     assert sorted(path.stem for path in (tmp_path / "out").glob("*.svg")) == sorted(studies)
     three = rows_of(tmp_path / "out/cluster_size", "cells.csv")[0]
     largest_flows = rows_of(tmp_path / "out/traffic", "cells.csv")[-1]
     assert three["suboptimality_pct.mean"] == largest_flows["suboptimality_pct.mean"] != "0.0"
+    assert float(three["suboptimality_pct.mean.ci95"]) > 0

@@ -33,6 +33,11 @@ def covers(vector: Sequence[int], other: Sequence[int]) -> bool:
     return all(map(le, other, vector))
 
 
+def joined(known: Vector, news: Vector) -> Vector:
+    """All that either has."""
+    return news if all(map(le, known, news)) else tuple(map(max, known, news))
+
+
 class Update(Struct, Generic[Op], frozen=True, array_like=True, gc=False):
     origin: int
     seq: int  # from 1 at each origin
@@ -59,6 +64,7 @@ class UpdateLog(Generic[Op]):
         self._kept: list[list[Update[Op]]] = [[] for _ in range(size)]
         self._early: dict[tuple[int, int], Update[Op]] = {}
         self._known: dict[int, Vector] = {peer: (0,) * size for peer in range(size) if peer != me}
+        self._acknowledged: list[int] | None = None  # by all peers; None until it is worked out again
 
     def __len__(self) -> int:
         return sum(map(len, self._kept)) + len(self._early)
@@ -107,9 +113,11 @@ class UpdateLog(Generic[Op]):
         """Note what a peer has applied."""
         # While one of the peer's updates is on its way, ours must stay to be compared with it.
         if self.vector[peer] >= vector[peer]:
-            self._known[peer] = tuple(map(max, self._known[peer], vector))
+            self._known[peer], self._acknowledged = joined(self._known[peer], vector), None
 
     def forget_acknowledged(self) -> None:
-        for origin, everyone in enumerate(map(min, zip(self.vector, *self._known.values(), strict=True))):
-            kept = self._kept[origin]
-            del kept[: max(0, len(kept) - (self.vector[origin] - everyone))]
+        if self._acknowledged is None:
+            self._acknowledged = list(map(min, zip(*self._known.values(), strict=True)))
+        for kept, everyone in zip(self._kept, self._acknowledged, strict=False):
+            if kept and kept[0].seq <= everyone:
+                del kept[: everyone - kept[0].seq + 1]

@@ -11,6 +11,7 @@ from testbed_controllers.routing.graph import Path
 # A flow's id is its request's id and, in the low bits, which try of the host it answers.
 # A new try is a new flow, as a new connection attempt has a new port, so two never share an entry.
 TRY_BITS = 8
+TRY_MASK = (1 << TRY_BITS) - 1
 MOST_TRIES = 120
 # Requests below these belong to the scenario's traffic.
 FIRST_PRELOADED = 0xC00000
@@ -28,7 +29,7 @@ def request_of(flow: int) -> int:
 
 
 def attempt_of(flow: int) -> int:
-    return flow & (1 << TRY_BITS) - 1
+    return flow & TRY_MASK
 
 
 def local_flow_ids(first: int, controller: int, in_use: Callable[[int], object]) -> Callable[[], int | None]:

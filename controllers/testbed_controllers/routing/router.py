@@ -8,6 +8,7 @@ from testbed_controllers.consistency.requests import Handling
 from testbed_controllers.consistency.versions import Tokens, Update
 from testbed_controllers.routing.balancer import Balancer
 from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.draws import draw, stream_of
 from testbed_controllers.routing.graph import Path, edges_of
 from testbed_controllers.routing.operations import (
     Admit,
@@ -30,15 +31,6 @@ Observer = Callable[[Update[Operation], Operation, Flow | None], None]
 _DRAWS_EACH = 20  # times the cluster's size: with an even share of the flows, all miss once in 10^8
 
 
-def _draw(seed: int, flow: int) -> float:
-    """Uniform in [0, 1), by SplitMix64. With no state, it is the same at every replica and after a restart."""
-    mask = 2**64 - 1
-    value = (seed * 0xD1342543DE82EF95 + (flow + 1) * 0x9E3779B97F4A7C15) & mask
-    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 & mask
-    value = (value ^ value >> 27) * 0x94D049BB133111EB & mask
-    return ((value ^ value >> 31) >> 11) / 2**53
-
-
 class Router:
     def __init__(self, me: int, config: ClusterConfig, applied: Observer) -> None:
         self.state = NetworkState.at_start(config)
@@ -48,6 +40,8 @@ class Router:
         self._review = adaptation and Review(NetworkState.at_start(config), adaptation.overbooking_cost_pct)
         self._resources = Resources(self.state.graph, config)
         self._leasing = "Leases" in config.consistency.parts
+        self._stream = stream_of(config.consistency.seed)
+        self._draws = range(_DRAWS_EACH * config.consistency.size if config.evict_own else 1)
         self._freed: list[tuple[int, int]] = []
         self.balancer = Balancer(me, self.state, config.cautious) if config.wiring.servers else None
 
@@ -128,15 +122,13 @@ class Router:
             return self.balancer.choose(request.src, request.bps)
         return self.state.cheapest(request.src, request.dst, request.bps)
 
-    def _victim(self, flow: int, origin: int) -> int | None:
+    def _victim(self, flow: int, origin: int) -> int:
         """To evict its own, a controller draws again until it has one. If it has next to none, any will do."""
-        settings, flows = self._config.consistency, self.state.flows
-        draw = _draw(settings.seed, flow)
-        for again in range(1, _DRAWS_EACH * settings.size if self._config.evict_own else 0):
-            if flows[int(draw * len(flows))].origin == origin:
+        flows = self.state.flows
+        for again in self._draws:
+            if (victim := flows[draw(self._stream, flow + (again << 32), len(flows))]).origin == origin:
                 break
-            draw = _draw(settings.seed, flow + (again << 32))
-        return self.state.victim(draw)
+        return victim.id
 
     def _is_critical(self, request: FlowRequest) -> bool:
         share = self._config.critical_share

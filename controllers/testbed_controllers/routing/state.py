@@ -2,7 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numba import njit
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.costs import EdgeCost, LinkLoad, load_cost
+from testbed_controllers.routing.draws import draw
 from testbed_controllers.routing.graph import Graph, Path, edges_of
 from testbed_controllers.routing.least_full import LeastFull
 from testbed_controllers.routing.operations import Admit, End, Flow, Move, Operation, SetLink
@@ -17,6 +19,7 @@ from testbed_controllers.routing.search import PathSearch
 
 # Taken from the room of a failed link's edges, so that the search needs no second test.
 _DOWN = 2**60
+_NO_FLOW = Flow(-1, 0, b"", 0, 0)
 
 
 class NetworkState:
@@ -46,7 +49,7 @@ class NetworkState:
     def at_start(cls, config: ClusterConfig) -> "NetworkState":
         state = cls(Graph(config.wiring), config.evict_above, load_cost(config.cost))
         for flow in config.preload:
-            state._add(flow)
+            state.apply(Admit(flow))
         return state
 
     def flow(self, flow_id: int) -> Flow | None:
@@ -68,13 +71,18 @@ class NetworkState:
 
     def detour(self, flow: Flow) -> Path | None:
         """The cheapest path for a live flow, were its own reservation lifted."""
-        self._reserve(flow, -1)
-        if self.least_full and self.graph.server_of(flow.path) is not None:
-            path = self.least_full.detour(flow.path, flow.bps)
-        else:
-            path = self.cheapest(*self.graph.ends(flow.path), flow.bps)
-        self._reserve(flow, 1)
-        return path
+        with self.without(flow):
+            if self.least_full and self.graph.server_of(flow.path) is not None:
+                return self.least_full.detour(flow.path, flow.bps)
+            return self.cheapest(*self.graph.ends(flow.path), flow.bps)
+
+    @contextmanager
+    def without(self, flow: Flow) -> Iterator[None]:
+        """Lifts a flow's reservation for a while, if it has one."""
+        held = self.flow(flow.id) or _NO_FLOW
+        self._swap(_NO_FLOW, held)
+        yield
+        self._swap(held, _NO_FLOW)
 
     def price(self, path: Path) -> tuple[float, int]:
         """A path's cost, and the room on its fullest edge."""
@@ -104,8 +112,7 @@ class NetworkState:
     def apply(self, op: Operation) -> Flow | None:
         """Apply an operation, and return the reservation that it ended or replaced."""
         if isinstance(op, Admit):
-            self._add(op.flow)
-            return None if op.evicts is None else self._remove(op.evicts)
+            return self._add(op.flow, op.evicts)
         if isinstance(op, End):
             return self._remove(op.id)
         if isinstance(op, Move):
@@ -121,21 +128,27 @@ class NetworkState:
             digest.update(flow.id.to_bytes(8) + flow.path)
         return digest.hexdigest()
 
-    def _add(self, flow: Flow) -> None:
+    def _add(self, flow: Flow, evicts: int | None = None) -> Flow | None:
         if flow.id in self._slot:  # a flow that was admitted twice is for the invariants to report
             self._remove(flow.id)
         self._slot[flow.id] = len(self.flows)
         self.flows.append(flow)
-        self._reserve(flow, 1)
+        ended = None if evicts is None else self._unlist(evicts)
+        self._swap(flow, ended or _NO_FLOW)
+        return ended
 
     def _remove(self, flow_id: int) -> Flow | None:
+        if ended := self._unlist(flow_id):
+            self._swap(_NO_FLOW, ended)
+        return ended
+
+    def _unlist(self, flow_id: int) -> Flow | None:
         slot = self._slot.pop(flow_id, None)
         if slot is None:  # two controllers ended it
             return None
         flow, last = self.flows[slot], self.flows.pop()
         if last is not flow:
             self.flows[slot], self._slot[last.id] = last, slot
-        self._reserve(flow, -1)
         return flow
 
     def _move(self, flow: Flow) -> Flow | None:
@@ -156,10 +169,13 @@ class NetworkState:
             for array in (self._room, self._crowded_below):
                 array[2 * change.link : 2 * change.link + 2] += _DOWN if change.up else -_DOWN
 
-    def _reserve(self, flow: Flow, sign: int) -> None:
-        self.crowded_edges += _reserve(flow.path, flow.bps, sign, self._flows_plus_one, self._room, self._crowded_below)
+    def _swap(self, new: Flow, old: Flow) -> None:
+        """Both at once, since most flows evict one, and calling compiled code costs more than its work."""
+        self.crowded_edges += _swap(
+            new.path, new.bps, old.path, old.bps, self._flows_plus_one, self._room, self._crowded_below
+        )
         if self._own_cost:
-            self._ask_costs(self._own_cost, edges_of(flow.path))
+            self._ask_costs(self._own_cost, edges_of(new.path + old.path))
 
     def _ask_costs(self, own_cost: EdgeCost, edges: Iterable[int]) -> None:
         graph = self.graph
@@ -175,24 +191,27 @@ def warm_up(graph: Graph) -> None:
     path = state.cheapest(graph.tail[0], graph.head[0], 0)
     assert path is not None
     state.price(path)
+    draw(0, 0, 1)
     state.appraise(Flow(0, 0, path, 0, 0))
     state.apply(Admit(Flow(0, 0, path, 0, 0)))
 
 
 @njit(cache=True)
-def _reserve(
-    path: Path,
-    bps: int,
-    sign: int,
+def _swap(
+    new: Path,
+    new_bps: int,
+    old: Path,
+    old_bps: int,
     cost: NDArray[np.float64],
     room: NDArray[np.int64],
     crowded_below: NDArray[np.int64],
 ) -> int:
-    """Returns the change in the number of crowded edges."""
+    """Reserves one path and frees another. Returns the change in the number of crowded edges."""
     change = 0
-    for edge in np.frombuffer(path, np.uint32):
-        change -= room[edge] < crowded_below[edge]
-        room[edge] -= sign * bps
-        cost[edge] += sign
-        change += room[edge] < crowded_below[edge]
+    for path, bps, flows in ((new, new_bps, 1), (old, -old_bps, -1)):
+        for edge in np.frombuffer(path, np.uint32):
+            change -= room[edge] < crowded_below[edge]
+            room[edge] -= bps
+            cost[edge] += flows
+            change += room[edge] < crowded_below[edge]
     return change

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.operations import FlowRequest, attempt_of, flow_id, request_of
+from testbed_controllers.routing.operations import TRY_MASK, FlowRequest, attempt_of, flow_id, request_of
 
 _LONGEST_QUEUE_S = 5.0  # a try that comes this long after its request was answered is served afresh
 _NONE = range(0)
@@ -22,7 +22,7 @@ class LatestTries:
 
     def decided(self, flow: int) -> range:
         """Returns the tries that this shows to be superseded: the earlier ones, or itself."""
-        if not self._latest and not attempt_of(flow):  # as nearly always
+        if not self._latest and not flow & TRY_MASK:  # as nearly always
             return _NONE
         if self.is_superseded(flow):
             return range(flow, flow + 1)

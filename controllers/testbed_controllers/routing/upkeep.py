@@ -45,12 +45,13 @@ class Upkeep:
             if self._state.down and self._state.is_cut(flow):
                 self._stranded.add(flow.id)
                 self.pending = True
-        elif isinstance(op, SetLink):
-            self.look_again()
+            superseded = self._latest_tries.decided(flow.id) if isinstance(op, Admit) else None
+        else:
+            if isinstance(op, SetLink):
+                self.look_again()
+            superseded = self._latest_tries.decided(op.id) if isinstance(op, Reject) else None
         # A host tries again only when unanswered, so the latest try is the one that it uses, even if that is rejected.
-        if isinstance(op, (Admit, Reject)) and (
-            superseded := self._latest_tries.decided(op.id if isinstance(op, Reject) else op.flow.id)
-        ):
+        if superseded:
             self._superseded += superseded
             self.pending = True
 

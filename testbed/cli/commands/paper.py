@@ -19,6 +19,9 @@ def paper(
         ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Score 10,000 requests a run, not 120,000.")] = False,
+    repeats: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Run each point with N seeds, which gives it an interval.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write to this folder, or resume it. The default is runs/paper/TIME."),
@@ -32,7 +35,7 @@ def paper(
     from testbed.sweeps.paper import load_studies, open_paper_folder, run_studies
     from testbed.sweeps.running import Runner, resumable
 
-    loaded = load_studies(studies or SCENARIOS / "paper", overrides or (), quick)
+    loaded = load_studies(studies or SCENARIOS / "paper", overrides or (), quick, repeats)
     note_unread_keys(overrides, "simulate")
     runner: Runner = partial(run_on_cluster, scheduler) if scheduler else run_here
     folder = open_paper_folder(out)

@@ -10,6 +10,7 @@ from testbed.cli.notes import note_unread_keys, print_notes
 from testbed.cli.options import Junit, Overrides, Pcap, ScenarioFile
 from testbed.errors import InputError
 from testbed.interrupts import failing_on_interrupt
+from testbed_controllers.importing import importing
 
 
 def run(
@@ -38,9 +39,10 @@ def run(
     junit: Junit = None,
 ) -> None:
     """Run a scenario side by side with its baselines and the serialised oracle."""
-    from testbed.cli.runs import Runner
-    from testbed.plan.plan import load_plan
-    from testbed.trials import Venue
+    with importing():
+        from testbed.cli.runs import Runner
+        from testbed.plan.plan import load_plan
+        from testbed.trials import Venue
 
     if pcap and engine == "simulate":
         raise InputError("--pcap needs --engine emulate: the simulator sends no OpenFlow messages")

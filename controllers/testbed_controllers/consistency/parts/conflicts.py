@@ -33,11 +33,16 @@ class Conflicts:
 
     def _examine(self, arrived: list[Update[Any]]) -> None:
         found, losers, me = [], list[Any](), self._me
+        since, written = self._log.vector[me], set[int]()
         for theirs in arrived:
             # We had not seen their update when we made ours. They are concurrent if they had not seen ours.
-            if (seen := theirs.seen[me]) == self._log.vector[me] or not (keys := self._keys(op := theirs.operation)):
-                continue
-            if not self._written_since(seen).isdisjoint(keys) and self._settle(theirs, op, losers):
+            if theirs.seen[me] != since:
+                written = self._written_since(since := theirs.seen[me])
+            if (
+                written
+                and not written.isdisjoint(self._keys(op := theirs.operation))
+                and self._settle(theirs, op, losers)
+            ):
                 found.append(op)
         if found:
             self._replica.record("conflicts", count=len(found), strategy=self._rules.strategy)

@@ -1,6 +1,8 @@
 """Execution credits: how many decisions a replica may make that its live peers have not seen."""
 
 from collections.abc import Iterable
+from itertools import count
+from operator import ge
 from typing import Any
 
 from testbed_controllers.consistency.messages import Sync
@@ -40,7 +42,7 @@ class _RoundCredits:
             self._spent[fragment] += request.is_new
 
     def is_exhausted(self) -> bool:
-        return any(spent >= self._allowed(fragment) for fragment, spent in enumerate(self._spent))
+        return any(map(ge, self._spent, map(self._allowed, count())))
 
     def demand(self, period_s: float) -> float:
         if self._settings.by_demand:

@@ -8,7 +8,7 @@ from testbed_controllers.consistency.hooks import Done
 from testbed_controllers.consistency.messages import Delta, Digest, Message
 from testbed_controllers.consistency.parts.repeats import Repeats
 from testbed_controllers.consistency.replica import Replica
-from testbed_controllers.consistency.versions import Tokens, Vector
+from testbed_controllers.consistency.versions import Tokens, Vector, joined
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Exchanges:
     def push(self, peers: Iterable[int]) -> None:
         """Send each what it has neither reported nor been pushed. Nothing answers this, or repeats it."""
         for peer in peers:
-            self._push(peer, tuple(map(max, self.reported[peer], self._pushed[peer])))
+            self._push(peer, joined(self.reported[peer], self._pushed[peer]))
 
     # For other parts.
 
@@ -102,7 +102,7 @@ class Exchanges:
 
     def _hear(self, sender: int, message: Message[Any]) -> None:
         replica, log = self._replica, self._replica.log
-        self.reported[sender] = tuple(map(max, self.reported[sender], message.vector))
+        self.reported[sender] = joined(self.reported[sender], message.vector)
         if isinstance(message, Digest):
             missing = log.missing_from(message.vector)
             replica.tell([sender], Delta(replica.vector, replica.now, missing, message.exchange))

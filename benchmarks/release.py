@@ -1,0 +1,86 @@
+"""This checkout against release 4b4a0a4, turn about: python -m benchmarks.release [short] [long] [memory] [tests]
+
+The release is unpacked from git and set up in dist/, once.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+RELEASE = "4b4a0a4"
+ROOT = Path(__file__).parent.parent
+
+
+def set_up_release() -> Path:
+    folder = ROOT / "dist" / RELEASE
+    if not (folder / "scripts").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "--extract"], input=archive, cwd=folder, check=True)
+    subprocess.run(["scripts/setup", "--dev"], cwd=folder, check=True)
+    return folder
+
+
+def seconds(command: list[str | Path], folder: Path | str) -> float:
+    began = time.monotonic()
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return time.monotonic() - began
+
+
+def short_run_s(checkout: Path) -> float:
+    """As in the tutorial: 1,000 simulated requests, the oracle and the report, from start-up to exit."""
+    with TemporaryDirectory() as folder:
+        Path(folder, "mine.yaml").write_text("topology: {grid: 5x5}\ntraffic: {requests: 1000}\n")
+        return seconds([checkout / ".venv/bin/testbed", "run", "mine.yaml", "--engine", "simulate"], folder)
+
+
+def long_run(requests: int, figure: str, checkout: Path) -> float:
+    """As that checkout's own benchmarks.simulation measures it."""
+    program = (
+        f"import json, benchmarks.simulation as s; s.measure(100); print(json.dumps(s.measure({requests})._asdict()))"
+    )
+    return float(
+        json.loads(subprocess.check_output([checkout / ".venv/bin/python", "-c", program], cwd=checkout))[figure]
+    )
+
+
+def tests_s(checkout: Path) -> float:
+    return seconds([checkout / "scripts/test"], checkout)
+
+
+# Each with its unit, and its number of rounds.
+MEASURES: dict[str, tuple[Callable[[Path], float], str, int]] = {
+    "short": (short_run_s, "s", 7),
+    "long": (partial(long_run, 140_000, "run_s"), "s", 3),
+    "memory": (partial(long_run, 1_400_000, "peak_mb"), "MB", 1),
+    "tests": (tests_s, "s", 1),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("measures", nargs="+", choices=MEASURES)
+    names, checkouts = parser.parse_args().measures, (set_up_release(), ROOT)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    for checkout in checkouts:
+        short_run_s(checkout)  # compiles, and fills the caches
+    for name in names:
+        measure, unit, rounds = MEASURES[name]
+        then, now = zip(*([measure(checkout) for checkout in checkouts] for _ in range(rounds)), strict=True)
+        ratios = [a / b for a, b in zip(then, now, strict=True)]
+        print(
+            f"{name}: {statistics.median(then):.4g} {unit} in the release, {statistics.median(now):.4g} {unit} here; "
+            f"ratio {statistics.median(ratios):.2f} ({min(ratios):.2f}-{max(ratios):.2f})",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

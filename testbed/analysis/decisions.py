@@ -1,0 +1,54 @@
+"""A run's admissions and rejections, in the order of scoring, with a column for each property."""
+
+from array import array
+from collections.abc import Iterable
+from itertools import chain, islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.analysis.spool import BATCH
+from testbed_controllers.routing.graph import Path
+from testbed_controllers.routing.operations import TRY_BITS, Admit, Reject
+from testbed_controllers.routing.records import Applied
+
+NONE = -1
+
+
+class Decisions:
+    """A decision's row is its `order`."""
+
+    def __init__(self, updates: Iterable[Applied]) -> None:
+        at, flow, lengths = array("d"), array("q"), array("q", [0])
+        origin, seq, seen = array("i"), array("i"), array("i")
+        self._paths = bytearray()
+        made = (applied for applied in updates if isinstance(applied.update.op, (Admit, Reject)))
+        while batch := list(islice(made, BATCH)):
+            ops = [applied.update.op for applied in batch]
+            paths = [op.flow.path if isinstance(op, Admit) else b"" for op in ops]
+            at.extend([applied.at for applied in batch])
+            flow.extend([op.flow.id if isinstance(op, Admit) else op.id for op in ops])  # type: ignore[union-attr]
+            origin.extend([applied.update.origin for applied in batch])
+            seq.extend([applied.update.seq for applied in batch])
+            seen.extend(chain.from_iterable([applied.update.seen for applied in batch]))
+            lengths.extend(map(len, paths))
+            self._paths += b"".join(paths)
+        self.at: NDArray[np.float64] = np.asarray(at)
+        self.flow: NDArray[np.int64] = np.asarray(flow)
+        self.origin: NDArray[np.int32] = np.asarray(origin)
+        self.seq: NDArray[np.int32] = np.asarray(seq)
+        # A column for each controller; under `strong`, none.
+        self.seen: NDArray[np.int32] = np.asarray(seen).reshape(len(at), len(seen) // max(1, len(at)))
+        self._path_ends = np.cumsum(lengths)
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    @property
+    def request(self) -> NDArray[np.int64]:
+        return self.flow >> TRY_BITS
+
+    def paths(self, orders: NDArray[np.integer]) -> list[Path]:
+        """Empty for a rejection, and for the order NONE."""
+        starts, ends, paths = self._path_ends[orders], self._path_ends[orders + 1], memoryview(self._paths)
+        return [paths[start:end].tobytes() for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
