@@ -57,6 +57,14 @@ class StoredSweep:
         """Those that succeeded."""
         return self._by_cell.get(tuple(cell[axis] for axis in self.axes), [])
 
+    @cached_property
+    def _failed_cells(self) -> set[tuple[str, ...]]:
+        failed = self.runs[self.runs["status"] != "ok"].to_dict("records")
+        return {tuple(row[axis] for axis in self.axes) for row in failed}
+
+    def has_failures(self, cell: Labels) -> bool:
+        return tuple(cell[axis] for axis in self.axes) in self._failed_cells
+
     def needs(self, figure: Figure) -> bool:
         """Whether any run has some of it."""
         if figure.optional:

@@ -13,7 +13,7 @@ import textwrap
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -73,9 +73,41 @@ class _Module:
         for used in _globals_in(symtable.symtable(source, "", "exec")):
             if used in self._globals and used != value.__name__:
                 self.add(used, self._globals[used])
-        later = [f"{value.__name__}.{key} = {self._literal(key, now)}" for key, now in _set_later(value, source)]
+        later = [f"{value.__name__}.{key} = {self._expression(key, now)}" for key, now in _set_later(value, source)]
+        later += self._defaults(value)
         alias = [f"{name} = {value.__name__}"] * (name != value.__name__)
         self.definitions.append("\n".join(["", source, *later, *alias, ""]))
+
+    def _defaults(self, value: Any) -> Iterator[str]:
+        """Statements that restore them: the source would take them from its variables as those are now."""
+        name = value.__name__
+        parts = {f"vars({name})[{key!r}]": part for key, part in vars(value).items()}
+        for place, part in parts.items() if isinstance(value, type) else [(name, value)]:
+            if not isinstance(function := inspect.unwrap(part), FunctionType):
+                continue
+            for kind, given in (("__defaults__", function.__defaults__), ("__kwdefaults__", function.__kwdefaults__)):
+                if not given:
+                    continue
+                self.add("_unwrap", inspect.unwrap)
+                target = f"_unwrap({place}).{kind}"
+                texts = {
+                    key: f"{target}[{key!r}]"  # a dataclass's mark for a factory
+                    if type(default).__module__ == "dataclasses"
+                    else self._expression(f"a default of {function.__name__}", default)
+                    for key, default in (given.items() if isinstance(given, dict) else enumerate(given))
+                }
+                listed = ", ".join(f"{key!r}: {text}" for key, text in texts.items())
+                yield (
+                    f"{target} = {{{listed}}}"
+                    if isinstance(given, dict)
+                    else f"{target} = ({', '.join(texts.values())},)"
+                )
+
+    def _expression(self, what: str, value: Any) -> str:
+        if not (isinstance(value, ModuleType) or (callable(value) and hasattr(value, "__name__"))):
+            return self._literal(what, value)
+        self.add(name := f"_value{len(self._added)}", value)
+        return name
 
     def _source_of(self, value: Any) -> str:
         functions = [
@@ -150,10 +182,7 @@ def _set_later(value: Any, source: str) -> Iterator[tuple[str, Any]]:
         if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value
     }
     for key, now in vars(value).items() if isinstance(value, type) else ():
-        if (
-            isinstance(now, int | float | str | tuple | list | dict)
-            and key[0] != "_"
-            and not isinstance(now, value)
-            and written.get(key) != repr(now)
-        ):
+        is_plain = isinstance(now, int | float | str | tuple | list | dict | None) and not isinstance(now, value)
+        is_named = isinstance(now, BuiltinFunctionType | ModuleType | type) and key in written
+        if (is_plain or is_named) and (key[0] != "_" or key in written) and written.get(key) != repr(now):
             yield key, now

@@ -43,9 +43,11 @@ def answer(run: Run, against: dict[Side, list[Change]]) -> tuple[str, str]:
     time = f"{number(summary['setup_ms']['p50'])} ms{' (modelled)' * is_modelled(summary)}"
     beside = " and ".join(filter(None, (_latency_beside(other, changes) for other, changes in against.items())))
     sentence = f"With {model_words(run)}, the median flow was set up in {time}{beside and ', '}{beside}{_quality(run)}"
-    sentence += f"; of {offered}, {missed}." if missed else "."
+    sentence += f"; of {'all ' * bool(counts['warmup'])}{offered}, {missed}." if missed else "."
     wait = value_of(SYNC_WAIT, run)
     waited = f"A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else ""
+    if counts["warmup"]:
+        waited += f" Times and suboptimality leave out the warm-up, the first {counted(counts['warmup'], 'request')}."
     return opening + sentence + carried_answer(summary), (faults + waited).strip()
 
 
@@ -82,7 +84,8 @@ def _quality(run: Run) -> str:
     if mean is None or share is None:
         return ""
     unscored = value_of(UNSCORED, run)
-    leaving_out = f" ({number(unscored, 2)}% of the requests could not be scored)" if unscored else ""
+    when = " after the warm-up" * bool(run.summary["requests"]["warmup"])
+    leaving_out = f" ({number(unscored, 2)}% of the requests{when} could not be scored)" if unscored else ""
     if not share:
         return f", and every scored path was optimal{leaving_out}"
     return (

@@ -67,7 +67,7 @@ def range_tiles(settings: Settings) -> Iterator[Tile]:
             for labels, interval in _intervals(settings, figure)
         ]
         (low, least), (high, most) = (pick(found, key=lambda pair: pair[0]) for pick in (min, max))
-        if low == high:
+        if compact(low) == compact(high):
             yield Tile(there[figure], compact(low), "for all that have it")
         else:
             yield Tile(there[figure], f"{compact(low)} to {compact(high)}", f"from {least} to {most}")

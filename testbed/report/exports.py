@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections.abc import Mapping
 from pathlib import Path
 
 from testbed.report.page import Cell, Page, Table
@@ -28,14 +29,15 @@ def export_chart(chart: Chart, folder: Path, width: Width = "page") -> None:
     (folder / f"{chart.name}.vl.json").write_text(json.dumps(drawing.spec), encoding="utf-8")
     tables = {name: data for name, data in chart.data.items() if data.headings and data.rows}
     for name, data in tables.items():
-        write_csv(_as_table(data), folder / f"{chart.name}{f'_{name}' * (len(tables) > 1)}.csv")
+        write_csv(_as_table(data, chart.held), folder / f"{chart.name}{f'_{name}' * (len(tables) > 1)}.csv")
 
 
-def _as_table(data: Data) -> Table:
+def _as_table(data: Data, held: Mapping[str, str]) -> Table:
     def cell(value: str | float | None) -> Cell:
         return Cell(value) if isinstance(value, str) else Cell("", value)
 
-    return Table("", list(data.headings.values()), [[cell(row[field]) for field in data.headings] for row in data.rows])
+    rows = [[*held.values(), *(row[field] for field in data.headings)] for row in data.rows]
+    return Table("", [*held, *data.headings.values()], [list(map(cell, row)) for row in rows])
 
 
 def write_csv(table: Table, path: Path) -> None:

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
-from itertools import islice, product
+from itertools import filterfalse, islice, product
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,7 @@ from testbed.report.markdown import write_markdown
 from testbed.report.page import Block, Cell, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.run import facts_table, notes_of, notes_section
+from testbed.report.vega.chart import Chart
 from testbed.report.verdicts import how_played
 from testbed.report.wording import engine_words, figure_label, key_words, number, short, with_margin
 from testbed.wording import counted
@@ -84,7 +86,10 @@ def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:
         note = "Each figure is the mean of a cell's runs, with its 95% interval across them."
     size = f"{counted(len(cells), 'cell')}, {counted(sweep.repeats, 'run')} each"
     slices, (first, *more) = list(_slices(sweep, choices, note)), _answer(sweep, cells)
-    charts = [(held, _charts(sweep, held, axes, settings, choices)) for held, axes, settings in slices[:_MOST_SLICES]]
+    charts = [
+        (held, _naming(held, _charts(sweep, held, axes, settings, choices)))
+        for held, axes, settings in slices[:_MOST_SLICES]
+    ]
     lead = charts[0][1].pop(0) if charts and charts[0][1] else ""
     left_out = [f"{len(slices) - _MOST_SLICES} more combinations are in the tables alone."] * (
         len(slices) > _MOST_SLICES
@@ -127,14 +132,15 @@ def _answer(sweep: StoredSweep, cells: list[dict[str, str]]) -> list[str]:
         (SUBOPTIMALITY, "Mean suboptimality", "%"),
         (MESSAGES, "The number of sync messages", ""),
     ):
-        found = [(estimate.value, _cell_name(cell)) for cell in cells if (estimate := sweep.estimate(cell, key))]
+        whole = filterfalse(sweep.has_failures, cells)
+        found = [(estimate.value, _cell_name(cell)) for cell in whole if (estimate := sweep.estimate(cell, key))]
         if found:
             (low, least), (high, most) = (pick(found, key=lambda pair: pair[0]) for pick in (min, max))
-            if low == high:
+            if number(low) == number(high):
                 sentences.append(f"{name} is {number(low)}{unit} throughout.")
             else:
                 sentences.append(f"{name} runs from {number(low)}{unit} ({least}) to {number(high)}{unit} ({most}).")
-    return sentences or ["No run of this sweep has a setup time or a suboptimality."]
+    return sentences or ["No cell of this sweep has a setup time or a suboptimality from all its runs."]
 
 
 def _warnings(sweep: StoredSweep, kept: list[Run]) -> list[str]:
@@ -144,13 +150,15 @@ def _warnings(sweep: StoredSweep, kept: list[Run]) -> list[str]:
     failed = sweep.runs[sweep.runs["status"] != "ok"]
     if len(failed):
         found.append(f"{len(failed)} of {len(sweep.runs)} runs failed, and are left out of every figure.")
+        if any(sweep.runs_of({axis: run[axis] for axis in sweep.axes}) for run in failed.to_dict("records")):
+            found.append("A cell that lost some of its seeds is only in the tables: its mean is of other requests.")
     alike: dict[str, list[str]] = {}  # those that differ only in their figures are told once
     for column in ("error", WARNINGS):
         for run in sweep.runs[sweep.runs[column] != ""].to_dict("records"):
             where = f"{_cell_name({axis: run[axis] for axis in sweep.axes})}, seed {run['seed']}"
             alike.setdefault(re.sub(r"[\d.,]+", "", run[column]), []).append(f"{where}: {run[column]}")
     details = [
-        first + f" ({counted(len(rest), 'more run')} alike; see results.csv)" * bool(rest)
+        first + f" ({counted(len(rest), 'more run')} alike, of this cell or others; see results.csv)" * bool(rest)
         for first, *rest in alike.values()
     ]
     if sweep.repeats > 1 and any(key.startswith("traffic.trace") for run in kept for key in run.settings):
@@ -176,7 +184,8 @@ def _slices(sweep: StoredSweep, choices: Choices, note: str) -> Iterator[tuple[L
         held = dict(zip(between, chosen, strict=True))
 
         def interval(row: str, shade: str, figure: Figure, held: Labels = held) -> Interval | None:
-            return sweep.interval({**held, first: row, last: shade}, figure)
+            cell = {**held, first: row, last: shade}
+            return None if sweep.has_failures(cell) else sweep.interval(cell, figure)
 
         titles, suffix = (key_words(first), key_words(last)), f"_{index}" if len(combinations) > 1 else ""
         words = f"For {_cell_name(held)}. {note}" if held else note
@@ -190,6 +199,8 @@ def _slices(sweep: StoredSweep, choices: Choices, note: str) -> Iterator[tuple[L
 def _charts(sweep: StoredSweep, held: Labels, axes: Axes, settings: Settings, choices: Choices) -> list[Block]:
     """The one that shows the most comes first."""
     shown = choices.applied_to(settings, sweep.needs)
+    if not shown.figures:
+        return []
     (first, last), (firsts, lasts) = axes, settings.labels
     along = [
         lines_chart(own, f"along_{name}_axis", "1" if axis == "controllers.count" else None)
@@ -214,8 +225,14 @@ def _charts(sweep: StoredSweep, held: Labels, axes: Axes, settings: Settings, ch
     return charts
 
 
+def _naming(held: Labels, blocks: list[Block]) -> list[Block]:
+    words = {key_words(axis): label for axis, label in held.items()}
+    return [replace(block, held=words) if isinstance(block, Chart) else block for block in blocks]
+
+
 def _setups(sweep: StoredSweep, cell: Labels) -> Values:
-    return known(np.concatenate([[], *map(setup_ms, _kept_runs(sweep, cell))]))
+    runs = [] if sweep.has_failures(cell) else _kept_runs(sweep, cell)
+    return known(np.concatenate([[], *map(setup_ms, runs)]))
 
 
 def _header(sweep: StoredSweep, figures: Sequence[Figure]) -> list[str]:

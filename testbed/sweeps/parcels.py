@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 from testbed.scenario.files import save_scenario
 from testbed.scenario.schema import Scenario
+from testbed.sweeps.own_modules import own_modules
 
 
 def pack(folder: Path) -> bytes:
@@ -35,4 +36,8 @@ def pack_scenario(scenario: Scenario) -> bytes:
 
 def fingerprint(scenario: Scenario) -> str:
     """Of its settings, its files' contents and this release; not of where those files are."""
-    return hashlib.sha256(version("sdn-testbed").encode() + pack_scenario(scenario)).hexdigest()
+    with TemporaryDirectory() as folder:
+        save_scenario(scenario, Path(folder))
+        imported = [module for file in sorted(Path(folder).rglob("*.py")) for module in own_modules(file)]
+        parts = version("sdn-testbed").encode(), pack(Path(folder)), *map(Path.read_bytes, imported)
+    return hashlib.sha256(b"".join(parts)).hexdigest()

@@ -35,6 +35,6 @@ def test_it_gives_back_what_it_was_given_even_if_read_meanwhile(count):
 def test_a_temporary_folder_that_cannot_be_written_is_named_as_the_cause(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
     spool = Spool()
-    with pytest.raises(TestbedError, match="temporary folder: No such file.*TMPDIR"):
+    with pytest.raises(TestbedError, match=r"temporary folder: No such file.*TMPDIR"):
         for record in records(BATCH):
             spool.append(record)

@@ -9,6 +9,7 @@ import pytest
 from nbclient import NotebookClient
 
 import testbed
+from testbed.sweeps.parcels import fingerprint
 from tests.running import ROOT
 
 SMALL = {"topology": {"grid": "3x3"}, "traffic": {"requests": 200, "warmup": 20}}
@@ -94,3 +95,47 @@ def test_what_cannot_be_copied_or_read_is_refused_by_name():
         testbed.load(SMALL, {"routing.cost": Enclosed})
     with pytest.raises(testbed.InputError, match=r"^scenario: traffic\.rate: .*unit"):
         testbed.load(SMALL | {"traffic": {"rate": 5}})
+
+
+LOOP = """
+import math
+from dataclasses import dataclass, field
+
+import testbed
+
+kinds = []
+for weight, shape in ((1, math.sqrt), (10, abs)):
+
+    @dataclass
+    class Mine:
+        first: int = weight
+        spare: list = field(default_factory=list)
+        _second = weight
+        bend = shape
+
+        def cost(self, link, third=weight, *, shape=shape):
+            return self.first + self._second + third + shape(4) + self.bend(9)
+
+    kinds.append(Mine)
+keys = {"topology": {"line": 2}, "traffic": {"requests": 3}}
+for kind in kinds:
+    print(testbed.run(testbed.load(keys, {"routing.cost": kind}), engine="simulate").summary["path_cost"]["mean"])
+"""
+
+
+def test_a_class_keeps_the_values_that_it_was_defined_with(tmp_path):
+    (tmp_path / "script.py").write_text(LOOP)
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == f"{3 + 2 + 3.0}\n{30 + 4 + 9.0}\n", done.stderr
+
+
+def test_a_change_in_a_module_that_a_plug_in_imports_makes_it_another_run(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "mine.py").write_text("import near\nclass Mine:\n    def cost(self, link): return near.WEIGHT\n")
+    (tmp_path / "near.py").write_text("import numpy\nfrom further import WEIGHT\n")
+    (tmp_path / "further.py").write_text("WEIGHT = 1\n")
+    scenario = testbed.load(SMALL, {"routing.cost": f"{tmp_path}/mine.py:Mine"})
+    before = fingerprint(scenario)
+    assert fingerprint(scenario) == before
+    (tmp_path / "further.py").write_text("WEIGHT = 100\n")
+    assert fingerprint(scenario) != before

@@ -118,7 +118,7 @@ def test_the_command_emulates_and_fails_against_a_faster_night(tmp_path):
 @pytest.mark.emulation
 def test_the_floor_shows_a_slowdown_that_hits_the_cluster_and_the_oracle_alike(tmp_path, monkeypatch):
     monkeypatch.setenv("SLOW_COST_S", "0.005")
-    overrides = ["topology.grid=2x2", "traffic.requests=60", "traffic.rate=20/s", "consistency.model=eventual"]
+    overrides = ["topology.grid=2x2", "traffic.requests=150", "traffic.rate=25/s", "consistency.model=eventual"]
     slow = f"routing.cost={ROOT}/benchmarks/side_by_side/slow_cost.py:SlowCost"
     (case,) = load_matrix([STRONG], [*overrides, "traffic.preload=0"])
     good = Entry("", {"median setup time": [1.0], "oracle over floor": [1.2]}, [], [])

@@ -78,7 +78,7 @@ def latency_chart(
                     name,
                     transform=[only("part", part)],
                 )
-                for name, y in (("All requests", body), ("The tail", tail))
+                for name, y in (("The whole distribution", body), ("The tail", tail))
             ]
     headings = {**({"group": "panel"} if len(setups) > 1 else {}), "series": "run", "value": unit.lower(), **_SHARES}
     caption = "Of the admitted requests. The tail is on a logarithmic scale."

@@ -67,7 +67,7 @@ def network_chart(
         headings["load"] = "reserved in its busier direction (%)"
         parameters["moment"] = len(moments.at_s) - 1
         controls = [Control("moment", "Load at", [f"{number(at)} s" for at in moments.at_s], slider=True)]
-        caption += " Each link shows what its busier direction had reserved, at first at the last decision."
+        caption += " Each link shows what its busier direction had reserved. It opens on the last decision."
         caption += " A failed link is dashed." * bool(moments.failed.any())
     else:
         width = f"{size / 8} * (0.5 + 1.3 * datum.capacity / {max(link['capacity'] for link in links)})"

@@ -183,7 +183,7 @@ def _lanes(run: Run, end_s: float) -> tuple[list[str], list[Row], list[Row]]:
         ) not in lanes:
             lanes.append(lane)
         spans.append({"what": what, "lane": lanes.index(lane), "from": start_s, "until": max(start_s, until_s)})
-    happenings = {label: events.loc[events["kind"] == kind, "time_s"] for kind, label in _LANES.items()}
+    happenings = {label: _times_of(kind, events) for kind, label in _LANES.items()}
     happenings |= {outcome: rows.loc[rows["outcome"] == outcome, "sent_s"] for outcome in ("rejected", "lost")}
     for what, times in ((what, times) for what, times in happenings.items() if len(times)):
         near = times.groupby((times * _MARKS / end_s).round())
@@ -193,6 +193,15 @@ def _lanes(run: Run, end_s: float) -> tuple[list[str], list[Row], list[Row]]:
         ]
         lanes.append(what)
     return lanes, spans, marks
+
+
+def _times_of(kind: str, events: pd.DataFrame) -> "pd.Series[float]":
+    """Once for each that the summary counts: every controller notes a round, and one note has many conflicts."""
+    own = events[events["kind"] == kind]
+    if kind == "round":
+        own = own[~own["details"].map(lambda details: details.get("number")).duplicated()]
+    counts = [int(details.get("count", 1)) for details in own["details"]]
+    return own["time_s"].repeat(counts).reset_index(drop=True)
 
 
 def _lane_layers(x: Spec, count: int) -> list[Spec]:

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
 from testbed.analysis.statistics import Interval
-from testbed.figures import PAID, Figure
+from testbed.figures import ADMITTED, LIVE_FLOWS, PAID, Figure
+from testbed.inputs.units import BANDWIDTH, DURATION, RATE, SHARE
 from testbed.report.vega import style
 from testbed.report.vega.chart import Chart, Control, Data, Row, Spec, text_width
 from testbed.report.vega.marks import (
@@ -28,6 +30,7 @@ from testbed.report.wording import compact, short_labels
 
 _BAR_PIXELS = 17
 _MOST_TICKS = 12
+_CARRIED = ADMITTED, LIVE_FLOWS
 _BIG_AXIS = {"tickCount": 3, "labelExpr": "format(datum.value, abs(datum.value) < 1e4 ? ',~g' : '~s')"}
 
 
@@ -97,7 +100,7 @@ def bars_chart(settings: Settings) -> Chart:
 
     return Chart(
         f"tradeoff{settings.suffix}",
-        f"Shorter is better. {settings.note}",
+        _caption("Shorter", settings),
         {"figures": Data(rows, settings.headings("first", "second") | _HEADINGS)},
         _grouped(settings, bars),
         series if len(series) > 1 else (),
@@ -152,7 +155,7 @@ def lines_chart(settings: Settings, name: str, central: str | None = None) -> Ch
 
     return Chart(
         f"{name}{settings.suffix}",
-        f"Lower is better. {settings.note}",
+        _caption("Lower", settings),
         {"figures": Data(rows, settings.headings("first", "second") | _HEADINGS), "central": Data(best)},
         _grouped(settings, lines),
         [*(series if len(series) > 1 else ()), *([single] if best else [])],
@@ -165,16 +168,24 @@ def lines_chart(settings: Settings, name: str, central: str | None = None) -> Ch
 def scatter_chart(settings: Settings, xs: Sequence[Figure], y: Figure, offered: Mapping[Figure, str]) -> Chart | str:
     """One figure against others. On the page, menus choose among those `offered`."""
     names, figures, rows = short_labels(settings.labels[0]), list(offered), []
+    kinds = {label: f"{settings.titles[1]} {name}" for label, name in short_labels(settings.labels[1]).items()}
     for first, second in product(*settings.labels):
         found = [settings.interval(first, second, figure) for figure in figures]
         values = {f"v{index}": own and own.value for index, own in enumerate(found)}
         margins = {f"m{index}": own and own.margin for index, own in enumerate(found)}
-        rows.append({"series": names[first], "first": first, "second": second, **values, **margins})
+        rows.append(
+            {"series": names[first], "kind": kinds[second], "first": first, "second": second, **values, **margins}
+        )
     if not any(row[f"v{figures.index(y)}"] is not None for row in rows):
         return f"No run has the figure {y.label} to plot."
-    series, panels = looks(names.values(), lines=False, marks=True), []
+    series, panels, shapes = looks(names.values(), lines=False, marks=True), [], list[Look]()
+    look = by_series(series, "shape")
+    if len(kinds) > 1:  # the colour tells one axis, and the shape the other
+        series = [own._replace(shape="circle") for own in series]
+        shapes = [own._replace(colour=style.GREY) for own in looks(kinds.values(), lines=False, marks=True)]
+        look["shape"] = by_series(shapes, "shape")["shape"] | {"field": "kind"}
     for index in range(len(xs)):
-        chosen: list[Spec] = []
+        chosen: list[Spec] = [{"filter": "indexof(hidden, datum.kind) < 0"}]
         for channel, parameter in (("x", f"across{index}"), ("y", "up")):
             value, margin = f"datum['v' + {parameter}]", f"datum['m' + {parameter}]"
             sums = {channel: value, f"{channel}0": f"max(0, {value} - {margin})", f"{channel}1": f"{value} + {margin}"}
@@ -193,7 +204,7 @@ def scatter_chart(settings: Settings, xs: Sequence[Figure], y: Figure, offered: 
             zoomable(
                 layer(
                     "point",
-                    place | by_series(series, "shape"),
+                    place | look,
                     where=[SHOWN],
                     filled=True,
                     size=80,
@@ -210,14 +221,14 @@ def scatter_chart(settings: Settings, xs: Sequence[Figure], y: Figure, offered: 
     each = f"Each {settings.titles[0]} has a point for each {settings.titles[1]}. " if settings.titles[1] else ""
     return Chart(
         f"latency_against_suboptimality{settings.suffix}",
-        f"Nearer the origin is better. {each}{settings.note}",
+        f"For times, messages and harms, nearer the origin is better. {each}{settings.note}",
         {
             "settings": Data(
                 rows, settings.headings("first", "second") | {f"v{i}": title for i, title in enumerate(titles)}
             )
         },
         {"": panels},
-        series,
+        [*series, *shapes],
         settings.titles[0],
         narrowest=330,
         parameters={"titles": titles, "up": figures.index(y), **across},
@@ -255,16 +266,24 @@ def _even_if_all_0(rows: Sequence[Row], part: int) -> Spec:
 def _grouped(settings: Settings, draw: Callable[[int, Figure], Spec]) -> dict[str, list[Spec]]:
     groups: dict[str, list[Spec]] = {}
     for index, figure in enumerate(settings.figures):
-        groups.setdefault("What it pays" if figure.key.startswith(PAID) else "What it costs", []).append(
-            draw(index, figure)
-        )
+        heading = "What it pays" if figure.key.startswith(PAID) else "What it costs"
+        groups.setdefault("What it carries" if figure in _CARRIED else heading, []).append(draw(index, figure))
     return groups
 
 
+def _caption(way: str, settings: Settings) -> str:
+    apart = ", except in what it carries" if any(figure in _CARRIED for figure in settings.figures) else ""
+    return f"{way} is better{apart}. {settings.note}"
+
+
 def _positions(labels: Sequence[str]) -> list[float] | None:
-    """Where quantities go on an axis: to scale if they share a unit, else evenly. None for words."""
+    """Where quantities go on an axis: to scale, or evenly if they only rise, as grids' sizes do. None for words."""
+    for dimension in (DURATION, BANDWIDTH, RATE, SHARE):
+        with suppress(ValueError):
+            return [float(dimension.parse(label)) for label in labels]
     matches = [match for label in labels if (match := re.fullmatch(r"(\d+(?:\.\d+)?)(.{0,8})", label))]
-    if len(matches) < len(labels):
+    if len(numbers := [float(match[1]) for match in matches]) < len(labels):
         return None
-    to_scale = len({match[2] for match in matches if float(match[1])}) == 1
-    return [float(match[1]) if to_scale else index for index, match in enumerate(matches)]
+    if len({match[2] for match in matches if float(match[1])}) == 1:
+        return numbers
+    return list(range(len(labels))) if numbers == sorted(numbers) else None

@@ -1,6 +1,7 @@
 """A chart: its data and its panels, and how they are laid out at some width."""
 
 import math
+import textwrap
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
@@ -45,6 +46,7 @@ class Chart:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     controls: Sequence[Control] = ()
     hint: str = ""  # what a click on it does
+    held: Mapping[str, str] = field(default_factory=dict)  # the settings that all its data share; exports name them
 
     @property
     def column_counts(self) -> list[int]:
@@ -86,6 +88,9 @@ class Chart:
                 }
         if self.series:
             spec["vconcat"].insert(0, _legend(list(self._legend_places(width - 20))))
+        if self.held:
+            words = ", ".join(f"{name} {label}" for name, label in self.held.items())
+            spec["title"] = {"text": textwrap.wrap(f"For {words}", width // 7), "fontSize": 12, "offset": 8}
         return {"$schema": "https://vega.github.io/schema/vega-lite/v6.json", **spec, "datasets": self.datasets()}
 
     def _legend_places(self, width: int) -> Iterator[Row]:
