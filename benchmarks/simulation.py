@@ -100,7 +100,7 @@ def main(requests: Annotated[int, typer.Option(min=1, help="Of the shorter run."
     speed, slowing = short.networkx_s / short.run_s, long.run_s / short.run_s
     growth = long.replicas_mb / short.replicas_mb
     targets = {
-        f"{speed:.1f} times as fast as networkx (at least 10)": speed >= 10,
+        f"{speed:.1f} times as fast as networkx (at least 25)": speed >= 25,
         f"peak memory {short.peak_mb:.0f} MB (under 500)": short.peak_mb < 500,
         f"ten times the requests take {slowing:.1f} times as long (at most 12)": slowing <= 12,
         f"and leave {growth:.2f} times the replicas' state (at most 1.25)": growth <= 1.25,

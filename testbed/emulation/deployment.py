@@ -178,14 +178,17 @@ async def _report(cluster: Cluster | Floor, in_full: bool = False) -> list[Statu
 
 
 async def _until(clusters: Sequence[Cluster | Floor], done: Callable[[list[Status]], bool], aim: str) -> None:
-    """Gives up only when the controllers have stopped making progress."""
-    loop, last = asyncio.get_running_loop(), None
+    """Gives up only when the controllers have stopped making progress. Claiming the same switches again is none."""
+    loop, seen = asyncio.get_running_loop(), set[tuple[int, int, int]]()
     try:
         async with asyncio.timeout(_PATIENCE_S) as patience:
             while not done(statuses := [status for cluster in clusters for status in await cluster.report()]):
-                if (progress := [(s.confirmed_switches, s.preloaded) for s in statuses]) != last:
+                progress = {(index, s.confirmed_switches, s.preloaded) for index, s in enumerate(statuses)}
+                if not progress <= seen:
                     patience.reschedule(loop.time() + _PATIENCE_S)
-                last = progress
+                seen |= progress
                 await asyncio.sleep(_POLL_S)
     except TimeoutError:
-        raise TestbedError(f"the controllers did not {aim}; see logs/") from None
+        raise TestbedError(
+            f"the controllers did not {aim}; see logs/, and on a slow machine raise recovery.dead_after"
+        ) from None
