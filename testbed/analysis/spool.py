@@ -12,6 +12,7 @@ from testbed.errors import TestbedError
 from testbed_controllers.routing.records import Applied
 
 BATCH = 2000
+_MOST_HELD = 75 * BATCH  # about 70 MB. Up to this, packing would cost time and save little.
 _decode = msgpack.Decoder(list[Applied]).decode
 
 
@@ -31,7 +32,7 @@ class Spool:
 
     def append(self, applied: Applied) -> None:
         self._latest.append(applied)
-        if len(self._latest) == BATCH:
+        if len(self._latest) == (BATCH if self._file else _MOST_HELD):
             self._write()
 
     def _write(self) -> None:
@@ -40,13 +41,14 @@ class Spool:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
             self._file.seek(self._ends[-1])
-            self._file.write(msgpack.encode(self._latest))
+            for start in range(0, len(self._latest), BATCH):
+                self._file.write(msgpack.encode(self._latest[start : start + BATCH]))
+                self._ends.append(self._file.tell())
             self._file.flush()
         except OSError as error:
             raise TestbedError(
                 f"cannot keep the run's history in the temporary folder: {error.strerror}; set TMPDIR to another"
             ) from None
-        self._ends.append(self._file.tell())
         self._latest = []
 
     def _read(self, start: int, end: int) -> list[Applied]:

@@ -123,10 +123,11 @@ class Fabric:
         if isinstance(op, Reject):
             self.refuse(node, op.id)
         elif isinstance(op, (Admit, Move)):
-            done = now + self._timing.install_per_switch * (len(self._graph.links_on(op.flow.path)) + 1)
+            edges = self._graph.links_on(op.flow.path)
+            done = now + self._timing.install_per_switch * (len(edges) + 1)
             if self._config.channel_s:
                 done += sum(self._round_trip_s(node, stage) for stage in stages_of(action, self._graph, self._config))
-            self._clock.at(done, node.run, node.life, self._installed, node, action, op.flow, now)
+            self._clock.at(done, node.run, node.life, self._installed, node, action, op.flow, edges, now)
         elif action.ended and self._table_size:
             self._clear(action.ended)
 
@@ -184,12 +185,12 @@ class Fabric:
             wait_s = 4 * self._channels.delay_s(switch, node)  # its table is read, and then mended and read again
             self._note_after(wait_s, node, "repaired", {"switch": f"s{switch + 1}"})
 
-    def _installed(self, node: Node, action: CarryOut, flow: Flow, decided: float) -> None:
+    def _installed(self, node: Node, action: CarryOut, flow: Flow, edges: Sequence[int], decided: float) -> None:
         now, moved = self._clock.now, isinstance(action.op, Move)
         silent, closed = self._channels.cuts.silent, self._channels.cuts.closed
         switches = self._graph.switches_on(flow.path) if silent or closed or self.failed_switches else ()
         if silent and (unheard := [switch for switch in switches if (switch, node.me) in silent]):
-            again = partial(node.run, node.life, self._installed, node, action, flow, decided)
+            again = partial(node.run, node.life, self._installed, node, action, flow, edges, decided)
             self._channels.wait_for(min(unheard), node, again)
             return
         if self._table_size and not self._fits(node, flow, action.ended, moved):
@@ -201,7 +202,7 @@ class Fabric:
         if moved:
             self._history.events.append(Event(now, node.me, "rerouted", {"request": request_of(flow.id)}))
             return
-        heard, edges = self._answer(node, flow.id), self._graph.links_on(flow.path)
+        heard = self._answer(node, flow.id)
         if heard is not None and not (self.failed_links and any(edge // 2 in self.failed_links for edge in edges)):
             transit = self._timing.delivery_per_switch * (len(edges) + 1)
             if self._delayed:

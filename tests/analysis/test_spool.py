@@ -16,11 +16,16 @@ OPS = (
 )
 
 
+@pytest.fixture(autouse=True)
+def spills_early(monkeypatch):
+    monkeypatch.setattr("testbed.analysis.spool._MOST_HELD", 2 * BATCH)
+
+
 def records(count):
     return [Applied(n / 7, 0, Update(0, n + 1, (n, 0, 0), n / 7, OPS[n % len(OPS)])) for n in range(count)]
 
 
-@pytest.mark.parametrize("count", [0, BATCH - 1, BATCH, 2 * BATCH + 1])
+@pytest.mark.parametrize("count", [0, BATCH, 2 * BATCH - 1, 2 * BATCH, 3 * BATCH + 1])
 def test_it_gives_back_what_it_was_given_even_if_read_meanwhile(count):
     spool, given = Spool(), records(count + BATCH)
     for record in given[:count]:
@@ -36,5 +41,5 @@ def test_a_temporary_folder_that_cannot_be_written_is_named_as_the_cause(tmp_pat
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
     spool = Spool()
     with pytest.raises(TestbedError, match=r"temporary folder: No such file.*TMPDIR"):
-        for record in records(BATCH):
+        for record in records(2 * BATCH):
             spool.append(record)
