@@ -52,8 +52,8 @@ BUGS = (
         "an update is forgotten once any peer has it",
         "{model: eventual}",
         "versions.py",
-        "map(min, zip(self.vector, *self._known.values(), strict=True))",
-        "map(min, self.vector, map(max, zip([0] * len(self.vector), *self._known.values())))",
+        "map(min, zip(*self._known.values(), strict=True))",
+        "map(max, zip(*self._known.values(), strict=True))",
     ),
     Bug(
         "updates are applied out of causal order",

@@ -13,15 +13,17 @@ from testbed_controllers.routing.operations import TRY_BITS, Admit, Reject
 from testbed_controllers.routing.records import Applied
 
 NONE = -1
+_EDGE_BYTES = 4  # in a Path
 
 
 class Decisions:
     """A decision's row is its `order`."""
 
-    def __init__(self, updates: Iterable[Applied]) -> None:
+    def __init__(self, updates: Iterable[Applied], edges: int) -> None:
+        """`edges` is how many the network has."""
         at, flow, lengths = array("d"), array("q"), array("q", [0])
         origin, seq, seen = array("i"), array("i"), array("i")
-        self._paths = bytearray()
+        packed, edge_type = bytearray(), np.min_scalar_type(edges)  # paths are most of the memory
         made = (applied for applied in updates if isinstance(applied.update.op, (Admit, Reject)))
         while batch := list(islice(made, BATCH)):
             ops = [applied.update.op for applied in batch]
@@ -32,14 +34,14 @@ class Decisions:
             seq.extend([applied.update.seq for applied in batch])
             seen.extend(chain.from_iterable([applied.update.seen for applied in batch]))
             lengths.extend(map(len, paths))
-            self._paths += b"".join(paths)
+            packed += np.frombuffer(b"".join(paths), np.int32).astype(edge_type).tobytes()
         self.at: NDArray[np.float64] = np.asarray(at)
         self.flow: NDArray[np.int64] = np.asarray(flow)
         self.origin: NDArray[np.int32] = np.asarray(origin)
         self.seq: NDArray[np.int32] = np.asarray(seq)
         # A column for each controller; under `strong`, none.
         self.seen: NDArray[np.int32] = np.asarray(seen).reshape(len(at), len(seen) // max(1, len(at)))
-        self._path_ends = np.cumsum(lengths)
+        self._edges, self._path_ends = np.frombuffer(packed, edge_type), np.cumsum(lengths) // _EDGE_BYTES
 
     def __len__(self) -> int:
         return len(self.at)
@@ -50,5 +52,8 @@ class Decisions:
 
     def paths(self, orders: NDArray[np.integer]) -> list[Path]:
         """Empty for a rejection, and for the order NONE."""
-        starts, ends, paths = self._path_ends[orders], self._path_ends[orders + 1], memoryview(self._paths)
-        return [paths[start:end].tobytes() for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
+        starts, ends = self._path_ends[orders], self._path_ends[orders + 1]
+        first = starts.min(initial=len(self._edges))
+        paths = self._edges[first : ends.max(initial=0)].astype(np.int32).tobytes()
+        starts, ends = ((places - first).clip(0) * _EDGE_BYTES for places in (starts, ends))
+        return [paths[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]

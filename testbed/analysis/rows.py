@@ -24,7 +24,8 @@ _ANY_SERVER = "any"
 
 def outcomes(observed: Observations) -> NDArray[np.str_]:
     """As the hosts saw it: the packet arrived, or came back refused, or neither."""
-    return np.select([observed.copies > 0, observed.refused], ["admitted", "rejected"], "lost")
+    names: NDArray[Any] = np.array(["lost", "rejected", "admitted"], object)  # a quarter of the memory of NumPy's texts
+    return names[np.where(observed.copies > 0, 2, observed.refused)]
 
 
 def write_requests(path: Path, plan: Plan, history: History, replay: Replay) -> None:

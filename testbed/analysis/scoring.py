@@ -68,8 +68,8 @@ class Change(NamedTuple):
 class Replay:
     def __init__(self, plan: Plan, history: History) -> None:
         self._history, self._by_log = history, plan.cluster.consistency.model == "strong"
-        self.decisions = Decisions(self.updates)
         self.final = NetworkState.at_start(plan.cluster)
+        self.decisions = Decisions(self.updates, len(self.final.graph.tail))
         self.scores = Scores(self.decisions, history.observed.answered_try)
         self.changes = [Change(0, 0.0, "reserve", flow) for flow in plan.cluster.preload]
         self.overbookings: list[tuple[int, float]] = []  # every flow that was placed where there was no room

@@ -53,7 +53,7 @@ def test_an_outside_controller_is_as_far_away_and_its_own_time_leaves_that_out(t
 
 def test_a_flow_whose_new_path_cannot_be_installed_leaves_no_reprovisioning_time():
     faults = "faults=[{at: 1.2s, partition: [[c1, c2, c3], [s2]], for: 3s}, {at: 1.5s, link_down: [s1, s2], for: 1s}]"
-    summary = simulated("topology={ring: 4}", "traffic={requests: 40, rate: 40/s}", faults)[0]
+    summary = simulated("topology={ring: 4}", "traffic={requests: 80, rate: 40/s}", faults)[0]
     assert summary["faults"][1]["affected"]
     assert summary["recovery_ms"]["reprovision"] is None
     assert any("got no new path" in warning for warning in summary["warnings"])

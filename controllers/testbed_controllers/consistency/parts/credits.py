@@ -1,8 +1,6 @@
 """Execution credits: how many decisions a replica may make that its live peers have not seen."""
 
 from collections.abc import Iterable
-from itertools import count
-from operator import ge
 from typing import Any
 
 from testbed_controllers.consistency.messages import Sync
@@ -42,7 +40,7 @@ class _RoundCredits:
             self._spent[fragment] += request.is_new
 
     def is_exhausted(self) -> bool:
-        return any(map(ge, self._spent, map(self._allowed, count())))
+        return any(spent >= self._allowed(fragment) for fragment, spent in enumerate(self._spent))
 
     def demand(self, period_s: float) -> float:
         if self._settings.by_demand:
