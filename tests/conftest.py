@@ -31,6 +31,8 @@ ALONE = {
     "test_switches",
     "test_timing",
 }
+# Folders and files whose tests depend on no timing.
+BACKGROUND = {"analysis", "consistency", "routing", "simulation", "test_choices", "test_levin", "test_verdicts"}
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects
@@ -40,6 +42,8 @@ def pytest_collection_modifyitems(items):
             item.fixturenames.insert(0, "can_emulate")
             if item.path.stem in ALONE:
                 item.add_marker("alone")
+        elif BACKGROUND & {item.path.parent.name, item.path.stem}:
+            item.add_marker("background")
 
 
 @pytest.hookimpl(wrapper=True)
