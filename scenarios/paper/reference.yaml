@@ -1,4 +1,4 @@
-# Four settings for which an independent simulation of the same rules gives figures: see docs/paper.md.
+# Four settings for which a second implementation of the same rules gives figures: see docs/paper.md.
 base: base.yaml
 set: {traffic.requests: 60000}
 axes:

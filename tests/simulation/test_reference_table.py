@@ -1,4 +1,4 @@
-"""The cheap rows of scenarios/paper/reference.yaml, against an independent simulation of the same rules."""
+"""The cheap rows of scenarios/paper/reference.yaml, against a second implementation of the same rules."""
 
 from pathlib import Path
 
