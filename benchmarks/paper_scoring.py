@@ -13,6 +13,7 @@ from itertools import product
 import numpy as np
 
 from testbed.analysis.history import History
+from testbed.analysis.samples import known
 from testbed.analysis.statistics import across
 from testbed.plan.plan import Plan, load_plan
 from testbed.scenario.bundled import SCENARIOS
@@ -67,7 +68,7 @@ def scores(plan: Plan, history: History) -> list[list[float]]:
 def figures(overrides: list[str], grid: str, largest: str, seed: int) -> list[tuple[float, ...]]:
     settings = [f"topology.grid={grid}", f"traffic.bandwidth=[1Mbps, {largest}]", f"seed={seed}", *overrides]
     plan = load_plan(SCENARIOS / "paper/base.yaml", settings)
-    samples = (values[~np.isnan(values)] for values in map(np.array, scores(plan, simulate(plan))))
+    samples = (known(np.array(values)) for values in scores(plan, simulate(plan)))
     return [(values.mean(), np.percentile(values, 99), 100 * (values > 0).mean()) for values in samples]
 
 

@@ -11,7 +11,7 @@ from testbed_controllers.conditions import Conditions
 from testbed_controllers.consistency.messages import Heartbeat
 from testbed_controllers.consistency.outputs import Send
 from testbed_controllers.routing.controller import Controller
-from testbed_controllers.runtime.peers import size_of
+from testbed_controllers.runtime.peers import count_message
 
 
 @dataclass
@@ -34,8 +34,6 @@ class Wire:
         self.random = Random(f"links {seed}")
         self._seed, self._losses = seed, Random(f"losses {seed}")
         self._nodes, self._clock, self._counts = nodes, clock, counts
-        self._weighed: object = None
-        self._size = 0
         self._last_due: dict[tuple[int, int], float] = {}
 
     def send(self, sender: int, send: Send) -> None:
@@ -48,10 +46,7 @@ class Wire:
                 return
             due = now + self.conditions.delay(*link, random)
         else:
-            if send.message is not self._weighed:  # most go to every peer in turn
-                self._weighed, self._size = send.message, size_of(send.message)
-            self._counts["messages"] += 1
-            self._counts["bytes"] += self._size
+            count_message(self._counts, send.message)
             if self.passages is not None:
                 self.passages.append(passage := Passage(now, *link, send.message))
             if self.conditions.loses(*link, self._losses):

@@ -35,7 +35,7 @@ def covers(vector: Sequence[int], other: Sequence[int]) -> bool:
 
 def joined(known: Vector, news: Vector) -> Vector:
     """All that either has."""
-    return news if all(map(le, known, news)) else tuple(map(max, known, news))
+    return news if covers(news, known) else tuple(map(max, known, news))
 
 
 class Update(Struct, Generic[Op], frozen=True, array_like=True, gc=False):

@@ -18,17 +18,13 @@ from testbed_controllers.runtime.layout import peer_socket
 _RECONNECT_S = 0.02
 
 
-def size_of(message: AnyMessage[Operation]) -> int:
-    return message.size if isinstance(message, Letter) else len(frame(message))
-
-
 def count_message(counts: Counter[str], message: AnyMessage[Operation]) -> None:
     """Heartbeats are counted apart: they are the price of detecting failures, not of consistency."""
     if isinstance(message, Heartbeat):
         counts["heartbeats"] += 1
     else:
         counts["messages"] += 1
-        counts["bytes"] += size_of(message)
+        counts["bytes"] += message.size if isinstance(message, Letter) else len(frame(message))
 
 
 class PeerLinks:
