@@ -23,8 +23,8 @@ from testbed.plan.plan import Plan, load_plan
 from testbed.progress import silent
 from testbed.simulation.engine import Simulation
 from testbed_controllers.importing import collect_seldom
-from testbed_controllers.routing.graph import Graph, Wiring
-from testbed_controllers.routing.state import NetworkState, warm_up
+from testbed_controllers.routing.compiled.loading import compiled
+from testbed_controllers.routing.state import NetworkState
 
 SCENARIO = Path(__file__).parent.parent / "scenarios/paper/base.yaml"
 _SAMPLE = 5000
@@ -45,7 +45,7 @@ def measure(requests: int) -> Measures:
 
 def _measure_here(requests: int) -> Measures:
     collect_seldom()
-    warm_up(Graph(Wiring(2, ((0, 1, 1),))))
+    compiled("obey")
     with TemporaryDirectory() as folder:
         began = time.process_time()
         plan = load_plan(SCENARIO, [f"traffic.requests={requests}", "traffic.warmup=0"])

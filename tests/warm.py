@@ -73,10 +73,9 @@ if __name__ == "__main__":
         import testbed.report.folders
         import testbed.report.terminal
         from testbed.cli.main import main
-        from testbed_controllers.routing.graph import Graph, Wiring
-        from testbed_controllers.routing.state import warm_up
+        from testbed_controllers.routing.compiled.loading import compiled
 
-        warm_up(Graph(Wiring(2, ((0, 1, 1),))))
+        compiled("obey")
 
     (arguments, folder, environment), streams = _serve(socket.socket(fileno=int(sys.argv[1])))
     for number, stream in enumerate(streams):

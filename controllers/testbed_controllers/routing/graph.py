@@ -14,7 +14,7 @@ Path = bytes
 
 
 def edges_of(path: Path) -> Sequence[int]:
-    return memoryview(path).cast("i")
+    return array("i", path)
 
 
 def pack_path(edges: Iterable[int]) -> Path:

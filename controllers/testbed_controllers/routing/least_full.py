@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed_controllers.routing.compiled.layout import Rooms
+from testbed_controllers.routing.edges import Edges
 from testbed_controllers.routing.graph import Graph, Path
-from testbed_controllers.routing.search import PathSearch, Rooms
 
 Flags = NDArray[np.bool_]
 Shares = NDArray[np.float64]
@@ -26,8 +27,8 @@ class LeastFull:
     def __init__(self, graph: Graph, room: Rooms, failed_below: int) -> None:
         self._graph, self._room, self._failed_below = graph, room, failed_below
         self._servers, self._capacity = graph.server_edges, np.maximum(graph.capacity, 1)
-        self._cost, self._open = np.ones(len(room)), np.zeros_like(room)
-        self._search = PathSearch(graph, self._cost, self._open)
+        self._search = Edges(graph, cost_by_flows=False)
+        self._cost, self._open = self._search.cost, self._search.room
 
     def choose(self, src: int, bps: int, server_loads: Sequence[int] | None = None) -> Path | None:
         """`server_loads` stand in for those of the view, but not when it comes to having room."""

@@ -8,7 +8,6 @@ from testbed_controllers.consistency.requests import Handling
 from testbed_controllers.consistency.versions import Tokens, Update
 from testbed_controllers.routing.balancer import Balancer
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.draws import draw, stream_of
 from testbed_controllers.routing.graph import Path, edges_of
 from testbed_controllers.routing.operations import (
     Admit,
@@ -26,9 +25,9 @@ from testbed_controllers.routing.review import Review
 from testbed_controllers.routing.state import NetworkState
 from testbed_controllers.routing.tokens import Resources
 from testbed_controllers.routing.tries import LatestTries
+from testbed_controllers.routing.victims import Victims
 
 Observer = Callable[[Update[Operation], Operation, Flow | None], None]
-_DRAWS_EACH = 20  # times the cluster's size: with an even share of the flows, all miss once in 10^8
 
 
 class Router:
@@ -40,8 +39,7 @@ class Router:
         self._review = adaptation and Review(NetworkState.at_start(config), adaptation.overbooking_cost_pct)
         self._resources = Resources(self.state.graph, config)
         self._leasing = "Leases" in config.consistency.parts
-        self._stream = stream_of(config.consistency.seed)
-        self._draws = range(_DRAWS_EACH * config.consistency.size if config.evict_own else 1)
+        self._victims = Victims(self.state, config)
         self._freed: list[tuple[int, int]] = []
         self.balancer = Balancer(me, self.state, config.cautious) if config.wiring.servers else None
 
@@ -58,9 +56,7 @@ class Router:
             if (path := self._path_for(request)) is None:
                 return Reject(request.id, "no_room")
             flow = Flow(request.id, request.bps, path, origin, seq, now, now + request.lifetime_s)
-            if not state.crowded_edges:
-                return Admit(flow)
-            return Admit(flow, self._victim(request.id, origin))
+            return Admit(flow, self._victims.of(flow) if state.crowded_edges else None)
         if isinstance(request, SetLink):
             return request if state.is_news(request) else None
         if (live := state.flow(request.id)) is None:
@@ -121,14 +117,6 @@ class Router:
         if self.balancer and request.dst == self.state.graph.service:
             return self.balancer.choose(request.src, request.bps)
         return self.state.cheapest(request.src, request.dst, request.bps)
-
-    def _victim(self, flow: int, origin: int) -> int:
-        """To evict its own, a controller draws again until it has one. If it has next to none, any will do."""
-        flows = self.state.flows
-        for again in self._draws:
-            if (victim := flows[draw(self._stream, flow + (again << 32), len(flows))]).origin == origin:
-                break
-        return victim.id
 
     def _is_critical(self, request: FlowRequest) -> bool:
         share = self._config.critical_share

@@ -4,7 +4,6 @@ from testbed_controllers.importing import importing
 
 with importing():
     import testbed_controllers.runtime.launcher  # noqa: F401
-    from testbed_controllers.routing.graph import Graph, Wiring
-    from testbed_controllers.routing.state import warm_up
+    from testbed_controllers.routing.compiled.loading import compiled
 
-    warm_up(Graph(Wiring(2, ((0, 1, 1),))))
+    compiled("obey")

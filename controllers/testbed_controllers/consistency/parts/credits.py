@@ -40,7 +40,10 @@ class _RoundCredits:
             self._spent[fragment] += request.is_new
 
     def is_exhausted(self) -> bool:
-        return any(spent >= self._allowed(fragment) for fragment, spent in enumerate(self._spent))
+        for fragment, spent in enumerate(self._spent):  # noqa: SIM110 (any() takes twice as long)
+            if spent >= self._allowed(fragment):
+                return True
+        return False
 
     def demand(self, period_s: float) -> float:
         if self._settings.by_demand:

@@ -1,0 +1,1 @@
+"""The hot loops: numba compiles them once, and they then load without it."""

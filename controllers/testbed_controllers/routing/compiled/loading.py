@@ -1,0 +1,95 @@
+"""Keeps the compiled code in a file that loads without numba.
+
+numba's own cache needs the whole compiler loaded first, which takes longer than a short run's requests.
+"""
+
+import ctypes
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+from llvmlite import binding as llvm
+
+_HERE, _KERNELS = Path(__file__).parent, f"{__package__}.kernels"
+_DIGEST_BYTES = 32
+
+
+@cache
+def compiled(name: str, *argument_types: Any) -> Callable[..., int]:
+    """A `cfunc` of kernels.py. Pointers and bytes need no types, and are passed more quickly without."""
+    address = _engine().get_function_address(name) or getattr(import_module(_KERNELS), name).address
+    function = ctypes.PYFUNCTYPE(ctypes.c_int64)(address)
+    function.argtypes = argument_types or None  # type: ignore[assignment]
+    return function
+
+
+@cache
+def _engine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    if code := _kept_code():
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+    return engine
+
+
+def _machine() -> Any:
+    return llvm.Target.from_default_triple().create_target_machine(llvm.get_host_cpu_name(), _features(), jit=True)
+
+
+def _features() -> str:
+    try:
+        return str(llvm.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell on this system
+        return ""
+
+
+def _kept_code() -> bytes:
+    """The name covers all that it was made from, since machines may share a folder."""
+    made_for = f"{llvmlite.__version__} {llvm.get_default_triple()} {llvm.get_host_cpu_name()} {_features()}"
+    sources = b"".join(source.read_bytes() for source in sorted(_HERE.glob("*.py")))
+    files = [folder / f"kernels-{_digest(sources + made_for.encode()).hex()[:16]}.o" for folder in _folders()]
+    for file in files:
+        with suppress(OSError):
+            content = file.read_bytes()
+            if content[:_DIGEST_BYTES] == _digest(code := content[_DIGEST_BYTES:]):  # or it is damaged, or half written
+                return code
+    code = _compile()
+    for file in files:
+        with suppress(OSError):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(_digest(code) + code)
+            break
+    return code
+
+
+def _folders() -> Iterator[Path]:
+    yield _HERE / "__pycache__"
+    with suppress(RuntimeError):  # there is no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "testbed")
+
+
+def _digest(content: bytes) -> bytes:
+    return hashlib.sha256(content).digest()
+
+
+def _compile() -> bytes:
+    """Empty if this numba makes code that needs its runtime. Each process then compiles for itself."""
+    whole = llvm.parse_assembly("")
+    for name, function in vars(import_module(_KERNELS)).items():
+        if hasattr(function, "native_name"):
+            part = llvm.parse_assembly(function.inspect_llvm())
+            part.get_function(function.native_name).name = name
+            whole.link_in(part)
+    # This removes the code for raising errors, which numba leaves in.
+    passes = llvm.create_pass_builder(_machine(), llvm.create_pipeline_tuning_options(speed_level=3))
+    passes.getModulePassManager().run(whole, passes)
+    needs = (symbol.name for symbol in (*whole.functions, *whole.global_variables) if symbol.is_declaration)
+    return bytes(_machine().emit_object(whole)) if all(name.startswith("llvm.") for name in needs) else b""
