@@ -11,7 +11,7 @@ from testbed_controllers.conditions import Conditions
 from testbed_controllers.consistency.messages import Heartbeat
 from testbed_controllers.consistency.outputs import Send
 from testbed_controllers.routing.controller import Controller
-from testbed_controllers.runtime.peers import count_message
+from testbed_controllers.runtime.peers import MessageCounter
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Wire:
         self.passages: list[Passage] | None = None  # give it a list to have all but the heartbeats noted
         self.random = Random(f"links {seed}")
         self._seed, self._losses = seed, Random(f"losses {seed}")
-        self._nodes, self._clock, self._counts = nodes, clock, counts
+        self._nodes, self._clock, self._sent = nodes, clock, MessageCounter(counts)
         self._last_due: dict[tuple[int, int], float] = {}
 
     def send(self, sender: int, send: Send) -> None:
@@ -46,7 +46,7 @@ class Wire:
                 return
             due = now + self.conditions.delay(*link, random)
         else:
-            count_message(self._counts, send.message)
+            self._sent.count(send.message)
             if self.passages is not None:
                 self.passages.append(passage := Passage(now, *link, send.message))
             if self.conditions.loses(*link, self._losses):

@@ -100,3 +100,31 @@ def test_a_flow_evicted_twice_ends_once():
     assert admit(state, 2, [1, 0], 1, evicts=1).id == 1
     assert admit(state, 3, [1, 0], 1, evicts=1) is None
     assert state.price(state.graph.path_through([0, 1, 2])) == (2, 100)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([1, 7, 2**33 + 1]))
+def test_every_question_sees_the_reservations_made_before_it(seed, unit):
+    """They wait for the next question, or until there are hundreds."""
+    random, state = Random(seed), line(capacity=400 * unit)
+    ways, live = [[0, 1], [0, 1, 2], [2, 1]], {}
+    for flow_id in range(random.choice([5, 1200])):
+        evicts = random.choice([None, random.randrange(flow_id + 1) - 1])
+        live.pop(evicts, None)
+        live[flow_id] = random.choice(ways), random.randint(0, 3) * unit
+        admit(state, flow_id, *live[flow_id], evicts)
+    loads = [sum(bps for way, bps in live.values() if ends in pairwise(way)) for ends in [(0, 1), (1, 2), (2, 1)]]
+    count, room = sum(way[0] == 0 for way, _ in live.values()), 400 * unit - loads[0]
+    ask, right = random.choice(
+        [
+            (lambda: state.load(0), loads[0]),
+            (lambda: state.crowded_edges, sum(load > 320 * unit for load in loads)),
+            (lambda: state.price(state.graph.path_through([0, 1])), (count + 1, room)),
+            (lambda: [bool(state.cheapest(0, 1, bps)) for bps in (room, room + 1)], [True, False]),
+        ]
+    )
+    assert ask() == right
+    assert sorted(flow.id for flow in state.flows) == sorted(live)
+
+
+def test_there_is_no_path_to_a_switch_that_does_not_exist():
+    assert line().cheapest(0, 10**6, 1) is None

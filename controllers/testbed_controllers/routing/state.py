@@ -169,8 +169,8 @@ class NetworkState:
         if change.up == (change.link in self.down):
             self.down ^= {change.link}
             self._edges.settle()
-            for array in (self._edges.room, self._edges.crowded_below):
-                array[2 * change.link : 2 * change.link + 2] += _DOWN if change.up else -_DOWN
+            for rooms in (self._edges.room, self._edges.crowded_below):
+                rooms[2 * change.link : 2 * change.link + 2] += _DOWN if change.up else -_DOWN
 
     def _swap_at_once(self, new: Flow, old: Flow) -> None:
         self._edges.swap(new, old)

@@ -23,7 +23,7 @@ from testbed_controllers.routing.standing import standing_of
 from testbed_controllers.runtime import clock, layout, packets
 from testbed_controllers.runtime.journal import Journal, read_journal
 from testbed_controllers.runtime.openflow import Connection, serve_switches
-from testbed_controllers.runtime.peers import PeerLinks, count_message
+from testbed_controllers.runtime.peers import MessageCounter, PeerLinks
 from testbed_controllers.runtime.polling import keep_polling
 from testbed_controllers.runtime.southbound import Southbound
 from testbed_controllers.runtime.supervision import Begin, Command, Flush, Report, Status, TrafficBegins, Watch
@@ -41,6 +41,7 @@ class Driver:
         self._me, self._config, self._folder, self._lane = me, config, folder, lane
         self._loop = asyncio.get_running_loop()
         self._counts: Counter[str] = Counter()
+        self._sent = MessageCounter(self._counts)
         self._journal = Journal(layout.records_file(folder, me))
         self.southbound = Southbound(self.controller, lane, self.call, self._journal.write, self._counts)
         # A peer can be back before anyone takes it for dead, and the deletions that it had put off are lost.
@@ -184,7 +185,7 @@ class Driver:
             self.southbound.provisioner.carry_out(action, began, now)
         elif isinstance(action, Send):
             self._peers.send(action.peer, action.message)
-            count_message(self._counts, action.message)
+            self._sent.count(action.message)
         elif isinstance(action, StoreMerged):
             self._journal.write(Merged(now, self._me, action.updates))
         elif isinstance(action, Note):

@@ -18,13 +18,21 @@ from testbed_controllers.runtime.layout import peer_socket
 _RECONNECT_S = 0.02
 
 
-def count_message(counts: Counter[str], message: AnyMessage[Operation]) -> None:
+class MessageCounter:
     """Heartbeats are counted apart: they are the price of detecting failures, not of consistency."""
-    if isinstance(message, Heartbeat):
-        counts["heartbeats"] += 1
-    else:
-        counts["messages"] += 1
-        counts["bytes"] += message.size if isinstance(message, Letter) else len(frame(message))
+
+    def __init__(self, counts: Counter[str]) -> None:
+        self._counts = counts
+        self._last: tuple[object, int] = None, 0  # and its size: most messages go to every peer in turn
+
+    def count(self, message: AnyMessage[Operation]) -> None:
+        if isinstance(message, Heartbeat):
+            self._counts["heartbeats"] += 1
+            return
+        if message is not self._last[0]:
+            self._last = message, message.size if isinstance(message, Letter) else len(frame(message))
+        self._counts["messages"] += 1
+        self._counts["bytes"] += self._last[1]
 
 
 class PeerLinks:

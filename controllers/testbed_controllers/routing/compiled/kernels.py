@@ -3,6 +3,7 @@
 The code must stand alone: it sees arrays as bare pointers, allocates nothing and raises nothing.
 """
 
+from collections.abc import Callable
 from typing import Any, get_args
 
 import numpy as np
@@ -10,8 +11,10 @@ from numba import cfunc, from_dtype, njit, types
 
 from testbed_controllers.routing.compiled.layout import APPRAISE, HEADER, SEARCH, SWAP, Arrays, Indices
 
+_wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+_pointer: Any = types.CPointer
 _ITEMS = [get_args(get_args(array)[1])[0] for array in Arrays.__annotations__.values()]
-_POINTERS = types.NamedTuple([types.CPointer(from_dtype(item)) for item in _ITEMS], Arrays)  # type: ignore[no-untyped-call]
+_POINTERS = types.NamedTuple([_pointer(from_dtype(item)) for item in _ITEMS], Arrays)  # type: ignore[no-untyped-call]
 _HEADER_WORDS = HEADER.size // 4
 _inlined = njit(error_model="numpy", forceinline=True)
 
@@ -22,7 +25,9 @@ def _search(net: Arrays, src: int, dst: int, bps: int) -> int:
 
     One side searches from `src` along the edges, and the other from `dst` against them, a wave at a time.
     """
-    nodes = np.int64(net.nodes[0])
+    nodes = _wide(net.nodes[0])
+    if max(src, dst) >= nodes:
+        return 0
     for place in range(2 * nodes):
         net.distances[place] = np.inf
     net.distances[src], net.distances[nodes + dst] = 0.0, 0.0
@@ -38,11 +43,11 @@ def _search(net: Arrays, src: int, dst: int, bps: int) -> int:
 @_inlined
 def _wave(net: Arrays, side: int, turn: int, count: int, bps: int, best: float, middle: int) -> tuple[int, float, int]:
     """Returns the size of the next wave, the cheapest meeting so far, and where that is."""
-    nodes, distances, queued, waves = np.int64(net.nodes[0]), net.distances, net.queued, net.waves
+    nodes, distances, queued, waves = _wide(net.nodes[0]), net.distances, net.queued, net.waves
     near, far = side * nodes, (1 - side) * nodes
     wave, next_wave, added = (2 * turn + side) * (nodes + 1), (2 - 2 * turn + side) * (nodes + 1), 0
     for index in range(count):
-        node = np.int64(waves[wave + index])
+        node = _wide(waves[wave + index])
         reached, queued[near + node] = distances[near + node], 0
         if reached + distances[far + node] < best:
             best, middle = reached + distances[far + node], node
@@ -60,7 +65,7 @@ def _wave(net: Arrays, side: int, turn: int, count: int, bps: int, best: float, 
 @_inlined
 def _join(net: Arrays, src: int, dst: int, middle: int) -> int:
     """Trace both halves from the switch where they meet."""
-    nodes, distances, vias, found = np.int64(net.nodes[0]), net.distances, net.vias, net.found
+    nodes, distances, vias, found = _wide(net.nodes[0]), net.distances, net.vias, net.found
     best, node, length = distances[middle] + distances[nodes + middle], middle, 0
     while node != src:
         found[length] = vias[node]
@@ -99,10 +104,10 @@ def _reserve(net: Arrays, edges: Indices, start: int, end: int, bps: int, flows:
 
 @_inlined
 def _rate(words: Indices, at: int) -> int:
-    return int(np.int64(words[at]) | np.int64(words[at + 1]) << 32)
+    return _wide(words[at]) | _wide(words[at + 1]) << 32
 
 
-@cfunc(types.int64(types.CPointer(_POINTERS), types.CPointer(types.uint32)), error_model="numpy")
+@cfunc(types.int64(_pointer(_POINTERS), _pointer(types.uint32)), error_model="numpy")
 def obey(arrays: Any, words: Indices) -> int:
     """Carry out a list of commands. Returns the length of the path that it found, or the room on the one given."""
     net, at = arrays[0], 0
@@ -115,10 +120,10 @@ def obey(arrays: Any, words: Indices) -> int:
         bps, at = _rate(words, at + 5), end + words[at + 4] // 4
         _reserve(net, words, end, at, bps, -1)
     if kind == SEARCH:
-        return _search(net, np.int64(words[at + 1]), np.int64(words[at + 4]), bps)
+        return _search(net, _wide(words[at + 1]), _wide(words[at + 4]), bps)
     length = 0
     if kind == APPRAISE:
-        length = _search(net, np.int64(net.head[words[start] ^ 1]), np.int64(net.head[words[end - 1]]), bps)
+        length = _search(net, _wide(net.head[words[start] ^ 1]), _wide(net.head[words[end - 1]]), bps)
     taken, least = _price(net, words, start, end)
     optimal = _price(net, net.found, 0, length)[0] if length else np.nan
     # A user's costs need not be whole, and two equal paths may then differ by rounding.
@@ -126,7 +131,7 @@ def obey(arrays: Any, words: Indices) -> int:
     return least
 
 
-@cfunc(types.int64(types.CPointer(types.int32), *[types.int64] * 5), error_model="numpy")
+@cfunc(types.int64(_pointer(types.int32), *[types.int64] * 5), error_model="numpy")
 def draw_until(values: Indices, count: int, wanted: int, most: int, stream: int, number: int) -> int:
     """The place of the first value drawn that is `wanted`, or else of the last. The generator is SplitMix64."""
     place = 0

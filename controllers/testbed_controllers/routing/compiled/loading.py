@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import llvmlite
 from llvmlite import binding as llvm
@@ -23,10 +23,11 @@ _DIGEST_BYTES = 32
 @cache
 def compiled(name: str, *argument_types: Any) -> Callable[..., int]:
     """A `cfunc` of kernels.py. Pointers and bytes need no types, and are passed more quickly without."""
-    address = _engine().get_function_address(name) or getattr(import_module(_KERNELS), name).address
-    function = ctypes.PYFUNCTYPE(ctypes.c_int64)(address)
-    function.argtypes = argument_types or None  # type: ignore[assignment]
-    return function
+    engine = _engine()
+    address = engine.get_function_address(name) or getattr(import_module(_KERNELS), name).address
+    function: Any = ctypes.PYFUNCTYPE(ctypes.c_int64)(address)
+    function.argtypes, function.engine = argument_types or None, engine  # the code lasts only as long as its engine
+    return cast(Callable[..., int], function)
 
 
 @cache

@@ -1,0 +1,50 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import testbed_controllers
+
+SEARCH = """
+import sys
+from testbed_controllers.routing.graph import Graph, Wiring
+from testbed_controllers.routing.state import NetworkState
+state = NetworkState(Graph(Wiring(3, ((0, 1, 9), (1, 2, 9), (0, 2, 1)))))
+print(state.graph.switches_on(state.cheapest(0, 2, 5)), "numba" in sys.modules)
+"""
+COMPILED, LOADED = "[0, 1, 2] True\n", "[0, 1, 2] False\n"
+
+
+@pytest.fixture
+def copy(tmp_path):
+    """Of the package's compiled part, with the code that this process has loaded."""
+    exec(SEARCH, {})
+    shutil.copytree(Path(testbed_controllers.__file__).parent, tmp_path / "testbed_controllers")
+    return tmp_path / "testbed_controllers/routing/compiled"
+
+
+def search(copy):
+    env = os.environ | {"PYTHONPATH": str(copy.parents[2]), "XDG_CACHE_HOME": str(copy.parents[2] / "cache")}
+    return subprocess.check_output([sys.executable, "-c", SEARCH], env=env, text=True)
+
+
+def test_damaged_code_is_compiled_again_and_then_loads_without_numba(copy):
+    for file in copy.glob("__pycache__/*.o"):
+        file.write_bytes(file.read_bytes()[:-100] + bytes(100))
+    assert [search(copy), search(copy)] == [COMPILED, LOADED]
+
+
+def test_a_change_to_the_source_takes_effect(copy):
+    kernels = copy / "kernels.py"
+    kernels.write_text(kernels.read_text().replace("net.room[edge] >= bps", "net.room[edge] > 0"))
+    assert search(copy) == "[0, 2] True\n"
+
+
+def test_where_the_package_cannot_be_written_to_the_users_cache_is(copy):
+    shutil.rmtree(copy / "__pycache__")
+    (copy / "__pycache__").touch()  # which stops even root
+    assert [search(copy), search(copy)] == [COMPILED, LOADED]
+    assert len(list(copy.parents[2].glob("cache/testbed/*.o"))) == 1
