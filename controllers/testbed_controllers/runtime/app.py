@@ -80,6 +80,12 @@ class SwitchApp(InlineApp):
         down = port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
         self._listener.port_changed(switch, port.port_no, not down)
 
+    def _packet_in(self, switch: int, cookie: int, port: int, frame: bytes) -> None:
+        if port == HOST_PORT:
+            self._listener.packet_in(switch, frame, cookie - 1)
+        elif port == ofp.OFPP_CONTROLLER:
+            self._listener.peer_called(frame)
+
     @on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
     def _state_changed(self, event: Any) -> None:
         connection, dead = event.datapath, event.state == handler.DEAD_DISPATCHER
@@ -96,6 +102,7 @@ class SwitchApp(InlineApp):
             return
         self._switches[switch] = connection
         connection.on_barrier = partial(self._listener.barrier_answered, switch)
+        connection.on_packet_in = partial(self._packet_in, switch)
         for message in (
             parser.OFPRoleRequest(connection, ofp.OFPCR_ROLE_EQUAL, 0),
             *lanes.joining(connection, self._lane),
@@ -129,12 +136,9 @@ class SwitchApp(InlineApp):
             self._report_port(event.msg.datapath.id - 1, event.msg.desc)
 
     @on(ofp_event.EventOFPPacketIn)
-    def _packet_in(self, event: Any) -> None:
+    def _unusual_packet_in(self, event: Any) -> None:
         message = event.msg
-        if message.match["in_port"] == HOST_PORT:
-            self._listener.packet_in(message.datapath.id - 1, bytes(message.data), message.cookie - 1)
-        elif message.match["in_port"] == ofp.OFPP_CONTROLLER:
-            self._listener.peer_called(bytes(message.data))
+        message.datapath.on_packet_in(message.cookie, message.match["in_port"], bytes(message.data))
 
     @on(ofp_event.EventOFPErrorMsg)
     def _error(self, event: Any) -> None:

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from msgspec import Struct
 
 T = TypeVar("T")
+_ROUNDING_S = 0.002  # the most that Python and epoll together add to a time-out
 
 
 class Hold(Struct, frozen=True, tag=True):
@@ -42,7 +43,9 @@ class _PreciseSelector(selectors.DefaultSelector):
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
         if timeout:
             wait_s = self.hold.moment_of(self._latest + timeout) - time.monotonic()
-            select.select([self.fileno()], [], [], max(0.0, wait_s) if wait_s < math.inf else None)
+            if wait_s > _ROUNDING_S:  # one system call is quicker than two, and the loop asks again for the rest
+                return super().select(wait_s - _ROUNDING_S if wait_s < math.inf else None)
+            select.select([self.fileno()], [], [], max(0.0, wait_s))
             timeout = 0
         return super().select(timeout)
 

@@ -4,7 +4,8 @@ os-ken's classes take some 100 microseconds a message. A test holds these bytes 
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cache
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
@@ -33,6 +34,11 @@ _IPV4, _UDP = 0x0800, 17
 
 
 def add_entry(graph: Graph, flow: Flow, port: int, xid: int, table: int = 0) -> bytes:
+    return add_entries(graph, flow, [port], xid, table)[port]
+
+
+def add_entries(graph: Graph, flow: Flow, ports: Iterable[int], xid: int, table: int) -> dict[int, bytes]:
+    """The flow's entry for each port that it may leave by."""
     if request_of(flow.id) < FIRST_ORDINARY:
         sport, dport = udp_ports(flow.id)
         fields = ofp.OXM_OF_IP_PROTO, _UDP, ofp.OXM_OF_UDP_SRC, sport, ofp.OXM_OF_UDP_DST, dport
@@ -43,12 +49,11 @@ def add_entry(graph: Graph, flow: Flow, port: int, xid: int, table: int = 0) -> 
         hosts = ofp.OXM_OF_IPV4_SRC, src, ofp.OXM_OF_IPV4_DST, dst
         match = _MATCH_HOSTS.pack(ofp.OFPMT_OXM, _MATCH_HOSTS.size - 6, ofp.OXM_OF_ETH_TYPE, _IPV4, *hosts)
         priority = FLOW_PRIORITY - 1
-    if port == HOST_PORT and graph.server_of(flow.path) is not None:
-        instructions = _to_server(graph.ends(flow.path)[1], flow.bps)
-    else:
-        instructions = _apply(_output(port))
-    add = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority)
-    return _message(ofp.OFPT_FLOW_MOD, xid, add + match + instructions)
+    instructions = {port: _forward(port) for port in ports}
+    if HOST_PORT in instructions and graph.server_of(flow.path) is not None:
+        instructions[HOST_PORT] = _to_server(graph.ends(flow.path)[1], flow.bps)
+    add = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority) + match
+    return {port: _message(ofp.OFPT_FLOW_MOD, xid, add + own) for port, own in instructions.items()}
 
 
 def delete_entry(cookie: int, table: int = 0) -> bytes:
@@ -101,6 +106,11 @@ def _to_server(switch: int, bps: int) -> bytes:
         + _output(HOST_PORT)
     )
     return _apply(actions) + _WRITE_METADATA.pack(ofp.OFPIT_WRITE_METADATA, _WRITE_METADATA.size, bps, 2**64 - 1)
+
+
+@cache
+def _forward(port: int) -> bytes:
+    return _apply(_output(port))
 
 
 def _apply(actions: bytes) -> bytes:

@@ -58,9 +58,7 @@ class Installer:
         hops, *later = stages
         xid, setup = self._begin({switch for switch, _ in hops}, go_on if later else done)
         barrier = entries.barrier(xid)
-        by_port = {
-            port: entries.add_entry(self._graph, flow, port, xid, self._table) for port in {port for _, port in hops}
-        }
+        by_port = entries.add_entries(self._graph, flow, [port for _, port in hops], xid, self._table)
         # All are packed before the first leaves, so that they reach a daemon back to back.
         messages = [(switch, by_port[port] + barrier + self.removals.take(switch)) for switch, port in hops]
         for switch, message in messages:

@@ -46,8 +46,9 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
         self.state: str | None = None
         self.xid = 0
         self.unreplied_echo_requests: list[int] = []
-        # Barrier replies are most of the traffic and hold only their xid, so they skip os-ken's parser and events.
+        # A request waits for these two, so they skip os-ken's parser and events.
         self.on_barrier: Callable[[int], None] = lambda xid: None
+        self.on_packet_in: Callable[[int, int, bytes], None] = lambda cookie, port, frame: None
         self._tap = tap
         self._buffer = b""
         self._dumps: dict[int, tuple[list[bytes], asyncio.Future[list[bytes] | None]]] = {}
@@ -78,10 +79,7 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
             if kind == ofproto_v1_3.OFPT_BARRIER_REPLY:
                 self.on_barrier(xid)
             elif kind == ofproto_v1_3.OFPT_PACKET_IN and (read := read_packet_in(message)):
-                cookie, port, frame = read
-                self._dispatch(
-                    self.ofproto_parser.OFPPacketIn(self, cookie=cookie, match={"in_port": port}, data=frame)
-                )
+                self.on_packet_in(*read)
             elif kind == ofproto_v1_3.OFPT_MULTIPART_REPLY and xid in self._dumps:
                 self._read_dump(xid, message)
             else:
