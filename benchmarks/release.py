@@ -1,4 +1,4 @@
-"""This checkout against release 4b4a0a4, turn about: python -m benchmarks.release [short] [long] [memory] [tests]
+"""This checkout against release 4b4a0a4, turn about: python -m benchmarks.release [short] [long] [memory] [setup] [tests]
 
 The release is unpacked from git and set up in dist/, once.
 """
@@ -6,6 +6,7 @@ The release is unpacked from git and set up in dist/, once.
 import argparse
 import json
 import os
+import re
 import statistics
 import subprocess
 import time
@@ -51,6 +52,15 @@ def long_run(requests: int, figure: str, checkout: Path) -> float:
     )
 
 
+def setup_ms(checkout: Path) -> float:
+    """The median on 25x25, as that checkout's own benchmarks.emulation measures it."""
+    options = ["--grid", "25", "--rounds", "1", "--no-rate", "--only", "testbed"]
+    said = subprocess.check_output(
+        [checkout / ".venv/bin/python", "-m", "benchmarks.emulation", *options], cwd=checkout
+    )
+    return float(re.findall(rb"median_ms=([\d.]+)", said)[0])
+
+
 def tests_s(checkout: Path) -> float:
     return seconds([checkout / "scripts/test"], checkout)
 
@@ -60,6 +70,7 @@ MEASURES: dict[str, tuple[Callable[[Path], float], str, int]] = {
     "short": (short_run_s, "s", 7),
     "long": (partial(long_run, 140_000, "run_s"), "s", 3),
     "memory": (partial(long_run, 1_400_000, "peak_mb"), "MB", 1),
+    "setup": (setup_ms, "ms", 3),
     "tests": (tests_s, "s", 1),
 }
 
