@@ -1,4 +1,4 @@
-"""This checkout against release 4b4a0a4, turn about: python -m benchmarks.release [short] [long] [memory] [setup] [tests]
+"""This checkout against release 4b4a0a4, turn about: python -m benchmarks.release MEASURE ...
 
 The release is unpacked from git and set up in dist/, once.
 """
