@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from testbed.analysis.history import History, Observations, fault_event
 from testbed.analysis.settling import are_at_rest, note_standings
 from testbed.analysis.spool import Spool
@@ -75,11 +77,13 @@ class Simulation:
                 progress("requests", start, len(self._plan.requests))
                 self._hosts.play(slice(start, start + _CHUNK))
                 if history.failure:
-                    return history
-        self._await_answers()
-        if carrying := self._plan.carrying:  # flows go on expiring
+                    break
+        self._await_answers()  # even if interrupted, or those under way would count as lost
+        if (carrying := self._plan.carrying) and not history.failure:  # flows go on expiring
             self.clock.run_until(max(self.clock.now, carrying.until_s))
         history.counts["heartbeats"] = heartbeats.sent
+        if history.failure:
+            return history
         self._settle()
         history.book_quorum_waits()
         standings = [standing_of(node.controller, in_full=True) for node in self.nodes]
@@ -88,7 +92,8 @@ class Simulation:
         return history
 
     def _await_answers(self) -> None:
-        clock, answered_try = self.clock, self.history.observed.answered_try
+        clock, observed = self.clock, self.history.observed
+        answered_try = observed.answered_try[: np.count_nonzero(observed.tries)]  # of those that were sent
         patience_s = self._plan.longest_wait_s + (self._config.retry_s or 0)
         give_up = clock.now + patience_s
         while (unanswered := (answered_try < 0).sum()) and (self._hosts.trying or clock.now < give_up):

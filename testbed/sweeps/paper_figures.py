@@ -1,10 +1,12 @@
 """The paper's four figures, from its studies' cells.csv."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
+from testbed.figures import UNSCORED
 from testbed.report.exports import export_chart
 from testbed.report.vega.chart import Chart, Data, Row
 from testbed.report.vega.marks import amount, curves, layer, only, panel, same, whiskers
@@ -42,16 +44,23 @@ STUDIES = (
 )
 
 
-def draw_figures(folder: Path) -> None:
-    """Each study's folder is read, and its figure is written beside it."""
+def draw_figures(folder: Path, changed: Mapping[str, Mapping[str, str]]) -> None:
+    """Each study's folder is read, and its figure is written beside it. It names the keys that were `changed`."""
     for study in STUDIES:
         cells = pd.read_csv(folder / study.name / "cells.csv", keep_default_na=False, na_values=[""])
-        export_chart(_chart(study, cells), folder)
+        export_chart(_chart(study, cells, changed[study.name]), folder)
 
 
-def _chart(study: Study, cells: pd.DataFrame) -> Chart:
+def _line_names(study: Study, cells: pd.DataFrame) -> list[str]:
+    """Each cell's. A curve that leaves out many requests understates the cost, so its name says that."""
     others = [axis for axis in cells.columns[: list(cells.columns).index(COUNT_COLUMN)] if axis != LEVEL]
     names = [study.line.format(", ".join(map(str, labels))) for labels in cells[others].to_numpy()]
+    most = cells[UNSCORED.key].groupby(pd.Series(names)).max()
+    return [f"{name} (up to {most[name]:.0f}% not scored)" if most[name] >= 1 else name for name in names]
+
+
+def _chart(study: Study, cells: pd.DataFrame, changed: Mapping[str, str]) -> Chart:
+    names = _line_names(study, cells)
     series, rows, stated, panels = looks(dict.fromkeys(names), marks=True), list[Row](), list[Row](), []
     levels = list(range(1, len(EXECUTION_CREDITS) + 1))
     axis = {"values": levels, "labelExpr": "[datum.label, credits[datum.value - 1]]", "labelOverlap": False}
@@ -90,4 +99,5 @@ def _chart(study: Study, cells: pd.DataFrame) -> Chart:
         [*series, *[_STATED] * bool(stated)],
         narrowest=330,
         parameters={"credits": EXECUTION_CREDITS},
+        held=changed,
     )

@@ -90,6 +90,7 @@ POLICY = "class Mine:\n    def choose(self, reading):\n        return reading.le
         ("class Mine(\n", "routing.cost", "simulate", 2, "mine.py:1: SyntaxError"),
         ("class Other: ...\n", "routing.cost", "simulate", 2, "mine.py: it defines no class Mine"),
         (COST.format("link.flows"), "routing.cost", "simulate", 2, "mine.py:2: Mine.cost returned 0"),
+        (COST.format("1e308"), "routing.cost", "simulate", 2, "mine.py:2: Mine.cost returned 1e+308"),
         (COST.format("1 / abs(3 - link.flows)"), "routing.cost", "simulate", 1, "mine.py:3: ZeroDivisionError"),
         pytest.param(
             POLICY, "consistency.adapt.policy", "emulate", 1, "mine.py:3: AttributeError", marks=pytest.mark.emulation

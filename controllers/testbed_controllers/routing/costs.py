@@ -1,6 +1,5 @@
 """A user's own edge cost, in place of live flows plus one."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ class LinkLoad(NamedTuple):
 
 
 EdgeCost = Callable[[LinkLoad], float]
+_MOST = 1e300  # so that the sum over a run's paths is finite too
 
 
 def load_cost(plugin: Plugin | None) -> EdgeCost | None:
@@ -25,6 +25,6 @@ def load_cost(plugin: Plugin | None) -> EdgeCost | None:
 
 
 def _a_cost(value: Any) -> float:
-    if isinstance(value, str) or not 0 < value < math.inf:
-        raise ValueError("a cost must be finite and above zero")
+    if isinstance(value, str) or not 0 < value <= _MOST:
+        raise ValueError(f"a cost must be finite and above zero, and at most {_MOST:g}")
     return float(value)
