@@ -1,6 +1,6 @@
 """This checkout against release 4b4a0a4, turn about: python -m benchmarks.release MEASURE ...
 
-The release is unpacked from git and set up in dist/, once.
+The release is cloned and set up in dist/, once.
 """
 
 import argparse
@@ -22,9 +22,10 @@ ROOT = Path(__file__).parent.parent
 def set_up_release() -> Path:
     folder = ROOT / "dist" / RELEASE
     if not (folder / "scripts").exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "--extract"], input=archive, cwd=folder, check=True)
+        subprocess.run(
+            ["git", "clone", "--quiet", "--no-checkout", ROOT, folder], check=True
+        )  # a test installs from it
+        subprocess.run(["git", "checkout", "--quiet", "-b", "release", RELEASE], cwd=folder, check=True)
     subprocess.run(["scripts/setup", "--dev"], cwd=folder, check=True)
     return folder
 
