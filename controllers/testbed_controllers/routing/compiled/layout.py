@@ -1,14 +1,15 @@
 """What the compiled code and its callers must agree on."""
 
 import struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Indices = NDArray[np.uint32]
-Costs = NDArray[np.float64]
-Rooms = NDArray[np.int64]
+# Not NDArray, whose form changes with NumPy's version: kernels.py reads the items' types from these.
+Indices = np.ndarray[Any, np.dtype[np.uint32]]
+Costs = np.ndarray[Any, np.dtype[np.float64]]
+Rooms = np.ndarray[Any, np.dtype[np.int64]]
+Flags = np.ndarray[Any, np.dtype[np.uint8]]
 
 # A list of commands has any number of swaps, and ends with one of the others.
 SWAP, SETTLE, SEARCH, PRICE, APPRAISE = range(5)
@@ -36,5 +37,5 @@ class Arrays(NamedTuple):
     # A search's notes, by side and then by node:
     distances: Costs
     vias: Indices
-    queued: NDArray[np.uint8]
+    queued: Flags
     waves: Indices  # four of them, each with one place more than there are nodes
