@@ -1,4 +1,4 @@
-"""Level 5 and the floor on one fabric, request about: python -m benchmarks.side_by_side.floor [ROUNDS [KEY=VALUE ...]]
+"""Level 5 and the floor together on one fabric: python -m benchmarks.side_by_side.floor [ROUNDS [KEY=VALUE ...]]
 
 The machine's drift cannot come between them, but the floor's switches then have our three connections too.
 """
