@@ -22,9 +22,8 @@ ROOT = Path(__file__).parent.parent
 def set_up_release() -> Path:
     folder = ROOT / "dist" / RELEASE
     if not (folder / "scripts").exists():
-        subprocess.run(
-            ["git", "clone", "--quiet", "--no-checkout", ROOT, folder], check=True
-        )  # a test installs from it
+        # A clone and not a copy, since one of its tests installs from git.
+        subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, folder], check=True)
         subprocess.run(["git", "checkout", "--quiet", "-b", "release", RELEASE], cwd=folder, check=True)
     subprocess.run(["scripts/setup", "--dev"], cwd=folder, check=True)
     return folder

@@ -1,6 +1,5 @@
 """The scripts that a page carries, so that it draws its charts offline."""
 
-import os
 import tempfile
 from base64 import b64encode
 from contextlib import suppress
@@ -9,6 +8,8 @@ from hashlib import sha256
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
+
+from testbed_controllers.caching import user_cache
 
 _CREDIT = "/* Vega, Vega-Lite and Vega-Embed: (c) University of Washington Interactive Data Lab, BSD-3-Clause. */\n"
 
@@ -24,7 +25,7 @@ def _vega() -> str:
     """Bundling takes seconds, so the result is kept. Its last line is its hash, which shows that it is whole."""
     name = f"vega-{version('vl-convert-python')}.js"
     with suppress(OSError, RuntimeError, ValueError):
-        script, _, digest = (_cache() / name).read_text(encoding="utf-8").rpartition("\n//")
+        script, _, digest = (user_cache() / name).read_text(encoding="utf-8").rpartition("\n//")
         if digest == sha256(script.encode()).hexdigest():
             return script
     import vl_convert
@@ -38,12 +39,8 @@ def _vega() -> str:
         .replace("<!--", "<\\!--")
     )
     with suppress(OSError, RuntimeError):
-        _cache().mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=_cache(), delete=False) as draft:
+        user_cache().mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=user_cache(), delete=False) as draft:
             draft.write(f"{script}\n//{sha256(script.encode()).hexdigest()}")
-        Path(draft.name).replace(_cache() / name)
+        Path(draft.name).replace(user_cache() / name)
     return script
-
-
-def _cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "testbed")

@@ -5,7 +5,6 @@ numba's own cache needs the whole compiler loaded first, which takes longer than
 
 import ctypes
 import hashlib
-import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -15,6 +14,8 @@ from typing import Any, cast
 
 import llvmlite
 from llvmlite import binding as llvm
+
+from testbed_controllers.caching import user_cache
 
 _HERE, _KERNELS = Path(__file__).parent, f"{__package__}.kernels"
 _DIGEST_BYTES = 32
@@ -74,7 +75,7 @@ def _kept_code() -> bytes:
 def _folders() -> Iterator[Path]:
     yield _HERE / "__pycache__"
     with suppress(RuntimeError):  # there is no home
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "testbed")
+        yield user_cache()
 
 
 def _digest(content: bytes) -> bytes:
