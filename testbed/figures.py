@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 ONLY_OURS = (
-    *("sync", "suboptimality_pct.", "path_cost.", "flows."),
+    *("sync", "suboptimality_pct.", "path_cost.", "flows.", "links."),
     *(f"requests.{name}" for name in ("rejected", "overbooked", "rolled_back", "unscored", "over_failed", "decided")),
 )
 
@@ -94,6 +94,7 @@ DROPPED = _harm("flows", "dropped", "flows dropped", None, always=False)
 OUTLIVED = _harm("flows", "outlived_refusal", "refused but still reserved", None, always=False)
 RETRIED = Figure("requests.retried", "retried", always=False)
 LIVE_FLOWS = Figure("flows.live", "live flows")
+FULLEST_LINK = Figure("links.fullest_pct", "fullest link", "%", ".1f", expect="fullest_link", always=False)
 FAILOVER = Figure("recovery_ms.failover", "failover, longest", "ms", ".0f", expect="failover", always=False)
 REPROVISION = Figure(
     "recovery_ms.reprovision", "re-provisioning, longest", "ms", ".0f", expect="reprovision", always=False
@@ -154,6 +155,7 @@ RESULTS = (
     UNSCORED,
     PATH_COST,
     LIVE_FLOWS,
+    FULLEST_LINK,
     ADMITTED,
     REJECTED,
     LOST,

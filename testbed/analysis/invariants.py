@@ -114,7 +114,7 @@ def no_overbooking(plan: Plan, history: History, replay: Replay) -> Iterator[Vio
 
 
 def optimal_paths(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
-    scores = replay.scores
+    scores = replay.as_routed.scores
     (dearer,) = (scores.cost > scores.optimal_cost).nonzero()
     for request in dearer[scores.order[dearer].argsort()]:
         text = f"request {request} did not take the cheapest path at order {scores.order[request]}"

@@ -1,12 +1,16 @@
 """Replays a history on the true state, and sets each decision beside the best one."""
 
 import heapq
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 from sys import intern
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 from numpy.typing import NDArray
 
 from testbed.analysis.decisions import NONE, Decisions
@@ -65,10 +69,33 @@ class Change(NamedTuple):
     subject: Flow | int  # a flow, or a link
 
 
+class FullestLink:
+    """The largest share of its capacity that one direction of a link between switches has had reserved."""
+
+    def __init__(self, state: NetworkState) -> None:
+        self.share: float | None = None  # until `begin`
+        self._state, self._capacity = state, state.graph.capacity[: state.graph.link_edges].tolist()
+        self._room_of_a_record = -math.inf
+
+    def begin(self) -> None:
+        self._look_at(range(len(self._capacity)))
+
+    def note(self, path: Path, room: int) -> None:
+        """A flow has been placed, and left at least that much room on each edge. Few can have set a record."""
+        if room < self._room_of_a_record:
+            self._look_at(self._state.graph.links_on(path))
+
+    def _look_at(self, edges: Sequence[int]) -> None:
+        share = max((self._state.load(edge) / self._capacity[edge] for edge in edges), default=0.0)
+        if self.share is None or share > self.share:
+            self.share = share
+            self._room_of_a_record = (1 - share) * (max if share < 1 else min)(self._capacity)
+
+
 class Replay:
     def __init__(self, plan: Plan, history: History) -> None:
-        self._history, self._by_log = history, plan.cluster.consistency.model == "strong"
-        self.final = NetworkState.at_start(plan.cluster)
+        self._plan, self._history, self._by_log = plan, history, plan.cluster.consistency.model == "strong"
+        self.final = NetworkState.at_start(structs.replace(plan.cluster, cost=plan.score))
         self.decisions = Decisions(self.updates, len(self.final.graph.tail))
         self.scores = Scores(self.decisions, history.observed.answered_try)
         self.changes = [Change(0, 0.0, "reserve", flow) for flow in plan.cluster.preload]
@@ -83,11 +110,16 @@ class Replay:
         self._warmup = plan.requests.warmup
         self._shown = self.scores.flow.data  # quicker to index than the array
         self._order = 0
+        self.fullest = FullestLink(self.final)
+        measured = self.scores.order[self._warmup :]
+        self._first_measured = int(measured[measured != NONE].min(initial=len(self.decisions)))
         failures = [fault for fault in reversed(plan.faults) if fault.kind in OF_THE_NETWORK]
         for applied in self.updates:
             while failures and failures[-1].at_s <= applied.at:
                 self._count_cut(failures.pop())
             self._step(applied)
+            if self.fullest.share is None and self._order > self._first_measured:
+                self.fullest.begin()
             if plan.topology.servers and (loads := self.final.server_loads()) != self.server_loads[-1][1]:
                 self.server_loads.append((applied.at, loads))
         for fault in failures:
@@ -102,6 +134,12 @@ class Replay:
     @property
     def updates(self) -> Iterator[Applied]:
         return self._history.serialised(self._by_log)
+
+    @cached_property
+    def as_routed(self) -> "Replay":
+        """By the cost that the controllers know. What they promise, or steer towards, is in that cost."""
+        cost = self._plan.cluster.cost
+        return self if cost == self._plan.score else Replay(replace(self._plan, score=cost), self._history)
 
     def paths(self, requests: NDArray[np.int64] | slice = slice(None)) -> list[Path]:
         """Those that their rows show."""
@@ -134,7 +172,8 @@ class Replay:
         elif isinstance(op, Move):
             if self.final.apply(op):
                 self.changes.append(Change(self._order, applied.at, "move", op.flow))
-                if self.final.price(op.flow.path)[1] < 0 and not self.final.is_cut(op.flow):
+                self.fullest.note(op.flow.path, room := self.final.price(op.flow.path)[1])
+                if room < 0 and not self.final.is_cut(op.flow):
                     self.overbookings.append((op.flow.id, applied.at))
         elif isinstance(op, SetLink):
             if self.final.is_news(op):
@@ -164,6 +203,7 @@ class Replay:
             self._end(ended, "evicted", at)
         elif op.evicts is not None:
             self.idle_evictions += 1
+        self.fullest.note(flow.path, room - flow.bps)
         if row != NONE:
             scores.live_flows[row] = len(state.flows)
 

@@ -43,6 +43,7 @@ def summarise(
     figures = {
         "requests": _requests(plan, history, replay),
         "flows": _flows(replay),
+        "links": {"fullest_pct": None if (share := replay.fullest.share) is None else 100 * share},
         "sync": _sync(plan, history, replay),
         "recovery_ms": longest_recoveries_ms(faults),
     }

@@ -7,11 +7,21 @@ from testbed.plan.faults import OF_THE_NETWORK
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.controllers import OUTSIDE_KEYS, ControllersSection
 from testbed.scenario.expect import ExpectSection
+from testbed.scenario.files import NamedClass
 from testbed.scenario.schema import Baseline, Scenario, SwitchesSection
 
 
 def oracle_of(scenario: Scenario) -> Scenario:
-    """The same network, its faults and the requests, under one strictly serialised controller."""
+    """One strictly serialised controller that routes by the cost that it is scored by, so that it scores 0."""
+    routing = scenario.routing
+    if routing.score:
+        cost = routing.score if isinstance(routing.score, NamedClass) else None
+        routing = routing.model_copy(update={"cost": cost, "parameters": routing.score_parameters})
+    return _beside(_serialised(scenario), routing=routing)
+
+
+def _serialised(scenario: Scenario) -> Scenario:
+    """The same network, its faults and the requests, under one controller."""
     return _beside(
         scenario,
         controllers=_best_alone(scenario.controllers),
@@ -23,10 +33,10 @@ def oracle_of(scenario: Scenario) -> Scenario:
 def baseline_of(scenario: Scenario, name: Baseline) -> Scenario:
     """The same scenario under another model, less the keys that this model has no use for."""
     if name == "serial":
-        return oracle_of(scenario)
+        return _serialised(scenario)
     if name == "floor":  # it answers PACKET_INs, and can do nothing about a fault, a full table or a flow's end
         traffic = scenario.traffic.model_copy(update={"via": "packet_in", "carry": None, "linger": None})
-        return _beside(oracle_of(scenario), traffic=traffic, faults=[], switches=SwitchesSection())
+        return _beside(_serialised(scenario), traffic=traffic, faults=[], switches=SwitchesSection())
     kept = {key: getattr(scenario.consistency, key) for key in keys_used_by(name)}
     ours = scenario.controllers.model_copy(update=dict.fromkeys(OUTSIDE_KEYS))
     return _beside(scenario, controllers=ours, consistency=ConsistencySection(model=name).model_copy(update=kept))

@@ -38,6 +38,7 @@ def _rules(scenario: Scenario) -> Iterator[tuple[Key, object, str]]:
     yield ("emulation", "tap"), scenario.emulation.tap, "the tap follows flows between pairs, not to the load balancer"
     yield ("traffic", "carry"), traffic.carry, "a server's link is not shaped, so an overloaded one would lose nothing"
     yield ("routing", "cost"), scenario.routing.cost, "the load balancer goes by each path's fullest link"
+    yield ("routing", "score"), scenario.routing.score, "the load balancer is scored by each path's fullest link"
     yield ("traffic", "pairs"), traffic.pairs != "uniform", _NO_DESTINATION
     yield ("traffic", "columns", "dst"), traffic.columns and traffic.columns.dst, _NO_DESTINATION
     yield ("traffic", "hotspot", "to"), traffic.hotspot and traffic.hotspot.destinations, _NO_DESTINATION

@@ -51,13 +51,15 @@ def senseless(scenario: Scenario, faults: Sequence[Fault]) -> Iterator[Problem]:
 def _not_for_outside(scenario: Scenario, faults: Sequence[Fault]) -> Iterator[Problem]:
     controllers, defaults = scenario.controllers, Scenario.model_validate({"topology": {"line": 2}})
     keys = [("consistency", key) for key in ConsistencySection.model_fields]
-    keys += [("routing", key) for key in type(scenario.routing).model_fields]
+    keys += [("routing", key) for key in type(scenario.routing).model_fields if not key.startswith("score")]
     keys += [*(("controllers", key) for key in ("skew", "packet_in", "assign")), ("traffic", "via")]
     keys += [("recovery", key) for key in ("heartbeat", "dead_after", "election_timeout")]
     keys += [("traffic", "preload")] * (scenario.traffic.preload != "auto")
     for section, key in keys:
         if getattr(getattr(scenario, section), key) != getattr(getattr(defaults, section), key):
             yield Problem((section, key), "only our own controllers read it, and this scenario has others")
+    if scenario.routing.score:
+        yield Problem(("routing", "score"), "outside controllers reserve no bandwidth, so their paths are not scored")
     if controllers.connect:
         cause = "the testbed cannot get between controllers that are running already; start them with a command"
         # Places may serve for the channels' delays alone.

@@ -19,6 +19,7 @@ from testbed.plan.combinations import senseless, unread_by_own_protocol
 from testbed.plan.distances import Distances, distances_of
 from testbed.plan.faults import Fault, resolve_faults
 from testbed.plan.names import Names
+from testbed.plan.plugins import plugin_of
 from testbed.plan.preload import Preload, make_preload
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.loading import open_scenario, scenario_in
@@ -29,8 +30,11 @@ from testbed.topology.sources import build_topology
 from testbed.traffic.generate import expected_end_s, generate_requests, traffic_problems
 from testbed.traffic.pairs import with_demands
 from testbed.traffic.requests import Requests
-from testbed_controllers.plugins import PluginError
+from testbed_controllers.plugins import Plugin, PluginError
 from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.costs import load_cost
+from testbed_controllers.routing.graph import Graph
+from testbed_controllers.routing.state import NetworkState
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Plan:
     distances: Distances
     preload: Preload = field(default_factory=Preload)  # the same for all arms; `cluster` deals it to the controllers
     bare: bool = False  # emulated by the floor controller
+    score: Plugin | None = None  # the edge cost that scoring uses; None is live flows plus one
 
     @property
     def outside(self) -> bool:
@@ -179,7 +184,18 @@ def _complete(scenario: Scenario, topology: Topology, requests: Requests) -> Pla
         cluster = with_its_protocol(cluster)
     if problems := list(unread_by_own_protocol(scenario, cluster.consistency)):
         raise ScenarioError(*problems)
-    return Plan(scenario, topology, requests, cluster, faults, distances)
+    return Plan(scenario, topology, requests, cluster, faults, distances, score=_score(scenario, topology, cluster))
+
+
+def _score(scenario: Scenario, topology: Topology, cluster: ClusterConfig) -> Plugin | None:
+    routing, names = scenario.routing, Names(topology, 0)
+    with _as_bad_input():
+        score = plugin_of(routing.score, routing.score_parameters, ("routing", "score_parameters"), names)
+        if names.problems:
+            raise ScenarioError(*names.problems)
+        if score:  # tries it on every link now, and not only once the run is over
+            NetworkState(Graph(cluster.wiring), own_cost=load_cost(score))
+    return score if routing.score else cluster.cost
 
 
 @contextmanager

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import Field, PlainValidator, WithJsonSchema, create_model
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema, create_model
 
-from testbed.figures import FIGURES, Figure
+from testbed.figures import FIGURES, FULLEST_LINK, Figure
 from testbed.inputs.section import Section
 from testbed.inputs.units import SHARE, Bandwidth, Duration, Share, whole_number
 
@@ -32,12 +32,15 @@ Allowance = Annotated[
 
 
 Ratio = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+# Unlike a share, it can be above 100%.
+Fullness = Annotated[
+    float, BeforeValidator(lambda value: float(SHARE.parse(value))), PlainSerializer(SHARE.write), SHARE.schema()
+]
 
 
 def _limit_on(figure: Figure) -> Any:
-    kind: Any = {"ms": Duration, "%": Share, "Mbit/s": Bandwidth, "": Allowance if figure.is_count else Ratio}[
-        figure.unit
-    ]
+    kinds: dict[str, Any] = {"ms": Duration, "%": Share, "Mbit/s": Bandwidth, "": Ratio}
+    kind: Any = Fullness if figure is FULLEST_LINK else Allowance if figure.is_count else kinds[figure.unit]
     return kind | None, Field(default=None, description=f"The most that `{figure.key}` may be.")
 
 

@@ -14,12 +14,14 @@ from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.engines import EmulationSection, SimulationSection
 from testbed.scenario.expect import ExpectSection
 from testbed.scenario.faults import FaultSection, RecoverySection
-from testbed.scenario.plugins import Parameters, UserClass
+from testbed.scenario.files import NamedClass
+from testbed.scenario.plugins import Parameters, UserClass, name_or_class
 from testbed.scenario.topology import TopologySection
 from testbed.scenario.traffic import TrafficSection
 from testbed_controllers.consistency.settings import Model
 
 Baseline = Literal[Model, "floor"]
+Score = Annotated[str | NamedClass, *name_or_class(["flows"])]
 
 
 def _as_names(given: Any) -> Any:
@@ -42,9 +44,14 @@ class RoutingSection(Section):
     victims: Literal["known", "own"] = "own"
     """A controller evicts only flows that it admitted; or any that it knows, so that two may pick the same one."""
     cost: UserClass | None = None
-    """Your own edge cost, in place of live flows plus one. Scoring uses it too."""
+    """Your own edge cost, in place of live flows plus one. Scoring uses it too, unless there is a `score`."""
     parameters: Parameters | None = None
     """The [arguments](python.md#parameters) of that class."""
+    score: Score | None = None
+    """The edge cost that [scoring](results.md#one-score-for-different-costs) and the oracle use, if not `cost`.
+    `flows` is live flows plus one."""
+    score_parameters: Parameters | None = None
+    """The arguments of that class."""
 
 
 class SwitchesSection(Section):
