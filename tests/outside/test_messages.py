@@ -11,7 +11,7 @@ from scapy.layers.l2 import Ether
 from testbed.emulation.outside import ethernet, openflow
 from testbed.emulation.outside.attribution import attribute
 from testbed.emulation.outside.openflow import Message
-from testbed_controllers.runtime.packets import Kind, Payload
+from testbed_controllers.runtime.packets import Kind, Payload, udp_ports
 
 V13 = SimpleNamespace(ofproto=ofproto_v1_3, ofproto_parser=ofproto_v1_3_parser)
 V10 = SimpleNamespace(ofproto=ofproto_v1_0, ofproto_parser=ofproto_v1_0_parser)
@@ -35,7 +35,8 @@ def flow_mod(**match):
 def test_a_frame_has_its_size_and_a_right_checksum(size):
     parsed = Ether(ours := frame(0x01020304, 300, 2, size))
     del parsed[IP].chksum
-    assert (bytes(parsed), len(ours), parsed[IP].src, parsed.dport) == (ours, size, "10.0.1.45", 0x0304)
+    assert (bytes(parsed), len(ours), parsed[IP].src) == (ours, size, "10.0.1.45")
+    assert (parsed.sport, parsed.dport) == udp_ports(0x01020304)
 
 
 def test_a_match_gives_its_whole_addresses_in_both_versions():

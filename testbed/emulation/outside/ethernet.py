@@ -4,7 +4,7 @@ import socket
 import struct
 from typing import NamedTuple
 
-from testbed_controllers.runtime.packets import HEADERS_LENGTH, Payload, host_address, host_mac
+from testbed_controllers.runtime.packets import HEADERS_LENGTH, Payload, host_address, host_mac, udp_ports
 
 IPV4, ARP, VLAN, LLDP, BDDP = 0x0800, 0x0806, 0x8100, 0x88CC, 0x8942
 ICMP, TCP, UDP = 1, 6, 17
@@ -34,11 +34,11 @@ def host_at(ip: bytes, hosts: int) -> int | None:
 
 
 def udp_frame(source: Address, sink: Address, payload: Payload, size: int = 0) -> bytes:
-    """Its ports are its flow's id, as a request's are."""
+    """It has its flow's ports, as a request does."""
     body = payload.pack().ljust(size - HEADERS_LENGTH, b"\0")
     fields = [0x45, 0, 28 + len(body), 0, 0, 64, UDP, 0, source.ip, sink.ip]
     fields[7] = -sum(struct.unpack("!10H", _IP.pack(*fields))) % 0xFFFF
-    udp = struct.pack("!IHH", payload.flow, 8 + len(body), 0)
+    udp = struct.pack("!4H", *udp_ports(payload.flow), 8 + len(body), 0)
     return sink.mac + source.mac + IPV4.to_bytes(2) + _IP.pack(*fields) + udp + body
 
 
