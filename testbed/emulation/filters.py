@@ -8,24 +8,23 @@ from testbed.analysis.packets import FRAME_BITS
 from testbed_controllers.runtime.packets import HEADERS_LENGTH, MAGIC, Kind
 
 Program = list[tuple[int, int, int, int]]  # the operation, how far to jump if true and if false, and a constant
-TAG_LENGTH = 4  # a controller may have pushed one VLAN or MPLS tag
-_WORD, _BYTE, _LENGTH, _IF_EQUAL, _IF_AT_LEAST, _RETURN = 0x20, 0x30, 0x80, 0x15, 0x35, 0x06
+TAG_LENGTH, MOST_TAGS = 4, 8  # of the VLAN tags and MPLS labels that a controller may push
+_WORD, _WORD_PAST_X, _BYTE_PAST_X, _LENGTH, _SUBTRACT, _TO_X = 0x20, 0x40, 0x50, 0x80, 0x14, 0x07
+_IF_EQUAL, _IF_AT_LEAST, _RETURN = 0x15, 0x35, 0x06
 _ALL, _PACKET_TYPE = 2**32 - 1, 2**32 - 0x1000 + 4
 _SO_ATTACH_FILTER = 26
 
 
 def _by_kind(for_a_stream: int, for_others: int) -> Program:
-    magic, kind = int.from_bytes(MAGIC), HEADERS_LENGTH + len(MAGIC)
+    """A stream's frames all have one length, so any excess is tags in front of the payload."""
     return [
         (_LENGTH, 0, 0, 0),
-        (_IF_AT_LEAST, 0, 9, FRAME_BITS // 8),  # reading past a frame's end would drop it
-        (_WORD, 0, 0, HEADERS_LENGTH),
-        (_IF_EQUAL, 0, 2, magic),
-        (_BYTE, 0, 0, kind),
-        (_IF_EQUAL, 4, 5, Kind.STREAM),
-        (_WORD, 0, 0, HEADERS_LENGTH + TAG_LENGTH),
-        (_IF_EQUAL, 0, 3, magic),
-        (_BYTE, 0, 0, kind + TAG_LENGTH),
+        (_IF_AT_LEAST, 0, 7, FRAME_BITS // 8),
+        (_SUBTRACT, 0, 0, FRAME_BITS // 8),
+        (_TO_X, 0, 0, 0),
+        (_WORD_PAST_X, 0, 0, HEADERS_LENGTH),
+        (_IF_EQUAL, 0, 3, int.from_bytes(MAGIC)),
+        (_BYTE_PAST_X, 0, 0, HEADERS_LENGTH + len(MAGIC)),
         (_IF_EQUAL, 0, 1, Kind.STREAM),
         (_RETURN, 0, 0, for_a_stream),
         (_RETURN, 0, 0, for_others),

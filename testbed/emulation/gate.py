@@ -48,4 +48,5 @@ def _keep(gate: socket.socket, addresses: Sequence[Address]) -> None:
 
 def _answer(asker: socket.socket, addresses: Sequence[Address]) -> None:
     with asker, suppress(OSError, IndexError), socket.create_connection(addresses[0], _PATIENCE_S) as connected:
+        connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # as Open vSwitch's own would have
         socket.send_fds(asker, [b"+"], [connected.fileno()])

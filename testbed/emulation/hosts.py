@@ -7,8 +7,11 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-_SO_TIMESTAMPNS = 35
+_SO_TIMESTAMPNS, _SOL_PACKET, _PACKET_AUXDATA = 35, 263, 8
 _TIMESPEC = struct.Struct("ll")
+_AUXDATA = struct.Struct("I12xHH")  # packet(7): the status, and a VLAN tag's control information and type
+_TAGGED = 1 << 4
+_NOTES_LENGTH = socket.CMSG_SPACE(_TIMESPEC.size) + socket.CMSG_SPACE(_AUXDATA.size)
 
 
 class Arrival(NamedTuple):
@@ -27,6 +30,7 @@ def wall_clock_lead_ns() -> int:
 
 def stamp_arrivals(raw: socket.socket) -> socket.socket:
     raw.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    raw.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
     raw.setblocking(False)
     return raw
 
@@ -35,10 +39,13 @@ def receive(raw: socket.socket, lead_ns: int) -> Iterator[tuple[float, bytes, bo
     """Each frame that waits: when it arrived by the monotonic clock, and whether the kernel takes it for its own."""
     while True:
         try:
-            frame, stamps, _, address = raw.recvmsg(2048, socket.CMSG_SPACE(_TIMESPEC.size))
+            frame, (stamp, auxdata), _, address = raw.recvmsg(2048, _NOTES_LENGTH)
         except BlockingIOError:
             return
-        seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
+        seconds, nanoseconds = _TIMESPEC.unpack(stamp[2])
+        status, control, tag_type = _AUXDATA.unpack(auxdata[2])
+        if status & _TAGGED:  # the kernel takes the outermost tag out of a frame that it receives
+            frame = frame[:12] + struct.pack("!HH", tag_type, control) + frame[12:]
         yield (seconds * 10**9 + nanoseconds - lead_ns) / 1e9, frame, address[2] != socket.PACKET_OTHERHOST
 
 

@@ -30,7 +30,7 @@ from testbed_controllers.routing.graph import HOST_PORT, Graph
 from testbed_controllers.runtime.cookies import read_cookie
 from testbed_controllers.runtime.packets import host_ip, host_mac
 
-_IPV4 = 0x0800
+_IPV4, _HOST_MTU = 0x0800, 1500
 _ENTRY = re.compile(r"cookie=0x(\w+),.* actions=\S*output:(\d+)")
 
 
@@ -108,8 +108,12 @@ class Network(Mininet):  # type: ignore[misc]
             self._cables = Namespace("cables")
             self.link_delay = "netem" if not self._shaped and has_netem(self._cables) else "userspace"
         detour = self._cables if self.link_delay == "userspace" else None
-        mtu, indices = 1500 if self._ordinary else SMALL_MTU, count(1000)
-        lines = (line for link in veths for line in link.ip_commands(mtu, indices, detour if link.delay_s else None))
+        indices = count(1000)
+        lines = (
+            line
+            for link in veths
+            for line in link.ip_commands(self._mtu(link), indices, detour if link.delay_s else None)
+        )
         run_tool("ip", "-batch", "-", feed="\n".join(lines) + "\n")
         self._interfaces: dict[Namespace, list[str]] = defaultdict(list)
         for link in veths:
@@ -128,6 +132,13 @@ class Network(Mininet):  # type: ignore[misc]
             commands[switch.daemon] += switch.commands()
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(lambda daemon: daemon.configure(commands[daemon], caching=self._interactive), commands))
+
+    def _mtu(self, link: BatchedLink) -> int:
+        """Between switches, a host's largest frame must still fit once a controller has pushed tags or labels on it."""
+        if not self._ordinary:
+            return SMALL_MTU
+        is_trunk = all(isinstance(end.node, BlockSwitch) for end in (link.intf1, link.intf2))
+        return _HOST_MTU + is_trunk * filters.MOST_TAGS * filters.TAG_LENGTH
 
     async def delay_links(self) -> None:
         delayed = [link for link in self.links if link.delay_s]

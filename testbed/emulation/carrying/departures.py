@@ -12,10 +12,10 @@ from testbed.emulation.hosts import wall_clock_lead_ns
 from testbed.emulation.network import Network
 from testbed.emulation.outside.ring import Ring
 from testbed_controllers.routing.graph import Graph
+from testbed_controllers.runtime.packets import HEADERS_LENGTH, MAGIC
 
-# The EtherType's first byte, which tells whether there is a tag; and the packet's number, with a tag or without.
-_WANTED = [12, *range(NUMBER_AT, NUMBER_AT + filters.TAG_LENGTH + 8)]
-_IPV4_FIRST = 0x08
+# From the payload's start to the end of the packet's number, behind however many tags.
+_WANTED = list(range(HEADERS_LENGTH, NUMBER_AT + 8 + filters.MOST_TAGS * filters.TAG_LENGTH))
 
 
 class Departures:
@@ -38,8 +38,7 @@ class Departures:
         lead_ns, before, self._polled_at = wall_clock_lead_ns(), self._polled_at, time.monotonic()
         for ring in self._rings:
             wall_ns, interfaces, found = ring.read_all(_WANTED)
-            numbers = np.where(found[:, :1] == _IPV4_FIRST, found[:, 1:9], found[:, -8:]).copy().view(">i8")
-            self._read.append((numbers.ravel().astype(np.int64), interfaces, (wall_ns - lead_ns) / 1e9))
+            self._read.append((_numbers(found), interfaces, (wall_ns - lead_ns) / 1e9))
             if ring.take_missed():
                 self.blind.append((before, time.monotonic()))
 
@@ -47,3 +46,10 @@ class Departures:
         packets, interfaces, at = map(np.concatenate, zip(*self._read, strict=True))
         switches, edges = self._places[interfaces].T
         return {"packet": packets, "switch": switches, "edge": edges, "at": at - start}
+
+
+def _numbers(found: NDArray[np.uint8]) -> NDArray[np.int64]:
+    """Each packet's number. A tag is as long as the payload's magic word, which shows how many there are."""
+    words = np.ascontiguousarray(found[:, : (filters.MOST_TAGS + 1) * filters.TAG_LENGTH]).view(">u4")
+    at = (words == int.from_bytes(MAGIC)).argmax(axis=1) * filters.TAG_LENGTH + NUMBER_AT - HEADERS_LENGTH
+    return np.take_along_axis(found, at[:, None] + np.arange(8), axis=1).view(">i8").ravel().astype(np.int64)
