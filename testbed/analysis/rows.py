@@ -83,7 +83,7 @@ def _chunks(plan: Plan, history: History, replay: Replay, sent: NDArray[np.int64
             columns["server"] = [path.rpartition(" ")[2] for path in columns["path"]]
             columns["regret_pct"] = _decimals((scores.cost[rows] - scores.optimal_cost[rows]).round(10), ".10g")
         if seen:
-            columns |= {name: _decimals(getattr(seen, name)[rows], "d") for name in ("packet_ins", "flow_mods")}
+            columns |= {name: _decimals(getattr(seen, name)[rows], ".0f") for name in ("packet_ins", "flow_mods")}
             columns |= {name: _decimals(getattr(seen, name)[rows], ".3f") for name in ("response_ms", "provision_ms")}
             columns["stretch"] = _decimals(stretch[rows], ".6g")
         if seen and plan.outside:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.analysis.measures import suboptimality_pct, value_of
+from testbed.analysis.recovery import recovery_s
 from testbed.analysis.statistics import by_blocks, difference
 from testbed.analysis.stored import Run
 from testbed.figures import ALL_OVERBOOKED, DROPPED, OUTLIVED, OVERBOOKED
@@ -29,8 +31,7 @@ def fault_cost(run: Run) -> str:
     }
     costs = [f"{counted(int(count), 'flow')} {harm}" for harm, count in flows.items() if count > 0]
     if run.is_outside:
-        held = [(f["affected"], f["reprovision_s"]) for f in faults if f["reprovision_s"]]
-        costs = [f"{counted(count, 'request')} held up for as much as {number(s * 1e3)} ms" for count, s in held]
+        costs = [_held_up(fault) for fault in faults if fault["kind"] in OF_THE_NETWORK and fault["affected"]]
     for outage, words in ((False, "a failover of up to {}"), (True, "an outage of up to {} with no failover")):
         if times := [f["failover_s"] for f in faults if f.get("failover_s") and f.get("outage", False) == outage]:
             costs.append(words.format(f"{number(max(times) * 1e3)} ms{' (modelled)' * is_modelled(run.summary)}"))
@@ -38,6 +39,13 @@ def fault_cost(run: Run) -> str:
     if meanwhile := _meanwhile(run):
         return f"{subject} cost {'; '.join(costs) or 'no flow'}. {meanwhile}"
     return f"{subject} cost {'; '.join(costs) or 'no flow, and no more harm to requests than at other times'}."
+
+
+def _held_up(fault: dict[str, Any]) -> str:
+    held = f"{counted(fault['affected'], 'request')} held up"
+    if (seconds := recovery_s(fault)) is not None:
+        return f"{held} for as much as {number(seconds * 1e3)} ms"
+    return f"{held}, some until {fault['what']} was back" if fault["outage"] else f"{held}, some for good"
 
 
 def _meanwhile(run: Run) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from testbed.analysis.measures import is_telling, value_of
+from testbed.analysis.sides import arms_of
 from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
 from testbed.figures import Figure
@@ -21,7 +22,7 @@ _HARMS = ("rejected", "overbooked", "dropped", "streams_cut", "packets_lost")
 
 def arms_table(name: str, run: Run, figures: Sequence[Figure]) -> Table:
     """A column for the run, and one for each arm that was played beside it."""
-    arms, rows = {"this run": run, **run.beside}, list[list[str | Cell]]()
+    arms, rows = {side.label: side.runs[0] for side in arms_of([run])}, list[list[str | Cell]]()
     for shown in figures:
         values = [value_of(shown, arm) for arm in arms.values()]
         if is_telling(shown, arms.values()) and not (run.is_outside and shown.only_ours):
@@ -31,7 +32,8 @@ def arms_table(name: str, run: Run, figures: Sequence[Figure]) -> Table:
 
 def faults_table(summary: Summary) -> Table:
     """A row for each fault, and a column for each recovery time that any of them has."""
-    faults, unit = summary["faults"], unit_of_time(is_modelled(summary))
+    faults = [fault | {"reprovision_s": None} if fault.get("outage") else fault for fault in summary["faults"]]
+    unit = unit_of_time(is_modelled(summary))
     keys = [key for key in _RECOVERY if any(fault.get(key) is not None for fault in faults)]
     counts = ["retried", "lost", *(key for key in ("affected", *_HARMS) if any(fault.get(key) for fault in faults))]
     rows: list[list[str | Cell]] = [
