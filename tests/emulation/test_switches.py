@@ -16,7 +16,7 @@ from testbed.emulation.sandbox import run_in_sandbox
 from testbed.emulation.session import Session
 from testbed_controllers.routing.operations import request_of
 from testbed_controllers.runtime import clock
-from testbed_controllers.runtime.packets import Kind, Payload
+from testbed_controllers.runtime.packets import Kind, Payload, udp_ports
 from tests.running import plan_of
 
 pytestmark = pytest.mark.emulation
@@ -90,7 +90,8 @@ def test_tables_hold_the_live_flows_and_nothing_else_after_evictions(run):
     graph = Replay(plan, history).final.graph
     live = {(s, op.flow.id) for op in admitted if op.flow.id not in evicted for s in graph.switches_on(op.flow.path)}
     pattern = r"tp_src=(\d+),tp_dst=(\d+)"
-    assert live == {(s, int(a) << 16 | int(b)) for s, dump in enumerate(dumps) for a, b in re.findall(pattern, dump)}
+    found = {(s, (int(a), int(b))) for s, dump in enumerate(dumps) for a, b in re.findall(pattern, dump)}
+    assert found == {(s, udp_ports(flow)) for s, flow in live}
 
 
 def test_the_packet_is_released_only_after_the_barriers(run):

@@ -11,6 +11,7 @@ from testbed_controllers.routing.graph import Graph, Wiring, pack_path
 from testbed_controllers.routing.operations import FIRST_ORDINARY, Flow, flow_id
 from testbed_controllers.runtime import entries
 from testbed_controllers.runtime.cookies import cookie_of
+from testbed_controllers.runtime.packets import udp_ports
 
 SWITCH = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
 GRAPH = Graph(Wiring(256, ((0, 255, 10),), servers=((255, 10),)))
@@ -36,7 +37,8 @@ def expected_add(flow, priority, **match):
 
 
 def test_add_for_a_request():
-    assert entries.add_entry(GRAPH, FLOW, 4, 9) == expected_add(FLOW, 100, ip_proto=17, udp_src=0x102, udp_dst=0x304)
+    sport, dport = udp_ports(FLOW.id)
+    assert entries.add_entry(GRAPH, FLOW, 4, 9) == expected_add(FLOW, 100, ip_proto=17, udp_src=sport, udp_dst=dport)
 
 
 def test_add_for_ordinary_traffic():

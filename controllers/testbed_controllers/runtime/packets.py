@@ -1,4 +1,4 @@
-"""How a flow request looks on the wire: a UDP packet whose two ports are the flow's id."""
+"""How a flow request looks on the wire: a UDP packet whose two ports stand for the flow."""
 
 import struct
 from enum import IntEnum
@@ -8,12 +8,21 @@ from typing import NamedTuple
 from msgspec import msgpack
 
 from testbed_controllers.routing.actions import Call
+from testbed_controllers.routing.operations import MOST_TRIES, TRY_BITS, attempt_of, request_of
 
 HEADERS_LENGTH = 14 + 20 + 8
 MAGIC = b"tbed"
 _PAYLOAD = struct.Struct("!4sBIIIQd")
 PAYLOAD_LENGTH = _PAYLOAD.size
 _CALL_HEADER = bytes(12) + b"\x88\xb5" + MAGIC  # the EtherType for local experiments
+# Controllers, switches and dissectors decode a packet by its ports: ONOS takes 67 for DHCP, and drops one too short for
+# that. IANA registers none from 49152 on. Of those, Wireshark or scapy still decode these.
+_DECODED = {49999, 51820, 54328, 60000, 60001} | {
+    first + step for first in (56000, 56500, 57000, 57032, 57500, 57532, 59000, 59032, 59500, 59532) for step in (0, 1)
+}
+_PORTS = [port for port in range(49152, 2**16) if port not in _DECODED]
+_FIRST_TRIES = 1 << (32 - TRY_BITS)
+_RETRIES = len(_PORTS) ** 2 - _FIRST_TRIES
 
 
 class Kind(IntEnum):
@@ -66,7 +75,7 @@ def as_refusal(frame: bytes) -> bytes:
 
 def as_try(headers: bytes, flow: int) -> bytes:
     """The headers of another try of the same request. They differ only in the ports."""
-    return headers[:34] + flow.to_bytes(4) + headers[38:]
+    return headers[:34] + struct.pack("!HH", *udp_ports(flow)) + headers[38:]
 
 
 def is_addressed_to(frame: bytes, host: int, flow: int) -> bool:
@@ -83,7 +92,12 @@ def read_call(frame: bytes) -> Call | None:
 
 
 def udp_ports(flow: int) -> tuple[int, int]:
-    return flow >> 16, flow & 0xFFFF
+    """Every first try has a pair of its own. Retries share the rest, which come round after two million requests."""
+    pair = request_of(flow)
+    if attempt := attempt_of(flow):
+        pair = _FIRST_TRIES + (pair * (MOST_TRIES - 1) + attempt - 1) % _RETRIES
+    source, destination = divmod(pair, len(_PORTS))
+    return _PORTS[source], _PORTS[destination]
 
 
 def host_address(switch: int) -> int:
