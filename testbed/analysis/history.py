@@ -1,5 +1,6 @@
 """What an engine hands to scoring. Times are seconds from the start of the traffic."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,8 +13,10 @@ from numpy.typing import NDArray
 from testbed.analysis.packets import Packets
 from testbed.analysis.seen import Seen
 from testbed.analysis.spool import Spool
+from testbed.plan.plan import Plan
+from testbed.wording import counted
 from testbed_controllers.consistency.versions import OnBehalf
-from testbed_controllers.routing.operations import attempt_of, request_of
+from testbed_controllers.routing.operations import MOST_TRIES, attempt_of, request_of
 from testbed_controllers.routing.records import Applied, Event, Merged, Served
 
 
@@ -32,6 +35,7 @@ class Observations:
         self.copies = np.zeros(count, np.int32)  # how many of its packets arrived
         self.answered_try = np.full(count, -1, np.int32)
         self.refused = np.zeros(count, np.bool_)
+        self.unfinished = np.zeros(count, np.bool_)  # still under way when the run ended early
         self.repeats: list[tuple[int, float]] = []  # each time that one and the same try arrived again
 
     def is_answered(self, request: int) -> bool:
@@ -41,6 +45,15 @@ class Observations:
     def only_refused(self) -> NDArray[np.bool_]:
         """A request can be refused on one try, and be delivered on another."""
         return self.refused & ~self.copies.astype(np.bool_)
+
+    @property
+    def unanswered(self) -> NDArray[np.bool_]:
+        """Of those that were sent."""
+        return (self.tries > 0) & (self.answered_try < 0)
+
+    @property
+    def lost(self) -> NDArray[np.bool_]:
+        return self.unanswered & ~self.unfinished
 
     def note_arrival(self, flow: int, at: float) -> None:
         request = request_of(flow)
@@ -100,6 +113,16 @@ class History:
     def converged(self) -> bool:
         """The run came to its end, and every controller then had every update."""
         return self.complete and len(set(self.vectors)) <= 1
+
+    def cut_short(self, plan: Plan, at_s: float) -> None:
+        """The run stopped waiting for answers early. So a request is lost only if its host had long given up."""
+        observed, patience_s = self.observed, MOST_TRIES * (plan.cluster.retry_s or math.inf) + plan.longest_wait_s
+        observed.unfinished = observed.unanswered & (observed.sent > at_s - patience_s)
+        if count := int(observed.unfinished.sum()):
+            self.warnings.append(
+                f"the run ended early with {counted(count, 'request')} unfinished, which it counts as neither "
+                "answered nor lost; the setup times leave them out, and so may be too low"
+            )
 
     def book_quorum_waits(self) -> None:
         """A request that met a lost quorum has waited for consensus ever since, whichever try was answered."""
