@@ -1,0 +1,4 @@
+base: weak.yaml
+axes:
+  consistency.level: [1, 11]
+repeats: 2
