@@ -14,7 +14,7 @@ from testbed.writing import spreadsheet_safe, writing_to
 def export(page: Page, folder: Path, width: Width = "page") -> None:
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        for block in page.blocks:
+        for block in (*page.blocks, *page.exported):
             if isinstance(block, Chart):
                 export_chart(block, folder, width)
             elif isinstance(block, Table):
@@ -46,7 +46,7 @@ def write_csv(table: Table, path: Path) -> None:
     for index, title in enumerate(table.header):
         cells = [row[index] for row in body]
         columns.append([Cell(title), *cells])
-        if any(cell.margin is not None for cell in cells):
+        if any(cell.estimated or cell.margin is not None for cell in cells):
             columns.append([Cell(f"{title} ci95"), *(Cell("", cell.margin) for cell in cells)])
     with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
         rows = zip(*columns, strict=True)

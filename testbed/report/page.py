@@ -12,6 +12,7 @@ class Cell(NamedTuple):
     value: float | None = None  # unrounded, for exported tables
     tone: str = ""  # "good" or "bad"
     margin: float | None = None  # of its 95% confidence interval
+    estimated: bool = False  # so its column is exported with one of margins, whether or not it has any
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,10 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str | Cell]]
     labels: int = 1  # how many of the first columns hold words; the others hold figures
+    notes: int = 0  # how many of the last hold words too
+
+    def has_words(self, column: int) -> bool:
+        return column < self.labels or column >= len(self.header) - self.notes
 
     @property
     def cells(self) -> list[list[Cell]]:
@@ -65,6 +70,7 @@ class Page:
     tiles: Sequence[Tile] = ()
     lead: Block = ""  # the one chart that shows the answer, or why there is none
     more: str = ""  # the rest of the answer
+    exported: Sequence[Table] = ()  # besides those that it shows
 
     @property
     def whole_answer(self) -> str:
