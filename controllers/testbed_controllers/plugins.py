@@ -59,6 +59,8 @@ class Plugin(Struct, frozen=True):
         return kind
 
     def blame(self, error: BaseException, cause: str | None = None) -> PluginError:
+        if isinstance(error, KeyboardInterrupt):  # it only happened to come while the user's code ran
+            raise error
         if isinstance(error, SyntaxError) and error.filename == self.file:
             return PluginError(f"{self.file}:{error.lineno}: SyntaxError: {error.msg}")
         lines = [at.lineno for at in traceback.extract_tb(error.__traceback__) if at.filename == self.file]

@@ -8,11 +8,12 @@ from typing import IO
 
 from msgspec import msgpack
 
-from testbed.errors import TestbedError
+from testbed.temporary import in_tmpdir
 from testbed_controllers.routing.records import Applied
 
 BATCH = 2000
 _MOST_HELD = 75 * BATCH  # about 70 MB. Up to this, packing would cost time and save little.
+_WHAT = "the run's history"
 _decode = msgpack.Decoder(list[Applied]).decode
 
 
@@ -36,22 +37,21 @@ class Spool:
             self._write()
 
     def _write(self) -> None:
-        try:
+        with in_tmpdir(_WHAT) as folder:
             if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
+                # Unbuffered, or closing it would try again to write what did not fit.
+                self._file = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
                 weakref.finalize(self, self._file.close)
             self._file.seek(self._ends[-1])
             for start in range(0, len(self._latest), BATCH):
-                self._file.write(msgpack.encode(self._latest[start : start + BATCH]))
+                unwritten = msgpack.encode(self._latest[start : start + BATCH])
+                while unwritten:
+                    unwritten = unwritten[self._file.write(unwritten) :]
                 self._ends.append(self._file.tell())
-            self._file.flush()
-        except OSError as error:
-            raise TestbedError(
-                f"cannot keep the run's history in the temporary folder: {error.strerror}; set TMPDIR to another"
-            ) from None
         self._latest = []
 
     def _read(self, start: int, end: int) -> list[Applied]:
         assert self._file
-        self._file.seek(start)
-        return _decode(self._file.read(end - start))
+        with in_tmpdir(_WHAT):
+            self._file.seek(start)
+            return _decode(self._file.read(end - start))

@@ -100,7 +100,9 @@ class Finding:
 
     def _warnings(self) -> list[str]:
         warnings = [] if self._repeated else [_UNREPEATABLE]
-        if not self._shrinker.finished:
+        if self._shrinker.stopped_by:
+            warnings.append(f"Shrinking was stopped, so a smaller scenario may fail too: {self._shrinker.stopped_by}.")
+        elif not self._shrinker.finished:
             warnings.append("Shrinking was cut short, so a smaller scenario may fail too; see --shrink-time.")
         elif self._shrinker.steadiness is not None and self._shrinker.steadiness < VARIATIONS:
             warnings.append("The failure depends on close timing, so real switches may not show it every time.")

@@ -4,19 +4,22 @@ import math
 import re
 import traceback
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from testbed.analysis.invariants import find_violations, promises_end_s
 from testbed.analysis.scoring import Replay
+from testbed.analysis.settling import UNFINISHED
 from testbed.analysis.violation import Violation
 from testbed.check.case import Case
-from testbed.errors import InputError
+from testbed.errors import InputError, TestbedError
+from testbed.interrupts import INTERRUPTED, Interrupted
 from testbed.plan.plan import Plan, make_plan
 from testbed.progress import silent
 from testbed.scenario.schema import Scenario
 from testbed.simulation.engine import Simulation
+from testbed.temporary import temporary_folder
 from testbed.topology.model import Topology
 from testbed_controllers.plugins import PluginError
 from testbed_controllers.routing.operations import MOST_TRIES
@@ -51,8 +54,8 @@ def judge(case: Case) -> Verdict:
 
 
 def plan_of(case: Case) -> Plan:
-    with TemporaryDirectory() as folder:
-        scenario = Scenario.model_validate(case.written(Path(folder, "requests.csv")))
+    with temporary_folder("a run's requests") if case.rows else nullcontext(Path()) as folder:
+        scenario = Scenario.model_validate(case.written(folder / "requests.csv"))
         section = scenario.topology
         name = f"{section.model_dump()} {bool(scenario.controllers.at)} {section.random and scenario.seed}"
         plan = make_plan(scenario, topology=_networks.get(name))
@@ -64,18 +67,17 @@ def plan_of(case: Case) -> Plan:
 def verdict_on(plan: Plan, simulation: Simulation | None = None) -> Verdict:
     try:
         simulation = simulation or Simulation(plan)
-        if (history := simulation.run(silent)).failure == "interrupted":
-            raise KeyboardInterrupt
+        if (history := simulation.run(silent)).failure == INTERRUPTED:
+            raise Interrupted
         found = find_violations(plan, history, Replay(plan, history))
+    except (TestbedError, MemoryError, OSError):  # the machine has failed, which says nothing of the protocol
+        raise
     except Exception as error:
         return Verdict((_crash(error, simulation.clock.now if simulation else 0.0),))
     failures = [Failure(name, min(breaches, key=_time_of)) for name, breaches in found.items() if breaches]
     if history.failure:
-        failures.append(
-            Failure(
-                "endless wait" if "endless wait" in history.failure else history.failure, Violation(history.failure)
-            )
-        )
+        kind = UNFINISHED if history.failure.startswith(UNFINISHED) else "endless wait"
+        failures.append(Failure(kind, Violation(history.failure)))
     failures += _unserved(plan, simulation)
     released = promises_end_s(plan, history) < math.inf
     return Verdict(tuple(sorted(failures, key=lambda failure: _time_of(failure.violation))), released=released)

@@ -5,18 +5,20 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from typing import Self
 
 from testbed.check.case import Case
 from testbed.check.judging import Verdict, judge
 from testbed.errors import TestbedError
-from testbed.workers import SPAWN, become_worker, cores
+from testbed.workers import SPAWN, become_worker, cores, deaf_at_birth
 
 
 class Pool:
     def __init__(self) -> None:
         self.size = cores()
-        self._executor = ProcessPoolExecutor(self.size, SPAWN, _start_worker)
+        with _blaming_the_machine():
+            self._executor = ProcessPoolExecutor(self.size, SPAWN, _start_worker)
 
     def __enter__(self) -> Self:
         return self
@@ -32,17 +34,29 @@ class Pool:
         """`ahead` cases for each core are under way, and are wasted if the caller stops."""
         pending: deque[tuple[Case, Future[Verdict]]] = deque()
         try:
-            for case in cases:
-                pending.append((case, self._executor.submit(judge, case)))
-                if len(pending) >= ahead * self.size:
+            with _blaming_the_machine():
+                for case in cases:
+                    with deaf_at_birth():
+                        pending.append((case, self._executor.submit(judge, case)))
+                    if len(pending) >= ahead * self.size:
+                        yield pending[0][0], pending.popleft()[1].result()
+                while pending:
                     yield pending[0][0], pending.popleft()[1].result()
-            while pending:
-                yield pending[0][0], pending.popleft()[1].result()
-        except BrokenProcessPool:
-            raise TestbedError("a worker died: it ran out of memory, or the protocol ended its process") from None
         finally:
             for _, future in pending:
                 future.cancel()
+
+
+@contextmanager
+def _blaming_the_machine() -> Iterator[None]:
+    try:
+        yield
+    except BrokenProcessPool:
+        raise TestbedError("a worker died: it ran out of memory, or the protocol ended its process") from None
+    except MemoryError:
+        raise TestbedError("the machine ran out of memory") from None
+    except OSError as error:
+        raise TestbedError(f"the machine cannot play the runs: {error}") from None
 
 
 def _start_worker() -> None:

@@ -13,6 +13,7 @@ from testbed.check.case import Case, length_of, start_of, timed
 from testbed.check.judging import plan_of
 from testbed.check.pool import Pool
 from testbed.check.smaller import LEAD_S, WAYS, shifted, with_fault
+from testbed.errors import TestbedError
 from testbed.progress import Progress
 
 # On real switches a protocol's timers have any phase, and requests and faults come a little off their times.
@@ -29,12 +30,20 @@ class Shrinker:
         self.case = case
         self.runs = 0
         self.finished = False  # no way makes it any smaller
+        self.stopped_by = ""
         self.steadiness: int | None = None  # how many of its variations fail too
         self._kind, self._pool, self._progress = kind, pool, progress
         self._passed: set[str] = set()
         self._deadline = 0.0
 
     def shrink(self, seconds: float) -> None:
+        """After an interrupt, or a failure of the machine, what it has is still worth writing."""
+        try:
+            self._shrink(seconds)
+        except TestbedError as error:
+            self.stopped_by = str(error)
+
+    def _shrink(self, seconds: float) -> None:
         self._deadline, before = time.monotonic() + seconds, None
         while self.case != before:
             before = self.case

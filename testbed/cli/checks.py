@@ -3,7 +3,6 @@
 import shlex
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,8 +49,7 @@ def run_check(plan: Plan, budget: Budget, out: Path | None, replay: bool) -> Non
                 raise TestbedError(f"{error}, after {counted(search.runs, 'run')} without a failure") from None
             if search.found:
                 shrinker = Shrinker(search.found[0], search.found[1].kind, pool, progress)
-                with suppress(TestbedError):  # after an interrupt, what it has is still worth writing
-                    shrinker.shrink(budget.shrink_s)
+                shrinker.shrink(budget.shrink_s)
         if search.found:
             folder = create_folder(name, out)
             finding = Finding(folder, search.runs, search.found, shrinker)

@@ -6,7 +6,6 @@ import sys
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import msgspec
 
@@ -16,6 +15,7 @@ from testbed.inputs.networks.mininet_parts import Network
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.problems import Problem, ScenarioError, refusal
 from testbed.inputs.scripts.recording import Order, Recording
+from testbed.temporary import temporary_folder
 from testbed.unshare import sandbox_command
 from testbed.wording import counted
 
@@ -26,8 +26,8 @@ _STARTED = b"started\n"
 def read_script(
     script: Path, topo: str | None, arguments: list[str] | None, routers: Collection[str] | None, seed: int
 ) -> Sketch:
-    with TemporaryDirectory() as scratch:
-        orders = (Order(str(script), topo, arguments, seed, scratch, confined) for confined in (True, False))
+    with temporary_folder("a script's files") as scratch:
+        orders = (Order(str(script), topo, arguments, seed, str(scratch), confined) for confined in (True, False))
         recording = next(filter(None, map(_record, orders)), None)
     if recording is None:
         raise refusal(script, f"{sys.executable} could not be started to read it")
