@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from testbed.simulation.clock import Clock
+from testbed_controllers.consistency.requests import Issued
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.routing.actions import Action
 from testbed_controllers.routing.config import ClusterConfig
@@ -64,14 +65,15 @@ class Node:
         self.up, self._timer = False, math.inf
         self.life += 1
 
-    def start(self, stored: list[Update[Operation]] | None = None) -> None:
-        self.call(Controller.start, stored)
+    def start(self, stored: list[Update[Operation]] | None = None, issued: Issued | None = None) -> None:
+        self.call(Controller.start, stored, issued)
         self.call(Controller.traffic_begins, 0.0)
 
     def restart(self, stored: list[Update[Operation]]) -> None:
+        issued = self.controller.replica.issued
         self.controller, self.up = Controller(self.me, self._config), True
         self.life += 1
-        self.start(stored)
+        self.start(stored, issued)
         self.beat()
 
     def thaw(self) -> None:

@@ -16,9 +16,10 @@ class Events:
         self._replica, self._hooks = replica, replica.hooks
 
     @property
-    def settled(self) -> bool:
-        """Nothing waits here."""
-        return not self._replica.open and not self._replica.waiting and not any(busy() for busy in self._hooks.busy)
+    def unfinished(self) -> str:
+        """What waits here, in words. Empty if nothing does."""
+        undecided = "has undecided requests" if self._replica.open or self._replica.waiting else ""
+        return next(filter(None, (busy() for busy in self._hooks.busy)), undecided)
 
     def credits(self) -> dict[str, object]:
         return {name: left for describe in self._hooks.describe for name, left in describe().items()}

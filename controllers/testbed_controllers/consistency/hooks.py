@@ -33,5 +33,5 @@ class Hooks:
         self.decided: list[Callable[[Request, Update[Any]], None]] = []
         self.applied: list[Callable[[Update[Any]], None]] = []  # any update: ours, a peer's or a stored one
         self.merged: list[Callable[[list[Update[Any]]], None]] = []
-        self.busy: list[Callable[[], object]] = []  # true while it has work to finish
+        self.busy: list[Callable[[], str]] = []  # the work that it has yet to finish, in words
         self.describe: list[Callable[[], dict[str, object]]] = []  # what is left to spend, for people to read

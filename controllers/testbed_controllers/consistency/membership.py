@@ -1,8 +1,13 @@
 """Which peers are alive, judged by their silence."""
 
 import math
+from collections.abc import Iterable
 
 from testbed_controllers.consistency.settings import Detection
+
+
+def names_of(peers: Iterable[int]) -> str:
+    return ", ".join(f"c{peer + 1}" for peer in sorted(peers))
 
 
 class Membership:
@@ -34,6 +39,10 @@ class Membership:
         """The silence so far was our own."""
         self._heard |= dict.fromkeys(self.alive, now)
         self.stalled_after = now + self._detection.stall_s
+
+    def suspend(self) -> None:
+        """No beats will come for a while, and that is no stall."""
+        self.stalled_after = math.inf
 
     def silent(self, now: float, for_s: float) -> set[int]:
         return {peer for peer, at in self._heard.items() if now - at > for_s}

@@ -12,7 +12,7 @@ from testbed_controllers.consistency.letters import Post
 from testbed_controllers.consistency.messages import Heartbeat, Message
 from testbed_controllers.consistency.outputs import Drop, Note, Output, Send, Store, StoreMerged
 from testbed_controllers.consistency.recent import Recent
-from testbed_controllers.consistency.requests import Handling, Request
+from testbed_controllers.consistency.requests import Handling, Issued, Request
 from testbed_controllers.consistency.settings import Settings
 from testbed_controllers.consistency.timers import Timer, Timers
 from testbed_controllers.consistency.versions import Grant, OnBehalf, Update, UpdateLog, Vector
@@ -37,7 +37,7 @@ class Replica:
         self.started = False
         self.open: dict[float, Request] = {}  # our own requests that nobody has decided, by their time
         self.waiting: deque[Request] = deque()
-        self._latest_request = -math.inf
+        self.issued = Issued()
         self._decided_for_peers = Recent()
 
     # What a protocol can do. docs/python.md promises these.
@@ -123,8 +123,7 @@ class Replica:
 
     def submit(self, body: Any) -> None:
         """Hand a request of the application's to the protocol."""
-        at = self.now if self.now > self._latest_request else math.nextafter(self._latest_request, math.inf)
-        handling, self._latest_request = self.app.handling(body), at
+        at, handling = self.issued.next_request(self.now), self.app.handling(body)
         request = self.open[at] = Request(self.me, at, handling in _NEW, handling, body)
         for hook in self.hooks.request:
             hook(request)

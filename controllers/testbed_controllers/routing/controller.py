@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from testbed_controllers.consistency.assembly import assemble
 from testbed_controllers.consistency.clock import ClusterClock
 from testbed_controllers.consistency.hooks import Done
-from testbed_controllers.consistency.membership import Membership
+from testbed_controllers.consistency.membership import Membership, names_of
 from testbed_controllers.consistency.messages import AnyMessage, Handled
 from testbed_controllers.consistency.outputs import LogEntry, Note
 from testbed_controllers.consistency.parts.consensus import Consensus
 from testbed_controllers.consistency.replica import Replica
+from testbed_controllers.consistency.requests import Issued
 from testbed_controllers.consistency.versions import OnBehalf, Update
 from testbed_controllers.routing.actions import Action, Call, CarryOut, Refuse
 from testbed_controllers.routing.config import ClusterConfig
@@ -76,12 +77,26 @@ class Controller:
     @property
     def agreed(self) -> bool:
         """It sees every peer, and has nothing waiting or left to share."""
-        whole = self.replica.alive == self.replica.peers and self._roll_call.serving == self._membership.alive
-        return self.serving and self.events.settled and whole
+        return not self.unfinished
 
-    def start(self, now: float, stored: Sequence[Update[Operation]] | None = None) -> None:
+    @property
+    def unfinished(self) -> str:
+        """Why it has not `agreed`, in words that follow its name."""
+        if dead := set(self.replica.peers) - self._membership.alive:
+            return f"takes {names_of(dead)} for dead"
+        if work := self.events.unfinished:
+            return work
+        if not self.serving:
+            return "is still catching up"
+        absent = self._membership.alive - self._roll_call.serving
+        return f"has not heard that {names_of(absent)} can serve" if absent else ""
+
+    def start(
+        self, now: float, stored: Sequence[Update[Operation]] | None = None, issued: Issued | None = None
+    ) -> None:
         """After a crash, pass what was stored. The controller then catches up before it takes its switches back."""
-        self.clock.witness(now, max((update.stamp for update in stored or ()), default=self.clock.read(now)))
+        self.replica.issued = issued = issued or Issued()
+        self.clock.witness(now, max([issued.request, *(update.stamp for update in stored or ())]))
         at = self.replica.now = self.clock.read(now)
         self.events.restore(stored or ())
         self.actions.clear()
@@ -158,7 +173,9 @@ class Controller:
         self._follow_up(now, at)
 
     def beat(self, now: float) -> None:
-        """While all is well, beats change nothing but the clock."""
+        """While all is well, beats change nothing but the clock. A lone controller needs none, and is never stalled."""
+        if not self.replica.peers:
+            return
         at = self._wake(now)
         self.events.beat()
         if dead := self._membership.beat(now):
@@ -166,6 +183,15 @@ class Controller:
         self._roll_call.beat(now, self.ready)
         self._members_in_doubt = True
         self._follow_up(now, at)
+
+    def is_calm(self, now: float) -> bool:
+        """It serves, hears every peer on time, and doubts none. Beats then tell it nothing, unless a level differs."""
+        heard = not self._membership.silent(now, self.config.consistency.detection.late_s)
+        return self.serving and heard and self.replica.alive == self.replica.peers and self._roll_call.idle
+
+    def suspend_beats(self) -> None:
+        """For a driver that leaves out the beats of a calm cluster."""
+        self._membership.suspend()
 
     def synchronise(self, now: float, done: Done) -> None:
         at = self._wake(now)

@@ -25,6 +25,10 @@ class RollCall:
         self._unanswered: dict[int, float] = {}  # by peer: since when
         self._asked = False
 
+    @property
+    def idle(self) -> bool:
+        return self.serving == self._peers and not (self._unanswered or self._asked or self._unreachable or self.lost)
+
     def beat(self, now: float, we_serve: bool) -> None:
         silent = {peer for peer, since in self._unanswered.items() if now - since > self._patience_s}
         self.serving -= silent - self._membership.alive

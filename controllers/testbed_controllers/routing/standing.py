@@ -19,6 +19,7 @@ class Standing(Struct, frozen=True):
     holds: str = ""  # its oldest open request, and the place in the protocol that has it
     digest: str = ""  # of its view
     shares: tuple[int, ...] = ()  # its `sup` of each resource, where resources are divided
+    unfinished: str = ""  # why it has not agreed
 
 
 def standing_of(controller: Controller, in_full: bool = False) -> Standing:
@@ -27,7 +28,7 @@ def standing_of(controller: Controller, in_full: bool = False) -> Standing:
         return Standing(*briefly)
     leases = controller.replica.find(Leases)
     shares = tuple(leases.counters.sup) if leases else ()
-    return Standing(*briefly, _holds(controller), controller.state.digest(), shares)
+    return Standing(*briefly, _holds(controller), controller.state.digest(), shares, controller.unfinished)
 
 
 def _patience_s(controller: Controller) -> float:

@@ -3,16 +3,19 @@
 import asyncio
 import gc
 import math
+import mmap
+import struct
 import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from testbed_controllers.consistency.messages import AnyMessage
 from testbed_controllers.consistency.outputs import Drop, Note, Propose, Send, Store, StoreMerged
+from testbed_controllers.consistency.requests import Issued
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.routing.actions import Action, CallOut, CarryOut, Claim, Refuse
 from testbed_controllers.routing.config import ClusterConfig
@@ -43,6 +46,7 @@ class Driver:
         self._counts: Counter[str] = Counter()
         self._sent = MessageCounter(self._counts)
         self._journal = Journal(layout.records_file(folder, me))
+        self._issued = _IssuedFile(layout.records_file(folder, me).with_suffix(".issued"))
         self.southbound = Southbound(self.controller, lane, self.call, self._journal.write, self._counts)
         # A peer can be back before anyone takes it for dead, and the deletions that it had put off are lost.
         lost = self.southbound.audit.begin
@@ -62,6 +66,8 @@ class Driver:
         controller = self.controller
         began = time.monotonic()  # records are stamped by the machine's clock, which is never held
         method(self._loop.time(), *arguments)
+        if self._started:  # or we would overwrite those of an earlier life
+            self._issued.write(controller.replica.issued)
         actions, now = controller.actions[:], time.monotonic()
         controller.actions.clear()
         for action in actions:
@@ -116,7 +122,7 @@ class Driver:
             self._log = EtcdLog(self._folder, self._me, self._committed)
         gc.freeze()
         self._started = True
-        self.call(controller.start, stored)
+        self.call(controller.start, stored, self._issued.read())
         for early in () if restarted else self._early:
             self._receive(*early)
         if self._log:
@@ -203,6 +209,24 @@ class Driver:
             self.southbound.app.claim(action.switches, self.controller.ownership.name)
         else:
             self.southbound.app.release(action.switch)
+
+
+class _IssuedFile:
+    """It changes with every request, so it is mapped: a write costs no system call, and outlives the process."""
+
+    _FORMAT = struct.Struct("dq")
+
+    def __init__(self, path: Path) -> None:
+        with path.open("a+b", buffering=0) as file:
+            if not file.tell():
+                file.write(self._FORMAT.pack(*astuple(Issued())))
+            self._map = mmap.mmap(file.fileno(), self._FORMAT.size)
+
+    def read(self) -> Issued:
+        return Issued(*self._FORMAT.unpack(self._map))
+
+    def write(self, issued: Issued) -> None:
+        self._FORMAT.pack_into(self._map, 0, issued.request, issued.exchange)
 
 
 def _updates_in(record: Record) -> list[Update[Operation]]:

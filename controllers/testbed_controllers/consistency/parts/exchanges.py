@@ -1,14 +1,16 @@
 """Exchanges of digests and deltas, by which two replicas find and send what the other lacks."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from testbed_controllers.consistency.hooks import Done
+from testbed_controllers.consistency.membership import names_of
 from testbed_controllers.consistency.messages import Delta, Digest, Message
 from testbed_controllers.consistency.parts.repeats import Repeats
 from testbed_controllers.consistency.replica import Replica
-from testbed_controllers.consistency.versions import Tokens, Vector, joined
+from testbed_controllers.consistency.versions import Tokens, Vector, covers, joined
 
 
 @dataclass
@@ -29,17 +31,16 @@ class Exchanges:
         self.reported: dict[int, Vector] = dict.fromkeys(replica.peers, replica.vector)  # what each said that it has
         self._pushed = self.reported.copy()  # what each will have, unless a message is lost
         self._running: dict[int, _Exchange] = {}
-        self._last_number = 0
+        self._before_evening: int | None = None  # the last exchange that `even_out` waits for
         self._catching_up = 0  # exchanges that requests must wait for
         self._repeats.senders.append(self._repeat)
         hooks = replica.hooks
-        hooks.start.append(self._start)
         hooks.message.append(self._hear)
         hooks.peers_changed.append(self._forget_the_dead)
         hooks.after_peers_changed.append(self._finish)
         hooks.repair.append(lambda done: self.swap(replica.alive, done))
         hooks.may_decide.append(lambda: not self._catching_up)
-        hooks.busy.append(lambda: self._running)
+        hooks.busy.append(self._unfinished)
 
     # docs/python.md promises these four.
 
@@ -74,10 +75,9 @@ class Exchanges:
     ) -> None:
         if strangers := (asked := set(peers)).difference(self._replica.peers):
             raise ValueError(f"{strangers.pop()!r} is not one of this controller's peers, {self._replica.peers}")
-        self._last_number += 1
-        waiting = asked.intersection(self._replica.alive)
-        self._running[self._last_number] = _Exchange(waiting, done, both_ways, wants, confirm)
-        self._ask(self._last_number, waiting)
+        number, waiting = self._replica.issued.next_exchange(), asked.intersection(self._replica.alive)
+        self._running[number] = _Exchange(waiting, done, both_ways, wants, confirm)
+        self._ask(number, waiting)
         self._finish()
 
     def regroup(self, returned: set[int], welcome: Callable[[set[int]], None]) -> None:
@@ -88,17 +88,31 @@ class Exchanges:
             self.swap(self._replica.alive)
 
     def even_out(self) -> None:
-        """Swap with all, unless that is under way or each has reported just what we have."""
-        vector, alive = self._replica.vector, self._replica.alive
-        if not self._running and any(self.reported[peer] != vector for peer in alive):
+        """Swap with all, unless each has reported just what we have.
+
+        The exchanges that were under way come first, but not later ones: a protocol's own may overlap for ever.
+        """
+        vector, alive, issued = self._replica.vector, self._replica.alive, self._replica.issued
+        if self._before_evening is None:
+            self._before_evening = issued.exchange
+        under_way = min(self._running, default=math.inf) <= self._before_evening
+        if not under_way and any(self.reported[peer] != vector for peer in alive):
             self.swap(alive)
+            self._before_evening = issued.exchange
 
     def awaited_to_confirm(self) -> set[int]:
         return {peer for exchange in self._running.values() if exchange.confirm for peer in exchange.waiting}
 
-    def _start(self) -> None:
-        # Answers to what we asked before a crash may still arrive.
-        self._last_number = int(self._replica.now * 1e6) if any(self._replica.log.vector) else 0
+    def _unfinished(self) -> str:
+        """An exchange that is not known to bring either side anything is routine, and may always be under way."""
+        vector = self._replica.vector
+        peers = {
+            peer
+            for exchange in self._running.values()
+            for peer in exchange.waiting
+            if not covers(vector, self.reported[peer]) or (exchange.both_ways and vector != self.reported[peer])
+        }
+        return f"awaits an answer from {names_of(peers)}" if peers else ""
 
     def _hear(self, sender: int, message: Message[Any]) -> None:
         replica, log = self._replica, self._replica.log

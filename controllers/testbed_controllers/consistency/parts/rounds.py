@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any, Protocol
 
 from testbed_controllers.consistency.hooks import Done
+from testbed_controllers.consistency.membership import names_of
 from testbed_controllers.consistency.messages import Message, Sync
 from testbed_controllers.consistency.parts.ballots import Ballots
 from testbed_controllers.consistency.parts.exchanges import Exchanges
@@ -62,7 +63,7 @@ class Rounds:
         hooks.peers_changed.append(self._peers_changed)
         hooks.returned.append(lambda done: self._rejoin(replica.alive, done))
         hooks.may_decide.append(lambda: self._joined_at is None)
-        hooks.busy.append(lambda: self.blocked or self._has_unsent)
+        hooks.busy.append(self._unfinished)
 
     @property
     def blocked(self) -> bool:
@@ -71,6 +72,12 @@ class Rounds:
     @property
     def _has_unsent(self) -> bool:
         return self._sent < self._replica.log.vector[self._replica.me]
+
+    def _unfinished(self) -> str:
+        if self.blocked:
+            awaited = names_of(set(self._replica.alive) - self._heard.keys()) or "updates that it lacks"
+            return f"waits in round {self.number} for {awaited}"
+        return "has updates that no round has carried" if self._has_unsent else ""
 
     def start_timer(self, fragment: int = 0) -> None:
         """There is something to share."""
