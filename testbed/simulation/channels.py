@@ -32,7 +32,7 @@ class Channels:
         elif (switch, node.me) in self.cuts.closed:
             return
         elif delay_s := self.delay_s(switch, node):
-            self._clock.at(self._clock.now + delay_s, action, *arguments)
+            self._clock.deliver(self._clock.now + delay_s, action, *arguments)
         else:
             action(*arguments)
 

@@ -1,15 +1,16 @@
 """The simulator: the same controllers as under emulation, on a virtual clock."""
 
 import math
+import time
 from typing import Any
 
 import numpy as np
 
 from testbed.analysis.history import History, Observations, fault_event
-from testbed.analysis.settling import are_at_rest, note_standings
+from testbed.analysis.settling import are_at_rest, news_lag_s, note_standings
 from testbed.analysis.spool import Spool
 from testbed.errors import InputError
-from testbed.interrupts import on_interrupt
+from testbed.interrupts import INTERRUPTED, winding_up
 from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timeline
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
@@ -30,6 +31,7 @@ from testbed_controllers.routing.standing import standing_of
 
 _CHUNK = 5000
 _SETTLE_STEP_S = 0.05
+_WIND_UP_S = 0.3
 
 
 def require_ours(plan: Plan) -> None:
@@ -72,41 +74,55 @@ class Simulation:
         for at, cuts in cuts_over_time(self._plan.faults, self._plan.scenario.recovery.dead_after):
             self.clock.at(at, self._fabric.set_cuts, cuts)
         heartbeats = Heartbeats(self._plan, self.nodes, self.clock)
-        with on_interrupt(lambda _: setattr(history, "failure", "interrupted")):
-            for start in range(0, len(self._plan.requests), _CHUNK):
-                progress("requests", start, len(self._plan.requests))
-                self._hosts.play(slice(start, start + _CHUNK))
-                if history.failure:
-                    break
-        self._await_answers()  # even if interrupted, or those under way would count as lost
-        if (carrying := self._plan.carrying) and not history.failure:  # flows go on expiring
-            self.clock.run_until(max(self.clock.now, carrying.until_s))
-        history.counts["heartbeats"] = heartbeats.sent
-        if history.failure:
-            return history
-        self._settle()
+        clock, total = self.clock, len(self._plan.requests)
+        with winding_up(lambda _: setattr(clock, "halted", True)):
+            for start in range(0, total, _CHUNK):
+                if not clock.halted:
+                    progress("requests", start, total)
+                    self._hosts.play(slice(start, start + _CHUNK))
+            self._await_answers()
+            if carrying := self._plan.carrying:  # flows go on expiring
+                clock.run_until(max(clock.now, carrying.until_s))
+            history.counts["heartbeats"] = heartbeats.sent
+            self._settle()
+            if clock.halted:
+                self._wind_up(heartbeats)
+            else:
+                standings = [standing_of(node.controller, in_full=True) for node in self.nodes]
+                history.failure = note_standings(self._plan, history, standings)
+                history.failure = INTERRUPTED if clock.halted else history.failure
         history.book_quorum_waits()
-        standings = [standing_of(node.controller, in_full=True) for node in self.nodes]
-        history.failure = note_standings(self._plan, history, standings)
         history.complete = history.failure is None
         return history
 
-    def _await_answers(self) -> None:
+    def _wind_up(self, heartbeats: Heartbeats) -> None:
+        """The requests under way get a moment of real time to be answered."""
+        self.history.failure, self.clock.halted, before = INTERRUPTED, False, heartbeats.sent
+        self._await_answers(time.monotonic() + _WIND_UP_S)
+        self.history.counts["heartbeats"] += heartbeats.sent - before
+        self.history.cut_short(self._plan, self.clock.now)
+
+    def _await_answers(self, real_deadline: float = math.inf) -> None:
         clock, observed = self.clock, self.history.observed
         answered_try = observed.answered_try[: np.count_nonzero(observed.tries)]  # of those that were sent
         patience_s = self._plan.longest_wait_s + (self._config.retry_s or 0)
         give_up = clock.now + patience_s
         while (unanswered := (answered_try < 0).sum()) and (self._hosts.trying or clock.now < give_up):
+            if clock.halted or time.monotonic() > real_deadline:
+                return
             clock.run_until(clock.now + _SETTLE_STEP_S)
             if (answered_try < 0).sum() < unanswered:
                 give_up = clock.now + patience_s
 
     def _settle(self) -> None:
-        """Have the controllers share what is left, at once and again when the last fault has healed."""
+        """Have the controllers share what is left, and go on until the last fault has healed and its news has come."""
         clock = self.clock
-        healed_at = max([clock.now, *(fault.until_s for fault in self._plan.faults)])
+        lag_s = news_lag_s(self._plan)
+        healed_at = max([clock.now, *(fault.until_s + lag_s for fault in self._plan.faults)])
         at_rest, vectors, give_up = False, None, math.inf
-        while (not at_rest or clock.now < healed_at) and clock.now <= give_up:
+        while (not at_rest or clock.now < max(healed_at, clock.news_until)) and clock.now <= give_up:
+            if clock.halted:
+                return
             for node in () if at_rest else self.nodes:
                 node.tell(Controller.flush)
             clock.run_until(clock.now + _SETTLE_STEP_S + 4 * self._config.conditions.longest_s)

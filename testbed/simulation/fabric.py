@@ -16,7 +16,7 @@ from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Admit, Flow, FlowRequest, Move, Reject, request_of
 from testbed_controllers.routing.ordering import stages_of
-from testbed_controllers.routing.records import Event, Served
+from testbed_controllers.routing.records import Event, Served, rerouted
 
 
 class Fabric:
@@ -98,9 +98,7 @@ class Fabric:
             self._listeners[switch].discard(controller)
             node.run(node.life, node.controller.observe_switch, switch, connected)
             if connected and switch not in self.failed_switches:
-                self._channels.send(switch, node, node.run, node.life, self._reconnected, node, switch)
-                for edge in self._graph.leaving[switch]:
-                    self._report_link(switch, node, edge // 2)
+                self._connect(switch, node)
 
     def tell_restarted(self, node: Node) -> None:
         """What it learns as the switches connect."""
@@ -114,7 +112,7 @@ class Fabric:
         (self.failed_switches.discard if up else self.failed_switches.add)(switch)
         self._holder[switch], self._listeners[switch] = None, set()
         for node in self._nodes if up else ():
-            self._channels.send(switch, node, node.run, node.life, self._reconnected, node, switch)
+            self._connect(switch, node)
 
     def carry_out(self, node: Node, action: CarryOut) -> None:
         op, now = action.op, self._clock.now
@@ -127,9 +125,15 @@ class Fabric:
             done = now + self._timing.install_per_switch * (len(edges) + 1)
             if self._config.channel_s:
                 done += sum(self._round_trip_s(node, stage) for stage in stages_of(action, self._graph, self._config))
-            self._clock.at(done, node.run, node.life, self._installed, node, action, op.flow, edges, now)
+            self._clock.deliver(done, node.run, node.life, self._installed, node, action, op.flow, edges, now)
         elif action.ended and self._table_size:
             self._clear(action.ended)
+
+    def _connect(self, switch: int, node: Node) -> None:
+        """A switch that connects tells of all its ports."""
+        self._channels.send(switch, node, node.run, node.life, self._reconnected, node, switch)
+        for edge in self._graph.leaving[switch]:
+            self._report_link(switch, node, edge // 2)
 
     def _round_trip_s(self, node: Node, hops: list[tuple[int, int]]) -> float:
         return 2 * max(self._channels.delay_s(switch, node) for switch, _ in hops)
@@ -137,7 +141,7 @@ class Fabric:
     def _pass_on(self, switch: int, call: Call) -> None:
         due = self._clock.now + self._timing.to_controller
         for node in (node for node in self._nodes if node.me != call.sender):
-            self._clock.at(
+            self._clock.deliver(
                 due, self._channels.send, switch, node, node.run, node.life, node.call, Controller.hear_call, call
             )
 
@@ -148,7 +152,7 @@ class Fabric:
 
     def _note_after(self, wait_s: float, node: Node, kind: str, details: dict[str, str | float]) -> None:
         note = partial(self._history.events.append, Event(self._clock.now + wait_s, node.me, kind, details))
-        self._clock.at(self._clock.now + wait_s, note) if wait_s else note()
+        self._clock.deliver(self._clock.now + wait_s, note) if wait_s else note()
 
     def _report_link(self, switch: int, node: Node, link: int) -> None:
         """The state is read on arrival, so that news by two channels cannot come out of order."""
@@ -200,7 +204,7 @@ class Fabric:
                 self.drop(node, flow.id)
                 return
         if moved:
-            self._history.events.append(Event(now, node.me, "rerouted", {"request": request_of(flow.id)}))
+            self._history.events.append(rerouted(now, node.me, flow, self._graph))
             return
         heard = self._answer(node, flow.id)
         if heard is not None and not (self.failed_links and any(edge // 2 in self.failed_links for edge in edges)):

@@ -1,5 +1,6 @@
 """The hosts: each sends its request, and repeats it until it is answered."""
 
+import math
 from collections.abc import Sequence
 from itertools import count
 
@@ -23,6 +24,7 @@ class Hosts:
         self._patience = Patience(self._retry_s or 0) if plan.scenario.traffic.via == "northbound" else None
 
     def play(self, rows: slice) -> None:
+        """Or as many of them as come before the clock is halted."""
         requests, observed = self._requests, self._observed
         observed.sent[rows], observed.tries[rows] = requests.at_s[rows], 1
         columns = (requests.at_s, requests.src, requests.dst, requests.bps, requests.lifetime_s)
@@ -30,6 +32,9 @@ class Hosts:
         clock, made = self._clock, map(FlowRequest, map(flow_id, count(rows.start)), *wanted)
         for at, request in zip(times, made, strict=True):
             clock.run_until(at + self._to_controller_s)
+            if clock.halted:
+                observed.sent[request_of(request.id) :], observed.tries[request_of(request.id) :] = math.nan, 0
+                return
             self._send(request)
             if self._retry_s:
                 clock.at(clock.now + self._retry_s, self._look_again, request, 1)
