@@ -22,7 +22,6 @@ from benchmarks.side_by_side.arms import GRID
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.sandbox import run_in_sandbox
 from testbed.plan.plan import Plan, load_plan
-from testbed_controllers.runtime import clock
 
 # The niceness of the controllers and of the daemons. Only root can run this.
 PRIORITIES = {"daemons at nice 15": (0, 15), "as root": (-15, 0), "as another user": (0, 0)}
@@ -45,7 +44,7 @@ def median_ms(sandbox: Sandbox, plan: Plan, nices: tuple[int, int], build: bool)
             subprocess.Popen(["nice", "-n", str(-nices[0]), "sh", "-c", "while :; do :; done"])
 
     session.deployment.start = start_and_prioritise  # type: ignore[method-assign]
-    observed = clock.run(session.run())[0].observed
+    observed = session.run()[0].observed
     return float(np.nanmedian(observed.arrived - observed.sent) * 1e3)
 
 

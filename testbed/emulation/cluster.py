@@ -15,7 +15,7 @@ from testbed_controllers.conditions import Conditions
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.records import Applied, Record
 from testbed_controllers.runtime import layout
-from testbed_controllers.runtime.journal import Follower, read_journal
+from testbed_controllers.runtime.journal import Follower, Tally, read_journal
 from testbed_controllers.runtime.supervision import Begin, Command, Report, SetConditions, Status, TrafficBegins
 
 
@@ -30,7 +30,7 @@ class Cluster:
         self._conditions, on_disk = config.conditions, section.etcd_storage == "disk"
         self._etcd = Etcd(config, folder, processes, on_disk) if config.consistency.model == "strong" else None
         self._channels: dict[int, Channel[Status]] = {}
-        self._counted_by_the_dead: Counter[str] = Counter()
+        self._tallies = [Tally(layout.counts_file(folder, index)) for index in self.members]
         layout.config_file(folder).write_bytes(msgpack.encode(config))
 
     @property
@@ -53,13 +53,9 @@ class Cluster:
         self.tell(Report(in_full))
         return [await channel.answer() for _, channel in sorted(self._channels.items())]
 
-    async def counts(self) -> Counter[str]:
-        """Messages, bytes and PACKET_INs so far."""
-        counts = self._counted_by_the_dead.copy()
-        for status in await self.report():
-            counts.update(status.counts)
-        counts.update(await self._etcd.counts() if self._etcd else {})
-        return counts
+    def counts(self) -> Counter[str]:
+        """Messages, bytes and PACKET_INs so far, of paused and dead controllers too."""
+        return sum((tally.read() for tally in self._tallies), self._etcd.counts() if self._etcd else Counter())
 
     def set_conditions(self, conditions: Conditions) -> None:
         self._conditions = conditions
@@ -68,9 +64,7 @@ class Cluster:
             self._etcd.set_conditions(conditions)
 
     async def crash(self, index: int) -> None:
-        channel = self._channels.pop(index)
-        channel.tell(Report())
-        self._counted_by_the_dead.update((await channel.answer()).counts)
+        del self._channels[index]
         for name in self._names(index):
             self._processes.kill(name)
 

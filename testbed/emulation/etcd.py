@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import psutil
@@ -9,12 +10,13 @@ import psutil
 from testbed.emulation.channel import Channel
 from testbed.emulation.processes import Processes
 from testbed.emulation.programs import find_etcd
-from testbed.emulation.relay import peer_address
+from testbed.emulation.relay import COUNTS_FILE, peer_address
 from testbed.errors import InputError
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.runtime import layout
-from testbed_controllers.runtime.supervision import Report, SetConditions
+from testbed_controllers.runtime.journal import Tally
+from testbed_controllers.runtime.supervision import SetConditions
 
 
 class Etcd:
@@ -26,14 +28,15 @@ class Etcd:
         self._config, self._folder, self._processes = config, folder, processes
         self._storage = (_require_disk(processes.logs) if on_disk else folder) / "etcd-data"
         self._members = range(config.consistency.size)
-        self._relay = Channel[dict[str, int]](dict[str, int])
+        self._relay = Channel[bool](bool)
+        self._tally = Tally(folder / COUNTS_FILE)
 
     async def start_relay(self) -> None:
         for index in self._members:
             layout.etcd_folder(self._folder, index).mkdir()
         arguments = self._folder, self._config.conditions, self._config.consistency.seed
         await self._relay.open(self._processes, "relay", "testbed.emulation.relay:run_relay", *arguments)
-        await self.counts()
+        await self._relay.answer()
 
     def start_member(self, index: int) -> None:
         election_ms = round(1e3 * self._config.election_timeout_s)
@@ -56,11 +59,10 @@ class Etcd:
     def set_conditions(self, conditions: Conditions) -> None:
         self._relay.tell(SetConditions(conditions))
 
-    async def counts(self) -> dict[str, int]:
-        self._relay.tell(Report())
+    def counts(self) -> Counter[str]:
         logs = (self._processes.log(layout.etcd_folder(self._folder, index).name) for index in self._members)
         elections = sum(log.read_bytes().count(b"became leader at term") for log in logs if log.exists())
-        return await self._relay.answer() | {"elections": elections}
+        return self._tally.read() + Counter(elections=elections)
 
     def remove_storage(self) -> None:
         shutil.rmtree(self._storage, ignore_errors=True)

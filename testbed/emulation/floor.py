@@ -3,18 +3,17 @@
 import select
 import socket
 from collections import Counter
+from itertools import takewhile
 from pathlib import Path
-
-from msgspec.structs import replace
 
 from testbed.emulation.processes import Processes
 from testbed.plan.plan import Plan
 from testbed.simulation.engine import simulate
-from testbed_controllers.routing.operations import Admit
-from testbed_controllers.routing.records import Record
+from testbed_controllers.routing.operations import Admit, Reject, request_of
+from testbed_controllers.routing.records import Applied, Record
 from testbed_controllers.routing.standing import Standing
 from testbed_controllers.runtime import layout
-from testbed_controllers.runtime.supervision import Command, Status, TrafficBegins
+from testbed_controllers.runtime.supervision import Command, Status
 
 
 class Floor:
@@ -24,7 +23,6 @@ class Floor:
         self._wiring, self._processes, self._lane = plan.cluster.wiring, processes, lane
         self._decisions = simulate(plan).applied
         self._address = layout.openflow_socket(folder, 0)
-        self._start_s = 0.0
         self.targets = [f"unix:{self._address}"]
 
     async def start(self) -> None:
@@ -37,22 +35,28 @@ class Floor:
             self._processes.fork("floor", "testbed_controllers.runtime.floor:serve", *arguments)
 
     def tell(self, command: Command) -> None:
-        if isinstance(command, TrafficBegins):
-            self._start_s = command.at
+        """It takes no orders."""
 
     async def report(self, in_full: bool = False) -> list[Status]:
         ready = bool(select.select([self._ready], [], [], 0)[0])
         confirmed = self._wiring.switches * ready
         standing = Standing(vector=(), agreed=True)
-        return [
-            Status(confirmed_switches=confirmed, connected=ready, ready=ready, standing=standing, idle=True, counts={})
-        ]
+        return [Status(confirmed_switches=confirmed, connected=ready, ready=ready, standing=standing, idle=True)]
 
-    async def counts(self) -> Counter[str]:
+    def counts(self) -> Counter[str]:
         return Counter()
 
     def records(self) -> list[Record]:
-        return [replace(applied, at=applied.at + self._start_s) for applied in self._decisions if self._start_s]
+        return []
+
+    def decisions(self, sent: int) -> list[Applied]:
+        """As far as the run got, with that many requests sent. Their times are by the arm's own clock."""
+
+        def was_reached(applied: Applied) -> bool:
+            op = applied.update.op
+            return request_of(op.flow.id if isinstance(op, Admit) else op.id if isinstance(op, Reject) else 0) < sent
+
+        return list(takewhile(was_reached, self._decisions))
 
     def clean_up(self) -> None:
         """It leaves nothing."""

@@ -40,6 +40,14 @@ class Player:
 
     async def have_a_go(self) -> None:
         began = self._start_clock(max(self._hold.since, time.monotonic() + _QUIET_S))
+        try:
+            await self._send_until_idle(began)
+        finally:  # the run may end in the middle of a go
+            self._arm.goes_s.append(max(0.0, time.monotonic() - began))
+        if not self.done:
+            self._stop_clock(max(self._due, time.monotonic() + _NOTICE_S))
+
+    async def _send_until_idle(self, began: float) -> None:
         while True:
             await asyncio.sleep(self._due - time.monotonic())
             self._arm.note_sending(self.next, self._due)
@@ -51,9 +59,6 @@ class Player:
                 break
             if await self._answered_by(self._due - _NOTICE_S):
                 break
-        self._arm.goes_s.append(time.monotonic() - began)
-        if not self.done:
-            self._stop_clock(max(self._due, time.monotonic() + _NOTICE_S))
 
     @property
     def _due(self) -> float:

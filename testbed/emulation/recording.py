@@ -1,10 +1,13 @@
 """One arm's history, as it is put together from its hosts and its controllers."""
 
+from collections import Counter
+
 import numpy as np
 from msgspec.structs import replace
 
 from testbed.analysis.history import History, Observations
 from testbed.emulation.deployment import AnyCluster
+from testbed.emulation.floor import Floor
 from testbed.emulation.health import assess
 from testbed.emulation.machine import MachineMeter
 from testbed.plan.plan import Plan
@@ -16,6 +19,7 @@ class Recording:
         self.plan, self.cluster, self.lane = plan, cluster, lane
         self.history = History(Observations(len(plan.requests)), facts={"emulation": {}})
         self.due = np.full(len(plan.requests), np.nan)  # when each request was to leave, by the monotonic clock
+        self._counted_before: Counter[str] | None = None  # the traffic; None unless we are counting
         # Where it shares the fabric:
         self.goes_s: list[float] = []  # how long it kept the fabric, each time
         self.held_s = 0.0  # how long its clock has stood still so far
@@ -33,9 +37,20 @@ class Recording:
     def answered(self) -> int:
         return int(np.count_nonzero(self.history.observed.answered_try >= 0))
 
-    def count_packet_ins(self) -> None:
+    def begin_counting(self) -> None:
+        self._counted_before = self.cluster.counts()
+
+    def end_counting(self) -> None:
+        if self._counted_before is None:
+            return
+        self.history.counts, self._counted_before = self.cluster.counts() - self._counted_before, None
+        if not (self.plan.bare or self.plan.outside):
+            self.history.facts["emulation"]["packet_ins"] = self.history.counts.pop("packet_ins", 0)
+
+    def count_dropped_packet_ins(self) -> None:
+        """Only once none is on its way."""
         history, plan = self.history, self.plan
-        heard = history.facts["emulation"]["packet_ins"] = history.counts.pop("packet_ins", 0)
+        heard = history.facts["emulation"]["packet_ins"]
         # With faults, a switch may rightly have nobody to tell, or tell two.
         if plan.scenario.traffic.via == "packet_in" and not plan.faults:
             due = int(history.observed.tries.sum()) * (plan.cluster.consistency.size if plan.cluster.broadcast else 1)
@@ -43,8 +58,8 @@ class Recording:
             if heard < due:
                 history.warnings.append(f"the switches were overloaded and dropped {due - heard} PACKET_INs")
 
-    def gather(self, start: float, meter: MachineMeter, strays: int) -> None:
-        """`start` is when the traffic began by the monotonic clock, or 0 if it never did.
+    def gather(self, start: float, end: float, meter: MachineMeter, strays: int) -> None:
+        """`start` is when the traffic began by the monotonic clock, or 0 if it never did. The run stopped at `end`.
 
         The history's times are by the arm's own clock, which stood still while other arms had the fabric.
         """
@@ -56,7 +71,8 @@ class Recording:
         for record in self.cluster.records():
             if isinstance(record, Served):
                 observed.note_stages(record)
-            elif isinstance(record, Applied) or (start and record.at >= start):
+            # The controllers are still at work, and their journals are read one after another.
+            elif start and record.at <= end and (record.at >= start or isinstance(record, Applied)):
                 records.append(record)
         records.sort(key=lambda record: record.at)
         at = np.array([record.at for record in records])
@@ -67,6 +83,8 @@ class Recording:
                 history.merged.append(replace(record, at=own_s))
             else:
                 history.events.append(replace(record, at=own_s))
+        if isinstance(self.cluster, Floor):
+            history.applied = self.cluster.decisions(int(np.count_nonzero(observed.tries)))
         history.events.sort(key=lambda event: event.at)
         observed.shift(-start)
         # A request that a fault held up outlasts any calm spell, and its time is not the machine's.

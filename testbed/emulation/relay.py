@@ -3,7 +3,6 @@
 import asyncio
 import re
 import socket
-from collections import Counter
 from functools import partial
 from itertools import permutations
 from pathlib import Path
@@ -14,8 +13,10 @@ from testbed_controllers.conditions import Conditions
 from testbed_controllers.runtime import clock, layout
 from testbed_controllers.runtime.delay import DelayLine
 from testbed_controllers.runtime.framing import FramedStream
-from testbed_controllers.runtime.supervision import Report, SetConditions
+from testbed_controllers.runtime.journal import Tally
+from testbed_controllers.runtime.supervision import SetConditions
 
+COUNTS_FILE = "relay.counts"
 # One HTTP chunk with one Raft message: its length, then type 8 or 9, a heartbeat or the answer to one.
 _HEARTBEAT = re.compile(rb"[0-9a-f]+\r\n\0{7}(.)\x08[\x08\x09]", re.DOTALL)
 
@@ -34,7 +35,7 @@ class Relay:
     def __init__(self, folder: Path, conditions: Conditions, seed: int) -> None:
         self.folder, self.conditions = folder, conditions
         self.random = Random(f"etcd {seed}")
-        self.counts: Counter[str] = Counter()
+        self.counts = Tally(folder / COUNTS_FILE)
         self.ends: set[End] = set()
 
     def set_conditions(self, conditions: Conditions) -> None:
@@ -67,7 +68,11 @@ class End(asyncio.Protocol):
             self.write(self._unsent)
 
     def data_received(self, data: bytes) -> None:
-        self._relay.counts.update({"heartbeats": 1} if _is_heartbeat(data) else {"messages": 1, "bytes": len(data)})
+        if _is_heartbeat(data):
+            self._relay.counts["heartbeats"] += 1
+        else:
+            self._relay.counts["messages"] += 1
+            self._relay.counts["bytes"] += len(data)
         self._line.put(self._due(), partial(self._other.write, data))
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -102,15 +107,9 @@ def run_relay(folder: Path, conditions: Conditions, seed: int, supervisor: socke
         for caller, callee in permutations(range(len(conditions.delay_s)), 2):
             address = layout.etcd_folder(folder, caller) / peer_address(callee)
             await loop.create_unix_server(partial(End, relay, caller, callee), address)
-
-        def obey(command: Report | SetConditions) -> None:
-            if isinstance(command, Report):
-                channel.send(dict(relay.counts))
-            else:
-                relay.set_conditions(command.conditions)
-
-        channel = FramedStream(Report | SetConditions, obey)
+        channel = FramedStream(SetConditions, lambda command: relay.set_conditions(command.conditions))
         await loop.create_unix_connection(lambda: channel, sock=supervisor)
+        channel.send(True)
         await channel.closed.wait()
 
     clock.run(serve())

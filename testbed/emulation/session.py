@@ -31,10 +31,11 @@ if TYPE_CHECKING:
 
 _COLLECT_S = 0.05
 _SETTLE_S = 0.25
+_GRACE_S = 5.0  # after an interrupt, for the requests that are under way
 
 
 def run_session(sandbox: Sandbox, plans: Sequence[Plan], began: float) -> list[History]:
-    return clock.run(Session(sandbox, plans, began).run())
+    return Session(sandbox, plans, began).run()
 
 
 def _injector_for(plan: Plan) -> "type[Injector]":
@@ -56,37 +57,66 @@ class Session:
         self._arms = list(map(Recording, plans, deployment.clusters, deployment.lanes))
         self._sandbox, self._began = sandbox, began
         self._start = 0.0
+        self._senders: list[asyncio.Task[None]] = []
+        self._faults: list[asyncio.Task[None]] = []
+        self._waited_out = False  # every request has had its time
         self._meter = MachineMeter()
         self._collector: Collector | None = None
         self._carrier: Carrier | None = None
         self._measurement = Measurement(deployment.watch, self._arms[0].history) if deployment.watch else None
 
-    async def run(self) -> list[History]:
+    def run(self) -> list[History]:
         """A run that fails or is stopped still returns what it measured."""
         failure = None
         try:
-            await self.deployment.watching(self._work())
+            clock.run(self._run())
         except InputError:
             raise
         except TestbedError as error:
             failure = str(error)
-            await asyncio.sleep(_SETTLE_S)  # for the packets that are on their way
+        # Only now that the loop has ended can no timer send a retry, or note an arrival among times that are converted.
         if self._collector:
             self._collector.collect()
+        end = time.monotonic()
+        for arm in self._arms:
+            arm.end_counting()
         if self._measurement:
             self._arms[0].history.seen = self._measurement.finish(self._start)
         for arm in self._arms:
             arm.history.complete, arm.history.failure = failure is None, failure
-            arm.gather(self._start, self._meter, self._collector.strays[arm.lane] if self._collector else 0)
+            arm.gather(self._start, end, self._meter, self._collector.strays[arm.lane] if self._collector else 0)
+            if not self._waited_out:
+                arm.history.cut_short(arm.plan, end - self._start - arm.held_s)
             arm.cluster.clean_up()
         return [arm.history for arm in self._arms]
+
+    async def _run(self) -> None:
+        try:
+            await self.deployment.watching(self._work())
+        except TestbedError:
+            await self._wind_down()
+            raise
+
+    async def _wind_down(self) -> None:
+        """Send no new request. After an interrupt all else is well, so those under way get their time, and faults go
+        on, as in the simulator. After a failure, their answers would measure the failure.
+        """
+        interrupted = self._sandbox.stop
+        for task in self._senders + ([] if interrupted else self._faults):
+            task.cancel()
+        if not self._collector or self._waited_out:
+            return
+        self._sandbox.progress("waiting for the requests under way")
+        give_up = time.monotonic() + (_GRACE_S if interrupted else _SETTLE_S)
+        while time.monotonic() < give_up and any(arm.history.observed.unanswered.any() for arm in self._arms):
+            await self._meter.sleep(_COLLECT_S)
+            self._collector.collect()
 
     async def _work(self) -> None:
         deployment = self.deployment
         await deployment.start()
         self._note_readiness(time.monotonic() - self._began)
         injectors = await self._prepare()
-        before = [await cluster.counts() for cluster in deployment.clusters]
         await self._play(injectors)
         self._arms[0].history.packets = self._carrier.packets if self._carrier else None
         self._sandbox.progress("checking the switches")
@@ -94,15 +124,15 @@ class Session:
             await self._measurement.check_flows()
             return
         settled = await deployment.settle()
-        for arm, counted in zip(self._arms, before, strict=True):  # at once, since a protocol's timers go on sending
-            arm.history.counts = await arm.cluster.counts() - counted
+        for arm in self._arms:  # at once, since a protocol's timers go on sending
+            arm.end_counting()
         for arm, statuses in zip(self._arms, settled, strict=True):
             history = arm.history
             if failure := note_standings(arm.plan, history, [status.standing for status in statuses]):
                 raise TestbedError(failure)
             if not arm.plan.bare:
                 history.tables = deployment.network.tables(arm.lane)
-                arm.count_packet_ins()
+                arm.count_dropped_packet_ins()
 
     def _note_readiness(self, ready_s: float) -> None:
         network, openvswitch = self.deployment.network, version_text(version_of("ovs-vsctl"))
@@ -136,28 +166,28 @@ class Session:
         assert self._collector
         arms = self._arms
         total, patience_s = sum(len(arm.plan.requests) for arm in arms), max(arm.plan.longest_wait_s for arm in arms)
+        for arm in arms:
+            arm.begin_counting()
         self._start = start = self._meter.start()
         for arm in arms:
             arm.cluster.tell(TrafficBegins(start))
-        tasks = list(map(clock.spawn, self._sending(injectors, start)))
-        answered, last_news = 0, start
-        try:
-            while (sending := not all(task.done() for task in tasks)) or (
-                answered < total
-                and (any(injector.trying for injector in injectors) or time.monotonic() < last_news + patience_s)
-            ):
-                await self._meter.sleep(_COLLECT_S)
-                self._collector.collect()
-                before, answered = answered, sum(arm.answered for arm in arms)
-                if before < answered == total and not self._carrier:  # even if a fault has yet to heal
-                    arms[0].cluster.tell(Flush())
-                if sending or answered > before:
-                    last_news = time.monotonic()
-                if sending and self._meter.sample():
-                    self._sandbox.progress("requests", answered, total)
-        finally:
-            for task in tasks:
-                task.cancel()
+        self._senders = list(map(clock.spawn, self._sending(injectors, start)))
+        self._faults = list(map(clock.spawn, self._disturbing(start)))
+        tasks, answered, last_news = self._senders + self._faults, 0, start
+        while (sending := not all(task.done() for task in tasks)) or (
+            answered < total
+            and (any(injector.trying for injector in injectors) or time.monotonic() < last_news + patience_s)
+        ):
+            await self._meter.sleep(_COLLECT_S)
+            self._collector.collect()
+            before, answered = answered, sum(arm.answered for arm in arms)
+            if before < answered == total and not self._carrier:  # even if a fault has yet to heal
+                arms[0].cluster.tell(Flush())
+            if sending or answered > before:
+                last_news = time.monotonic()
+            if sending and self._meter.sample():
+                self._sandbox.progress("requests", answered, total)
+        self._waited_out = True
 
     def _sending(self, injectors: list["Injector"], start: float) -> Iterator[Coroutine[Any, Any, None]]:
         assert self._collector
@@ -168,9 +198,12 @@ class Session:
             return
         first.due[:] = start + first.plan.requests.at_s
         yield injectors[0].play(first.due)
-        if not isinstance(first.cluster, Floor):
-            yield play_faults(first.plan, first.cluster, self.deployment.network, start, first.history.events)
         if self._carrier:
             yield self._carrier.play(start)
+
+    def _disturbing(self, start: float) -> Iterator[Coroutine[Any, Any, None]]:
+        first = self._arms[0]
+        if not isinstance(first.cluster, Floor):
+            yield play_faults(first.plan, first.cluster, self.deployment.network, start, first.history.events)
         if tap := self.deployment.taps[0]:
             yield play_cuts(first.plan, tap, start)

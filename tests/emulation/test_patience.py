@@ -18,7 +18,7 @@ class Reporting:
         self.confirmed = confirmed
 
     async def report(self):
-        rest = {"connected": False, "ready": False, "standing": Standing((), False), "idle": False, "counts": {}}
+        rest = {"connected": False, "ready": False, "standing": Standing((), False), "idle": False}
         return [Status(confirmed_switches=next(self.confirmed), **rest)]
 
 

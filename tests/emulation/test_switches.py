@@ -1,6 +1,5 @@
 """What the switches themselves say, read from their own log of every OpenFlow message."""
 
-import asyncio
 import re
 import time
 from collections import Counter
@@ -15,7 +14,6 @@ from testbed.emulation.processes import run_tool
 from testbed.emulation.sandbox import run_in_sandbox
 from testbed.emulation.session import Session
 from testbed_controllers.routing.operations import request_of
-from testbed_controllers.runtime import clock
 from testbed_controllers.runtime.packets import Kind, Payload, udp_ports
 from tests.running import plan_of
 
@@ -33,20 +31,16 @@ def watch(sandbox, plan):
         run_tool("ovs-appctl", "-t", daemon.control, "vlog/disable-rate-limit", "vconn")
 
     Daemon.start_switches = start_verbosely
-
-    async def main():
-        session = Session(sandbox, [plan], 0)
-        (history,) = await session.run()
-        final = Replay(plan, history).final
-        for flow in final.flows:
-            src, *_, dst = final.graph.switches_on(flow.path)
-            session.hosts.send(src, build_headers(flow.id, src, dst) + Payload(Kind.DATA, flow.id, 0, 0, 0, 0).pack())
-        await asyncio.sleep(0.5)
-        later = [arrival.host for arrival in session.hosts.arrivals()]
-        dumps = [run_tool("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", f"s{n}") for n in range(1, 10)]
-        return history, later, dumps
-
-    return clock.run(main())
+    session = Session(sandbox, [plan], 0)
+    (history,) = session.run()
+    final = Replay(plan, history).final
+    for flow in final.flows:
+        src, *_, dst = final.graph.switches_on(flow.path)
+        session.hosts.send(src, build_headers(flow.id, src, dst) + Payload(Kind.DATA, flow.id, 0, 0, 0, 0).pack())
+    time.sleep(0.5)
+    later = [arrival.host for arrival in session.hosts.arrivals()]
+    dumps = [run_tool("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", f"s{n}") for n in range(1, 10)]
+    return history, later, dumps
 
 
 @pytest.fixture(scope="module")

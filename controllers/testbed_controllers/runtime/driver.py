@@ -6,7 +6,6 @@ import math
 import mmap
 import struct
 import time
-from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,7 +23,7 @@ from testbed_controllers.routing.operations import Operation
 from testbed_controllers.routing.records import Applied, Event, Merged, Record
 from testbed_controllers.routing.standing import standing_of
 from testbed_controllers.runtime import clock, layout, packets
-from testbed_controllers.runtime.journal import Journal, read_journal
+from testbed_controllers.runtime.journal import Journal, Tally, read_journal
 from testbed_controllers.runtime.openflow import Connection, serve_switches
 from testbed_controllers.runtime.peers import MessageCounter, PeerLinks
 from testbed_controllers.runtime.polling import keep_polling
@@ -43,7 +42,7 @@ class Driver:
         self.controller = Controller(me, config)
         self._me, self._config, self._folder, self._lane = me, config, folder, lane
         self._loop = asyncio.get_running_loop()
-        self._counts: Counter[str] = Counter()
+        self._counts = Tally(layout.counts_file(folder, me))
         self._sent = MessageCounter(self._counts)
         self._journal = Journal(layout.records_file(folder, me))
         self._issued = _IssuedFile(layout.records_file(folder, me).with_suffix(".issued"))
@@ -167,7 +166,6 @@ class Driver:
             ready=connected and working and southbound.installer.idle,
             standing=replace(standing, agreed=working and standing.agreed),
             idle=southbound.installer.idle and southbound.audit.idle and not southbound.down_ends,
-            counts=dict(self._counts),
             preloaded=self._flows_preloaded,
         )
 

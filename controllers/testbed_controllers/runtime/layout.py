@@ -27,6 +27,10 @@ def records_file(folder: Path, index: int) -> Path:
     return folder / f"{controller_name(index)}.records"
 
 
+def counts_file(folder: Path, index: int) -> Path:
+    return folder / f"{controller_name(index)}.counts"
+
+
 def etcd_folder(folder: Path, index: int) -> Path:
     return folder / f"etcd{index + 1}"
 

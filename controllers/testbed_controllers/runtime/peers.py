@@ -13,6 +13,7 @@ from testbed_controllers.runtime import clock
 from testbed_controllers.runtime.delay import DelayLine
 from testbed_controllers.runtime.framing import FramedStream, frame
 from testbed_controllers.runtime.heartbeats import HeartbeatPipes
+from testbed_controllers.runtime.journal import Tally
 from testbed_controllers.runtime.layout import peer_socket
 
 _RECONNECT_S = 0.02
@@ -21,7 +22,7 @@ _RECONNECT_S = 0.02
 class MessageCounter:
     """Heartbeats are counted apart: they are the price of detecting failures, not of consistency."""
 
-    def __init__(self, counts: Counter[str]) -> None:
+    def __init__(self, counts: Counter[str] | Tally) -> None:
         self._counts = counts
         self._last: tuple[object, int] = None, 0  # and its size: most messages go to every peer in turn
 

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -19,6 +18,7 @@ from testbed_controllers.runtime import entries, packets
 from testbed_controllers.runtime.app import SwitchApp
 from testbed_controllers.runtime.audit import Audit
 from testbed_controllers.runtime.installer import Installer
+from testbed_controllers.runtime.journal import Tally
 from testbed_controllers.runtime.openflow import Connection
 from testbed_controllers.runtime.ordinary import OrdinaryTraffic
 from testbed_controllers.runtime.provisioner import Answer, Provisioner
@@ -33,7 +33,7 @@ class Southbound:
         lane: int,
         call: Callable[..., None],
         record: Callable[[Record], None],
-        counts: Counter[str],
+        counts: Tally,
     ) -> None:
         self._controller, self._call, self._record, self._counts = controller, call, record, counts
         self._clock = asyncio.get_running_loop().time

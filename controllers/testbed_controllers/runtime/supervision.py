@@ -44,5 +44,4 @@ class Status(Struct, frozen=True, kw_only=True):
     ready: bool
     standing: Standing
     idle: bool  # it has nothing more to do on the switches, and no port of theirs to wait for
-    counts: dict[str, int]
     preloaded: int = 0  # flows installed so far

@@ -38,7 +38,7 @@ class OutsideCluster(ABC):
     def tell(self, command: Command) -> None:
         return
 
-    async def counts(self) -> Counter[str]:
+    def counts(self) -> Counter[str]:
         return Counter()
 
     def records(self) -> list[Record]:
