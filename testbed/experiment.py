@@ -47,11 +47,12 @@ def run_experiment(
 ) -> Outcome:
     """`began` is the monotonic time from which `ready_s` counts. Without `report`, no report.html is written."""
     began = time.monotonic() if began is None else began
-    plans = {"": plan, **plan.baselines(), **({ORACLE: plan.oracle()} if oracle else {})}
-    require_machine(list(plans.values()), engine)
+    others = plan.baselines() | ({ORACLE: plan.oracle()} if oracle else {})
+    require_machine([plan, *others.values()], engine)
     folder = create_folder(plan.scenario.name, out)
     try:
-        arms = [Arm(name, own, arm_folder(folder, name)) for name, own in plans.items()]
+        arms = [Arm("", plan, folder, tuple(others))]
+        arms += [Arm(name, own, arm_folder(folder, name)) for name, own in others.items()]
         summaries = play_trial(arms, engine, progress, began)
     finally:
         if report and (folder / "summary.json").exists():  # of the run itself, even if another arm could not finish

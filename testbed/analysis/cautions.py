@@ -1,4 +1,4 @@
-"""Warnings that a run's figures come from its workload, and not from its protocol."""
+"""Warnings that a run's figures come from its workload or its engine, and not from its protocol."""
 
 import math
 from collections.abc import Iterator
@@ -20,9 +20,13 @@ _CLEAR_SLOPE = 4.5  # Student's t for 8 degrees of freedom, which a steady run p
 _DRIFT = 0.25
 _TARGET_MISSED = 1.5
 _HARMS = ("rejected", "overbooked")
+# Requests a second. Every controller handles every decision, so a cluster of ours serves no more than one does.
+REAL_RATE = 5000
+_QUEUE_MATTERS_MS = 5
 
 
 def cautions(plan: Plan, history: History, replay: Replay, samples: dict[str, Values]) -> Iterator[str]:
+    yield from _beyond_real_controllers(history)
     yield from _oversized(plan, samples)
     harmed = samples["rejected"].any() or samples["overbooked"].any()
     idle = replay.idle_evictions
@@ -34,8 +38,38 @@ def cautions(plan: Plan, history: History, replay: Replay, samples: dict[str, Va
     elif trend := _trend(plan, replay, samples):
         yield f"this run is not in a steady state: {trend}, so its figures depend on its length; {_remedy(plan)}"
     yield from _lingering_entries(plan, history)
+    yield from _spared_by_the_loss(plan)
     yield from _growing_queue(plan, samples["sync_wait_ms"])
-    yield from _missed_balance(plan, history, replay) if plan.topology.servers else _missed_target(plan, samples)
+    if plan.topology.servers:
+        yield from _missed_balance(plan, history, replay)
+    else:
+        yield from _missed_target(plan, replay, samples)
+
+
+def unmodelled_queue_ms(sent_s: Values) -> float:
+    """How long the slowest 1% would have queued at real controllers. 0 if that is too short to matter."""
+    if not len(sent_s := known(sent_s)):
+        return 0.0
+    behind_s = np.arange(len(sent_s)) / REAL_RATE - sent_s  # Lindley's recursion, for a fixed service time
+    wait_ms = 1e3 * float(np.percentile(behind_s - np.minimum.accumulate(behind_s), 99))
+    return wait_ms if wait_ms > _QUEUE_MATTERS_MS else 0.0
+
+
+def _beyond_real_controllers(history: History) -> Iterator[str]:
+    if "emulation" not in history.facts and (wait_ms := unmodelled_queue_ms(history.observed.sent)):
+        yield (
+            f"requests come faster than real controllers could serve them, which is about {REAL_RATE:,} a second: "
+            f"some would queue for {wait_ms:,.0f} ms or more, but simulated controllers take no time, so the setup "
+            "times mean nothing; lower traffic.rate, or spread out requests that come at once"
+        )
+
+
+def _spared_by_the_loss(plan: Plan) -> Iterator[str]:
+    if plan.cluster.consistency.model == "strong" and any(f.kind == "lose" and 0 < f.amount < 1 for f in plan.faults):
+        yield (
+            "a lose fault below 100% does not reach strong's log, which runs over TCP, so these figures are not those "
+            "of consensus under loss; a slow fault or a partition reaches every model"
+        )
 
 
 def _oversized(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
@@ -116,21 +150,25 @@ def _lingering_entries(plan: Plan, history: History) -> Iterator[str]:
         )
 
 
-def _missed_target(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
+def _missed_target(plan: Plan, replay: Replay, samples: dict[str, Values]) -> Iterator[str]:
     """A policy needs some windows to find its level, so only the later half of the run is held to it."""
     if not (adaptation := plan.cluster.consistency.adaptation):
         return
     overbooked = samples["overbooked"][plan.requests.warmup :] > 0
-    costs = known(np.where(overbooked, adaptation.overbooking_cost_pct, samples["suboptimality"]))
+    scores = replay.as_routed.scores  # it steers by the cost that it routes by
+    suboptimality = np.where(scores.over_failed_link, np.nan, 100 * (1 - scores.optimal_cost / scores.cost))
+    suboptimality = suboptimality[plan.requests.warmup : len(samples["overbooked"])]
+    costs = known(np.where(overbooked, adaptation.overbooking_cost_pct, suboptimality))
+    by = " by routing.cost" * (replay.as_routed is not replay)
     late = costs[len(costs) // 2 :]
     if len(late) >= _FEWEST_IN_A_BLOCK and late.mean() > _TARGET_MISSED * adaptation.target_pct:
         hint = "events.csv shows whether it had reached level 1"
         if len(late) < 2 * adaptation.window:
             hint = f"the run is too short for it to settle, which takes several windows of {adaptation.window} requests"
         yield (
-            f"adaptation did not hold its target: in the later half of the run a decision cost {late.mean():.3g}%, "
-            f"against {adaptation.target_pct:g}%, with {100 * overbooked[len(overbooked) // 2 :].mean():.2g}% of the "
-            f"requests overbooked; {hint}"
+            f"adaptation did not hold its target: in the later half of the run a decision cost {late.mean():.3g}%"
+            f"{by}, against {adaptation.target_pct:g}%, with {100 * overbooked[len(overbooked) // 2 :].mean():.2g}% "
+            f"of the requests overbooked; {hint}"
         )
 
 

@@ -55,11 +55,6 @@ class Side:
         copies = self.replays and len(set(estimate.parts)) == 1
         return estimate.interval if any(estimate.parts) and not copies else Interval(estimate.value, None)
 
-    def is_paired_with(self, other: "Side") -> bool:
-        """Whether they had the same seeds and requests, trial by trial."""
-        seeds = ([run.settings.get("seed") for run in side.runs] for side in (self, other))
-        return next(seeds) == next(seeds) and all(map(same_requests, self.runs, other.runs))
-
 
 def scale_of(figure: Figure, run: Run) -> float:
     return 100 / (run.summary["requests"]["offered"] or math.nan) if figure.counts_requests else 1
@@ -74,8 +69,12 @@ def in_blocks(figure: Figure, run: Run) -> Estimate | None:
 
 
 def arms_of(runs: Sequence[Run]) -> list[Side]:
-    """The trials of one scenario as sides: first the run itself, then each arm that was played beside it every time."""
-    names = [name for name in runs[0].beside if all(name in run.beside for run in runs)]
+    """The trials of one scenario as sides: first the run itself, then each arm that was played beside it every time.
+
+    An arm that was cut short beside a whole run is left out, as its figures are of fewer requests.
+    """
+    cut_short = {name for run in runs if run.summary["complete"] for name in run.unfinished}
+    names = [name for name in runs[0].beside if all(name in run.beside for run in runs) and name not in cut_short]
     arms = {"this run": tuple(runs), **{name: tuple(run.beside[name] for run in runs) for name in names}}
     return [Side(name, own[0].folder, own, all(run.summary["complete"] for run in own)) for name, own in arms.items()]
 
@@ -113,24 +112,7 @@ def differing_settings(sides: Sequence[Side]) -> dict[str, list[str]]:
 
 
 def caveats(sides: Sequence[Side]) -> Iterator[str]:
-    """Why the comparison may not be fair."""
-    baseline = sides[0]
-    for side in sides[1:]:
-        ours, theirs, both = baseline.runs[0], side.runs[0], f"{baseline.label} and {side.label}"
-        if ours.summary["engine"] != theirs.summary["engine"]:
-            yield f"{both} ran on different engines, so one latency is measured and the other modelled"
-        if ours.summary["host"] != theirs.summary["host"]:
-            yield f"{both} ran on different hosts, which changes any measured latency"
-        if len({run.summary.get("emulation", {}).get("datapath") for run in (ours, theirs)} - {None}) > 1:
-            yield f"{both} ran on different datapaths"
-        if ("channel" in ours.summary) != ("channel" in theirs.summary):
-            yield f"only one of {both} was watched through a tap, which slows it; set emulation.tap: true for the other"
-        if not all(map(same_requests, baseline.runs, side.runs)):
-            yield f"{both} played different requests, or had different warm-ups"
-        if _servers(ours) != _servers(theirs):
-            yield f"{both} did not have the same servers, so they scored different choices"
-        if _links(ours) != _links(theirs):
-            yield f"{both} ran on different networks"
+    """What is doubtful about each side, whatever it is compared with."""
     for side in sides:
         if not side.whole:
             yield f"{side.label} is incomplete"
@@ -144,11 +126,3 @@ def doubts(runs: Sequence[Run]) -> list[str]:
     found = [warning for run in runs for warning in run.summary["warnings"]]
     found += [f"invariant {name} is broken" for run in runs for name in run.summary["violations"]]
     return list(dict.fromkeys(found))
-
-
-def _servers(run: Run) -> dict[str, float]:
-    return {server["switch"]: server["capacity_mbps"] for server in run.summary.get("servers", ())}
-
-
-def _links(run: Run) -> dict[frozenset[str], object]:
-    return {frozenset((a, b)): properties for a, b, properties in run.topology.edges(data=True)}

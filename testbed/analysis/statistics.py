@@ -6,13 +6,14 @@ Neighbouring requests share a view and a sync round, so they are not independent
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from testbed.analysis.samples import Values, known
 
+Verdict = Literal["worse", "better", "unchanged", "within tolerance", "inconclusive", "too few to tell", "no verdict"]
 BLOCKS = 10
 FEWEST_IN_A_BLOCK = 5
 _MANY = 800  # requests, from which a median takes twice the blocks
@@ -110,6 +111,17 @@ def difference(before: Estimate, after: Estimate, paired: bool) -> Difference:
         return Difference(change, 0.0)
     freedom = 1 / sum((side.variance / variance) ** 2 / (len(side.parts) - 1) for side in (before, after))
     return Difference(change, math.sqrt(variance), freedom)
+
+
+def judge(change: Interval, allowed: float) -> Verdict:
+    """For a figure of which less is better."""
+    if change.margin is None:
+        return "too few to tell"
+    if abs(change.value) + change.margin < 1e-9:
+        return "unchanged"
+    if abs(change.value) - change.margin > allowed:
+        return "worse" if change.value > 0 else "better"
+    return "within tolerance" if abs(change.value) + change.margin <= allowed else "inconclusive"
 
 
 def beyond_chance(differences: Sequence[Difference]) -> list[bool]:

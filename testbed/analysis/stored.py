@@ -98,6 +98,7 @@ class _Summary(Struct):
     host: dict[str, Any]
     expectations: list[_Expectation] = []
     experiment: Design | None = None
+    arms: list[str] = []
     sync_wait_ms: dict[str, float | None] = {}
     flows: dict[str, int | None] = {}
     recovery_ms: dict[str, float | None] = {}
@@ -133,6 +134,14 @@ class Run:
     def beside(self) -> "dict[str, Run]":
         """The other arms: the baselines, then the oracle."""
         return self.baselines | ({"oracle": self.oracle} if self.oracle else {})
+
+    @property
+    def unfinished(self) -> list[str]:
+        """The other arms that stopped early, left no results, or never had their turn."""
+        begun = [path.name for path in (*sorted(self.folder.glob("baselines/*/")), *self.folder.glob("oracle/"))]
+        planned = [*self.summary.get("arms", ()), *begun]
+        whole = [name for name, arm in self.beside.items() if arm.summary["complete"]]
+        return [name for name in dict.fromkeys(planned) if name not in whole]
 
     @cached_property
     def requests(self) -> pd.DataFrame:
@@ -216,11 +225,15 @@ class Run:
     @cached_property
     def settings(self) -> dict[str, str]:
         """scenario.yaml as text under dotted keys, such as `consistency.level`."""
-        with reading(self.folder / "scenario.yaml", yaml.YAMLError):
-            data = yaml.load(self.scenario_text, yaml.BaseLoader)
-            if not isinstance(data, dict) or "topology" not in data:
-                raise ValueError("it is not a scenario")
-            return _flatten(data, "")
+        return read_settings(self.folder / "scenario.yaml")
+
+
+def read_settings(path: Path) -> dict[str, str]:
+    with reading(path, yaml.YAMLError):
+        data = yaml.load(path.read_text(encoding="utf-8-sig"), yaml.BaseLoader)
+        if not isinstance(data, dict) or "topology" not in data:
+            raise ValueError("it is not a scenario")
+        return _flatten(data, "")
 
 
 def read_run(folder: Path | str) -> Run:

@@ -1,20 +1,25 @@
 """Reads a sweep's folder back."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from msgspec import Struct
+from msgspec import Struct, convert
 
-from testbed.analysis.files import read_json, read_table, reading, refuse_rows
+from testbed.analysis.comparability import Contender, Inequality, inequalities
+from testbed.analysis.comparison import TOLERANCE
+from testbed.analysis.files import damaged, read_json, read_table, reading, refuse_rows
 from testbed.analysis.statistics import Estimate, Interval, across, difference
-from testbed.figures import FIGURES, Figure
+from testbed.analysis.stored import Run, read_run
+from testbed.analysis.terms import Terms, terms_of_run
+from testbed.figures import ADMITTED, FIGURES, LOST, REJECTED, SETUP_P50, SETUP_P99, SUBOPTIMALITY, UNSCORED, Figure
 from testbed.writing import spreadsheet_safe
 
-MARKER = "sweep.json"
+MARKER, TERMS = "sweep.json", "terms.json"
 _FORMAT = 1
 WARNINGS = "run.warnings"
 _KEYS = [figure.key for figure in FIGURES]
@@ -30,6 +35,10 @@ class _Marker(Struct):
     notes: list[str] = []
 
 
+class _Terms(Struct):
+    cells: list[Terms]
+
+
 @dataclass(frozen=True, eq=False)
 class StoredSweep:
     folder: Path
@@ -40,6 +49,7 @@ class StoredSweep:
     complete: bool
     runs: pd.DataFrame  # results.csv
     notes: tuple[str, ...] = ()
+    terms: Mapping[tuple[str, ...], Terms] = field(default_factory=dict)  # by cell; older folders have none
 
     @property
     def is_whole(self) -> bool:
@@ -56,6 +66,48 @@ class StoredSweep:
     def runs_of(self, cell: Labels) -> list[dict[Any, Any]]:
         """Those that succeeded."""
         return self._by_cell.get(tuple(cell[axis] for axis in self.axes), [])
+
+    @cached_property
+    def _kept(self) -> dict[tuple[str, ...], list[Run]]:
+        def kept(rows: list[dict[Any, Any]]) -> list[Run]:
+            folders = (self.folder / row["folder"] for row in rows if row["folder"])
+            return [read_run(folder) for folder in folders if (folder / "summary.json").exists()]
+
+        return {cell: kept(rows) for cell, rows in self._by_cell.items()}
+
+    @cached_property
+    def _terms(self) -> Mapping[tuple[str, ...], Terms]:
+        """An older folder has no record of them, so they come from its runs, or else from its axes alone."""
+        if not self.terms and all(self._kept.values()):
+            return {cell: terms_of_run(runs[0]) for cell, runs in self._kept.items()}
+        modelled = self.engine != "emulate"
+        return self.terms or {cell: Terms(dict(zip(self.axes, cell, strict=True)), modelled) for cell in self._kept}
+
+    def kept_runs(self, cell: Labels) -> list[Run]:
+        """Run folders are optional: simulated runs keep none, and people delete them to save room."""
+        return self._kept.get(tuple(cell[axis] for axis in self.axes), [])
+
+    def unequal(
+        self, baseline: Labels, cell: Labels, figure: Figure, name: Callable[[Labels], str]
+    ) -> list[Inequality]:
+        """What bears on their difference in this figure, if they have one."""
+        before, after = self.estimate(baseline, figure), self.estimate(cell, figure)
+        if not (before and after):
+            return []
+        first, second = (self._contender(own, name(own)) for own in (baseline, cell))
+        allowed = TOLERANCE * min(before.value, after.value)
+        return inequalities(first, second, figure, self.change(baseline, cell, figure), allowed)
+
+    def _contender(self, cell: Labels, label: str) -> Contender:
+        """Only a measured time needs the runs themselves, which say how they were played."""
+        kept, terms = self.kept_runs(cell), [self._terms[tuple(cell[axis] for axis in self.axes)]]
+        admitted, rejected, lost, unscored = (
+            estimate.value if (estimate := self.estimate(cell, figure)) else 0.0
+            for figure in (ADMITTED, REJECTED, LOST, UNSCORED)
+        )
+        left_out = dict.fromkeys((SETUP_P50, SETUP_P99), (rejected + lost) / (admitted + rejected + lost or 1))
+        runs = kept if len(kept) == len(self.runs_of(cell)) and self.engine == "emulate" else []
+        return Contender(label, terms, runs, not self.has_failures(cell), left_out | {SUBOPTIMALITY: unscored / 100})
 
     @cached_property
     def _failed_cells(self) -> set[tuple[str, ...]]:
@@ -101,4 +153,13 @@ def read_sweep(folder: Path) -> StoredSweep:
             runs[key] = pd.to_numeric(runs[key]).astype(float) if key in runs else float("nan")
         runs[WARNINGS] = runs[WARNINGS].astype(object).fillna("") if WARNINGS in runs else ""
     about = marker["name"], marker["engine"], axes, marker["repeats"], marker["complete"]
-    return StoredSweep(folder, *about, runs, tuple(marker.get("notes", ())))
+    return StoredSweep(folder, *about, runs, tuple(marker.get("notes", ())), _read_terms(folder / TERMS, axes))
+
+
+def _read_terms(path: Path, axes: dict[str, list[str]]) -> dict[tuple[str, ...], Terms]:
+    if not path.exists():
+        return {}
+    cells, terms = list(product(*axes.values())), convert(read_json(path, _Terms, _FORMAT), _Terms).cells
+    if len(cells) != len(terms):
+        raise damaged(path, f"it has {len(terms)} cells, and {MARKER} has {len(cells)}")
+    return dict(zip(cells, terms, strict=True))

@@ -27,6 +27,7 @@ class Trials:
     name: str
     planned: int
     runs: dict[int, Run]  # the complete ones, by their number from 1
+    cut_short: dict[int, list[str]]  # those that are left out for their other arms' sake, and those arms
 
 
 def trial_folder(folder: Path, number: int) -> Path:
@@ -44,7 +45,10 @@ def read_trials(folder: Path) -> Trials:
     runs = {number: read_run(trial_folder(folder, number)) for number in sorted(map(int, filter(str.isdigit, numbers)))}
     if not (complete := {number: run for number, run in runs.items() if run.summary["complete"]}):
         raise InputError(f"{folder} has no complete trial")
-    return Trials(folder, marker["name"], marker["trials"], complete)
+    # Failing any whole trial, the run's own figures are still good.
+    whole = {number: run for number, run in complete.items() if not run.unfinished} or complete
+    cut_short = {number: run.unfinished for number, run in complete.items() if number not in whole}
+    return Trials(folder, marker["name"], marker["trials"], whole, cut_short)
 
 
 def rfc8456_figures(run: Run) -> dict[str, float]:

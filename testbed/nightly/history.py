@@ -7,6 +7,7 @@ from typing import Annotated
 import msgspec
 
 from testbed.analysis.files import read_json
+from testbed.analysis.terms import Terms
 from testbed.writing import writing_to
 
 FORMAT = 1
@@ -23,6 +24,8 @@ class Entry(msgspec.Struct):
     regressions: list[str] = []
     baseline: int | None = None  # the night that it was compared with
     doubts: list[str] = []  # ratios that may have regressed, so that it must not become the yardstick
+    terms: Terms | None = None  # of its first trial
+    unequal: list[str] = []  # how it was unlike the night that it was compared with, or its own oracle
 
     def is_good(self, accepted: bool) -> bool:
         return not self.failures and (accepted or not self.regressions)

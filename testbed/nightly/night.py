@@ -12,11 +12,12 @@ from pathlib import Path
 from testbed.analysis.measures import value_of
 from testbed.analysis.stored import Run, read_run
 from testbed.analysis.summary import Summary
+from testbed.analysis.terms import terms_of_run
 from testbed.errors import InputError, TestbedError
 from testbed.figures import SETUP_P50
 from testbed.nightly.history import FORMAT, Entry, Night, claim_number, last_good, read_nights, write_night
 from testbed.nightly.trend import trend_page
-from testbed.nightly.verdict import IN_DOUBT, RATIOS, estimate, judge
+from testbed.nightly.verdict import IN_DOUBT, RATIOS, estimate, judge, unequal
 from testbed.plan.plan import Plan, load_plan
 from testbed.progress import Progress, silent, titled
 from testbed.report.junit import Check, write_junit
@@ -72,7 +73,11 @@ def run_night(matrix: Sequence[Case], settings: Settings, progress: Progress = s
         checks = [Check(ratio.name, "skipped", "a run failed") for ratio in RATIOS]
         if not failures:
             tonight = {ratio.name: estimate(ratio, runs) for ratio in RATIOS}
-            checks = list(judge(tonight, baseline.entries[case.name].ratios if baseline else {}))
+            good = baseline.entries[case.name] if baseline else None
+            unlike = {ratio.name: unequal(ratio, runs, good.terms) for ratio in RATIOS} if good else {}
+            checks = list(judge(tonight, good.ratios if good else {}, unlike))
+            entry.terms = terms_of_run(runs[0])
+            entry.unequal = list(dict.fromkeys(one.words for found in unlike.values() for one in found))
         entry.doubts = [f"{check.name}: {check.message}" for check in checks if check.message.startswith(IN_DOUBT)]
         entry.baseline = baseline.number if baseline else None
         entry.regressions = [f"{check.name}: {check.message}" for check in checks if check.status == "failure"]

@@ -35,10 +35,15 @@ def trend_page(nights: Sequence[Night]) -> Page:
 
 def _answer(night: Night) -> str:
     entries, total = night.entries.values(), counted(len(night.entries), "scenario")
+    unequal = "".join(
+        f"; {name} is on unequal terms ({'; '.join(entry.unequal)})"
+        for name, entry in night.entries.items()
+        if entry.unequal
+    )
     if not night.passed:
-        return f"Failed: {sum(not entry.is_good(night.accepted) for entry in entries)} of {total}."
+        return f"Failed: {sum(not entry.is_good(night.accepted) for entry in entries)} of {total}{unequal}."
     compared = sum(entry.baseline is not None for entry in entries)
-    return f"{_outcome(night).text.capitalize()}: {total}, {compared} of them compared with a good night."
+    return f"{_outcome(night).text.capitalize()}: {total}, {compared} of them compared with a good night{unequal}."
 
 
 def _warnings(nights: Sequence[Night]) -> Iterator[str]:
@@ -66,8 +71,9 @@ def _last_night(night: Night) -> Table:
         against = "-" if entry.baseline is None else f"night {entry.baseline}"
         means = [mean(entry.ratios[m.name]) if m.name in entry.ratios else None for m in RATIOS]
         tone = {"passed": "good", "inconclusive": ""}.get(verdict, "bad")
-        rows.append([name, Cell(verdict, tone=tone), against, *(figure(value, ".3f") for value in means)])
-    return Table("last_night", ["scenario", "verdict", "against", *(m.name for m in RATIOS)], rows, labels=3)
+        ratios = (figure(value, ".3f") for value in means)
+        rows.append([name, Cell(verdict, tone=tone), against, *ratios, "; ".join(entry.unequal)])
+    return Table("last_night", ["scenario", "verdict", "against", *(m.name for m in RATIOS), "note"], rows, 3, 1)
 
 
 def _outcome(night: Night) -> Cell:

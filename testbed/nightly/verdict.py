@@ -1,14 +1,16 @@
 """What a night measures, and what counts as a regression."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from testbed.analysis import comparison
+from testbed.analysis import statistics
+from testbed.analysis.comparability import BEYOND_DRIFT, Contender, Inequality, inequalities, unlike_terms
 from testbed.analysis.measures import value_of
-from testbed.analysis.sides import in_blocks
+from testbed.analysis.sides import Side, in_blocks
 from testbed.analysis.statistics import Estimate, across, difference
 from testbed.analysis.stored import Run
+from testbed.analysis.terms import Terms, terms_of_run
 from testbed.figures import ADMITTED, PATH_COST, SETUP_P50, SETUP_P95, Figure
 from testbed.report.junit import Check
 
@@ -50,21 +52,45 @@ def estimate(ratio: Ratio, runs: Sequence[Run]) -> Estimate | None:
     if runs[0].summary["latency"] == "modelled":  # its seed gives the same figure every night
         return _exact(found.value)
     ours, theirs = (in_blocks(ratio.figure, arm) for arm in ratio.arms(runs[0]))
-    drifts = ratio.figure.unit == "ms" and runs[0].design.played != "together"
+    drifts = any(one.kind == "drift" for one in _between_arms(ratio, runs))
     if drifts or not (ours and theirs and all(theirs.parts)):
         return found
     return replace(found, parts=tuple(a / b for a, b in zip(ours.parts, theirs.parts, strict=False)))
 
 
-def judge(tonight: dict[str, Estimate | None], good_night: dict[str, list[float]]) -> Iterator[Check]:
+def unequal(ratio: Ratio, runs: Sequence[Run], good_night: Terms | None) -> list[Inequality]:
+    """Whatever always sets a run apart from its oracle cancels between nights, unless it voids the ratio itself."""
+    found = [one for one in _between_arms(ratio, runs) if one.kind == "disturbed" or one.bars > one.needs_trials]
+    if good_night:
+        nights = Contender("the good night", [good_night]), Contender("tonight", [terms_of_run(runs[0])])
+        found += unlike_terms(*nights, ratio.figure)
+    return list(dict.fromkeys(found))
+
+
+def _between_arms(ratio: Ratio, runs: Sequence[Run]) -> list[Inequality]:
+    over, under = zip(*map(ratio.arms, runs), strict=True)
+    sides = Side(ratio.under, runs[0].folder, under, True), Side(ratio.over or "the run", runs[0].folder, over, True)
+    return inequalities(Contender.of(sides[0]), Contender.of(sides[1]), ratio.figure)
+
+
+def judge(
+    tonight: dict[str, Estimate | None],
+    good_night: dict[str, list[float]],
+    unlike: Mapping[str, Sequence[Inequality]] = {},
+) -> Iterator[Check]:
+    """`unlike` has what is `unequal` about each ratio."""
     for ratio in RATIOS:
         now, before = tonight[ratio.name], across(good_night.get(ratio.name, ()))
+        notes = unlike.get(ratio.name, ())
         if not before:
             yield Check(ratio.name, "skipped", "no good night to compare with")
         elif not now:
             yield Check(ratio.name, "failure", "has no figure any more")
+        elif barring := next((one for one in notes if one.bars), None):
+            yield Check(ratio.name, "skipped", f"no verdict, as {barring.words}")
         else:
-            yield _check(ratio, before if len(before.parts) > 1 else _exact(before.value), now)
+            check = _check(ratio, before if len(before.parts) > 1 else _exact(before.value), now)
+            yield check._replace(message="; ".join((check.message, *(one.words for one in notes))))
 
 
 def _check(ratio: Ratio, before: Estimate, now: Estimate) -> Check:
@@ -73,8 +99,8 @@ def _check(ratio: Ratio, before: Estimate, now: Estimate) -> Check:
     change, allowed = difference(low, high, paired=False).interval, ratio.tolerance * before.value
     margin = "" if change.margin is None else f" (the change's interval is ±{change.margin:.3f})"
     message = f"{now.value:.3f} times the {ratio.under}'s, and was {before.value:.3f}{margin}"
-    gross = change.margin is None and high.value > comparison.BEYOND_DRIFT * low.value
-    if gross or comparison.judge(change, allowed) == "worse":
+    gross = change.margin is None and high.value > BEYOND_DRIFT * low.value
+    if gross or statistics.judge(change, allowed) == "worse":
         return Check(ratio.name, "failure", message)
     if change.value > allowed:
         return Check(ratio.name, "skipped", f"{IN_DOUBT}: {message}; more --repeats would tell")

@@ -22,7 +22,7 @@ from testbed.report.carried import carried_answer
 from testbed.report.fault_cost import fault_cost
 from testbed.report.page import Tile
 from testbed.report.servers import balance_words
-from testbed.report.verdicts import harms
+from testbed.report.verdicts import harms, unequal_arms, verdict_words
 from testbed.report.wording import compact, figure_label, is_modelled, model_words, number, with_margin
 from testbed.wording import counted
 
@@ -43,7 +43,8 @@ def answer(run: Run, against: dict[Side, list[Change]]) -> tuple[str, str]:
     time = f"{number(summary['setup_ms']['p50'])} ms{' (modelled)' * is_modelled(summary)}"
     beside = " and ".join(filter(None, (_latency_beside(other, changes) for other, changes in against.items())))
     sentence = f"With {model_words(run)}, the median flow was set up in {time}{beside and ', '}{beside}{_quality(run)}"
-    sentence += f"; of {'all ' * bool(counts['warmup'])}{offered}, {missed}." if missed else "."
+    sentence += f"; of {'all ' * bool(counts['warmup'])}{offered}, {missed}" if missed else ""
+    sentence += f"{unequal_arms(against)}."
     wait = value_of(SYNC_WAIT, run)
     waited = f"A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else ""
     if counts["warmup"]:
@@ -72,7 +73,7 @@ def _latency_beside(other: Side, changes: Sequence[Change]) -> str:
     if change.verdict in ("worse", "better"):
         way = "slower" if change.verdict == "worse" else "faster"
         return f"{number(abs(change.interval.value))} ms {way} than {theirs}"
-    return f"the same as {name}" if change.verdict == "unchanged" else f"against {theirs} ({change.verdict})"
+    return f"the same as {name}" if change.verdict == "unchanged" else f"against {theirs} ({verdict_words(change)})"
 
 
 def _quality(run: Run) -> str:

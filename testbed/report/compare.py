@@ -44,7 +44,7 @@ def comparison_page(comparison: StoredComparison, choices: Choices) -> Page:
     named = dict(zip(labels, sides, strict=True))
     curves = {label: np.concatenate(list(map(setup_ms, side.runs))) for label, side in named.items()}
     differing = [[key, *values] for key, values in differing_settings(sides).items()]
-    first, *rest = (f"{s.label} against {baseline.label}: {_headline(baseline, s, c)}." for s, c in changes.items())
+    first, *rest = (_headline(baseline, side, own) for side, own in changes.items())
     settings = Settings(
         ("run", ""),
         (labels, [""]),
@@ -61,7 +61,7 @@ def comparison_page(comparison: StoredComparison, choices: Choices) -> Page:
     return Page(
         " against ".join(labels) if len(sides) == 2 else f"{len(sides)} runs compared",
         f"From the folders {', '.join(str(side.folder) for side in sides)}; the first is the baseline",
-        first,
+        f"{first}{''.join(_later_inequalities(comparison))}.",
         list(caveats(sides)),
         [
             notes_section(f"{label}: {note}" for label, side in named.items() for note in notes_of(side.runs)),
@@ -80,7 +80,7 @@ def comparison_page(comparison: StoredComparison, choices: Choices) -> Page:
         ],
         list(range_tiles(settings)),
         bars_chart(shown),
-        " ".join(rest),
+        " ".join(f"{sentence}." for sentence in rest),
     )
 
 
@@ -92,15 +92,14 @@ def regression_checks(baseline: Side, side: Side, changes: Sequence[Change]) -> 
     if any(change.verdict not in _NOT_JUDGED for change in judged):
         checks.append(Check("enough to judge", "passed"))
     else:
-        why = next(
-            (f"{change.why}. {_remedy([baseline, side])}" for change in judged if change.why), "too few requests"
-        )
+        why = next(verdicts.withheld(judged, _remedy([baseline, side])), "too few requests")
         checks.append(Check("enough to judge", "failure", why))
     for change in judged:
         message = f"{with_margin(change.interval, signed=True).text} against {baseline.label}: {change.verdict}"
+        message += f" ({remarks})" if (remarks := verdicts.remarks(change)) else ""
         name = verdicts.change_label(change, baseline)
         if change.verdict in (*_NOT_JUDGED, "inconclusive"):
-            checks.append(Check(name, "skipped", message + (f", as {change.why}" if change.why else "")))
+            checks.append(Check(name, "skipped", message))
         else:
             checks.append(Check(name, "failure" if change.verdict == "worse" else "passed", message))
     return checks
@@ -109,10 +108,10 @@ def regression_checks(baseline: Side, side: Side, changes: Sequence[Change]) -> 
 def _differences(sides: Sequence[Side], changes: dict[Side, list[Change]], tolerance: float) -> Iterator[Block]:
     baseline, every = sides[0], [change for own in changes.values() for change in own]
     rows = [[change.side.label, *verdicts.change_row(change, baseline)] for change in every]
-    yield Table("differences", ["run", "figure", f"change from {baseline.label}", "verdict"], rows, labels=2)
+    yield Table("differences", ["run", "figure", f"change from {baseline.label}", "verdict", "note"], rows, 2, 1)
     if len({side.runs[0].design.trial for side in sides}) == 1:
         yield from verdicts.how_played(baseline.runs)
-    if any(not change.why for change in every):
+    if any(change.interval and not change.barred_by for change in every):
         yield verdicts.method(sides, every, tolerance)
     yield from verdicts.withheld(every, _remedy(sides))
 
@@ -126,4 +125,12 @@ def _remedy(sides: Sequence[Side]) -> str:
 def _headline(baseline: Side, side: Side, changes: Sequence[Change]) -> str:
     ours, theirs = (own.interval(MESSAGES) for own in (side, baseline))
     sent = f"; {compact(ours.value)} sync messages against {compact(theirs.value)}" if ours and theirs else ""
-    return verdicts.headline(baseline, changes) + sent
+    opening = f"{side.label} against {verdicts.against(baseline.label, changes)}"
+    return f"{opening}: {verdicts.headline(baseline, changes)}{sent}"
+
+
+def _later_inequalities(comparison: StoredComparison) -> Iterator[str]:
+    """The opening sentence is about the first two sides, but the charts beside it show them all."""
+    for side, changes in list(comparison.changes.items())[1:]:
+        if terms := verdicts.unequal_terms(one for change in changes for one in change.unequal):
+            yield f"; {side.label} and {comparison.sides[0].label} are {terms}"

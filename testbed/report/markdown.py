@@ -41,7 +41,7 @@ def _markdown(block: Block, folder: Path) -> str:
 
 def _markdown_rows(table: Table) -> Iterator[list[str]]:
     yield list(map(_escaped, table.header))
-    yield ["---" if index < table.labels else "---:" for index in range(len(table.header))]
+    yield ["---" if table.has_words(index) else "---:" for index in range(len(table.header))]
     yield from ([_escaped(cell.text) for cell in row] for row in table.cells)
 
 

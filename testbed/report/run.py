@@ -104,19 +104,16 @@ def differences(runs: Sequence[Run], against: dict[Side, list[Change]]) -> Itera
 
 
 def _arms(run: Run) -> list[tuple[str, Run]]:
-    return [("this run", run), *run.beside.items()]
+    return [(side.label, side.runs[0]) for side in arms_of([run])]
 
 
 def _warnings(run: Run) -> Iterator[str]:
-    for name, arm in _arms(run):
+    for name, arm in {"": run, **run.beside}.items():
         summary, prefix = arm.summary, "" if arm is run else f"{name.capitalize()} run: "
         if summary["failure"] or not summary["complete"]:
             yield f"{prefix}Incomplete: {summary['failure'] or 'it stopped early'}"
         yield from (f"{prefix}Invariant {name} is broken." for name in summary["violations"])
     yield from verdicts.warnings_of(run)
-    for folder in (run.folder / "oracle", *sorted(run.folder.glob("baselines/*"))):
-        if folder.is_dir() and folder.name not in run.beside:
-            yield f"The {folder.name} run stopped before it had results."
     for verdict in run.summary.get("expectations", ()):
         if not verdict["held"]:
             yield f"Expected {verdict['name']} of at most {verdict['limit']}, but found {verdict['found']}."
@@ -126,7 +123,7 @@ def _results(run: Run) -> Iterator[Block]:
     yield figures.arms_table("results", run, RESULTS)
     if warmup := run.summary["requests"].get("warmup"):
         yield f"Latency, cost and suboptimality leave out a warm-up of {counted(warmup, 'request')}."
-    if run.oracle:
+    if "oracle" in dict(_arms(run)):
         note = "The oracle plays the same requests through one serialised controller, which waits for no peer."
         if run.is_outside:
             note += (

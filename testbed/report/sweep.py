@@ -9,16 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
+from testbed.analysis.comparability import Inequality
 from testbed.analysis.measures import setup_ms
 from testbed.analysis.samples import Values, known
 from testbed.analysis.sides import doubts
 from testbed.analysis.statistics import Interval
-from testbed.analysis.stored import Run, read_run
+from testbed.analysis.stored import Run
 from testbed.analysis.sweeps import WARNINGS, Labels, StoredSweep, read_sweep
 from testbed.errors import InputError
 from testbed.figures import (
     BROKEN,
     FIGURES,
+    FULLEST_LINK,
     IMBALANCE,
     LIVE_FLOWS,
     LOST,
@@ -43,7 +45,7 @@ from testbed.report.page import Block, Cell, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.run import facts_table, notes_of, notes_section
 from testbed.report.vega.chart import Chart
-from testbed.report.verdicts import how_played
+from testbed.report.verdicts import how_played, unequal_terms
 from testbed.report.wording import engine_words, figure_label, key_words, number, short, with_margin
 from testbed.wording import counted
 
@@ -55,6 +57,7 @@ _IF_ANY = (
     SYNC_WAIT,
     *OVERHEAD[:3],
     LIVE_FLOWS,
+    FULLEST_LINK,
     UNSCORED,
     PACKET_LOSS,
     BROKEN,
@@ -80,7 +83,7 @@ def publish_sweep(page: Page, folder: Path) -> Path:
 
 def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:
     cells = [dict(zip(sweep.axes, labels, strict=True)) for labels in product(*sweep.axes.values())]
-    kept = [run for cell in cells for run in _kept_runs(sweep, cell)]
+    kept = [run for cell in cells for run in sweep.kept_runs(cell)]
     note = "Each figure is one run's, so it has no confidence interval; give the sweep repeats for that."
     if sweep.repeats > 1:
         note = "Each figure is the mean of a cell's runs, with its 95% interval across them."
@@ -97,26 +100,20 @@ def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:
     return Page(
         sweep.name,
         f"A sweep of {size}; {engine_words(sweep.engine != 'emulate')}",
-        first,
+        f"{first}{_unequal_cells(sweep, cells)}.",
         _warnings(sweep, kept),
         [
             notes_section(sweep.notes or notes_of(kept)),
             *(Section(f"Charts for {_cell_name(held)}" if held else "More charts", own) for held, own in charts),
             Section("More", left_out),
-            Section("Cells", [_cells_table(sweep, cells), " ".join([note, *how_played(kept)])]),
+            Section("Cells", [_cells_table(sweep, cells), " ".join([note, *_how_played(kept)])]),
             Section("Differences", list(_differences(sweep, cells))),
             Section("Setup of the first run", [facts_table(kept[0])] if kept else []),
         ],
         list(range_tiles(slices[0][2])) if len(slices) == 1 else [],
         lead,
-        " ".join(more),
+        " ".join(f"{sentence}." for sentence in more),
     )
-
-
-def _kept_runs(sweep: StoredSweep, cell: Labels) -> list[Run]:
-    """Run folders are optional: simulated runs keep none, and people delete them to save room."""
-    folders = (sweep.folder / run["folder"] for run in sweep.runs_of(cell) if run["folder"])
-    return [read_run(folder) for folder in folders if (folder / "summary.json").exists()]
 
 
 def _cell_name(cell: Labels) -> str:
@@ -137,10 +134,31 @@ def _answer(sweep: StoredSweep, cells: list[dict[str, str]]) -> list[str]:
         if found:
             (low, least), (high, most) = (pick(found, key=lambda pair: pair[0]) for pick in (min, max))
             if number(low) == number(high):
-                sentences.append(f"{name} is {number(low)}{unit} throughout.")
+                sentences.append(f"{name} is {number(low)}{unit} throughout")
             else:
-                sentences.append(f"{name} runs from {number(low)}{unit} ({least}) to {number(high)}{unit} ({most}).")
-    return sentences or ["No cell of this sweep has a setup time or a suboptimality from all its runs."]
+                sentences.append(f"{name} runs from {number(low)}{unit} ({least}) to {number(high)}{unit} ({most})")
+    return sentences or ["No cell of this sweep has a setup time or a suboptimality from all its runs"]
+
+
+def _unequal_cells(sweep: StoredSweep, cells: list[dict[str, str]]) -> str:
+    """The charts set every cell beside every other. Each kind of inequality is told once, for the first to have it."""
+    found: dict[str, Inequality] = {}
+    for cell in cells:
+        # The first cell, and those that differ from this one only in having the first label of an axis.
+        for other in (cells[0], *(cell | {axis: labels[0]} for axis, labels in sweep.axes.items())):
+            for figure in _PLOTTED if other != cell else ():
+                for one in sweep.unequal(other, cell, figure, lambda own: f"the cell {_cell_name(own)}"):
+                    found.setdefault(one.kind, one)
+    found.pop("seeds", None)  # the cells' intervals, or their lack, show that
+    return f"; some cells are {unequal_terms(found.values())}" if found else ""
+
+
+def _how_played(kept: Sequence[Run]) -> list[str]:
+    """A sweep that was resumed played some cells of a repeat at another time."""
+    trials = {(run.settings.get("seed"), run.design.trial) for run in kept}
+    if len(trials) > len({seed for seed, _ in trials}):
+        return ["Some cells were played at another time than others, as when a sweep is resumed."]
+    return how_played(kept)
 
 
 def _warnings(sweep: StoredSweep, kept: list[Run]) -> list[str]:
@@ -231,7 +249,7 @@ def _naming(held: Labels, blocks: list[Block]) -> list[Block]:
 
 
 def _setups(sweep: StoredSweep, cell: Labels) -> Values:
-    runs = [] if sweep.has_failures(cell) else _kept_runs(sweep, cell)
+    runs = [] if sweep.has_failures(cell) else sweep.kept_runs(cell)
     return known(np.concatenate([[], *map(setup_ms, runs)]))
 
 
@@ -253,10 +271,14 @@ def _differences(sweep: StoredSweep, cells: list[dict[str, str]]) -> Iterator[Bl
     if not sweep.axes or len(next(iter(sweep.axes.values()))) < 2:
         return
     axis, (baseline, *_) = next(iter(sweep.axes.items()))
-    rows: list[list[str | Cell]] = [
-        [*cell.values(), *(with_margin(sweep.change(cell | {axis: baseline}, cell, key), True) for key in _PLOTTED)]
-        for cell in cells
-        if cell[axis] != baseline
-    ]
+    rows: list[list[str | Cell]] = []
+    for cell in (cell for cell in cells if cell[axis] != baseline):
+        first, shown, notes = cell | {axis: baseline}, list[Cell](), list[str]()
+        for figure in _PLOTTED:
+            unequal = sweep.unequal(first, cell, figure, lambda own: f"{key_words(axis)} {own[axis]}")
+            barred = any(one.bars for one in unequal)
+            shown.append(with_margin(None if barred else sweep.change(first, cell, figure), True))
+            notes += [f"no verdict, as {one.words}" if one.bars else one.words for one in unequal]
+        rows.append([*cell.values(), *shown, "; ".join(dict.fromkeys(notes))])
     yield f"Each cell less the one that has {axis} {baseline} and is otherwise the same."
-    yield Table("differences", [*sweep.axes, *_header(sweep, _PLOTTED)], rows, len(sweep.axes))
+    yield Table("differences", [*sweep.axes, *_header(sweep, _PLOTTED), "note"], rows, len(sweep.axes), 1)

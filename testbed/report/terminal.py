@@ -32,7 +32,7 @@ def print_run(console: Console, run: Run) -> None:
     if summary["faults"]:
         _say(console, fault_cost(run))
     against = verdicts.against_each_arm([run])
-    lines = [f"Against {other.label}: {verdicts.headline(other, found)}." for other, found in against.items()]
+    lines = verdicts.against_each_arm_in_words(against)
     withheld = verdicts.withheld([change for found in against.values() for change in found], verdicts.MORE_TRIALS)
     for line in (*verdicts.how_played([run]), *lines, *withheld):
         _say(console, line)
@@ -56,9 +56,14 @@ def print_table(console: Console, shown: Table) -> None:
     drawn = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, title in enumerate(shown.header):
         # Folded, never cut: a figure without its last digits would mislead.
-        drawn.add_column(Text(printable(title)), justify="left" if index < shown.labels else "right", overflow="fold")
+        drawn.add_column(Text(printable(title)), justify="left" if shown.has_words(index) else "right", overflow="fold")
+    above = ""
     for row in shown.cells:
-        drawn.add_row(*(Text(printable(cell.text), _TONES[cell.tone]) for cell in row))
+        texts, last = [Text(printable(cell.text), _TONES[cell.tone]) for cell in row], row[-1].text
+        if shown.notes and last and last == above:  # folded into a narrow column, each copy would take many lines
+            texts[-1] = Text("as above")
+        above = last
+        drawn.add_row(*texts)
     # A file or a pipe has no width to fit.
     (console if console.is_terminal else Console(file=console.file, width=400)).print(drawn, "")
 

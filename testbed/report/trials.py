@@ -98,7 +98,7 @@ def trials_page(trials: Trials) -> Page:
     return Page(
         trials.name,
         f"{counted(len(runs), 'trial')}; {size_words(first.summary)}; {engine_words(modelled)}",
-        _answer(trials),
+        f"{_answer(trials)}{verdicts.unequal_arms(against)}.",
         list(_warnings(trials)),
         [
             notes_section(notes_of(runs)),
@@ -126,7 +126,8 @@ def _results(trials: Trials, frame: pd.DataFrame) -> Iterator[Block]:
 def _warnings(trials: Trials) -> Iterator[str]:
     runs = list(trials.runs.values())
     if len(runs) < trials.planned:
-        yield f"only {len(runs)} of {trials.planned} trials are complete; the others are left out"
+        why = "".join(f"; in trial {n}, {' and '.join(arms)} did not finish" for n, arms in trials.cut_short.items())
+        yield f"only {len(runs)} of {trials.planned} trials are complete; the others are left out{why}"
     if len(runs) < _FEWEST:
         yield f"RFC 8456 asks for at least {_FEWEST} trials"
     if arms_of(runs)[0].replays:
@@ -150,18 +151,18 @@ def _answer(trials: Trials) -> str:
     time, path, rate, offered = (across(frame[name]) for name in frame.columns[:4])
     opening = f"Over {counted(len(frame), 'trial')} with {model_words(first)},"
     if not time or not path:
-        return f"{opening} no path was provisioned."
+        return f"{opening} no path was provisioned"
     took = f"{with_margin(time.interval).text} ms{' (modelled)' * is_modelled(first.summary)}"
     sentence = f"{opening} a path of {path.value:.1f} switches on average was provisioned in {took}"
     if rate and offered:
         sentence += f", at {with_margin(rate.interval).text} paths a second of {figure(offered.value).text} offered"
-    return sentence + "."
+    return sentence
 
 
 def _beside(own: Side, against: dict[Side, list[Change]]) -> Iterator[str]:
     if suboptimality := own.interval(SUBOPTIMALITY):
         yield f"The mean suboptimality was {with_margin(suboptimality).text}%."
-    yield from (f"Against {other.label}: {verdicts.headline(other, found)}." for other, found in against.items())
+    yield from verdicts.against_each_arm_in_words(against)
 
 
 def _setup(trials: Trials) -> Table:

@@ -1,9 +1,11 @@
 """Sides and their differences, as tables and sentences. Runs, trials and comparisons all show them this way."""
 
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from testbed.analysis.comparison import BEYOND_DRIFT, LIGHTER, OMITTED, Change, changes
+from testbed.analysis.comparability import BEYOND_DRIFT, Inequality
+from testbed.analysis.comparison import Change, changes
 from testbed.analysis.measures import is_telling, value_of
 from testbed.analysis.sides import Side, arms_of
 from testbed.analysis.stored import Run
@@ -42,7 +44,63 @@ def change_label(change: Change, baseline: Side) -> str:
 
 
 def change_row(change: Change, baseline: Side) -> list[str | Cell]:
-    return [change_label(change, baseline), with_margin(change.interval, signed=True), verdict_cell(change.verdict)]
+    difference = with_margin(change.interval, signed=True)
+    return [change_label(change, baseline), difference, verdict_cell(change.verdict), remarks(change)]
+
+
+def remarks(change: Change) -> str:
+    """What stands beside a verdict: its bound, why it is no firmer, and how the sides were unequal."""
+    found = (bound(change), change.why, *(one.words for one in change.unequal))
+    return "; ".join(dict.fromkeys(filter(None, found)))
+
+
+def bound(change: Change) -> str:
+    """All that the interval allows, where it is neither worse nor better."""
+    interval = change.interval
+    if change.verdict not in ("inconclusive", "within tolerance") or not interval or interval.margin is None:
+        return ""
+    low, high = interval.value - interval.margin, interval.value + interval.margin
+    more, less = ("slower", "faster") if change.figure.unit == "ms" else ("more", "less")
+    is_share = change.figure.unit == "%" or change.figure.counts_requests
+    unit = " points" if is_share else f" {change.figure.unit}".rstrip()
+    if low < 0 < high:
+        return f"at most {_rounded_up(high)}{unit} {more}, or {_rounded_up(-low)}{unit} {less}"
+    return f"{more if high > 0 else less} by at most {_rounded_up(max(high, -low))}{unit}"
+
+
+def _rounded_up(value: float) -> str:
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return number(math.ceil(round(value / step, 6)) * step, 2)
+
+
+def verdict_words(change: Change) -> str:
+    """For a sentence that has already said how the sides were unequal."""
+    verdict = "" if change.verdict == "inconclusive" and bound(change) else change.verdict
+    why = "" if change.barred_by else change.why
+    if change.verdict == "inconclusive" and not (why or bound(change)):
+        why = "this seed's requests cannot tell them apart"
+    return ": ".join(filter(None, (verdict, bound(change) or why))) + f"; {why}" * bool(why and bound(change))
+
+
+def unequal_terms(found: Iterable[Inequality]) -> str:
+    """Such as `on unequal terms (they ran on different networks)`, or nothing."""
+    words = dict.fromkeys(one.words for one in found)
+    return f"on unequal terms ({'; '.join(words)})" if words else ""
+
+
+def against(name: str, changes: Sequence[Change]) -> str:
+    """What is unequal comes before any figure, so that no reader stops short of it."""
+    return ", ".join(filter(None, (name, unequal_terms(one for change in changes for one in change.unequal))))
+
+
+def unequal_arms(others: dict[Side, list[Change]]) -> str:
+    """The end of an opening sentence."""
+    clauses = (
+        f"against {other.label} it is {terms}"
+        for other, found in others.items()
+        if (terms := unequal_terms(one for change in found for one in change.unequal))
+    )
+    return "".join(f"; {clause}" for clause in clauses)
 
 
 def against_each_arm(runs: Sequence[Run]) -> dict[Side, list[Change]]:
@@ -53,7 +111,7 @@ def against_each_arm(runs: Sequence[Run]) -> dict[Side, list[Change]]:
 
 def against_each_table(others: dict[Side, list[Change]]) -> Table:
     rows = [[other.label, *change_row(change, other)] for other, found in others.items() for change in found]
-    return Table("differences", ["against", "figure", "this run's difference", "verdict"], rows, labels=2)
+    return Table("differences", ["against", "figure", "this run's difference", "verdict", "note"], rows, 2, 1)
 
 
 def headline(baseline: Side, changes: Sequence[Change]) -> str:
@@ -67,18 +125,23 @@ def headline(baseline: Side, changes: Sequence[Change]) -> str:
             single = len(change.side.runs) == len(baseline.runs) == 1
             ours, theirs = (_amount(side, change.figure, single) for side in (change.side, baseline))
             clauses.append(
-                f"{names.get(change.figure, change.figure.label)} {ours} against {theirs} ({change.verdict})"
+                f"{names.get(change.figure, change.figure.label)} {ours} against {theirs} ({verdict_words(change)})"
             )
     return "; ".join(clauses)
 
 
+def against_each_arm_in_words(others: dict[Side, list[Change]]) -> list[str]:
+    return [f"Against {against(other.label, found)}: {headline(other, found)}." for other, found in others.items()]
+
+
 def withheld(changes: Sequence[Change], remedy: str) -> Iterator[str]:
     """Why some figures have no verdict, and what to run to get one."""
-    for why in dict.fromkeys(change.why for change in changes if change.why):
-        labels = dict.fromkeys(change.figure.label for change in changes if change.why == why and change.verdict)
-        yield f"No verdict on {'; '.join(labels)}: {why}." + f" {remedy}" * (why not in (LIGHTER, OMITTED))
-    if any(change.verdict == "inconclusive" and change.figure in (SETUP_P50, SUBOPTIMALITY) for change in changes):
-        yield "An inconclusive figure needs more requests, or more --trials."
+    barred: dict[Inequality, dict[str, None]] = {}
+    for change in changes:
+        if change.verdict and change.barred_by:
+            barred.setdefault(change.barred_by, {})[change.figure.label] = None
+    for why, labels in barred.items():
+        yield f"No verdict on {'; '.join(labels)}: {why.words}. {remedy if why.needs_trials else why.remedy}".strip()
 
 
 def method(sides: Sequence[Side], changes: Sequence[Change], tolerance: float) -> str:
@@ -107,6 +170,9 @@ def how_played(runs: Sequence[Run]) -> list[str]:
 def warnings_of(run: Run) -> Iterator[str]:
     """Its own, then those of its other arms. Arms share their machine and workload, so each kind is told once."""
     told: set[str] = set()
+    for name in run.unfinished if run.summary["complete"] else ():
+        how = "stopped early" if name in run.beside else "stopped before it had results, or never had its turn"
+        yield f"the {name} run {how}, so this run is not compared with it"
     for prefix, arm in {"": run, **{f"{name} run: ": arm for name, arm in run.beside.items()}}.items():
         for warning in arm.summary["warnings"]:
             if (kind := re.split(r"[(:]", warning)[0]) not in told:

@@ -5,8 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from testbed.analysis.comparison import Verdict
-from testbed.analysis.statistics import Interval
+from testbed.analysis.statistics import Interval, Verdict
 from testbed.analysis.stored import Run
 from testbed.analysis.summary import Summary
 from testbed.figures import BROKEN, PACKET_LOSS, Figure

@@ -29,6 +29,7 @@ class Arm(NamedTuple):
     name: str  # for messages; empty for the run that the others are played beside
     plan: Plan
     folder: Path
+    beside: tuple[str, ...] = ()  # the arms whose folders are to be in its own
 
 
 def require_machine(plans: Sequence[Plan], engine: Engine) -> None:
@@ -80,6 +81,7 @@ def play_turn(
             progress("scoring", 0, 0)
             for arm, history in zip(arms, histories, strict=True):
                 history.facts["experiment"] = to_builtins(design)
+                history.facts |= {"arms": list(arm.beside)} if arm.beside else {}
                 with writing_to(arm.folder):
                     summaries.append(write_results(arm.folder, arm.plan, engine, history))
     except PluginError as error:

@@ -11,6 +11,7 @@ from itertools import combinations, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from testbed.analysis.terms import Terms, terms_of_plan
 from testbed.inputs.problems import Problem, ScenarioError
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.text import Text
@@ -33,6 +34,7 @@ class _Cell(NamedTuple):
     labels: dict[str, str]
     scenario: Scenario
     notes: tuple[str, ...]
+    terms: Terms
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Sweep:
     repeats: int
     runs: list[Run]  # cell by cell, the last axis fastest
     notes: tuple[str, ...] = ()  # on how the cells' files were read
+    terms: tuple[Terms, ...] = ()  # of each cell, with its first seed
 
 
 def load_sweep(
@@ -83,21 +86,22 @@ def load_sweep(
     for assignment in overrides:
         base.override(assignment, rivals_of)
     engine = engine or file.engine
-    cells = _cells(base, axes)
+    cells = _cells(base, axes, engine)
     if any(cell.scenario.controllers.is_outside for cell in cells):
         if engine == "simulate":
             cause = "an outside controller needs real switches; set engine: emulate"
             raise ScenarioError(Problem(("engine",), cause, str(path)))
         cells = [cell._replace(scenario=cell.scenario.watched()) for cell in cells]
-    runs = [run for labels, scenario, _ in cells for run in _runs(labels, scenario, engine, repeats)]
+    runs = [run for labels, scenario, *_ in cells for run in _runs(labels, scenario, engine, repeats)]
     labels = {name: list(axis) for name, axis in axes.items()}
-    return Sweep(file.name, engine, labels, repeats, runs, tuple(dict.fromkeys([*document.notes, *_notes(cells)])))
+    notes = tuple(dict.fromkeys([*document.notes, *_notes(cells)]))
+    return Sweep(file.name, engine, labels, repeats, runs, notes, tuple(cell.terms for cell in cells))
 
 
 def _notes(cells: list[_Cell]) -> list[str]:
     """Each once, and with its cells unless all have it."""
     having: dict[str, list[str]] = {}
-    for labels, _, notes in cells:
+    for labels, _, notes, _ in cells:
         for note in notes:
             having.setdefault(note, []).append(_cell_name(labels))
     return [note if len(names) == len(cells) else note + _which(names) for note, names in having.items()]
@@ -136,14 +140,14 @@ def _replaces(key: str, other: str) -> bool:
     return inner[: len(outer)] == outer
 
 
-def _cells(base: Draft, axes: dict[str, Axis]) -> list[_Cell]:
+def _cells(base: Draft, axes: dict[str, Axis], engine: Engine) -> list[_Cell]:
     cells = []
     problems: dict[Problem, list[str]] = {}  # and the cells that have each
     for choice in product(*axes.values()):
         labels = dict(zip(axes, choice, strict=True))
         try:
             plan = _checked(base.changed([s for name in axes for s in axes[name][labels[name]]]))
-            cells.append(_Cell(labels, plan.scenario, plan.topology.notes))
+            cells.append(_Cell(labels, plan.scenario, plan.topology.notes, terms_of_plan(plan, engine == "simulate")))
         except ScenarioError as error:
             for problem in error.problems:
                 problems.setdefault(problem, []).append(_cell_name(labels))

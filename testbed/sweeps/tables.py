@@ -1,4 +1,4 @@
-"""sweep.json, results.csv and cells.csv."""
+"""sweep.json, terms.json, results.csv and cells.csv."""
 
 import csv
 import io
@@ -9,8 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 
+import msgspec
+
 from testbed.analysis.statistics import across
-from testbed.analysis.sweeps import WARNINGS
+from testbed.analysis.sweeps import TERMS, WARNINGS
 from testbed.figures import Figure
 from testbed.sweeps.cells import Sweep
 from testbed.sweeps.job import Result
@@ -33,6 +35,7 @@ def write_tables(folder: Path, sweep: Sweep, results: Mapping[str, Result]) -> N
     about["latency"] = "measured" if sweep.engine == "emulate" else "modelled"
     about["complete"] = len(ended) == len(sweep.runs)
     about["notes"] = sweep.notes
+    _replace(folder / TERMS, msgspec.json.encode({"format": FORMAT, "cells": sweep.terms}).decode() + "\n")
     _replace(folder / "sweep.json", json.dumps(about, indent=2, ensure_ascii=False) + "\n")
 
 

@@ -92,6 +92,8 @@ def test_unlike_runs_are_compared_with_warnings_and_never_gated(stored, copy, tm
     other = copy("weak")
     change_json(other / "summary.json", engine="emulate", latency="measured", host={"name": "elsewhere"})
     code, output = command("compare", stored("weak"), other, "--out", tmp_path / "out")
-    assert (code, "different engines" in output, "different hosts" in output) == (0, True, True)
+    assert (code, "different engines" in output) == (0, True)
+    change_json((here := copy("strong")) / "summary.json", engine="emulate", latency="measured")
+    assert "different hosts" in command("compare", here, other, "--out", tmp_path / "hosts")[1]
     assert command("compare", stored("weak"), other, "--fail-on-regression", "--out", tmp_path / "gated")[0] == 2
     assert command("compare", other)[0] == 2

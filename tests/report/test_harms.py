@@ -5,7 +5,8 @@ import re
 
 import pytest
 
-from testbed.analysis.comparison import OMITTED, changes
+from testbed.analysis.comparability import OMITTED
+from testbed.analysis.comparison import changes
 from testbed.analysis.sides import read_sides
 from testbed.figures import REPROVISION, SETUP_P50
 from tests.report.samples import command

@@ -69,7 +69,7 @@ def test_a_run_is_reported_even_if_its_oracle_is_interrupted(tmp_path):
 
     with pytest.raises(TestbedError, match="interrupted"):
         run_experiment(plan_of("traffic.requests=5"), "simulate", tmp_path, progress=progress)
-    assert "The oracle run stopped" in (tmp_path / "report.html").read_text()
+    assert "the oracle run stopped" in (tmp_path / "report.html").read_text()
 
 
 def test_the_opening_sentence_says_which_way_the_latency_went(stored):
