@@ -18,7 +18,10 @@ class Verdict(TypedDict):
 
 
 def check_expectations(expect: ExpectSection, summary: Mapping[str, Any]) -> list[Verdict]:
-    """An expectation of a figure that the run does not have fails: nothing showed that it holds."""
+    """An expectation of a figure that the run does not have fails: nothing showed that it holds.
+
+    So does any of a run that stopped early, since the rest might have broken it.
+    """
     verdicts, figures = [], {figure.expect: figure for figure in FIGURES}
     for name, written in expect.model_dump(exclude_none=True).items():
         found, limit, unit = _in_one_unit(figures[name], getattr(expect, name), summary)
@@ -33,7 +36,9 @@ def check_expectations(expect: ExpectSection, summary: Mapping[str, Any]) -> lis
             shown = f"never, for {dropped:,} dropped flow(s)"
         if found is not None and unit == "ms" and summary["latency"] == "modelled":
             shown += " (modelled)"
-        held = found is not None and found <= limit * _ROUNDING
+        if found is not None and not summary["complete"]:
+            shown += " before the run stopped"
+        held = summary["complete"] and found is not None and found <= limit * _ROUNDING
         verdicts.append(Verdict(name=name, limit=str(written), found=shown, held=held))
     return verdicts
 

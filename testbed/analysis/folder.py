@@ -130,11 +130,11 @@ def _write_changes(path: Path, replay: Replay) -> None:
     graph = replay.final.graph
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["at_order", "time_s", "kind", "request", "try", "bandwidth_mbps", "path"])
-        for at_order, at, kind, subject in replay.changes:
+        writer.writerow(["at_order", "time_s", "kind", "request", "try", "bandwidth_mbps", "path", "ended_by"])
+        for at_order, at, kind, subject, reason in replay.changes:
             if isinstance(subject, int):
                 flow, switches = ["", "", ""], [graph.tail[2 * subject], graph.head[2 * subject]]
             else:
                 flow = [str(request_of(subject.id)), str(attempt_of(subject.id) + 1), f"{subject.bps / 1e6:.15g}"]
                 switches = graph.switches_on(subject.path)
-            writer.writerow([at_order, f"{at:.6f}", kind, *flow, " ".join(map(switch_name, switches))])
+            writer.writerow([at_order, f"{at:.6f}", kind, *flow, " ".join(map(switch_name, switches)), reason])

@@ -109,7 +109,7 @@ def links_recovered(plan: Plan, history: History, replay: Replay) -> Iterator[Vi
 
 
 def no_overbooking(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
-    for flow, at in replay.overbookings:
+    for flow, at, _ in replay.overbookings:
         yield Violation(f"{flow_name(flow)} overbooked a link at {at:.3f} s", at)
 
 

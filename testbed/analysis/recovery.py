@@ -1,8 +1,8 @@
 """How long the cluster took to get over each fault."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,12 @@ from testbed.analysis.samples import known
 from testbed.analysis.scoring import Replay
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
-from testbed_controllers.routing.operations import Admit, End, SetLink, request_of
+from testbed.topology.model import switch_name
+from testbed.wording import counted
+from testbed_controllers.routing.graph import Graph, edges_of
+from testbed_controllers.routing.operations import Flow, flow_id
+
+_REPAIR_S = 0.1  # a flow that ends so soon after its link has failed may only have been waiting for its turn
 
 
 def recovers_by(fault: dict[str, Any]) -> str | None:
@@ -67,13 +72,12 @@ def recovery_warnings(plan: Plan, history: History) -> Iterator[str]:
 
 def outage_warnings(faults: list[dict[str, Any]]) -> Iterator[str]:
     for fault in faults:
-        if (
-            fault["kind"] == "link_down"
-            and fault["affected"]
-            and fault["reprovision_s"] is None
-            and not (fault["outage"] or fault["dropped"])
-        ):
-            yield f"some flows over {fault['what']} got no new path before it healed, so it has no re-provisioning time"
+        if fault["unrepaired"]:
+            first = "the run stopped" if fault["healed_s"] is None else "it healed"
+            yield (
+                f"{counted(fault['unrepaired'], 'flow')} over {fault['what']} got no new path before {first} or the "
+                "flow ended, so it has no re-provisioning time"
+            )
     for fault in (fault for fault in faults if fault["outage"]):
         if fault["kind"] in OF_THE_NETWORK:
             yield f"some requests got through only once {fault['what']} was back, so there is no re-provisioning time"
@@ -104,15 +108,8 @@ def recovery_figures(
 ) -> list[dict[str, Any]]:
     """For each fault that began. A figure is None where it does not apply, or nothing showed it."""
     figures = []
-    moments = {kind: [event for event in history.events if event.kind == kind] for kind in ("fault", "healed")}
-    for fault in plan.faults:
-        name = {"fault": fault.kind, "what": fault.what}
-        # As they happened, which under emulation is a little after they were due.
-        began = _first(e.at for e in moments["fault"] if e.details == name and e.at >= fault.at_s - 1e-6)
-        healed = _first(e.at for e in moments["healed"] if e.details == name and e.at >= fault.until_s - 1e-6)
-        if began is None:
-            continue
-        end = math.inf if healed is None else healed
+    for fault, (began, end) in replay.spans.items():
+        healed = end if end < math.inf else None
         observed = history.observed
         during = (observed.sent >= began) & (observed.sent <= end)
         out = _out_of_service(plan, fault)
@@ -130,17 +127,20 @@ def recovery_figures(
             "takeover_s": takeover_s,
             "failover_s": failover_s,
             "outage": failover_s is not None and takeover_s is None and began + failover_s > end,
-            "reprovision_s": _reprovision(history, replay, fault, began, end),
+            "reprovision_s": _restored(history, replay, fault) if fault.kind == "restart_switch" else None,
             "converge_s": None if healed is None or not history.converged else _converge(history, replay, healed),
             "retried": int((observed.tries[during] > 1).sum()),
             "lost": int((observed.answered_try[during] < 0).sum()),
             "rejected": int(observed.only_refused[during].sum()),
-            "overbooked": sum(began <= at <= end for _, at in replay.overbookings),
-            "dropped": _dropped(plan, replay, fault) if fault.kind == "link_down" else 0,
+            "overbooked": len({flow for flow, at, _ in replay.overbooked_flows if began <= at <= end}),
+            "dropped": 0,
+            "unrepaired": None,
             **of_streams.get(fault, {}),
         })  # fmt: skip
         if plan.outside:
             figures[-1] |= outside_recovery(plan, history, fault, began, end)
+        elif fault.kind == "link_down":
+            figures[-1] |= _after_link_down(history, replay, fault)
     return figures
 
 
@@ -174,40 +174,58 @@ def _home_controllers(plan: Plan) -> NDArray[np.int64]:
     return np.array(list(map(plan.cluster.home_of, range(len(plan.topology.switches)))))[plan.requests.src]
 
 
-def _reprovision(history: History, replay: Replay, fault: Fault, began: float, end: float) -> float | None:
-    """Until the last flow over the failed link has a new path, or the restarted switch has its entries again."""
-    if fault.kind == "restart_switch":
-        name = f"s{(fault.target or 0) + 1}"
-        at = _first(
-            e.at for e in history.events if e.kind == "repaired" and e.details["switch"] == name and e.at > began
-        )
-        return None if at is None else at - began
-    if fault.kind != "link_down" or _left_without_a_path(history, replay, fault, began, end):
-        return None
-    # A later failure's reroutes are its own.
-    changes = (
-        a for a in replay.updates if isinstance(op := a.update.op, SetLink) and not op.up and op.link != fault.target
-    )
-    end = min(end, _first(change.at for change in changes if change.at > began + 0.1) or math.inf)
-    times = [event.at for event in history.events if event.kind == "rerouted" and began <= event.at <= end]
-    return max(times) - began if times else None
+def confirmed_reroutes(history: History, graph: Graph) -> dict[int, list[tuple[float, Sequence[int]]]]:
+    """By flow: each time that the switches confirmed a new path, and its edges."""
+    confirmed: dict[int, list[tuple[float, Sequence[int]]]] = defaultdict(list)
+    for event in (event for event in history.events if event.kind == "rerouted"):
+        flow = flow_id(int(event.details["request"]), int(event.details["try"]) - 1)
+        switches = [int(name[1:]) - 1 for name in str(event.details["path"]).split()]
+        confirmed[flow].append((event.at, edges_of(graph.path_through(switches))))
+    return confirmed
 
 
-def _left_without_a_path(history: History, replay: Replay, fault: Fault, began: float, end: float) -> bool:
-    """Whether a flow that it cut was neither ended nor confirmed on a new path while it lasted."""
-    done = {
-        event.details["request"] for event in history.events if event.kind == "rerouted" and began <= event.at <= end
+def _after_link_down(history: History, replay: Replay, fault: Fault) -> dict[str, float | None]:
+    """Re-provisioning lasts until every flow that the link cut is on a path that works.
+
+    A flow that ended first was not mended, and then there is no figure. But in any cluster some end before their turn
+    comes. So one that ends within the time that repairs take counts with the time that it went without a path.
+    """
+    (began, healed), confirmed = replay.spans[fault], confirmed_reroutes(history, replay.final.graph)
+    failures = [(other.target, span) for other, span in replay.spans.items() if other.kind == "link_down"]
+
+    def works(at: float, edges: Sequence[int]) -> bool:
+        down = {link for link, span in failures if span.began <= at < span.healed}
+        return not any(edge // 2 in down for edge in edges)
+
+    mended, ended, dropped = [], [], {flow.id: at for flow, at in replay.dropped.items()}
+    for flow in replay.cut[fault]:
+        until = min(healed, replay.ended_at[flow])
+        if times := [at for at, edges in confirmed[flow] if began <= at <= until and works(at, edges)]:
+            mended.append(min(times) - began)
+        elif flow not in dropped or dropped[flow] > healed:
+            ended.append(replay.ended_at[flow] - began if replay.ended_at[flow] <= healed else math.inf)
+    unrepaired = sum(not mended or dark_s > max(_REPAIR_S, *mended) for dark_s in ended)
+    return {
+        "reprovision_s": max(mended + ended) if mended and not unrepaired else None,
+        "dropped": sum(_dropped_by(replay, flow, at) == fault for flow, at in replay.dropped.items()),
+        "unrepaired": unrepaired,
     }
-    ops = [applied.update.op for applied in replay.updates if fault.at_s <= applied.at <= end]
-    ended = {op.id if isinstance(op, End) else op.evicts for op in ops if isinstance(op, End | Admit)}
-    return any(flow not in ended and request_of(flow) not in done for flow in replay.cut[fault])
 
 
-def _dropped(plan: Plan, replay: Replay, fault: Fault) -> int:
-    """Each dropped flow is put down to the latest link that had failed."""
-    later = (other.at_s for other in plan.faults if other.kind == fault.kind and other.at_s > fault.at_s)
-    until = min(later, default=math.inf)
-    return sum(fault.at_s <= at < until for at in replay.dropped_at)
+def _dropped_by(replay: Replay, flow: Flow, at: float) -> Fault | None:
+    """The latest link on its path that had failed; or of any, if it was its new path that could not be installed."""
+    failed = [fault for fault, span in replay.spans.items() if fault.kind == "link_down" and span.began <= at]
+    links = {edge // 2 for edge in edges_of(flow.path)}
+    return next(reversed([fault for fault in failed if fault.target in links] or failed), None)
+
+
+def _restored(history: History, replay: Replay, fault: Fault) -> float | None:
+    """Until a restarted switch has its entries again, which must be before its next restart."""
+    name, began = switch_name(fault.target or 0), replay.spans[fault].began
+    restarts = (span.began for f, span in replay.spans.items() if (f.kind, f.target) == (fault.kind, fault.target))
+    until = min((at for at in restarts if at > began), default=math.inf)
+    repairs = (event.at for event in history.events if event.kind == "repaired" and event.details["switch"] == name)
+    return _first(at - began for at in repairs if began < at < until)
 
 
 def _converge(history: History, replay: Replay, healed: float) -> float:

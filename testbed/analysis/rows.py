@@ -12,6 +12,7 @@ from testbed.analysis.decisions import NONE
 from testbed.analysis.history import History, Observations
 from testbed.analysis.outside import stretches
 from testbed.analysis.scoring import Replay
+from testbed.plan.faults import OF_THE_NETWORK
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
 from testbed.writing import spreadsheet_safe
@@ -47,6 +48,8 @@ def _chunks(plan: Plan, history: History, replay: Replay, sent: NDArray[np.int64
     labels = {name: switch.label for name, switch in zip(names, plan.topology.switches, strict=True)}
     names, labels = [*names, _ANY_SERVER], labels | {_ANY_SERVER: _ANY_SERVER}
     controllers = {NONE: "", **{c: controller_name(c) for c in range(plan.cluster.consistency.size)}}
+    timed = not plan.outside and any(fault.kind in OF_THE_NETWORK for fault in plan.faults)
+    decided_s = np.append(replay.decisions.at, np.nan) if timed else None
     for rows in np.array_split(sent, len(sent) // _CHUNK + 1):
         ids = rows.tolist()
 
@@ -78,6 +81,9 @@ def _chunks(plan: Plan, history: History, replay: Replay, sent: NDArray[np.int64
             "ended_by": [scores.ended_by[i] for i in ids],
             "tries": _decimals(observed.tries[rows], "d"),
         }
+        if decided_s is not None:  # they tell which flows a fault cut, and for how long
+            columns["decided_s"] = _decimals(decided_s[scores.order[rows]], ".6f")
+            columns["ended_s"] = _decimals(scores.ended_s[rows], ".6f")
         if plan.topology.servers:
             columns["path"] = [path.removesuffix(f" {_ANY_SERVER}") for path in columns["path"]]
             columns["server"] = [path.rpartition(" ")[2] for path in columns["path"]]

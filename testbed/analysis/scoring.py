@@ -51,6 +51,7 @@ class Scores:
         self.controller = np.append(decisions.origin, np.int32(NONE))[self.order]
         self.decisions = np.bincount(request[asked], minlength=count).astype(np.int32)
         self.ended_at_order = np.full(count, NONE, np.int32)
+        self.ended_s = np.full(count, np.nan)
         self.cost = np.full(count, np.nan)
         self.optimal_cost = np.full(count, np.nan)
         self.live_flows = np.full(count, np.nan)  # just after its decision
@@ -67,6 +68,20 @@ class Change(NamedTuple):
     at: float
     kind: str
     subject: Flow | int  # a flow, or a link
+    reason: str = ""  # of an end
+
+
+class Overbooking(NamedTuple):
+    flow: int
+    at: float
+    by_reroute: bool
+
+
+class Span(NamedTuple):
+    """A fault as it happened, which under emulation is a little after it was due."""
+
+    began: float
+    healed: float  # infinite if the run stopped first
 
 
 class FullestLink:
@@ -99,23 +114,26 @@ class Replay:
         self.decisions = Decisions(self.updates, len(self.final.graph.tail))
         self.scores = Scores(self.decisions, history.observed.answered_try)
         self.changes = [Change(0, 0.0, "reserve", flow) for flow in plan.cluster.preload]
-        self.overbookings: list[tuple[int, float]] = []  # every flow that was placed where there was no room
+        self.overbookings: list[Overbooking] = []  # each time that any try was placed where there was no room
         self.endings: Counter[str] = Counter()  # by their reason, of all flows: those with no row too
-        self.dropped_at: list[float] = []  # each time that a live flow could be given no new path
+        self.dropped: dict[Flow, float] = {}  # the live flows that could be given no new path, and when
         self.idle_evictions = 0  # of flows that had ended already
+        self.spans = _spans(plan, history)
         self.cut: dict[Fault, list[int]] = {}  # the live flows over each link or switch when it failed
+        self.ended_at: dict[int, float] = {}  # of those flows; infinite if they lasted
         # The load balancer's: at the start, and each time that they changed.
         self.server_loads = [(0.0, self.final.server_loads())]
         self._worst: dict[bool, list[tuple[float, int, Path]]] = {False: [], True: []}  # heaps, as in _MOST_KEPT
         self._warmup = plan.requests.warmup
         self._shown = self.scores.flow.data  # quicker to index than the array
         self._order = 0
+        self._other_tries: set[int] = set()  # that hold a reservation now
         self.fullest = FullestLink(self.final)
         measured = self.scores.order[self._warmup :]
         self._first_measured = int(measured[measured != NONE].min(initial=len(self.decisions)))
-        failures = [fault for fault in reversed(plan.faults) if fault.kind in OF_THE_NETWORK]
+        failures = [fault for fault in reversed(self.spans) if fault.kind in OF_THE_NETWORK]
         for applied in self.updates:
-            while failures and failures[-1].at_s <= applied.at:
+            while failures and self.spans[failures[-1]].began <= applied.at:
                 self._count_cut(failures.pop())
             self._step(applied)
             if self.fullest.share is None and self._order > self._first_measured:
@@ -141,6 +159,18 @@ class Replay:
         cost = self._plan.cluster.cost
         return self if cost == self._plan.score else Replay(replace(self._plan, score=cost), self._history)
 
+    def is_flow(self, flow: int) -> bool:
+        """A request is one flow: the try that its row shows. Its other tries hold reservations that no host uses."""
+        return request_of(flow) >= len(self._shown) or self._row_of(flow) != NONE
+
+    @property
+    def live_flows(self) -> int:
+        return len(self.final.flows) - len(self._other_tries)
+
+    @property
+    def overbooked_flows(self) -> list[Overbooking]:
+        return [overbooking for overbooking in self.overbookings if self.is_flow(overbooking.flow)]
+
     def paths(self, requests: NDArray[np.int64] | slice = slice(None)) -> list[Path]:
         """Those that their rows show."""
         return self.decisions.paths(self.scores.order[requests])
@@ -156,7 +186,9 @@ class Replay:
                 return [edge // 2 for edge in edges_of(path)]
             return self.final.graph.switches_on(path)
 
-        self.cut[fault] = [flow.id for flow in self.final.flows if fault.target in parts_of(flow.path)]
+        crossing = (flow.id for flow in self.final.flows if fault.target in parts_of(flow.path))
+        self.cut[fault] = list(filter(self.is_flow, crossing))
+        self.ended_at |= dict.fromkeys(self.cut[fault], math.inf)
 
     def _step(self, applied: Applied) -> None:
         op = applied.update.op
@@ -165,7 +197,7 @@ class Replay:
         elif isinstance(op, Reject):
             self._order += 1
             if (row := self._row_of(op.id)) != NONE:
-                self.scores.reason[row], self.scores.live_flows[row] = intern(op.reason), len(self.final.flows)
+                self.scores.reason[row], self.scores.live_flows[row] = intern(op.reason), self.live_flows
         elif isinstance(op, End):
             if ended := self.final.apply(op):
                 self._end(ended, intern(op.reason), applied.at)
@@ -174,7 +206,7 @@ class Replay:
                 self.changes.append(Change(self._order, applied.at, "move", op.flow))
                 self.fullest.note(op.flow.path, room := self.final.price(op.flow.path)[1])
                 if room < 0 and not self.final.is_cut(op.flow):
-                    self.overbookings.append((op.flow.id, applied.at))
+                    self.overbookings.append(Overbooking(op.flow.id, applied.at, True))
         elif isinstance(op, SetLink):
             if self.final.is_news(op):
                 self.changes.append(Change(self._order, applied.at, "link_up" if op.up else "link_down", op.link))
@@ -189,10 +221,12 @@ class Replay:
         cost, optimal, room = state.appraise(flow)
         cut = room < flow.bps and state.is_cut(flow)
         if overbooked := room < flow.bps and not cut:
-            self.overbookings.append((flow.id, at))
+            self.overbookings.append(Overbooking(flow.id, at, False))
         self._order += 1
         if (row := self._row_of(flow.id)) == NONE:
             self.changes.append(Change(self._order, at, "reserve", flow))
+            if not self.is_flow(flow.id):
+                self._other_tries.add(flow.id)
         else:
             scores.cost[row], scores.optimal_cost[row] = cost, optimal
             if room < flow.bps:
@@ -205,7 +239,7 @@ class Replay:
             self.idle_evictions += 1
         self.fullest.note(flow.path, room - flow.bps)
         if row != NONE:
-            scores.live_flows[row] = len(state.flows)
+            scores.live_flows[row] = self.live_flows
 
     def _keep_if_worst(self, flow: Flow, overbooked: bool, harm: float) -> None:
         kept = self._worst[overbooked]
@@ -215,13 +249,30 @@ class Replay:
             (heapq.heappush if has_room else heapq.heappushpop)(kept, (harm, request_of(flow.id), best))
 
     def _end(self, flow: Flow, reason: str, at: float) -> None:
-        self.endings[reason] += 1
-        if reason == "no_route" or (reason == "setup_failed" and flow.moves):
-            self.dropped_at.append(at)
+        if flow.id in self.ended_at:
+            self.ended_at[flow.id] = at
         if (row := self._row_of(flow.id)) != NONE:
             self.scores.ended_at_order[row], self.scores.ended_by[row] = self._order, reason
+            self.scores.ended_s[row] = at
         else:
-            self.changes.append(Change(self._order, at, "end", flow))
+            self._other_tries.discard(flow.id)
+            self.changes.append(Change(self._order, at, "end", flow, reason))
+        if row != NONE or self.is_flow(flow.id):
+            self.endings[reason] += 1
+            if reason == "no_route" or (reason == "setup_failed" and flow.moves):
+                self.dropped[flow] = at
+
+
+def _spans(plan: Plan, history: History) -> dict[Fault, Span]:
+    """Of the faults that began, in that order."""
+    moments = [event for event in history.events if event.kind in ("fault", "healed")]
+
+    def first(kind: str, fault: Fault, due_s: float) -> float:
+        own = (e.at for e in moments if (e.kind, e.details) == (kind, {"fault": fault.kind, "what": fault.what}))
+        return min((at for at in own if at >= due_s - 1e-6), default=math.inf)
+
+    spans = {f: Span(first("fault", f, f.at_s), first("healed", f, f.until_s)) for f in plan.faults}
+    return {fault: span for fault, span in spans.items() if span.began < math.inf}
 
 
 def flow_name(flow: int) -> str:

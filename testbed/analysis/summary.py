@@ -42,7 +42,7 @@ def summarise(
     )
     figures = {
         "requests": _requests(plan, history, replay),
-        "flows": _flows(replay),
+        "flows": _flows(history, replay),
         "links": {"fullest_pct": None if (share := replay.fullest.share) is None else 100 * share},
         "sync": _sync(plan, history, replay),
         "recovery_ms": longest_recoveries_ms(faults),
@@ -159,15 +159,17 @@ def _requests(plan: Plan, history: History, replay: Replay) -> dict[str, Any]:
     }
 
 
-def _flows(replay: Replay) -> dict[str, Any]:
+def _flows(history: History, replay: Replay) -> dict[str, Any]:
     """Of all flows: the preloaded and the rerouted too. After the last decision they only drain away."""
-    live = replay.scores.live_flows[replay.scores.order.argmax()]
+    live, overbooked = replay.scores.live_flows[replay.scores.order.argmax()], replay.overbooked_flows
     return {
-        "live": len(replay.final.flows) if np.isnan(live) else int(live),
-        "dropped": len(replay.dropped_at),
+        "live": replay.live_flows if np.isnan(live) else int(live),
+        "dropped": len(replay.dropped),
         "rolled_back": replay.endings["conflict"],
-        "overbooked": len(replay.overbookings),
-        "outlived_refusal": len(replay.outlived_refusal),
+        "overbooked": len({flow for flow, _, _ in overbooked}),
+        "rerouted_onto_full": len({flow for flow, _, by_reroute in overbooked if by_reroute}),
+        # A run that was cut short gave its controllers no time to end them.
+        "outlived_refusal": len(replay.outlived_refusal) if history.vectors else None,
     }
 
 
@@ -180,14 +182,14 @@ def _sync(plan: Plan, history: History, replay: Replay) -> dict[str, Any]:
     settings = plan.cluster.consistency
     if settings.model == "strong":
         rounds = sum(1 for _ in replay.updates)
-    # Only our own parts tell of rounds, so for a user's protocol without them 0 would be a guess.
-    told = settings.parts if settings.own else {"Rounds"}
+    # Only our own parts tell of rounds and conflicts, so for a user's protocol without them 0 would be a guess.
+    told = settings.parts if settings.own else {"Rounds", "Conflicts"}
     return {
         "rounds": rounds if told & _COUNT_ROUNDS else None,
         **{name: history.counts[name] for name in ("messages", "bytes", "heartbeats", "elections")},
         "blocked_s": blocked_s if "Rounds" in told else None,
         "leases": len(details["lease"]),
-        "conflicts": sum(int(noted["count"]) for noted in details["conflicts"]),
+        "conflicts": sum(int(noted["count"]) for noted in details["conflicts"]) if "Conflicts" in told else None,
         "level_changes": len({(noted["fragment"], noted["epoch"]) for noted in details["level"]}),
         "setup_failures": len(details["setup_failed"]),
     }

@@ -25,8 +25,9 @@ def fault_cost(run: Run) -> str:
     cuts = [f["affected"] for f in faults if f["kind"] in OF_THE_NETWORK and f.get("affected")]
     flows = {
         "cut by a failed link or switch" + " (counted for each fault)" * (len(cuts) > 1): sum(cuts),
+        "left without a path": sum(fault.get("unrepaired") or 0 for fault in faults),
         "dropped for want of a route": value_of(DROPPED, run),
-        "rerouted onto a full link": value_of(ALL_OVERBOOKED, run) - value_of(OVERBOOKED, run),
+        "rerouted onto a full link": _rerouted_onto_full(run),
         "kept reserved after a refusal": value_of(OUTLIVED, run),
     }
     costs = [f"{counted(int(count), 'flow')} {harm}" for harm, count in flows.items() if count > 0]
@@ -46,6 +47,14 @@ def _held_up(fault: dict[str, Any]) -> str:
     if (seconds := recovery_s(fault)) is not None:
         return f"{held} for as much as {number(seconds * 1e3)} ms"
     return f"{held}, some until {fault['what']} was back" if fault["outage"] else f"{held}, some for good"
+
+
+def _rerouted_onto_full(run: Run) -> float:
+    """An older summary shows it only if no request had a second try decided, which it counted as another flow."""
+    if (count := run.summary.get("flows", {}).get("rerouted_onto_full")) is not None:
+        return int(count)
+    retried = run.summary["requests"].get("decided_again")
+    return math.nan if retried else value_of(ALL_OVERBOOKED, run) - value_of(OVERBOOKED, run)
 
 
 def _meanwhile(run: Run) -> str:

@@ -17,7 +17,7 @@ _RECOVERY = {
     "converge_s": "convergence",
     "gap_s": "gap in the streams",
 }
-_HARMS = ("rejected", "overbooked", "dropped", "streams_cut", "packets_lost")
+_HARMS = ("rejected", "overbooked", "dropped", "unrepaired", "streams_cut", "packets_lost")
 
 
 def arms_table(name: str, run: Run, figures: Sequence[Figure]) -> Table:

@@ -95,3 +95,29 @@ def test_harm_that_only_coincides_with_a_fault_is_not_called_its_cost(tmp_path):
     run(tmp_path, "burst", text + "faults: [{at: 3s, slow: 1us, for: 2s}]")
     opening = r"The fault cost no flow\. The \d+ requests sent meanwhile or just after had \d+ rejections"
     assert re.search(opening, (tmp_path / "burst/report.html").read_text())
+
+
+SPLIT = "topology: {ring: 6, capacity: 80Mbps}\nrouting: {evict_above: 100%}\nfaults:\n"
+SPLIT += "- {at: 500ms, partition: [[c1, s1, s4], [c2, c3, s2, s5]], for: 3s}\n"
+
+
+@pytest.mark.parametrize("link_back_after", ["2s", "4s"])
+def test_a_flow_that_expires_with_no_path_was_not_reprovisioned(tmp_path, link_back_after):
+    """The partition keeps some new paths from their switches. It may heal first, but only after the flows' ends."""
+    text = SPLIT.replace("80Mbps", "1Gbps") + f"- {{at: 1s, link_down: [s2, s3], for: {link_back_after}}}\n"
+    text += "traffic: {requests: 150, rate: 40/s, lifetime: 1500ms, carry: true}\nexpect: {reprovision: 10s}"
+    code, output = run(tmp_path, "dark", text)
+    summary = summary_of(tmp_path / "dark")
+    dark = [row for row in rows_of(tmp_path / "dark", "streams.csv") if float(row["gap_ms"]) > 100]
+    assert (code, "expected reprovision of at most 10s, but found no figure" in output) == (1, True)
+    assert (summary["recovery_ms"]["reprovision"], summary["faults"][1]["reprovision_s"]) == (None, None)
+    assert summary["faults"][1]["unrepaired"] == len(dark) > 0
+
+
+def test_superseded_tries_are_no_flows(tmp_path):
+    run(tmp_path, "split", SPLIT + "traffic: {requests: 90, rate: 30/s, bandwidth: 15Mbps}")
+    summary, rows = summary_of(tmp_path / "split"), rows_of(tmp_path / "split")
+    assert sum(change["ended_by"] == "superseded" for change in rows_of(tmp_path / "split", "changes.csv")) > 20
+    assert summary["flows"]["overbooked"] == sum(row["overbooked"] == "1" for row in rows) > 0
+    assert summary["flows"]["live"] == sum(bool(row["path"] and not row["ended_by"]) for row in rows)
+    assert "rerouted onto" not in (tmp_path / "split/report.html").read_text()

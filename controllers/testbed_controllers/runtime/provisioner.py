@@ -9,7 +9,7 @@ from testbed_controllers.routing.actions import CarryOut
 from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import Admit, End, Flow, Move, Reject, request_of
 from testbed_controllers.routing.ordering import stages_of
-from testbed_controllers.routing.records import Event, Record, Served
+from testbed_controllers.routing.records import Event, Record, Served, rerouted
 from testbed_controllers.runtime.installer import DISCONNECTED, Installer
 from testbed_controllers.runtime.removals import GRACE_S
 
@@ -58,7 +58,7 @@ class Provisioner:
         assert isinstance(action.op, Admit | Move)
         flow, now, me = action.op.flow, time.monotonic(), self._controller.me
         if error is None and isinstance(action.op, Move):
-            self._record(Event(now, me, "rerouted", {"request": request_of(flow.id)}))
+            self._record(rerouted(now, me, flow, self._controller.state.graph))
         elif error is None:
             if asked := self._asked.pop(flow.id, None):
                 asked.answer(flow)

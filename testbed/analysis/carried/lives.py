@@ -1,15 +1,14 @@
 """Each flow's life, as the history has it."""
 
 import math
-from bisect import bisect_left
-from collections import defaultdict
 from dataclasses import dataclass, field
 
 from testbed.analysis.history import History
+from testbed.analysis.recovery import confirmed_reroutes
 from testbed.analysis.scoring import Replay
 from testbed.plan.plan import Plan
 from testbed_controllers.routing.graph import Path
-from testbed_controllers.routing.operations import Admit, End, Move, request_of
+from testbed_controllers.routing.operations import Admit, End, Move
 
 
 @dataclass
@@ -23,9 +22,7 @@ class Life:
 def lives_of(plan: Plan, history: History, replay: Replay) -> dict[int, Life]:
     """By flow. An outside controller's flows have none."""
     lives = {flow.id: Life(flow.bps, [(0.0, flow.path)]) for flow in plan.cluster.preload}
-    confirmed, healed = defaultdict[float, list[float]](list), [f.until_s for f in plan.faults]
-    for event in (event for event in history.events if event.kind == "rerouted"):
-        confirmed[float(event.details["request"])].append(event.at)
+    confirmed, healed = confirmed_reroutes(history, replay.final.graph), [f.until_s for f in plan.faults]
     for applied in replay.updates:
         op, ending = applied.update.op, None
         if isinstance(op, Admit):
@@ -34,8 +31,9 @@ def lives_of(plan: Plan, history: History, replay: Replay) -> dict[int, Life]:
             ending = op.id, op.reason
         elif isinstance(op, Move) and (life := lives.get(op.flow.id)):
             # A path that could not be installed at once is restored when its switches are back.
-            times = confirmed[request_of(op.flow.id)]
-            later = times[bisect_left(times, applied.at) :] or [at for at in healed if at > applied.at]
+            links = replay.final.graph.links_on(op.flow.path)
+            times = [at for at, edges in confirmed[op.flow.id] if at >= applied.at and edges == links]
+            later = times or [at for at in healed if at > applied.at]
             life.paths.append((max(min(later, default=applied.at), life.paths[-1][0]), op.flow.path))
         if ending and ending[0] in lives and not (life := lives[ending[0] or 0]).ended_by:
             life.ended_s, life.ended_by = applied.at, ending[1]
