@@ -5,6 +5,9 @@ numba's own cache needs the whole compiler loaded first, which takes longer than
 
 import ctypes
 import hashlib
+import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -63,7 +66,7 @@ def _kept_code() -> bytes:
             content = file.read_bytes()
             if content[:_DIGEST_BYTES] == _digest(code := content[_DIGEST_BYTES:]):  # or it is damaged, or half written
                 return code
-    code = _compile()
+    code = _compile_apart()
     for file in files:
         with suppress(OSError):
             file.parent.mkdir(parents=True, exist_ok=True)
@@ -82,6 +85,16 @@ def _digest(content: bytes) -> bytes:
     return hashlib.sha256(content).digest()
 
 
+def _compile_apart() -> bytes:
+    """In a process that sees none of the user's settings for numba, from NUMBA_ variables or ./.numba_config.yaml.
+
+    They are meant for the user's own code. Some stop ours from compiling, and others would stay in the kept file.
+    """
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    environment["PYTHONPATH"] = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    return subprocess.check_output([sys.executable, "-P", "-m", __name__], cwd=_HERE, env=environment)
+
+
 def _compile() -> bytes:
     """Empty if this numba makes code that needs its runtime. Each process then compiles for itself."""
     whole = llvm.parse_assembly("")
@@ -95,3 +108,7 @@ def _compile() -> bytes:
     passes.getModulePassManager().run(whole, passes)
     needs = (symbol.name for symbol in (*whole.functions, *whole.global_variables) if symbol.is_declaration)
     return bytes(_machine().emit_object(whole)) if all(name.startswith("llvm.") for name in needs) else b""
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(_compile())
