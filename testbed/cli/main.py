@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import pkgutil
 import sys
 from importlib import import_module
@@ -12,6 +13,7 @@ import typer
 from testbed.cli import commands
 from testbed.cli.help import PlainCommand
 from testbed.errors import TestbedError
+from testbed.progress import ANNOUNCEMENTS
 from testbed_controllers.importing import collect_seldom
 
 app = typer.Typer(
@@ -44,8 +46,12 @@ def _options(
 def main() -> None:
     collect_seldom()
     atexit.register(gc.freeze)
+    ANNOUNCEMENTS.addHandler(logging.StreamHandler())
+    ANNOUNCEMENTS.setLevel(logging.INFO)
     try:
         app(prog_name="testbed")
     except TestbedError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)
+    except MemoryError:
+        sys.exit("error: the machine ran out of memory")

@@ -1,16 +1,14 @@
 """Where the controllers are: their delays to each other and to the switches, and whose each switch is."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-import networkx as nx
-import numpy as np
-
 from testbed.plan.names import Names
+from testbed.progress import announcing
 from testbed.scenario.controllers import ControllersSection
 from testbed.topology.model import Topology, switch_name
-from testbed.topology.placement import MOST_PROVEN, Placement, best_places
+from testbed.topology.placement import MOST_PROVEN, Placement, best_places, quickest_from
+from testbed.wording import counted
 from testbed_controllers.conditions import Conditions, Matrix
 
 _Spans = tuple[tuple[int, int, float], ...]
@@ -31,7 +29,7 @@ def distances_of(section: ControllersSection, topology: Topology, names: Names, 
     if section.at:
         spans = tuple((link.a, link.b, span_s) for link, span_s in zip(topology.links, topology.spans_s, strict=True))
         places = _places(section, spans, switches, names, size, notes)
-        to_places = tuple(zip(*_quickest_from(spans, places), strict=True))
+        to_places = tuple(map(tuple, (quickest_from(places, spans, switches).T / 1e9).tolist()))
         between = tuple(to_places[place] for place in places)
     elif isinstance(section.delay, tuple):
         between = tuple(row[:size] for row in section.delay[:size])
@@ -61,14 +59,18 @@ def _places(
 
 
 @lru_cache(maxsize=16)  # every arm and trial asks again
+def _placements(spans: _Spans, switches: int, by_worst: bool) -> dict[int, Placement]:
+    """Those found so far, by the number of controllers."""
+    return {}
+
+
 def _best(spans: _Spans, switches: int, size: int, by_worst: bool) -> Placement:
-    return best_places(np.array(_quickest_from(spans, range(switches))), size, by_worst)
-
-
-def _quickest_from(spans: _Spans, places: Sequence[int]) -> list[list[float]]:
-    graph = nx.Graph((a, b, {"weight": span_s}) for a, b, span_s in spans)
-    reach = (nx.single_source_dijkstra_path_length(graph, place) for place in places)
-    return [[round(float(delays[switch]), 9) for switch in range(len(graph))] for delays in reach]
+    if size not in (found := _placements(spans, switches, by_worst)):
+        with announcing(f"finding the best places for {counted(size, 'controller')} among {switches:,} switches"):
+            delays = quickest_from(range(switches), spans, switches)
+            # The oracle's place too, while the delays are at hand: they take most of the time.
+            found |= {count: best_places(delays, count, by_worst) for count in {1, size}}
+    return found[size]
 
 
 def _given_channels(section: ControllersSection, switches: int, names: Names, size: int) -> Matrix:

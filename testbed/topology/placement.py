@@ -6,13 +6,16 @@ or the least worst one (k-centre). Many sets share a worst delay, so of those th
 
 import math
 from bisect import bisect_left
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Delays = NDArray[np.float64]  # between any two switches
+Spans = Sequence[tuple[int, int, float]]  # each link's switches, and its delay in seconds
+Delays = NDArray[np.signedinteger[Any]]  # in nanoseconds, so that sums are exact and equal delays tie
 MOST_PROVEN = 150  # switches. Both problems are NP-hard, and beyond this the solver can need minutes.
+_BATCH = 32  # switches. The delays between 10,000 fill 400 MB, so they are never copied whole.
 
 
 class Placement(NamedTuple):
@@ -20,13 +23,36 @@ class Placement(NamedTuple):
     proven: bool  # to be the best
 
 
+def quickest_from(places: Sequence[int], spans: Spans, switches: int) -> Delays:
+    """A row for each place, with the delay of its quickest path to each switch."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    a, b, span_s = map(np.array, zip(*spans, strict=True))
+    ends = np.array([np.append(a, b), np.append(b, a)], np.int32)
+    graph = csr_array((np.tile(span_s, 2).astype(float), tuple(ends)), (switches, switches))
+    longest_s = 2 * dijkstra(graph, indices=0).max()
+    delays = np.empty((len(places), switches), np.int32 if longest_s < 2 else np.int64)
+    for rows in _batches(np.arange(len(places))):
+        delays[rows] = _in_nanoseconds(dijkstra(graph, indices=[places[row] for row in rows]))
+    return delays
+
+
+def _in_nanoseconds(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
+    whole = np.round(scaled := seconds * 1e9)
+    halves = abs(scaled - whole) == 0.5  # the product was itself rounded, so it cannot tell which way these go
+    found, where = np.unique(seconds[halves], return_inverse=True)
+    whole[halves] = np.array([round(round(each, 9) * 1e9) for each in found.tolist()])[where]
+    return whole
+
+
 def best_places(delays: Delays, count: int, by_worst: bool) -> Placement:
-    whole = np.round(delays * 1e9)  # in nanoseconds, so that sums are exact and equal delays tie
+    """`delays` are between any two switches."""
     if (provable := len(delays) <= MOST_PROVEN) and count > 1:
-        places = _least_sum(whole, count, _least_radius(whole, count) if by_worst else math.inf)
+        places = _least_sum(delays, count, _least_radius(delays, count) if by_worst else math.inf)
     else:
-        places = _by_swapping(whole, count, by_worst)
-    return Placement(sorted(places, key=lambda place: (whole[:, place].sum(), place)), provable or count == 1)
+        places = _by_swapping(delays, count, by_worst)
+    return Placement(sorted(places, key=lambda place: (delays[:, place].sum(), place)), provable or count == 1)
 
 
 def _least_radius(delays: Delays, count: int) -> float:
@@ -53,7 +79,7 @@ def _least_sum(delays: Delays, count: int, radius: float) -> list[int]:
     by_an_open_place = sparse.hstack([sparse.coo_array((-each, (pairs, places))), sparse.eye_array(len(pairs))])
     is_place = np.append(np.ones(size), 0 * each)
     solved = milp(
-        np.append(np.zeros(size), delays[switches, places] * (1e6 / max(1, delays.max()))),
+        np.append(np.zeros(size), delays[switches, places] * (1e6 / max(1, int(delays.max())))),
         integrality=is_place,
         bounds=Bounds(0, 1),
         constraints=[(served, 1, 1), (by_an_open_place, -np.inf, 0), (is_place, count, count)],
@@ -64,13 +90,7 @@ def _least_sum(delays: Delays, count: int, radius: float) -> list[int]:
 
 def _by_swapping(delays: Delays, count: int, by_worst: bool) -> list[int]:
     """Adds the best next place, then moves one at a time for as long as that helps."""
-
-    def best_beside(others: list[int]) -> tuple[tuple[float, float], int]:
-        reached = np.minimum(delays, delays[:, others].min(axis=1, initial=math.inf, keepdims=True))
-        scores = zip((reached.max(axis=0) * by_worst).tolist(), reached.sum(axis=0).tolist(), strict=True)
-        return min((score, place) for place, score in enumerate(scores) if place not in others)
-
-    places: list[int] = []
+    best_beside, places = _Candidates(delays, by_worst).best_beside, list[int]()
     for _ in range(count):
         score, place = best_beside(places)
         places.append(place)
@@ -81,3 +101,31 @@ def _by_swapping(delays: Delays, count: int, by_worst: bool) -> list[int]:
             ([*others, place], moved, 0) if moved < score else ([*others, places[0]], score, tried + 1)
         )
     return places
+
+
+class _Candidates:
+    """Scores every switch as one more place. From one question to the next, few switches' nearest place changes."""
+
+    def __init__(self, delays: Delays, by_worst: bool) -> None:
+        self._delays, self._by_worst, self._longest = delays, by_worst, delays.max()
+        self._nearest = np.full(len(delays), self._longest)  # each switch's delay to the others
+        self._sums = delays.sum(axis=0, dtype=np.int64)  # of all switches' delays, with each candidate as well
+
+    def best_beside(self, others: list[int]) -> tuple[tuple[int, int], int]:
+        """Its worst delay if that counts, its sum of delays, and the place."""
+        nearest = self._delays[:, others].min(axis=1, initial=self._longest)
+        for switches in _batches((nearest != self._nearest).nonzero()[0]):
+            rows = self._delays[switches]
+            change = np.minimum(rows, nearest[switches, None]) - np.minimum(rows, self._nearest[switches, None])
+            self._sums += change.sum(axis=0, dtype=np.int64)
+        self._nearest, worst = nearest, np.zeros_like(nearest)
+        for switches in _batches(np.argsort(-nearest)) if self._by_worst else ():
+            if nearest[switches[0]] <= worst.min():  # nor can any of the rest be some candidate's worst
+                break
+            worst = np.maximum(worst, np.minimum(self._delays[switches], nearest[switches, None]).max(axis=0))
+        place = next(int(place) for place in np.lexsort((self._sums, worst)) if place not in others)
+        return (int(worst[place]), int(self._sums[place])), place
+
+
+def _batches(switches: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+    return (switches[start : start + _BATCH] for start in range(0, len(switches), _BATCH))

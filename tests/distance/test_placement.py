@@ -6,22 +6,33 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from testbed import progress
 from testbed.topology import placement
-from testbed.topology.placement import best_places
+from testbed.topology.placement import best_places, quickest_from
 from tests.running import plan_of
 
 
-def delays_of(seed, size=13):
-    """Odd seeds have few different delays, and so many ties."""
+def network_of(seed, size):
+    """Odd seeds have few different delays, and so many ties. They are in nanoseconds."""
     graph, random = nx.connected_watts_strogatz_graph(size, 4, 0.4, seed=seed), np.random.default_rng(seed)
     for _, _, link in graph.edges(data=True):
-        link["weight"] = random.integers(1, 3 if seed % 2 else 20_000) * 1e-6
-    return nx.floyd_warshall_numpy(graph)
+        link["weight"] = random.integers(1, 3 if seed % 2 else 20_000) * 1000
+    return graph
+
+
+def delays_of(seed, size=13):
+    return nx.floyd_warshall_numpy(network_of(seed, size)).astype(np.int32)
 
 
 def score(delays, places, by_worst):
-    nearest = np.round(delays[:, list(places)].min(axis=1) * 1e6)
+    nearest = delays[:, list(places)].min(axis=1)
     return nearest.max() * by_worst, nearest.sum()
+
+
+@pytest.mark.parametrize("stretch", [1, 1000])  # the second takes them beyond 32 bits
+def test_the_delays_are_those_of_the_quickest_paths(stretch):
+    spans = [(a, b, ns * stretch / 1e9) for a, b, ns in network_of(4, 70).edges(data="weight")]
+    assert np.array_equal(quickest_from(range(70), spans, 70), delays_of(4, 70).astype(np.int64) * stretch)
 
 
 @pytest.mark.parametrize("by_worst", [False, True])
@@ -34,13 +45,21 @@ def test_the_best_places_are_those_of_an_exhaustive_search(seed, by_worst):
         assert (len(set(places)), score(delays, places, by_worst), proven) == (count, best, True)
 
 
-def test_a_network_too_large_to_prove_gets_places_that_no_one_move_improves(monkeypatch):
-    monkeypatch.setattr(placement, "MOST_PROVEN", 20)
-    delays = delays_of(2, size=40)
-    places, proven = best_places(delays, 4, by_worst=False)
-    moved = ({*places, new} - {old} for old in places for new in set(range(40)) - set(places))
-    assert not proven
-    assert score(delays, places, False) <= min(score(delays, each, False) for each in moved)
+@pytest.mark.parametrize("by_worst", [False, True])
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_network_too_large_to_prove_gets_places_that_no_one_move_improves(seed, by_worst):
+    delays = delays_of(seed, size := placement.MOST_PROVEN + 10)
+    places, proven = best_places(delays, 6, by_worst)
+    moved = ({*places, new} - {old} for old in places for new in set(range(size)) - set(places))
+    assert (len(set(places)), proven) == (6, False)
+    assert score(delays, places, by_worst) <= min(score(delays, each, by_worst) for each in moved)
+
+
+def test_a_long_search_says_what_it_is_doing(monkeypatch, caplog):
+    monkeypatch.setattr(progress, "_PATIENCE_S", 0)
+    with caplog.at_level("INFO"):
+        plan_of("topology={grid: 30x40, delay: 3ms}", "controllers={count: 20, at: best_worst}")
+    assert caplog.messages == ["finding the best places for 20 controllers among 1,200 switches ..."]
 
 
 LINE = "topology={line: 5, delay: 2ms}"
