@@ -17,4 +17,9 @@ jobs:
           fetch-depth: 0 # a shallow clone cannot be fetched from
       # The folder belongs to the runner's user, and the container runs as root.
       - run: git config --global --add safe.directory '*'
+      # Two tests emulate as a user who is not root, and Ubuntu's kernel refuses such a user a user namespace
+      # (https://github.com/actions/runner-images/issues/10443). The setting is the runner's, which is thrown away.
+      - run: |
+          restriction=/proc/sys/kernel/apparmor_restrict_unprivileged_userns
+          [ ! -e $restriction ] || echo 0 >$restriction
       - run: .ci/run

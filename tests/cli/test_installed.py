@@ -61,6 +61,8 @@ def as_nobody(place, tun_mode, *command):
     shutil.chown(home, NOBODY, NOBODY)
     script = f'mount -t tmpfs tmpfs /dev/net && mknod -m {tun_mode} /dev/net/tun c 10 200 && exec "$@"'
     user = ["setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"]
+    if tun_mode == "666" and subprocess.run([*user, "unshare", "--map-root-user", "true"]).returncode:
+        pytest.skip("only root may make a user namespace here")
     full = ["unshare", "--mount", "sh", "-c", script, "sh", *user, *command]
     env = {"HOME": str(home), "PATH": "/usr/bin:/bin"}
     return home, subprocess.run(list(map(str, full)), capture_output=True, text=True, cwd=home, env=env)
