@@ -12,8 +12,10 @@ import typer
 
 from testbed.cli import commands
 from testbed.cli.help import PlainCommand
+from testbed.cli.notes import print_notes
 from testbed.errors import TestbedError
 from testbed.progress import ANNOUNCEMENTS
+from testbed.temporary import tmpdir_notes
 from testbed_controllers.importing import collect_seldom
 
 app = typer.Typer(
@@ -41,6 +43,7 @@ def _options(
     ] = False,
 ) -> None:
     """Measure what weaker consistency buys an SDN control plane, and what it costs."""
+    print_notes(tmpdir_notes())
 
 
 def main() -> None:
