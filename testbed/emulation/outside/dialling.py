@@ -61,6 +61,8 @@ class ProgramDialler:
             return None
         with self.namespaces[controller].entered():
             raw = socket.socket(socket.AF_INET6 if ":" in address[0] else socket.AF_INET)
+        # As Open vSwitch does. Or else a PACKET_IN waits, up to 40 ms, until a barrier's reply has been acknowledged.
+        raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return await _connected(raw, address)
 
 
