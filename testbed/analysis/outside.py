@@ -46,15 +46,17 @@ def watched_figures(plan: Plan, history: History, seen: Seen) -> dict[str, Any]:
     measured, offered = sent & (np.arange(len(sent)) >= plan.requests.warmup), int(sent.sum())
     delivered = measured & (history.observed.copies > 0)
     waited = (~np.isnan(seen.provision_ms) | ((history.observed.answered_try > 0) & (seen.flow_mods > 0)))[delivered]
+    packet_ins, flow_mods = (total if offered else None for total in (seen.all_packet_ins, seen.all_flow_mods))
+    read_all = packet_ins is not None and flow_mods is not None
     return {
         "response_ms": _statistics(seen.response_ms[measured]),
         "provision_ms": _statistics(seen.provision_ms[measured]),
         "stretch": _statistics(stretches(plan, history, seen)[measured]),
         "channel": {
-            "packet_ins_a_flow": int(seen.packet_ins.sum()) / offered if offered else None,
-            "flow_mods_a_flow": seen.all_flow_mods / offered if offered else None,
-            "other_packet_ins": seen.all_packet_ins - int(seen.packet_ins.sum()) if offered else None,
-            "waited_pct": 100 * float(waited.mean()) if delivered.any() else None,
+            "packet_ins_a_flow": None if packet_ins is None else int(seen.packet_ins.sum()) / offered,
+            "flow_mods_a_flow": None if flow_mods is None else flow_mods / offered,
+            "other_packet_ins": None if packet_ins is None else packet_ins - int(seen.packet_ins.sum()),
+            "waited_pct": 100 * float(waited.mean()) if read_all and delivered.any() else None,
             "tap_ms": seen.tap_ms,
             "openflow": seen.versions,
         },
@@ -98,7 +100,7 @@ def outside_recovery(plan: Plan, history: History, fault: Fault, began: float, e
         "takeover_s": None,
         "failover_s": None if of_the_network else seconds,
         "outage": outage,
-        "reprovision_s": seconds if of_the_network else None,
+        "reprovision_s": seconds if of_the_network and not outage else None,
         **dict.fromkeys(("converge_s", "rejected", "overbooked", "dropped")),
     }
 

@@ -35,18 +35,29 @@ def test_bad_entries_behind_a_table_and_a_group_are_found_though_every_first_pac
 
 
 @emulation
-def test_a_path_is_followed_through_a_waypoint_and_back(tmp_path):
+def test_a_path_is_followed_through_a_waypoint_and_blunders_before_the_traffic_are_told(tmp_path):
     traffic = {"requests": 1, "hotspot": {"from": ["s2"], "to": ["s3"], "share": "100%"}}
-    assert run(tmp_path, scenario(tmp_path, f"{PLAIN} --release detour", traffic=traffic)).returncode == 0
+    done = run(tmp_path, scenario(tmp_path, f"{PLAIN} --release detour --careless", traffic=traffic))
+    assert done.returncode == 0, done.stderr
     (row,) = rows_of(tmp_path / "out")
     assert (row["path"], row["stretch"]) == ("s2 s1 s2 s3", "3")
+    assert "refused 1 message with OFPBMC_BAD_PREREQ: the first was c1's FLOW_MOD, at s3" in done.stdout
+    assert 'warning: logs/c1.log has 1 traceback; the first says "ValueError: invalid literal' in done.stdout
 
 
 @emulation
-def test_a_repeated_packet_meets_the_entries_of_the_first_whose_loss_is_explained(tmp_path):
-    command = {"command": f"{PLAIN} --release never", "probe": False}
+@pytest.mark.parametrize(
+    ("release", "says"),
+    [
+        ("never", "which asked c1, and got no PACKET_OUT for it"),
+        ("empty", "which asked c1, and got an empty PACKET_OUT"),
+        ("labelled", "where the entry 'mpls,mpls_label=77, priority 5' in table 0 drops it"),
+    ],
+)
+def test_a_repeated_packet_meets_the_entries_of_the_first_whose_loss_is_explained(tmp_path, release, says):
+    command = {"command": f"{PLAIN} --release {release}", "probe": False}
     done = run(tmp_path, scenario(tmp_path, command, traffic={"requests": 5}))
-    assert (done.returncode, "which asked c1, and got no PACKET_OUT for it" in done.stdout) == (0, True), done.stdout
+    assert (done.returncode, says in done.stdout) == (0, True), done.stdout
     assert {(row["outcome"], row["packet_ins"]) for row in rows_of(tmp_path / "out")} == {("admitted", "1")}
 
 
@@ -73,6 +84,15 @@ def test_a_program_that_dies_or_never_listens_is_told_with_its_log(tmp_path, com
     controllers = {"command": command, "ready_within": "1s", "environment": {"GREETING": "hi {name}"}}
     done = run(tmp_path, scenario(tmp_path, controllers))
     assert (done.returncode, says in done.stderr, "Traceback" in done.stderr) == (1, True, False), done.stderr
+
+
+@emulation
+def test_a_controller_that_waits_for_a_cut_link_to_come_back_has_no_reprovisioning_time(tmp_path):
+    traffic = {"requests": 6, "rate": "20/s", "hotspot": {"from": ["s1"], "to": ["s2"], "share": "100%"}}
+    faults = [{"at": "0.1s", "link_down": ["s1", "s2"], "for": "0.6s"}]
+    done = run(tmp_path, scenario(tmp_path, f"{PLAIN} --release never", traffic=traffic, faults=faults))
+    (cut,) = summary_of(tmp_path / "out")["faults"]
+    assert (cut["outage"], cut["reprovision_s"], cut["affected"] > 0) == (True, None, True), done.stdout
 
 
 @emulation

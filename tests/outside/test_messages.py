@@ -5,8 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 from os_ken.ofproto import ofproto_v1_0, ofproto_v1_0_parser, ofproto_v1_3, ofproto_v1_3_parser
+from scapy.contrib.mpls import MPLS
 from scapy.layers.inet import IP
-from scapy.layers.l2 import Ether
+from scapy.layers.l2 import Dot1Q, Ether
 
 from testbed.emulation.outside import ethernet, openflow
 from testbed.emulation.outside.attribution import attribute
@@ -39,11 +40,38 @@ def test_a_frame_has_its_size_and_a_right_checksum(size):
     assert (parsed.sport, parsed.dport) == udp_ports(0x01020304)
 
 
-def test_a_match_gives_its_whole_addresses_in_both_versions():
+def test_a_match_gives_its_addresses_in_both_versions():
     new = flow_mod(in_port=1, eth_dst="02:00:00:00:00:02", eth_type=0x800, ipv4_src=("10.0.0.0", "255.0.0.0"))
-    match = ofproto_v1_0_parser.OFPMatch(in_port=1, dl_dst="02:00:00:00:00:02", nw_src="10.0.0.0", nw_src_mask=8)
+    match = ofproto_v1_0_parser.OFPMatch(
+        in_port=1, dl_dst="02:00:00:00:00:02", dl_type=0x800, nw_src="10.0.0.0", nw_src_mask=8
+    )
     old = packed(ofproto_v1_0_parser.OFPFlowMod(V10, match))
-    assert openflow.addresses_matched(new) == openflow.addresses_matched(old) == {"eth_dst": b"\2\0\0\0\0\2"}
+    expected = {"eth_dst": (0x020000000002, 2**48 - 1), "ip_src": (0x0A000000, 0xFF000000)}
+    assert openflow.addresses_matched(new) == openflow.addresses_matched(old) == expected
+
+
+@pytest.mark.parametrize(
+    ("selectors", "counted"),
+    [
+        ({}, ["eth_dst"]),
+        ({"dl_type": 0x800}, ["eth_dst", "ip_dst"]),
+        ({"nw_proto": 17}, ["eth_dst"]),
+        ({"dl_type": 0x800, "nw_proto": 17}, ["eth_dst", "ip_dst", "dport"]),
+        ({"dl_type": 0x800, "nw_proto": 6}, []),
+        ({"dl_type": 0x806}, []),
+    ],
+)
+def test_a_field_of_openflow_1_0_counts_only_if_it_is_selected_and_only_for_udp(selectors, counted):
+    match = ofproto_v1_0_parser.OFPMatch(dl_dst="02:00:00:00:00:02", nw_dst="10.0.0.2", tp_dst=9, **selectors)
+    assert list(openflow.addresses_matched(packed(ofproto_v1_0_parser.OFPFlowMod(V10, match)))) == counted
+
+
+def test_a_packet_is_known_under_tags_and_labels():
+    plain = Ether(frame(7))
+    wrapped = Ether(src=plain.src, dst=plain.dst) / Dot1Q(vlan=5) / MPLS(label=9, s=0) / MPLS(label=8, s=1) / plain[IP]
+    assert ethernet.addresses_in(bytes(wrapped)) == ethernet.addresses_in(frame(7))
+    assert ethernet.identity(bytes(wrapped)) == ethernet.identity(frame(7))
+    assert "dl_type=0x8847,mpls_label=9," in ethernet.as_flow(bytes(wrapped))
 
 
 def test_entries_go_to_the_packet_that_has_waited_longest_of_those_that_they_match():

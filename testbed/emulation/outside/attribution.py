@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from testbed.emulation.outside import ethernet, openflow
-from testbed.emulation.outside.openflow import FLOW_MOD, PACKET_IN, PACKET_OUT, Message
+from testbed.emulation.outside.openflow import FLOW_MOD, PACKET_IN, PACKET_OUT, Masked, Message
 from testbed_controllers.runtime.packets import find_payload
 
 _LONGEST_WAIT_S = 1  # after which a PACKET_IN that never gets a PACKET_OUT is taken to have been ignored
@@ -57,7 +57,7 @@ def attribute(messages: Sequence[Message]) -> dict[bytes, Exchange]:
     matches = {
         id(m): openflow.addresses_matched(m.data) for m in messages if m.kind == FLOW_MOD and openflow.installs(m.data)
     }
-    shapes = {tuple(match) for match in matches.values() if match}
+    shapes = {_shape(match) for match in matches.values() if match}
     exchanges: dict[bytes, Exchange] = defaultdict(Exchange)
     queues: dict[object, deque[_Asked]] = defaultdict(deque)
     waiting: dict[tuple[bytes, int], list[_Asked]] = defaultdict(list)
@@ -67,23 +67,28 @@ def attribute(messages: Sequence[Message]) -> dict[bytes, Exchange]:
             waiting[payload, message.controller].append(
                 asked := _Asked(message, exchanges[payload], (payload, message.controller) in released)
             )
-            own = ethernet.addresses_in(openflow.frame_in(message.data))
-            for shape in shapes:
-                queues[message.controller, shape, False, tuple(own[name] for name in shape)].append(asked)
-                queues[message.controller, shape, True, tuple(own[_TURNED[name]] for name in shape)].append(asked)
+            addresses = ethernet.addresses_in(openflow.frame_in(message.data))
+            own = {name: int.from_bytes(value) for name, value in addresses.items()}
+            for back, fields in enumerate((own, {_TURNED[name]: value for name, value in own.items()})):
+                for shape in shapes:
+                    values = tuple(fields[name] & mask for name, mask in shape)
+                    queues[message.controller, shape, back, values].append(asked)
         elif payload:
             exchanges[payload].packet_outs.append(message)
             for asked in waiting.pop((payload, message.controller), ()):
                 asked.answered_at = message.at
         elif match := matches.get(id(message)):
-            both_ways = (
-                queues[message.controller, tuple(match), back, tuple(match.values())] for back in (False, True)
-            )
+            values = tuple(masked.value for masked in match.values())
+            both_ways = (queues[message.controller, _shape(match), back, values] for back in range(2))
             if cause := _cause_among(both_ways, message.at):
                 cause.exchange.flow_mods.append(message)
                 if not cause.ends_with_packet_out:
                     cause.answered_at = cause.answered_at or message.at
     return dict(exchanges)
+
+
+def _shape(match: dict[str, Masked]) -> tuple[tuple[str, int], ...]:
+    return tuple((name, masked.mask) for name, masked in match.items())
 
 
 def _cause_among(queues: Iterable[deque[_Asked]], at: float) -> _Asked | None:

@@ -1,6 +1,7 @@
-"""Reads what the tap has logged."""
+"""Reads what the tap has logged. A message in a bundle counts as sent when the bundle is committed."""
 
 from bisect import bisect_left
+from collections import Counter
 from pathlib import Path
 
 from testbed.emulation.outside import openflow
@@ -14,6 +15,9 @@ class ChannelLog:
         self.connected: dict[int, tuple[int, int]] = {}  # by connection: its controller and switch, once they have met
         self.versions: set[int] = set()
         self.inside_s: list[float] = []  # how long each reading took to pass on
+        self.errors: dict[bytes, Message] = {}  # the first of each kind that a switch sent; these are never forgotten
+        self.error_counts: Counter[bytes] = Counter()
+        self._bundles: dict[tuple[int, bytes], list[bytes]] = {}  # those still open, by connection and id
         path.touch()
         self._file, self._unread = path.open("rb", buffering=0), b""
 
@@ -33,7 +37,7 @@ class ChannelLog:
                     self.connected[connection] = controller, int.from_bytes(message[8:16]) - 1
                     self.versions.add(message[0])
                 switch = self.connected.get(connection, (controller, -1))[1]
-                self.messages.append(Message(stamp, controller, switch, connection, bool(to_controller), message))
+                self._add(Message(stamp, controller, switch, connection, bool(to_controller), message))
             at = end
         self._unread = data[at:]
         return self.messages
@@ -44,3 +48,19 @@ class ChannelLog:
     def forget(self) -> None:
         self.read().clear()
         self.inside_s.clear()
+
+    def _add(self, message: Message) -> None:
+        self.messages.append(message)
+        data = message.data
+        if message.kind == openflow.ERROR and message.to_controller:
+            self.errors.setdefault(data[8:12], message)
+            self.error_counts[data[8:12]] += 1
+        elif message.kind == openflow.EXPERIMENTER and not message.to_controller:
+            extension, bundle = openflow.extension_of(data), (message.connection, data[16:20])
+            request = int.from_bytes(data[20:22]) if extension == openflow.BUNDLE_CONTROL else None
+            if extension == openflow.BUNDLE_ADD and (length := openflow.whole_length(data[24:])):
+                self._bundles.setdefault(bundle, []).append(openflow.split(data[24 : 24 + length])[0])
+            elif request == openflow.COMMIT:
+                self.messages += (message._replace(data=inner) for inner in self._bundles.pop(bundle, ()))
+            elif request == openflow.DISCARD:
+                self._bundles.pop(bundle, None)

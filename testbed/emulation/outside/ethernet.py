@@ -7,6 +7,7 @@ from typing import NamedTuple
 from testbed_controllers.runtime.packets import HEADERS_LENGTH, Payload, host_address, host_mac, udp_ports
 
 IPV4, ARP, VLAN, LLDP, BDDP = 0x0800, 0x0806, 0x8100, 0x88CC, 0x8942
+TAGS, MPLS = (VLAN, 0x88A8), (0x8847, 0x8848)
 ICMP, TCP, UDP = 1, 6, 17
 ARP_REQUEST, ARP_REPLY = 1, 2
 BROADCAST = b"\xff" * 6
@@ -49,10 +50,15 @@ def arp_frame(arp: Arp, serial: int) -> bytes:
 
 
 def inside(frame: bytes) -> tuple[int, bytes]:
-    """Its EtherType and what follows that, past any VLAN tags."""
+    """Its EtherType and what follows that, past any VLAN tags and MPLS labels."""
     at = 12
-    while (kind := int.from_bytes(frame[at : at + 2])) in (VLAN, 0x88A8):
+    while (kind := int.from_bytes(frame[at : at + 2])) in TAGS:
         at += 4
+    if kind in MPLS:  # The last label has a bit to say so. Nothing names what comes next, so its start must tell.
+        for end in range(at + 6, len(frame), 4):
+            if frame[end - 2] & 1:
+                body = frame[end:]
+                return IPV4 if body[0] >> 4 == 4 else ARP if body.startswith(b"\0\1\x08\0") else kind, body
     return kind, frame[at + 2 :]
 
 
@@ -73,8 +79,10 @@ def identity(frame: bytes) -> bytes:
 def why_discarded(frame: bytes, host: int, sent: bytes) -> str | None:
     """Why that host would not take a frame that was first sent as `sent`."""
     own, now, before = address_of(host), addresses_in(frame), addresses_in(sent)
-    if (kind := int.from_bytes(frame[12:14])) in (VLAN, 0x88A8):
+    if (kind := int.from_bytes(frame[12:14])) in TAGS:
         return "it still has a VLAN tag"
+    if kind in MPLS:
+        return "it still has an MPLS label"
     if frame[:6] != own.mac and not frame[0] & 1:
         return f"it is for the MAC address {frame[:6].hex(':')}"
     if inside(sent)[0] != IPV4 or len(frame) < 38:
@@ -100,12 +108,18 @@ def addresses_in(frame: bytes) -> dict[str, bytes]:
 
 
 def as_flow(frame: bytes) -> str:
-    """Its headers, in the syntax of Open vSwitch's tools."""
-    kind, body = inside(frame)
-    fields = [f"dl_dst={frame[:6].hex(':')}", f"dl_src={frame[6:12].hex(':')}", f"dl_type={kind:#06x}"]
-    if int.from_bytes(frame[12:14]) == VLAN:
+    """Its headers, in the syntax of Open vSwitch's tools. A switch sees no further than one tag and one label."""
+    fields, at = [f"dl_dst={frame[:6].hex(':')}", f"dl_src={frame[6:12].hex(':')}"], 12
+    if int.from_bytes(frame[12:14]) in TAGS:
         fields.append(f"vlan_tci={int.from_bytes(frame[14:16]) | 0x1000:#06x}")
-    if arp := read_arp(frame):
+        at += 4
+    kind, body = int.from_bytes(frame[at : at + 2]), frame[at + 2 :]
+    fields.append(f"dl_type={kind:#06x}")
+    if kind in MPLS:
+        top = int.from_bytes(body[:4])
+        fields += [f"mpls_label={top >> 12}", f"mpls_tc={top >> 9 & 7}", f"mpls_bos={top >> 8 & 1}"]
+        fields.append(f"mpls_ttl={top & 0xFF}")
+    elif kind == ARP and (arp := read_arp(frame)):
         fields += [f"arp_op={arp.operation}", f"arp_spa={_dotted(arp.sender.ip)}", f"arp_tpa={_dotted(arp.target.ip)}"]
         fields += [f"arp_sha={arp.sender.mac.hex(':')}", f"arp_tha={arp.target.mac.hex(':')}"]
     elif kind == IPV4 and len(body) >= 24:

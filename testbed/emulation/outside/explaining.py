@@ -5,7 +5,9 @@ import re
 from testbed.emulation.network import Network
 from testbed.emulation.outside import ethernet, openflow
 from testbed.emulation.outside.channel_log import ChannelLog
+from testbed.emulation.outside.complaints import error_name
 from testbed.emulation.outside.journey import Hop, Journey, cycle_words
+from testbed.emulation.outside.openflow import Message
 from testbed.emulation.processes import run_tool
 from testbed.errors import TestbedError
 from testbed_controllers.routing.graph import HOST_PORT, Graph
@@ -49,22 +51,34 @@ class Explainer:
     def _why(self, journey: Journey, hop: Hop) -> str:
         if not self._network.switches[hop.switch].running:
             return "which is down"
-        name = ethernet.identity(hop.frame)[:40]
+        since, name = self._log.since(hop.at), ethernet.identity(hop.frame)[:40]
         about = [
             message
-            for message in self._log.since(hop.at)
+            for message in since
             if message.kind in (openflow.PACKET_IN, openflow.PACKET_OUT)
             and ethernet.identity(openflow.frame_in(message.data))[:40] == name
         ]
         asked = [message for message in about if message.to_controller and message.switch == hop.switch]
         to_host = journey.reached(hop.switch) or hop.switch in journey.discarded
         handed = "only to its own host" if to_host else "to no working link"
-        if asked:
-            who = " and ".join(dict.fromkeys(f"c{message.controller + 1}" for message in asked))
-            if any(not message.to_controller and message.at > asked[0].at for message in about):
-                return f"which asked {who}; the PACKET_OUT in answer sent it {handed}"
-            return f"which asked {who}, and got no PACKET_OUT for it"
-        return self._by_the_tables(hop, handed)
+        if not asked:
+            unread = (m for m in since if m.to_controller and m.switch == hop.switch and openflow.is_unreadable(m))
+            if question := next((message for message in unread if hop.frame[14:] in message.data), None):
+                return f"which asked c{question.controller + 1} by a Nicira PACKET_IN, which the tap cannot read"
+            return self._by_the_tables(hop, handed)
+        who = " and ".join(dict.fromkeys(f"c{message.controller + 1}" for message in asked))
+        later = [message for message in since if message.at > asked[0].at]
+        if answer := next((m for m in about if not m.to_controller and m.at > asked[0].at), None):
+            return f"which asked {who}; the PACKET_OUT in answer {_outcome(answer, later) or f'sent it {handed}'}"
+        connections = {message.connection for message in asked}
+        answers = [m for m in later if m.connection in connections and not m.to_controller]
+        if any(m.kind == openflow.PACKET_OUT and not openflow.frame_in(m.data) for m in answers):
+            return (
+                f"which asked {who}, and got an empty PACKET_OUT; Open vSwitch buffers no packets, so a PACKET_OUT "
+                "must carry the packet as its data"
+            )
+        unread_words = ", only messages that the tap cannot read" * any(map(openflow.is_unreadable, answers))
+        return f"which asked {who}, and got no PACKET_OUT for it{unread_words}"
 
     def _by_the_tables(self, hop: Hop, handed: str) -> str:
         switch = self._network.switches[hop.switch]
@@ -77,6 +91,8 @@ class Explainer:
             return f"which sent it {handed}"
         if not (steps := list(_STEP.finditer(trace))):
             return f"which sent it {handed}"
+        if "pop_mpls" in trace[: steps[-1].start()]:  # The trace is given no headers under a label, so it guesses on.
+            return f"which took its MPLS label off, and then sent it {handed}"
         (table, entry), after = steps[-1].groups(), trace[steps[-1].end() :].partition("\nFinal flow")[0]
         if "CONTROLLER" in after or "No match" in entry:
             if not any(at_switch == hop.switch for _, at_switch in self._log.connected.values()):
@@ -107,3 +123,11 @@ class Explainer:
         return f"port {port} leads to {ahead}" + (
             "" if self._network.is_link_up(edge // 2) else ", and that link is down"
         )
+
+
+def _outcome(packet_out: Message, later: list[Message]) -> str | None:
+    """If it sent the packet nowhere."""
+    for error in (m for m in later if m.kind == openflow.ERROR and m.connection == packet_out.connection):
+        if packet_out.data[:64] in error.data:  # it quotes at least that much of what it refuses
+            return f"was refused with {error_name(error)}"
+    return None if openflow.actions_in(packet_out.data) else "has no actions, and so drops it"

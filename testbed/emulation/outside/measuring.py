@@ -14,6 +14,7 @@ from testbed.analysis.seen import Seen
 from testbed.analysis.violation import Violation
 from testbed.emulation.outside import openflow
 from testbed.emulation.outside.attribution import Exchange, attribute
+from testbed.emulation.outside.complaints import unreadable_words
 from testbed.emulation.outside.journey import cycle_words
 from testbed.emulation.outside.watch import NotReady, Watch
 from testbed.wording import counted
@@ -87,6 +88,7 @@ class Measurement:
             self._follow_packets(start)
         if start:
             self._follow_messages([m for m in watch.log.since(start) if m.at <= self._traffic_ended])
+        self._history.warnings += watch.complaints().values()
         return seen
 
     def _follow_packets(self, start: float) -> None:
@@ -108,12 +110,13 @@ class Measurement:
         if self._watch.plan.outside and (start or storm):
             seen.violations |= {"no_storm": [Violation(storm.text)] if storm else []}
             seen.violations |= {"no_loop": loops} if start else {}
-        if observer.missed and not storm:
+        if observer.missed and start:
             missed = f"{observer.missed:,} frames on the links came too quickly to be followed"
             self._history.warnings.append(f"{missed}, so some paths are unknown and a brief loop may have been missed")
 
     def _follow_messages(self, messages: list[openflow.Message]) -> None:
         seen, observed, tries = self.seen, self._history.observed, defaultdict[int, dict[int, Exchange]](dict)
+        unread = list(filter(openflow.is_unreadable, messages))
         for name, exchange in attribute(messages).items():
             payload = unpack_payload(name)
             if payload.kind == Kind.REQUEST and (request := request_of(payload.flow)) < len(self._requests):
@@ -121,17 +124,26 @@ class Measurement:
         for request, exchanges in tries.items():
             seen.packet_ins[request] = sum(len(exchange.packet_ins) for exchange in exchanges.values())
             seen.flow_mods[request] = sum(len(exchange.flow_mods) for exchange in exchanges.values())
-            if delivered := exchanges.get(flow_id(request, int(observed.answered_try[request]))):
+            if not unread and (delivered := exchanges.get(flow_id(request, int(observed.answered_try[request])))):
                 self._time(request, delivered)
         seen.all_packet_ins = sum(message.kind == openflow.PACKET_IN for message in messages)
         seen.all_flow_mods = sum(message.kind == openflow.FLOW_MOD for message in messages)
-        errors = [message for message in messages if message.to_controller and message.kind == openflow.ERROR]
-        if errors and self._watch.plan.outside:
-            self._history.warnings.append(
-                f"the switches refused {counted(len(errors), 'message')} of the controllers': the first, at "
-                f"s{errors[0].switch + 1}, with {openflow.error_in(errors[0].data)}"
-            )
+        if unread:
+            self._leave_out(unread)
         seen.tap_ms = float(np.median(self._watch.log.inside_s)) * 1e3 if self._watch.log.inside_s else None
+
+    def _leave_out(self, unread: list[openflow.Message]) -> None:
+        seen, lacking = self.seen, ["response_ms", "provision_ms", "waited_pct"]
+        seen.flow_mods[:] = math.nan  # an entry is counted for a request only by way of its PACKET_IN
+        if any(message.to_controller for message in unread):
+            seen.packet_ins[:], seen.all_packet_ins = math.nan, None
+            lacking.append("count of PACKET_INs")
+        if not all(message.to_controller for message in unread):
+            seen.all_flow_mods = None
+            lacking.append("count of FLOW_MODs")
+        self._history.warnings.append(
+            f"{unreadable_words(unread)}, so the run has no {', '.join(lacking[:-1])} or {lacking[-1]}"
+        )
 
     def _time(self, request: int, exchange: Exchange) -> None:
         seen, observed = self.seen, self._history.observed

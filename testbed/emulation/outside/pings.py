@@ -31,6 +31,8 @@ class ShellWatch:
         """Fails if there was a storm."""
         with self._lock:
             self._closed.set()
+        for text in self._watch.complaints().values():
+            print(f"*** {text}", file=sys.stderr)
         if self._storms:
             raise TestbedError(self._storms[0])
 

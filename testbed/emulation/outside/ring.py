@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 
 from testbed.emulation import filters
 from testbed.emulation.namespaces import EVERY_PROTOCOL, Namespace
-from testbed.emulation.outside.ethernet import VLAN
 
 _SOL_PACKET, _RX_RING, _STATISTICS, _VERSION, _V2 = 263, 5, 6, 10, 1
 _SLOT, _BLOCK, _SLOTS = 256, 1 << 16, 8192  # a slot has room for the first 190 bytes of a frame
-# The status, lengths, offset of the frame, time and VLAN tag; then of the address, the interface and the direction.
-_HEAD = struct.Struct("I4xIH2xIIH6x4xi2xB")
+# The status, lengths, offset of the frame, time, and VLAN tag and type; then the interface and the direction.
+_HEAD = struct.Struct("I4xIH2xIIHH4x4xi2xB")
 _HEADS = np.dtype(
     {
         "names": ["status", "offset", "seconds", "nanoseconds", "interface"],
@@ -53,16 +52,16 @@ class Ring:
         """At most one ring full, so that a storm cannot keep us here."""
         memory = self._memory
         for _ in range(_SLOTS):
-            status, length, offset, seconds, nanoseconds, tag, index, direction = _HEAD.unpack_from(memory, self._at)
+            status, length, offset, seconds, ns, tag, tpid, index, direction = _HEAD.unpack_from(memory, self._at)
             if not status & _FILLED:
                 return
             frame = memory[self._at + offset : self._at + offset + length]
             memory[self._at : self._at + 4] = bytes(4)
             self._at = (self._at + _SLOT) % len(memory)
             if status & _TAGGED:  # the kernel has taken it out
-                frame = frame[:12] + struct.pack("!HH", VLAN, tag) + frame[12:]
+                frame = frame[:12] + struct.pack("!HH", tpid, tag) + frame[12:]
             outgoing = direction == socket.PACKET_OUTGOING
-            yield Sighting(seconds * 10**9 + nanoseconds, self.names.get(index, ""), outgoing, frame)
+            yield Sighting(seconds * 10**9 + ns, self.names.get(index, ""), outgoing, frame)
 
     def read_all(self, places: list[int]) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.uint8]]:
         """For many frames at once: each one's time, its interface's index, and its bytes at those places."""

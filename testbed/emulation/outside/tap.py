@@ -26,6 +26,7 @@ from testbed_controllers.runtime.framing import FramedStream
 # The time, the seconds spent in the tap, the controller, the connection, whether it goes to the controller, and the
 # length of the messages that follow. A length of 0 means that the connection has ended.
 RECORD = struct.Struct("<dfHIBI")
+_TAKEN = openflow.FLOW_MOD, openflow.PACKET_OUT  # while the tap stands in for the switches
 _INBOX = memoryview(bytearray(1 << 18))
 
 
@@ -122,10 +123,9 @@ class _Connection:
         """What is left for the switch while we stand in for it, so that its own work limits nothing."""
         left = b""
         for message in openflow.split(data):
-            version, kind, _, xid = openflow.HEADER.unpack_from(message)
-            if kind == openflow.BARRIER_REQUEST.get(version):
-                self.controller_end.transport.write(openflow.pack(version, kind + 1, xid))
-            elif kind not in (openflow.FLOW_MOD, openflow.PACKET_OUT):
+            if reply := openflow.confirmation(message):
+                self.controller_end.transport.write(reply)
+            elif message[1] not in _TAKEN and openflow.extension_of(message) != openflow.BUNDLE_ADD:
                 left += message
         return left
 

@@ -20,6 +20,7 @@ class Tap(Channel[bool]):
         self.log = folder / "tap.log" if plan.scenario.is_watched else Path(os.devnull)
         self._processes, self._delay_s = processes, plan.cluster.channel_s
         self._sockets = [folder / f"{name}.tap" for name in names]
+        self.controller_logs = list(map(processes.log, names))
         self._pcaps = [processes.logs / f"{name}.pcap" for name in names if section.pcap]
 
     @property

@@ -4,9 +4,11 @@ import asyncio
 import time
 
 from testbed.emulation.network import Network
-from testbed.emulation.outside import ethernet, openflow
+from testbed.emulation.outside import ethernet
 from testbed.emulation.outside.channel_log import ChannelLog
+from testbed.emulation.outside.complaints import complaints
 from testbed.emulation.outside.explaining import Explainer
+from testbed.emulation.outside.handshake import why_no_session
 from testbed.emulation.outside.hosts import Hosts
 from testbed.emulation.outside.observer import Observer
 from testbed.emulation.outside.tapping import Tap
@@ -50,6 +52,10 @@ class Watch:
         if self._polling and self.observer.storm:
             raise TestbedError(self.observer.storm.text)
 
+    def complaints(self) -> dict[str, str]:
+        """Our own cluster counts its refused messages itself, and a traceback ends its run."""
+        return complaints(self.log, self.tap.controller_logs) if self.plan.outside else {}
+
     async def wait_for_switches(self, give_up: float) -> None:
         """Until each has met some controller, and the others have had a moment to follow."""
         everyone, complete_at = self.plan.cluster.consistency.size * self.graph.switches, None
@@ -61,7 +67,8 @@ class Watch:
                 if len(pairs) >= everyone or now > complete_at + 2:
                     break
             elif now > give_up:
-                raise NotReady(f"s{min(alone) + 1} has no OpenFlow session{self._handshake_words()}")
+                why = await why_no_session(self.log.messages, self.tap.dialler)
+                raise NotReady(f"s{min(alone) + 1} has no OpenFlow session: {why}")
             await asyncio.sleep(_POLL_S)
         await asyncio.sleep(_SETUP_S + 4 * self.plan.cluster.longest_channel_s)
 
@@ -94,15 +101,6 @@ class Watch:
             return f"{ethernet.describe(lost[0], self.graph.switches)} {self.explainer.fate(lost[1])}"
         arrived, journey = await self.hosts.probe(flow_id(FIRST_FROM_API + src, 1), src, dst)
         return None if arrived else f"a UDP packet from h{src + 1} to h{dst + 1} {self.explainer.fate(journey)}"
-
-    def _handshake_words(self) -> str:
-        said = [message for message in self.log.messages if not message.to_controller]
-        if not said:
-            return ": the controller takes connections, but has sent no OpenFlow on them"
-        offered = {message.data[0] for message in said if message.kind == openflow.HELLO}
-        if any(message.kind == openflow.ERROR and message.switch < 0 for message in self.log.messages) or not offered:
-            return ": the handshake fails. The switches speak OpenFlow 1.0 and 1.3, without TLS"
-        return ": the controller hangs up on it, or does not finish the handshake"
 
     def _poll(self) -> None:
         self.observer.poll()
