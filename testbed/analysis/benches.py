@@ -102,6 +102,7 @@ class Result(Struct):
     rows: list[Row] = []  # one for each trial
     notes: list[str] = []
     unfit: str = ""  # why it does not apply to this controller or network
+    failure: str = ""  # how the controller failed it, in the last trial that was played
 
 
 class Bench(Struct):

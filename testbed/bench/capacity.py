@@ -3,14 +3,12 @@
 import asyncio
 import math
 import re
-import struct
 import time
-from contextlib import suppress
 
 from testbed.analysis.benches import Result
+from testbed.bench.stand_in import StandIn
 from testbed.bench.tester import Tester, Unfit, until
 from testbed.emulation.outside import openflow
-from testbed.emulation.outside.openflow import HEADER, V10, V13
 from testbed.emulation.processes import run_tool
 
 _FIRST_DPID = 1 << 32
@@ -18,46 +16,6 @@ _SESSIONS_AT_ONCE, _FLOWS_AT_ONCE, _FLOWS_A_COUNT = 20, 10, 100
 _ANSWER_S = 3
 _LONGEST_FILL_S = 30
 _LIMIT = "The test stopped at its own limit, so the capacity is at least this. --most raises the limit."
-# Requests that are answered by the next type, each with that answer's body.
-_PLAIN_ANSWERS = {V10: {7: bytes(4), 18: b""}, V13: {7: bytes(4), 20: b"", 26: bytes(24)}}
-_STATISTICS, _ROLE = {V10: 16, V13: 18}, 24
-
-
-class _StandIn:
-    """A switch with no ports, which says just enough to keep its session."""
-
-    def __init__(self, dpid: int, version: int) -> None:
-        self.met = self.echoed = False
-        self._dpid, self._version = dpid, version
-        self._writer: asyncio.StreamWriter | None = None
-
-    async def serve(self, tester: Tester) -> None:
-        if not (raw := await tester.watch.tap.dialler.dial(0)):
-            return
-        reader, self._writer = await asyncio.open_connection(sock=raw)
-        self.say(openflow.HELLO)
-        with suppress(asyncio.IncompleteReadError, OSError):
-            while True:
-                _, kind, length, xid = HEADER.unpack(await reader.readexactly(HEADER.size))
-                self._answer(kind, xid, await reader.readexactly(max(0, length - HEADER.size)))
-        self._writer, self.met = None, False
-
-    def say(self, kind: int, xid: int = 0, body: bytes = b"") -> None:
-        if self._writer and not self._writer.is_closing():
-            self._writer.write(openflow.pack(self._version, kind, xid, body))
-
-    def _answer(self, kind: int, xid: int, body: bytes) -> None:
-        self.echoed |= kind == openflow.ECHO_REPLY
-        if kind == openflow.FEATURES_REQUEST:
-            self.met = True
-            self.say(kind + 1, xid, struct.pack("!QIB11x", self._dpid, 0, 254))
-        elif kind in (openflow.ECHO_REQUEST, _ROLE):
-            self.say(kind + 1, xid, body)
-        elif kind == _STATISTICS[self._version]:  # empty, but for the description's fixed length
-            head = body[:2] + bytes(2 if self._version == V10 else 6)
-            self.say(kind + 1, xid, head + bytes(1056 * (body[:2] == bytes(2))))
-        elif (answer := _PLAIN_ANSWERS[self._version].get(kind)) is not None:
-            self.say(kind + 1, xid, answer)
 
 
 async def sessions(tester: Tester) -> Result:
@@ -65,11 +23,11 @@ async def sessions(tester: Tester) -> Result:
         tester.log.read()
         return sum(controller == 0 for controller, _ in tester.log.connected.values())
 
-    stand_ins, tasks, room = list[_StandIn](), [], tester.options.most - real()
+    stand_ins, tasks, room = list[StandIn](), [], tester.options.most - real()
     while len(stand_ins) < room and all(stand_in.met for stand_in in stand_ins):
         for _ in range(min(_SESSIONS_AT_ONCE, room - len(stand_ins))):
-            stand_ins.append(_StandIn(_FIRST_DPID + len(stand_ins), max(tester.log.versions)))
-            tasks.append(asyncio.create_task(stand_ins[-1].serve(tester)))
+            stand_ins.append(StandIn(_FIRST_DPID + len(stand_ins), max(tester.log.versions)))
+            tasks.append(asyncio.create_task(stand_ins[-1].serve(tester.watch.tap.dialler)))
         await until(lambda: all(stand_in.met for stand_in in stand_ins), _ANSWER_S)
     await asyncio.sleep(tester.options.duration_s)
     for stand_in in stand_ins:

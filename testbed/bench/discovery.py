@@ -27,7 +27,11 @@ async def discovery_time(tester: Tester) -> Result:
         edges = {tester.graph.edge_at(message.switch, openflow.port_in(message.data)): message.at for message in heard}
         return {edge: at for edge, at in edges.items() if edge is not None}
 
-    if not await until(lambda: len(found()) == len(tester.graph.tail), _PATIENCE_S):
+    def is_complete() -> bool:
+        tester.require_readable(0, only_questions=True)
+        return len(found()) == len(tester.graph.tail)
+
+    if not await until(is_complete, _PATIENCE_S):
         raise Unfit(f"in {_PATIENCE_S} s, LLDP showed it only {len(found())} of the {len(tester.graph.tail)} link ends")
     return Result([{"time (ms)": 1e3 * (max(found().values()) - _lldp(tester, openflow.PACKET_OUT)[0].at)}])
 

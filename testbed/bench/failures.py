@@ -11,7 +11,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from testbed.analysis.benches import Result, Row
-from testbed.bench.tester import FRAME_SIZES, Sent, Tester, Unfit, until
+from testbed.bench.tester import FRAME_SIZES, Failed, Sent, Tester, Unfit, until
 from testbed.emulation.floor import Floor
 from testbed.emulation.outside.ethernet import address_of, udp_frame
 from testbed_controllers.routing.operations import flow_id
@@ -19,7 +19,6 @@ from testbed_controllers.runtime.packets import Kind, Payload
 
 _NEW_FLOWS_A_SECOND, _FRAMES_A_SECOND = 100, 200
 _STEADY_S = 0.5  # with no loss, before the failure and after it
-_PATIENCE_S = 60
 _NO_GAP = "A stream that lost no frame had no gap, and so has no time."
 
 
@@ -44,11 +43,13 @@ class Stream:
             return False
         return all(sent.name in arrivals for sent in self.sent if last.at - _STEADY_S <= sent.at <= last.at)
 
-    async def stop(self, since: float) -> Gap:
-        """Of the frames sent since then."""
+    async def stop(self) -> None:
         self._running = False
         await self._task
         await asyncio.sleep(0.1)
+
+    def gap(self, since: float) -> Gap:
+        """Of the frames sent since then, once it has stopped."""
         times = [self._tester.arrivals.get(sent.name) for sent in self.sent if sent.at >= since]
         while times[-1] is None:  # still on their way
             times.pop()
@@ -63,7 +64,7 @@ async def failover_time(tester: Tester) -> Result:
     assert not isinstance(cluster, Floor)
     active = (await tester.require_reactive()).answers[0].controller
     stream = Stream(tester, _NEW_FLOWS_A_SECOND, lambda _: tester.new_flow(tester.tp1, tester.tp2))
-    (gap,) = await _gaps([stream], lambda: cluster.crash(active), f"c{active + 1} was killed")
+    (gap,) = await _gaps(tester, [stream], lambda: cluster.crash(active), f"c{active + 1} was killed")
     row: Row = {"time (ms)": gap.ms, "packets lost": gap.lost, "cluster nodes": tester.plan.cluster.consistency.size}
     return Result([row], [_NO_GAP] * (gap.ms is None))
 
@@ -80,7 +81,9 @@ async def reprovisioning_time(tester: Tester, cut: Callable[[int], Awaitable[Non
     if not hops:
         raise Unfit("the stream's path could not be followed from link to link")
     hop = next((hop for hop in hops if hop[::-1] in pairwise(back)), hops[0])
-    gaps = await _gaps(streams, lambda: cut(tester.graph.edge(*hop) // 2), f"s{hop[0] + 1}-s{hop[1] + 1} was cut")
+    gaps = await _gaps(
+        tester, streams, lambda: cut(tester.graph.edge(*hop) // 2), f"s{hop[0] + 1}-s{hop[1] + 1} was cut"
+    )
     times = [gap.ms for gap in gaps if gap.ms is not None]
     row: Row = {"time (ms)": fmean(times) if times else None}
     for name, gap in zip(("forward", "reverse"), gaps, strict=True):
@@ -118,12 +121,20 @@ def _path_of(tester: Tester, stream: Stream, dst: int) -> list[int]:
     return ((journey := next(journeys, None)) and journey.path_to(tester.graph, dst)) or []
 
 
-async def _gaps(streams: list[Stream], fail: Callable[[], Awaitable[None]], what: str) -> list[Gap]:
-    if not await until(lambda: all(stream.is_steady(0) for stream in streams), 5):
-        raise Unfit("the stream loses frames even before the failure")
-    steady_since = time.monotonic() - _STEADY_S
-    await fail()
-    failed_at = time.monotonic()
-    if not await until(lambda: all(stream.is_steady(failed_at) for stream in streams), _PATIENCE_S):
-        raise Unfit(f"the stream had not come back {_PATIENCE_S} s after {what}")
-    return [await stream.stop(steady_since) for stream in streams]
+async def _gaps(tester: Tester, streams: list[Stream], fail: Callable[[], Awaitable[None]], what: str) -> list[Gap]:
+    patience_s = tester.options.patience_s
+    try:
+        if not await until(lambda: all(stream.is_steady(0) for stream in streams), 5):
+            raise Unfit("the stream loses frames even before the failure")
+        steady_since = time.monotonic() - _STEADY_S
+        await fail()
+        failed_at = time.monotonic()
+        await until(lambda: all(stream.is_steady(failed_at) for stream in streams), patience_s + _STEADY_S)
+        dark = [stream for stream in streams if not stream.is_steady(failed_at)]
+    finally:
+        await asyncio.gather(*(stream.stop() for stream in streams))
+    if dark:
+        lost = next((sent for sent in reversed(dark[0].sent) if sent.name not in tester.arrivals), None)
+        text = f"the stream had not come back {patience_s:g} s (--patience) after {what}"
+        raise Failed(text + (f"; its last lost frame {tester.fate(lost)}" if lost else ""))
+    return [stream.gap(steady_since) for stream in streams]

@@ -9,3 +9,4 @@ class Options:
     trials: int
     duration_s: float
     most: int  # sessions, or entries
+    patience_s: float = 60  # for a stream to come back after a failure

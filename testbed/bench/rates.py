@@ -6,8 +6,8 @@ from itertools import count
 from typing import NamedTuple
 
 from testbed.analysis.benches import Result, Row
-from testbed.bench.tester import FRAME_SIZES, Tester, Unfit
-from testbed.emulation.outside import openflow
+from testbed.bench.tester import FRAME_SIZES, Failed, Tester, Unfit
+from testbed.emulation.outside import ethernet, openflow
 from testbed.emulation.outside.attribution import attribute
 from testbed.emulation.outside.flooding import Flood, Template
 
@@ -113,9 +113,10 @@ async def _flood(tester: Tester, rate: float) -> _Trial:
     tester.log.forget()
     tester.watch.tap.tell(Flood(templates, rate, duration_s, first, FRAME_SIZES[0], _REST_S))
     await tester.watch.tap.answer()
+    tester.require_readable(0)
     asked = [exchange for exchange in attribute(tester.log.read()).values() if exchange.packet_ins]
     if not asked:
-        raise Unfit("the controller hung up under the load")
+        raise Failed("the controller hung up under the load")
     ends_at = min(exchange.packet_ins[0].at for exchange in asked) + duration_s
     answers = [exchange.answers[0].at for exchange in asked if exchange.answers]
     in_time, in_grace = (sum(at <= ends_at + more_s for at in answers) for more_s in (0, _GRACE_S))
@@ -125,16 +126,17 @@ async def _flood(tester: Tester, rate: float) -> _Trial:
 async def _templates(tester: Tester) -> list[Template]:
     """Taken anew for each trial, since an overload may have moved a switch to another controller."""
     pairs = list(zip(tester.hosts, tester.hosts[1:] + tester.hosts[:1], strict=True))[:_MOST_TEMPLATES]
-    templates = []
+    templates, began = [], time.monotonic()
     for (src, dst), (_, exchange) in zip(
         pairs, await asyncio.gather(*(tester.one_flow(*p) for p in pairs)), strict=True
     ):
         for asked, _ in [response for response in exchange.responses() if response[0].switch == src][:1]:
             frame = openflow.frame_in(asked.data)
-            tags = frame[12 : frame.index(b"\x08\x00\x45", 12)]
+            tags = frame[12 : len(frame) - len(ethernet.inside(frame)[1])]
             templates.append(Template(asked.connection, asked.data.removesuffix(frame), tags, len(frame), src, dst))
+    tester.require_readable(began)
     if not templates:
         if (flows := next(tester.numbers)) > 2 * len(pairs):
-            raise Unfit(f"after some {flows:,} new flows, the controller answered no more")
+            raise Failed(f"after some {flows:,} new flows, the controller answered no more")
         raise Unfit("the controller answers no PACKET_IN of a new flow")
     return templates

@@ -33,14 +33,15 @@ _STOLEN = 0.03
 
 def play_bench(plan: Plan, options: Options, folder: Path, progress: Progress, bench: Bench) -> None:
     """It fills `bench` as it goes, so that a failure or an interrupt leaves what was measured."""
-    began, results = psutil.cpu_times(), bench.results
+    began, results, warnings = psutil.cpu_times(), bench.results, dict[str, str]()
     if "failover" in options.tests and plan.cluster.consistency.size == 1:
         results["failover"] = Result(unfit="there is only one controller")
     try:
         for names, anew in _STAGES:
             for trial in range(1, 1 + (options.trials if anew else 1)):
-                # What does not apply at first is not waited for again.
-                due = [n for n in names if n in options.tests and not (n in results and results[n].unfit)]
+                # What does not apply at first, or has failed, is not waited for again.
+                over = {name for name, result in results.items() if result.unfit or result.failure}
+                due = [name for name in names if name in options.tests - over]
                 if not due:
                     break
                 (logs := folder / "logs" / f"{due[0]}-{trial:02}").mkdir(parents=True)
@@ -50,10 +51,11 @@ def play_bench(plan: Plan, options: Options, folder: Path, progress: Progress, b
                     [plan], _play_stage, plan, due, options, logs=logs, progress=shown, more_files=files
                 )
                 bench.setup = _setup(plan, options, played.facts)
+                warnings = played.warnings | warnings
                 for name, result in played.results.items():
                     _add(results, name, result, trial)
     finally:
-        bench.warnings += _warnings(options, began)
+        bench.warnings += [*warnings.values(), *_warnings(options, began)]
 
 
 def _play_stage(*arguments: Any) -> "Played":
@@ -63,9 +65,10 @@ def _play_stage(*arguments: Any) -> "Played":
 
 
 def _add(results: dict[str, Result], name: str, result: Result, trial: int) -> None:
-    """A later trial that fails keeps its row, with no figures in it."""
+    """A later trial with no result keeps its row, with no figures in it."""
     if (so_far := results.setdefault(name, result)) is not result:
         so_far.rows += result.rows or [{}]
+        so_far.failure = result.failure and f"in trial {trial}, {result.failure}"
         notes = [f"Trial {trial} has no result, and is left out of the average: {result.unfit}."] * bool(result.unfit)
         so_far.notes = list(dict.fromkeys([*so_far.notes, *result.notes, *notes]))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from testbed.analysis.benches import Result
 from testbed.bench import capacity, discovery, failures, rates, times
 from testbed.bench.options import Options
-from testbed.bench.tester import Tester, Unfit
+from testbed.bench.tester import Failed, Tester, Unfit, Unreadable
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.inside import Sandbox
 from testbed.emulation.outside.openflow import VERSION_NAMES
@@ -21,10 +21,11 @@ from testbed_controllers.runtime.supervision import TrafficBegins
 class Played(NamedTuple):
     results: dict[str, Result]
     facts: dict[str, str]
+    warnings: dict[str, str]  # by topic
 
 
 def play_stage(sandbox: Sandbox, plan: Plan, tests: Sequence[str], options: Options) -> Played:
-    played = Played({}, {})
+    played = Played({}, {}, {})
 
     async def work() -> None:
         deployment = Deployment(sandbox, [plan])
@@ -78,3 +79,8 @@ async def _play(sandbox: Sandbox, deployment: Deployment, tests: Sequence[str], 
             into.results[name] = await test(name)
         except Unfit as why:
             into.results[name] = Result(unfit=str(why))
+            if isinstance(why, Unreadable):
+                into.warnings[name] = f"{why}, so the test {name} has no result"
+        except Failed as how:
+            into.results[name] = Result([{}], failure=str(how))
+    into.warnings.update(tester.watch.complaints())

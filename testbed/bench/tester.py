@@ -10,7 +10,9 @@ import networkx as nx
 
 from testbed.bench.options import Options
 from testbed.emulation.deployment import Deployment
+from testbed.emulation.outside import openflow
 from testbed.emulation.outside.attribution import Exchange, attribute
+from testbed.emulation.outside.complaints import unreadable_words
 from testbed.emulation.outside.flooding import new_flow_frame
 from testbed.traffic.pairs import endpoints
 from testbed_controllers.runtime.packets import find_payload, is_addressed_to, unpack_payload
@@ -22,6 +24,14 @@ _SLOWEST_ANSWER_S = 0.25  # of a controller that is told of a flow, but is not w
 
 class Unfit(Exception):
     """The test does not apply. The text says why."""
+
+
+class Failed(Exception):
+    """The test was played, and the controller failed it. The text says how."""
+
+
+class Unreadable(Unfit):
+    """The test rests on messages that the tap cannot read."""
 
 
 class Sent(NamedTuple):
@@ -74,12 +84,20 @@ class Tester:
         for _ in range(2):
             sent, exchange = await self.one_flow(self.tp1, self.tp2, patient=True)
             if sent.name not in self.arrivals:
-                self.watch.observer.poll()
-                fate = self.watch.explainer.fate(self.watch.observer.ours.get(sent.name))
-                raise Unfit(f"a new flow's first packet does not reach TP2; it {fate}")
+                raise Unfit(f"a new flow's first packet does not reach TP2; it {self.fate(sent)}")
             if not (exchange.packet_ins and exchange.packet_outs):
+                self.require_readable(sent.at)
                 raise Unfit("the switches forward a new flow without waiting for the controller")
         return exchange
+
+    def require_readable(self, since: float, only_questions: bool = False) -> None:
+        messages = (message for message in self.log.since(since) if message.to_controller or not only_questions)
+        if unread := list(filter(openflow.is_unreadable, messages)):
+            raise Unreadable(unreadable_words(unread))
+
+    def fate(self, sent: Sent) -> str:
+        self.watch.observer.poll()
+        return self.watch.explainer.fate(self.watch.observer.ours.get(sent.name))
 
     async def paced(self, rate: float, send: Callable[[], object], goes_on: Callable[[float], bool]) -> int:
         """`goes_on` is given the seconds so far. Returns how many were sent, which is fewer if we fall behind."""

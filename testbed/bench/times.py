@@ -6,6 +6,7 @@ from statistics import fmean
 
 from testbed.analysis.benches import Result, Row
 from testbed.bench.tester import FRAME_SIZES, Tester, Unfit
+from testbed.emulation.outside.openflow import FLOW_MOD, installs
 
 _FEWEST = 10
 
@@ -16,7 +17,8 @@ async def message_time(tester: Tester) -> Result:
     for size in FRAME_SIZES:
         times, ends_at = list[float](), time.monotonic() + tester.options.duration_s
         while time.monotonic() < ends_at:
-            _, exchange = await tester.one_flow(*next(pairs), size)
+            sent, exchange = await tester.one_flow(*next(pairs), size)
+            tester.require_readable(sent.at)
             times += [answer.at - packet_in.at for packet_in, answer in exchange.responses()]
             asked += len(exchange.packet_ins)
         row[f"at {size} B (ms)"], answered = 1e3 * fmean(times) if times else None, answered + len(times)
@@ -28,13 +30,20 @@ async def message_time(tester: Tester) -> Result:
 
 
 async def provisioning_time(tester: Tester) -> Result:
+    began = time.monotonic()
     if not (await tester.require_reactive()).flow_mods:
+        tester.require_readable(began)
+        if any(message.kind == FLOW_MOD and installs(message.data) for message in tester.log.since(began)):
+            raise Unfit(
+                "the controller's entries match none of a new flow's addresses, so they cannot be told from others"
+            )
         raise Unfit("the controller installs no entry for a new flow")
     row: Row = {}
     for size in FRAME_SIZES:
         sent, exchange = await tester.one_flow(tester.tp1, tester.tp2, size, patient=True)
         whole = sent.name in tester.arrivals and exchange.flow_mods
         row[f"at {size} B (ms)"] = 1e3 * (exchange.flow_mods[-1].at - exchange.packet_ins[0].at) if whole else None
+    tester.require_readable(began)
     tester.watch.observer.poll()
     journey = tester.watch.observer.ours.get(sent.name)
     path = journey.path_to(tester.graph, tester.tp2) if journey else None

@@ -58,3 +58,7 @@ def run_bench(
             exports.export(page, export)
     if failure:
         raise failure
+    if failed := [
+        f"the test {name} failed: {result.failure}" for name, result in bench.results.items() if result.failure
+    ]:
+        raise TestbedError("; ".join(failed))

@@ -17,11 +17,13 @@ _UNITS = {"message-time": " ms at 128 B", "provisioning-time": " ms at 128 B", "
 
 def bench_page(bench: Bench) -> Page:
     done = [(test, result) for test in TESTS if (result := bench.results.get(test.name)) and not result.unfit]
+    failed = [test.title.lower() for test, result in done if result.failure]
     overview: list[list[str | Cell]] = [[test.section, test.title, _headline(test, bench)] for test in TESTS]
     return Page(
         bench.name,
         f"RFC 8456, measured from outside the controller; {counted(bench.trials, 'trial')}",
-        f"{len(done)} of RFC 8456's {len(TESTS)} tests could be played on {bench.name}.",
+        f"{len(done)} of RFC 8456's {len(TESTS)} tests could be played on {bench.name}."
+        + f" It failed {len(failed)}: {', '.join(failed)}." * bool(failed),
         bench.warnings,
         [
             Section("The tests", [Table("tests", ["section", "test", "result"], overview, labels=3)]),
@@ -33,7 +35,7 @@ def bench_page(bench: Bench) -> Page:
             for test, result in done
             if not result.notes and (words := _figure_words(test, result))
         ][:4],
-        _trials_chart([(test, result) for test, result in done if test.name not in _ONCE]),
+        _trials_chart([(test, result) for test, result in done if test.name not in _ONCE and not result.failure]),
     )
 
 
@@ -61,11 +63,15 @@ def _headline(test: RfcTest, bench: Bench) -> str:
         return "Not played this time."
     if result.unfit:
         return f"No result: {result.unfit}."
+    if result.failure:
+        return f"Failed: {result.failure}."
     text = _figure_words(test, result)
     return " ".join([f"{text}."] * bool(text) + result.notes)
 
 
 def _figure_words(test: RfcTest, result: Result) -> str:
+    if result.failure:  # an average of the other trials would flatter it
+        return ""
     if test.name == "message-rate":
         marked = (row for row in result.rows if row["benchmark"])
         return "; ".join(f"{row['benchmark']} {row['processing rate (/s)']:,.0f} a second" for row in marked)
@@ -79,12 +85,15 @@ def _blocks(test: RfcTest, result: Result) -> Iterator[Block]:
     rows: list[list[str | Cell]] = [
         [str(trial), *(_cell(row.get(title)) for title in titles)] for trial, row in enumerate(result.rows, 1)
     ]
-    if test.name not in _ONCE:
+    if test.name not in _ONCE and not result.failure:
         columns = [_numbers(result, title) for title in titles]
         rows.append(["average", *(figure(fmean(values) if values else None) for values in columns)])
         rows.append(["variance", *(figure(variance(values) if len(values) > 1 else None) for values in columns)])
     yield test.method
-    yield Table(test.name.replace("-", "_"), ["trial", *titles], rows)
+    if titles:
+        yield Table(test.name.replace("-", "_"), ["trial", *titles], rows)
+    if result.failure:
+        yield f"Failed: {result.failure}."
     yield from result.notes
 
 

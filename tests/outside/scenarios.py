@@ -7,6 +7,7 @@ from pathlib import Path
 from tests.running import ROOT
 
 PLAIN = f"{{python}} {Path(__file__).with_name('plain.py')} {{port}}"
+LEARNING = f"{{python}} {Path(__file__).with_name('learning.py')} {{port}}"
 PAIR = f"{PLAIN} --index {{index}} --peers {{peers}}"
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from testbed.analysis.benches import TESTS
-from tests.outside.scenarios import PAIR, scenario
+from tests.outside.scenarios import LEARNING, PAIR, PLAIN, scenario
 from tests.running import ROOT, cli, rows_of, sets
 
 
@@ -23,6 +23,29 @@ def test_the_bench_measures_back_what_a_controller_was_told_to_do(tmp_path):
     assert 270 < first["failover"]["time (ms)"] < 2000
     assert cli("report", tmp_path / "out", "--export", tmp_path / "tables").returncode == 0
     assert [row["trial"] for row in rows_of(tmp_path / "tables", "failover.csv")] == ["1", "average", "variance"]
+
+
+@pytest.mark.emulation
+def test_an_openflow_1_0_controllers_entries_are_found_though_it_leaves_ignored_fields_unwildcarded(tmp_path):
+    options = "--tests", "provisioning-time,sessions", "--trials", 1, "--duration", "0.1s", "--most", 8
+    done = cli("bench", scenario(tmp_path, LEARNING), *options, "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    results = json.loads((tmp_path / "out/bench.json").read_text())["results"]
+    (row,) = results["provisioning-time"]["rows"]
+    assert (row["at 128 B (ms)"] > 15, row["switches in the path"]) == (True, 3)  # it sleeps 5 ms at each
+    assert results["sessions"]["rows"] == [{"sessions": 8}]
+
+
+@pytest.mark.emulation
+def test_a_controller_that_never_reroutes_fails_and_unreadable_entries_give_no_result(tmp_path):
+    file = scenario(tmp_path, f"{PLAIN} --s2-gets nicira", topology={"ring": 3})
+    options = "--tests", "provisioning-time,reprovisioning", "--patience", "0.3s", "--trials", 1
+    done = cli("bench", file, *options, "--out", tmp_path / "out")
+    assert (done.returncode, "1 of RFC 8456's 15 tests could be played" in done.stdout) == (1, True), done.stderr
+    assert "the test reprovisioning failed: the stream had not come back 0.3 s" in done.stderr
+    results = json.loads((tmp_path / "out/bench.json").read_text())["results"]
+    assert results["reprovisioning"]["rows"] == [{}] and "that link is down" in results["reprovisioning"]["failure"]
+    assert "the tap cannot read" in results["provisioning-time"]["unfit"]
 
 
 @pytest.mark.emulation

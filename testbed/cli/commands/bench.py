@@ -27,11 +27,19 @@ def bench(
         int, typer.Option(metavar="N", min=1, help="Stop the tests of capacity at N. The default is 1000.")
     ] = 1000,
     export: Export = None,
+    patience: Annotated[
+        str,
+        typer.Option(
+            "--patience", metavar="DURATION", help="Fail a controller that takes longer to recover. The default is 60s."
+        ),
+    ] = "60s",
 ) -> None:
     """Run the tests of RFC 8456 on a scenario's controllers, from outside them."""
     from testbed.bench.options import Options
     from testbed.cli.benches import run_bench, tests_named
 
-    options = Options(tests_named(tests), trials, seconds_in("--duration", duration), most)
+    options = Options(
+        tests_named(tests), trials, seconds_in("--duration", duration), most, seconds_in("--patience", patience)
+    )
     with failing_on_interrupt():
         run_bench(scenario, overrides or (), options, out, export)

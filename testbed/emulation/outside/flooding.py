@@ -19,7 +19,7 @@ class Template(Struct, frozen=True):
 
     connection: int
     head: bytes
-    tags: bytes  # that the switch had pushed onto the frame
+    tags: bytes  # its EtherType, with any tags and labels that the switch had pushed
     frame_length: int
     src: int
     dst: int
@@ -47,7 +47,7 @@ async def flood(command: Flood, send: Callable[[int, bytes], None]) -> None:
         for _ in range(min(_MOST_AT_ONCE, int(elapsed_s * command.rate) + 1 - sent)):
             template = command.templates[sent % len(command.templates)]
             frame = new_flow_frame(command.first + sent, template.src, template.dst, command.frame_size)
-            frame = frame[:12] + template.tags + frame[12:]
+            frame = frame[:12] + template.tags + frame[14:]
             batches.setdefault(template.connection, []).append(template.head + frame[: template.frame_length])
             sent += 1
         for connection, messages in batches.items():
