@@ -12,17 +12,22 @@ from testbed_controllers.runtime.layout import controller_name
 
 _USUAL_DEAD_AFTER_S = 0.4  # for which the times below are chosen
 _TRAFFIC_S = 3
+_ALONE_EVERY, _DELAYED_EVERY = 15, 4  # runs; with no common factor, so that they come together and apart
 
 
 def random_case(plan: Plan, number: int) -> Case:
-    """The network, the number of controllers and the protocol's settings stay as they are."""
+    """The network and the protocol's settings stay as they are."""
     scenario, topology, random = plan.scenario, plan.topology, Random(f"check {plan.scenario.seed} {number}")
-    names = [controller_name(index) for index in range(plan.cluster.consistency.size)]
+    # A user's protocol may rightly need peers.
+    alone = number % _ALONE_EVERY == 0 and not plan.cluster.consistency.own
+    delayed = number % _DELAYED_EVERY == 0 and (alone or not plan.cluster.channel_s)
+    cut_switches = delayed or bool(plan.cluster.channel_s)
+    names = [controller_name(index) for index in range(1 if alone else plan.cluster.consistency.size)]
     links = [[switch_name(link.a), switch_name(link.b)] for link in topology.links]
     stretch = scenario.recovery.dead_after / _USUAL_DEAD_AFTER_S
     changes: Keys = {
         "seed": random.randrange(10**6),
-        "faults": random_faults(random, names, links, len(topology.switches), stretch, bool(plan.cluster.channel_s)),
+        "faults": random_faults(random, names, links, len(topology.switches), stretch, cut_switches),
         "traffic": _random_traffic(random, plan, stretch),
     }
     if drawn := scenario.topology.random:
@@ -31,6 +36,10 @@ def random_case(plan: Plan, number: int) -> Case:
     if len(names) > 1 and not scenario.recovery.election_timeout and random.random() < 0.6:
         changes |= {f"controllers.{key}": value for key, value in random_controllers(random, names).items()}
         changes["controllers.delay" if plan.cluster.homes and scenario.controllers.at else "controllers.at"] = None
+    if alone:
+        changes["controllers"] = {"count": 1}
+    if delayed:
+        changes["controllers.channel_delay"] = f"{random.choice([1, 10, 40, 80, 200])}ms"
     return Case.of(scenario).changed(changes)
 
 
