@@ -61,3 +61,17 @@ def test_a_retry_is_not_taken_for_the_try_before_the_crash(tmp_path):
             "faults=[{at: 2.23s, crash: c2, for: 500ms}]",
         )
         assert verdict_on(plan).failures == ()
+
+
+def test_a_round_that_was_joined_before_a_crash_is_joined_again(tmp_path):
+    """c1 waits in round 2 and is back before it is missed. c2 ends that round by c1's old Sync, and spends anew."""
+    times = {1: [0.1, 0.11, 0.2, 0.21, 0.6], 2: [0.12, 0.13, 0.5, 0.51, 0.55, 0.56]}
+    rows = sorted(f"{at},s{src},s9,1\n" for src in times for at in times[src])
+    (tmp_path / "t.csv").write_text("time_s,src,dst,bandwidth_mbps\n" + "".join(rows))
+    plan = plan_of(
+        "consistency={sync: all, level: 1, timer: 5s}",
+        "controllers={count: 2, delay: 5ms}",
+        f"traffic={{trace: '{tmp_path}/t.csv', names: ids}}",
+        "faults=[{at: 0.3s, crash: c1, for: 20ms}]",
+    )
+    assert verdict_on(plan).failures == ()

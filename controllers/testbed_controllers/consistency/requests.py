@@ -32,6 +32,7 @@ class Issued(Struct, array_like=True):
 
     request: float = -math.inf
     exchange: int = 0
+    round: int = 0  # that it joined
 
     def next_request(self, now: float) -> float:
         self.request = now if now > self.request else math.nextafter(self.request, math.inf)

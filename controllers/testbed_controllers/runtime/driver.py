@@ -212,7 +212,7 @@ class Driver:
 class _IssuedFile:
     """It changes with every request, so it is mapped: a write costs no system call, and outlives the process."""
 
-    _FORMAT = struct.Struct("dq")
+    _FORMAT = struct.Struct("dqq")
 
     def __init__(self, path: Path) -> None:
         with path.open("a+b", buffering=0) as file:
@@ -224,7 +224,7 @@ class _IssuedFile:
         return Issued(*self._FORMAT.unpack(self._map))
 
     def write(self, issued: Issued) -> None:
-        self._FORMAT.pack_into(self._map, 0, issued.request, issued.exchange)
+        self._FORMAT.pack_into(self._map, 0, *astuple(issued))
 
 
 def _updates_in(record: Record) -> list[Update[Operation]]:

@@ -143,6 +143,7 @@ class Rounds:
         if urgent:
             self._overdue_at = self._repeats.await_answer()
             self._timer.set(math.inf)
+        replica.issued.round = max(replica.issued.round, self.number)
         delta, self._sent = log.since(replica.me, self._sent), log.vector[replica.me]
         replica.tell(replica.alive, Sync(replica.vector, replica.now, delta, self.number, urgent, self._demand))
         self._advance()
@@ -178,7 +179,9 @@ class Rounds:
         replica = self._replica
         if not self.blocked:
             self._skip_to_peers()
-            if any(message.urgent for message in self._heard.values()):
+            if self.number == replica.issued.round:  # peers may hold our Sync from before a crash, and go by it
+                self._join("return", urgent=True)
+            elif any(message.urgent for message in self._heard.values()):
                 self._join("peer", urgent=True)
             return
         early, self._early = self._early, []
@@ -198,7 +201,8 @@ class Rounds:
 
     def _skip_to_peers(self) -> None:
         """After a partition or a restart, the others may be many rounds ahead."""
-        self.number = max([self.number, *(message.round + message.finished for message in self._heard.values())])
+        theirs = (message.round + message.finished for message in self._heard.values())
+        self.number = max(self.number, self._replica.issued.round, *theirs)
         self._heard = {peer: message for peer, message in self._heard.items() if message.round >= self.number}
 
     def _finish(self, joined_at: float) -> None:
