@@ -83,6 +83,14 @@ def test_a_case_is_its_scenario_and_its_variations_are_valid(name):
     assert [plan_of(case).topology.links for case in cases] == [plan.topology.links] * 5
 
 
+def test_some_variations_have_one_controller_or_a_channel_delay():
+    plan = load_plan(ROOT / "scenarios/geant_cl5.yaml", ["traffic.preload=0"])
+    clusters = [plan_of(random_case(plan, number)).cluster for number in (1, 4, 15, 60)]
+    kinds = [(cluster.consistency.size == 1, bool(cluster.channel_s)) for cluster in clusters]
+    assert kinds == [(False, False), (False, True), (True, False), (True, True)]
+    assert random_case(load_plan(ROOT / "examples/gossip.yaml"), 15).size > 1
+
+
 def test_listing_the_requests_changes_none_of_them():
     plan = running.plan_of("traffic.arrivals=poisson", "traffic.lifetime=1s", "traffic.lifetimes=exponential")
     listed = plan_of(Case.of(plan.scenario).listing(plan)).requests
