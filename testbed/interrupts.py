@@ -27,11 +27,6 @@ class _Heard(threading.local):
 _heard = _Heard()
 
 
-def must_stop() -> bool:
-    """A second signal has come, so even what tidies up must begin nothing long."""
-    return _heard.signals > 1
-
-
 @contextmanager
 def on_interrupt(handle: Callable[[int], None], if_ignored: bool = True) -> Iterator[None]:
     """Call `handle` with the signal's number, in place of stopping. Only the main thread gets signals."""
@@ -75,7 +70,7 @@ def winding_up(begin: Callable[[int], None]) -> AbstractContextManager[None]:
     in_a_command = _heard.scopes > 0
 
     def hear(number: int) -> None:
-        if must_stop():
+        if _heard.signals > 1:
             raise Interrupted
         if in_a_command:
             with suppress(OSError):  # unbuffered, since the signal may have come in the middle of a print

@@ -46,7 +46,7 @@ def run_check(plan: Plan, budget: Budget, out: Path | None, replay: bool) -> Non
             except InputError:
                 raise
             except TestbedError as error:
-                raise TestbedError(f"{error}, after {counted(search.runs, 'run')} without a failure") from None
+                raise TestbedError(f"{error} (after {counted(search.runs, 'run')} without a failure)") from None
             if search.found:
                 shrinker = Shrinker(search.found[0], search.found[1].kind, pool, progress)
                 shrinker.shrink(budget.shrink_s)
