@@ -9,6 +9,11 @@ ONLY_OURS = (
     *("sync", "suboptimality_pct.", "path_cost.", "flows.", "links."),
     *(f"requests.{name}" for name in ("rejected", "overbooked", "rolled_back", "unscored", "over_failed", "decided")),
 )
+# What is seen of a request from outside is only part of it until the request has its answer.
+ONLY_IF_FINISHED = (
+    *("response_ms.", "provision_ms.", "stretch."),
+    *(f"channel.{name}" for name in ("waited_pct", "packet_ins_a_flow", "flow_mods_a_flow")),
+)
 
 # The keys of what a setting pays in time and messages. The other figures are what it costs.
 PAID = ("setup_ms.", "sync", "response_ms.", "provision_ms.", "channel.", "recovery_ms.")
@@ -87,6 +92,7 @@ UNSCORED = Figure("requests.unscored_pct", "requests not scored", "%", ".1f", "u
 PATH_COST = Figure("path_cost.mean", "mean path cost", "", ".1f", "path_cost", "mean", always=False)
 ADMITTED = Figure("requests.admitted", "admitted", sample="admitted")
 REJECTED, LOST = (_harm("requests", name, name, name) for name in ("rejected", "lost"))
+UNFINISHED = Figure("requests.unfinished", "unfinished", sample="unfinished", always=False)
 OVERBOOKED = Figure("requests.overbooked", "overbooked", sample="overbooked", better="less")
 ALL_OVERBOOKED = replace(_harm("flows", "overbooked", "overbooked, with reroutes", None, False), includes=OVERBOOKED)
 ROLLED_BACK = _harm("requests", "rolled_back", "rolled back", "rolled_back", always=False)
@@ -159,6 +165,7 @@ RESULTS = (
     ADMITTED,
     REJECTED,
     LOST,
+    UNFINISHED,
     _harm("requests", "duplicated", "duplicated", None),
     OVERBOOKED,
     ALL_OVERBOOKED,

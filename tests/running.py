@@ -52,10 +52,10 @@ def events_of(folder, kind):
     return [{"time_s": float(r["time_s"]), "controller": r["controller"], **json.loads(r["details"])} for r in rows]
 
 
-def start_run(out, *overrides, until="requests", engine="emulate"):
+def start_run(out, *overrides, until="requests", engine="emulate", flags=()):
     """Start a run and return once it reports the given stage."""
     command = [*COMMAND, "run", GRID, "--engine", engine, "--out", out, *sets("topology.grid=2x3", *PLAIN, *overrides)]
-    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen([*command, *flags], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     for line in process.stderr:
         if line.startswith(until):
             return process

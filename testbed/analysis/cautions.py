@@ -89,7 +89,7 @@ def _oversized(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
         )
     elif count:
         yield f"{count:,} of {offered:,} requests fit no path, even in an empty network; {remedy}"
-    elif offered and not samples["admitted"].any():
+    elif offered and not (samples["admitted"].any() or samples["unfinished"].any()):
         yield "no request was admitted, so there is no setup time; requests.csv gives the reasons"
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from testbed.analysis.packets import Packets
 from testbed.analysis.seen import Seen
 from testbed.analysis.spool import Spool
+from testbed.interrupts import INTERRUPTED
 from testbed.plan.plan import Plan
 from testbed.wording import counted
 from testbed_controllers.consistency.versions import OnBehalf
@@ -114,14 +115,21 @@ class History:
         """The run came to its end, and every controller then had every update."""
         return self.complete and len(set(self.vectors)) <= 1
 
+    @property
+    def failed(self) -> bool:
+        """Something went wrong, such as a process that died. An interrupt is no such thing."""
+        return self.failure not in (None, INTERRUPTED)
+
     def cut_short(self, plan: Plan, at_s: float) -> None:
         """The run stopped waiting for answers early. So a request is lost only if its host had long given up."""
         observed, patience_s = self.observed, MOST_TRIES * (plan.cluster.retry_s or math.inf) + plan.longest_wait_s
         observed.unfinished = observed.unanswered & (observed.sent > at_s - patience_s)
+        sent, planned = np.count_nonzero(observed.tries), counted(len(observed.tries), "request")
+        self.warnings.append(f"the run ended early: it sent {sent:,} of its {planned}, and its counts stop there")
         if count := int(observed.unfinished.sum()):
             self.warnings.append(
-                f"the run ended early with {counted(count, 'request')} unfinished, which it counts as neither "
-                "answered nor lost; the setup times leave them out, and so may be too low"
+                f"the run left requests unfinished: {count:,} had no answer yet, which is no loss; it has no "
+                "setup times, since those of the others alone would be too low"
             )
 
     def book_quorum_waits(self) -> None:

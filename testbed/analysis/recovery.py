@@ -57,12 +57,12 @@ def recovery_warnings(plan: Plan, history: History) -> Iterator[str]:
             f"{timeout_s * 1e3:g} ms, so strong may be without a leader; set recovery.election_timeout to ten round "
             f"trips, {10 * trip_s:g}s"
         )
-    elif (elections := history.counts["elections"]) and not any(map(_reaches_etcd, plan.faults)):
+    elif (elections := history.counts["elections"]) and not (history.failed or any(map(_reaches_etcd, plan.faults))):
         yield (
             f"etcd held {elections} election(s) that no fault explains, so the machine stalled it and the tail "
             "of the latency is the machine's; raise recovery.election_timeout"
         )
-    if not silencing and any(event.kind in ("peer_down", "stalled") for event in history.events):
+    if not (silencing or history.failed) and any(event.kind in ("peer_down", "stalled") for event in history.events):
         yield (
             "the machine stalled a controller for so long that the cluster went through a failover, which no fault "
             "explains; raise recovery.dead_after, or lower the load"
@@ -130,7 +130,7 @@ def recovery_figures(
             "reprovision_s": _restored(history, replay, fault) if fault.kind == "restart_switch" else None,
             "converge_s": None if healed is None or not history.converged else _converge(history, replay, healed),
             "retried": int((observed.tries[during] > 1).sum()),
-            "lost": int((observed.answered_try[during] < 0).sum()),
+            "lost": int(observed.lost[during].sum()),
             "rejected": int(observed.only_refused[during].sum()),
             "overbooked": len({flow for flow, at, _ in replay.overbooked_flows if began <= at <= end}),
             "dropped": 0,

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from testbed.analysis.decisions import NONE
 from testbed.analysis.history import History, Observations
 from testbed.analysis.outside import stretches
+from testbed.analysis.samples import OUTCOMES
 from testbed.analysis.scoring import Replay
 from testbed.plan.faults import OF_THE_NETWORK
 from testbed.plan.plan import Plan
@@ -24,9 +25,9 @@ _ANY_SERVER = "any"
 
 
 def outcomes(observed: Observations) -> NDArray[np.str_]:
-    """As the hosts saw it: the packet arrived, or came back refused, or neither."""
-    names: NDArray[Any] = np.array(["lost", "rejected", "admitted"], object)  # a quarter of the memory of NumPy's texts
-    return names[np.where(observed.copies > 0, 2, observed.refused)]
+    """As the hosts saw it: the packet arrived, or came back refused, or neither, or the run did not wait to see."""
+    names: NDArray[Any] = np.array(OUTCOMES, object)  # a quarter of the memory of NumPy's texts
+    return names[np.where(observed.copies > 0, 0, np.where(observed.refused, 1, 2 + observed.unfinished))]
 
 
 def write_requests(path: Path, plan: Plan, history: History, replay: Replay) -> None:

@@ -10,6 +10,7 @@ from testbed.figures import Figure
 # A value for each request that was sent, and NaN where it has none.
 Values = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+OUTCOMES = ("admitted", "rejected", "lost", "unfinished")
 
 
 class Columns(NamedTuple):
@@ -26,18 +27,20 @@ class Columns(NamedTuple):
 
 def samples_of(rows: Columns) -> dict[str, Values]:
     """Counts cover every request. The other samples leave out the warm-up."""
-    admitted, measured = rows.outcome == "admitted", ~rows.warmup
+    counts, measured = {name: 1.0 * (rows.outcome == name) for name in OUTCOMES}, ~rows.warmup
+    # Unfinished requests are the slowest, so without them every time would be too low.
+    timed = (counts["admitted"] > 0) & ~counts["unfinished"].any()
     scored = ~rows.overbooked & ~rows.over_failed_link
     suboptimality = np.where(scored, 100 * (1 - rows.optimal_cost / rows.cost), np.nan)
     unscored = np.isnan(suboptimality)
     return {
-        "setup_ms": np.where(admitted, rows.setup_ms, np.nan)[measured],
-        "sync_wait_ms": np.where(admitted, rows.sync_wait_ms, np.nan)[measured],
+        "setup_ms": np.where(timed, rows.setup_ms, np.nan)[measured],
+        "sync_wait_ms": np.where(timed, rows.sync_wait_ms, np.nan)[measured],
         "suboptimality": suboptimality[measured],
         "suboptimal": np.where(unscored, np.nan, 100.0 * (suboptimality > 0))[measured],
         "unscored": 100.0 * unscored[measured],
         "path_cost": rows.cost[measured],
-        **{name: 1.0 * (rows.outcome == name) for name in ("admitted", "rejected", "lost")},
+        **counts,
         "overbooked": 1.0 * rows.overbooked,
         "rolled_back": 1.0 * rows.rolled_back,
     }

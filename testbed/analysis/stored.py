@@ -14,11 +14,11 @@ from msgspec import Meta, Struct, convert
 
 from testbed.analysis.design import Design
 from testbed.analysis.files import read_json, read_table, reading, refuse_rows
+from testbed.analysis.samples import OUTCOMES
 from testbed.analysis.summary import FORMAT, Summary
 from testbed.errors import InputError
 
 STAGES = ("to_controller_ms", "sync_wait_ms", "search_ms", "install_ms", "delivery_ms")
-_OUTCOMES = ("admitted", "rejected", "lost")
 _DETAILS = {"round": ("number",), "level": ("fragment", "level"), "conflicts": ("count",)}
 
 
@@ -154,11 +154,11 @@ class Run:
         filled = [name for name in always if name != "overbooked" or not self.is_outside]
         table = read_table(path, numbers, texts, (*filled, "src", "dst", "outcome"), names)
         with reading(path):
-            refuse_rows(table["outcome"], ~table["outcome"].isin(_OUTCOMES), f"is none of {', '.join(_OUTCOMES)}")
+            refuse_rows(table["outcome"], ~table["outcome"].isin(OUTCOMES), f"is none of {', '.join(OUTCOMES)}")
             refuse_rows(table["setup_ms"], table["setup_ms"].isna() & (table["outcome"] == "admitted"), "is missing")
-            for name in _OUTCOMES:
-                if (rows := int((table["outcome"] == name).sum())) != (counts[name] or 0):
-                    raise ValueError(f"it has {rows} {name} requests, but summary.json counts {counts[name]}")
+            for name in OUTCOMES:
+                if (rows := int((table["outcome"] == name).sum())) != (counts.get(name) or 0):
+                    raise ValueError(f"it has {rows} {name} requests, but summary.json counts {counts.get(name)}")
         return table.sort_values("id", ignore_index=True)
 
     @cached_property

@@ -20,7 +20,7 @@ from testbed.analysis.recovery import longest_recoveries_ms, outage_warnings, re
 from testbed.analysis.rows import outcomes
 from testbed.analysis.samples import Columns, Values, samples_of, take
 from testbed.analysis.scoring import Replay
-from testbed.figures import FIGURES
+from testbed.figures import FIGURES, ONLY_IF_FINISHED
 from testbed.plan.plan import Plan
 
 FORMAT = 1
@@ -54,12 +54,16 @@ def summarise(
     figures |= watched_figures(plan, history, history.seen) if history.seen else {}
     figures |= {"carried": carried.figures} if carried else {}
     figures |= balance_figures(plan, history, replay) if plan.topology.servers else {}
+    for group, values in figures.items() if history.observed.unfinished.any() else ():
+        values |= {name: None for name in values if f"{group}.{name}".startswith(ONLY_IF_FINISHED)}
     if plan.outside:
         leave_out_ours(figures, history)
         warnings = list(outside_warnings(figures))
     else:
         warnings = [*cautions(plan, history, replay, samples), *promise_warnings(plan, history, replay)]
         warnings += recovery_warnings(plan, history)
+    if plan.carrying and not carried:
+        warnings.append("the run ended before its streams were measured, so it has no figures of carried traffic")
     summary = {
         "format": FORMAT,
         "name": plan.scenario.name,

@@ -21,6 +21,7 @@ from testbed.emulation.outside.tapping import Tap
 from testbed.emulation.outside.watch import NotReady, Watch
 from testbed.emulation.processes import Processes
 from testbed.errors import TestbedError
+from testbed.interrupts import INTERRUPTED
 from testbed.plan.plan import Plan
 from testbed.scenario.faults import LONGEST_ELECTION_S
 from testbed_controllers.runtime import supervision
@@ -80,7 +81,7 @@ class Deployment:
             while not (await asyncio.wait([task], timeout=_WATCH_S))[0]:
                 self.check()
                 if self._sandbox.stop:
-                    raise TestbedError("interrupted")
+                    raise TestbedError(INTERRUPTED)
             self.check()
             task.result()
         finally:

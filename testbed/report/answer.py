@@ -35,6 +35,9 @@ def answer(run: Run, against: dict[Side, list[Change]]) -> tuple[str, str]:
         return f"{opening}No request was sent.", ""
     faults = f"{fault_cost(run)} " if summary["faults"] else ""
     missed, offered = harms(run), counted(counts["offered"], "request")
+    if unfinished := counts.get("unfinished"):
+        tally = f"of {offered}, {unfinished:,} unfinished{missed and ' and '}{missed}"
+        return f"{opening}With {model_words(run)}, it has no setup time: {tally}.", faults.strip()
     if summary["setup_ms"]["p50"] is None:
         when = " after the warm-up" if counts["admitted"] else ""
         beside = f"; the oracle admitted {run.oracle.summary['requests']['admitted']:,}" if run.oracle else ""

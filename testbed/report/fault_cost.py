@@ -37,6 +37,9 @@ def fault_cost(run: Run) -> str:
         if times := [f["failover_s"] for f in faults if f.get("failover_s") and f.get("outage", False) == outage]:
             costs.append(words.format(f"{number(max(times) * 1e3)} ms{' (modelled)' * is_modelled(run.summary)}"))
     subject = "The fault" if len(faults) == 1 else f"The {len(faults)} faults"
+    if run.summary["requests"].get("unfinished"):
+        known = f", beyond {'; '.join(costs)}" * bool(costs)
+        return f"The run ended too early to tell what {subject.lower()} cost{known}."
     if meanwhile := _meanwhile(run):
         return f"{subject} cost {'; '.join(costs) or 'no flow'}. {meanwhile}"
     return f"{subject} cost {'; '.join(costs) or 'no flow, and no more harm to requests than at other times'}."

@@ -10,7 +10,20 @@ import pytest
 
 from testbed.emulation.sandbox import tool_path
 from tests.reference import rescore
-from tests.running import COMMAND, GRID, PLAIN, ROOT, cli, emulated, rows_of, sets, start_run, summary_of, survivors
+from tests.running import (
+    COMMAND,
+    GRID,
+    PLAIN,
+    ROOT,
+    cli,
+    emulated,
+    events_of,
+    rows_of,
+    sets,
+    start_run,
+    summary_of,
+    survivors,
+)
 
 CONTRACT = "id order controller src dst bandwidth_mbps outcome path ended_at_order cost optimal_cost setup_ms"
 
@@ -33,10 +46,13 @@ def test_geant_with_its_oracle(tmp_path):
     assert run["sync"]["messages"] == run["sync"]["rounds"] * 6 > 0
 
 
+FAR = "controllers.channel_delay=80ms"  # so that some requests are always under way
+
+
 @pytest.mark.emulation
 @pytest.mark.parametrize(("name", "word"), [("c2", "testbed c2"), ("ovs1", "ovs-vswitchd unix:/run/testbed/ovs1")])
-def test_a_process_that_dies_fails_the_run_by_name(tmp_path, name, word):
-    run = start_run(tmp_path)
+def test_a_process_that_dies_fails_the_run_by_name_and_what_it_cut_off_is_unfinished(tmp_path, name, word):
+    run = start_run(tmp_path, FAR, "consistency.model=strong", "traffic.rate=100/s", flags=["--no-oracle"])
     family = psutil.Process(run.pid).children(recursive=True)
     next(process for process in family if word in " ".join(process.cmdline())).kill()
     _, errors = run.communicate()
@@ -44,20 +60,50 @@ def test_a_process_that_dies_fails_the_run_by_name(tmp_path, name, word):
     assert f"{name} was killed by signal 9" in errors
     assert (tmp_path / f"logs/{name}.log").read_text().splitlines()[-1] in errors
     assert not survivors(family)
+    summary, rows = summary_of(tmp_path), rows_of(tmp_path)
+    unanswered = [row["outcome"] for row in rows if not row["setup_ms"]]
+    assert unanswered == ["unfinished"] * summary["requests"]["unfinished"] != []
+    assert (summary["requests"]["lost"], set(summary["setup_ms"].values())) == (0, {None})
+    assert summary["sync"]["messages"] >= sum(bool(row["order"]) for row in rows) > 0
+    assert f"{len(unanswered)} unfinished" in (tmp_path / "report.html").read_text()
+
+
+def interrupt(run, number):
+    family = psutil.Process(run.pid).children(recursive=True)
+    run.send_signal(number)
+    _, errors = run.communicate()
+    assert (run.returncode, "Traceback" in errors) == (1, False)
+    assert not survivors(family, within_s=0)
 
 
 @pytest.mark.emulation
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_keeps_what_was_measured_and_leaves_nothing(tmp_path, number):
-    run = start_run(tmp_path)
-    family = psutil.Process(run.pid).children(recursive=True)
-    time.sleep(0.2)
-    run.send_signal(number)
-    _, errors = run.communicate()
+def test_an_interrupt_lets_requests_finish_and_counts_every_arm_even_one_that_was_waiting(tmp_path):
+    run = start_run(tmp_path, FAR, "consistency.level=1", "recovery.retry=off")
+    time.sleep(2.5)  # each arm has had a go
+    interrupt(run, signal.SIGINT)
+    for folder in (tmp_path / "oracle", tmp_path):
+        summary, sent = summary_of(folder), len(rows_of(folder))
+        assert [summary["requests"][count] for count in ("admitted", "lost", "unfinished")] == [sent, 0, 0]
+        assert (summary["complete"], summary["emulation"]["packet_ins"]) == (False, sent)
+        assert summary["setup_ms"]["p50"] > 4 * 80
+        assert any(f"it sent {sent} of its 1,000 requests" in warning for warning in summary["warnings"])
+    # In a round, each of three controllers writes to the other two.
+    assert summary["sync"]["messages"] == 6 * len({event["number"] for event in events_of(tmp_path, "round")}) > 0
+
+
+@pytest.mark.emulation
+def test_sigterm_keeps_a_crashed_controllers_counts_and_gives_no_figure_of_half_carried_streams(tmp_path):
+    streams = "traffic.carry=true", "traffic.lifetime=1s", "traffic.rate=20/s", "recovery.retry=off"
+    alone = "consistency.model=serial", "faults=[{at: 0.4s, crash: c1, for: 60s}]"
+    run = start_run(tmp_path, *streams, *alone, flags=["--no-oracle"])
+    time.sleep(0.3)
+    interrupt(run, signal.SIGTERM)
     summary = summary_of(tmp_path)
-    assert (run.returncode, summary["complete"], "Traceback" in errors) == (1, False, False)
-    assert 0 < summary["requests"]["admitted"] <= summary["requests"]["offered"] == len(rows_of(tmp_path)) < 1000
-    assert not survivors(family, within_s=0)
+    counts, (crash,) = summary["requests"], summary["faults"]
+    assert 0 < counts["admitted"] <= summary["emulation"]["packet_ins"] < counts["offered"]
+    assert (counts["unfinished"], counts["lost"], crash["lost"]) == (counts["offered"] - counts["admitted"], 0, 0)
+    assert "carried" not in summary and any("no figures of carried" in warning for warning in summary["warnings"])
+    assert "too early to tell what the fault cost" in (tmp_path / "report.html").read_text()
 
 
 def host_network():
