@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -116,10 +117,11 @@ def test_a_sweep_is_resumed_with_another_repeat(release):
 @pytest.mark.usefixtures("same_version")
 def test_the_papers_studies_are_exported_and_drawn_again(release, export):
     assert [row["consistency.level"] for row in export("paper/share")["figures.csv"]] == ["1", "11"]
-    stored = rows_of(Path("paper"), "share.csv")
+    stored = pd.read_csv("paper/share.csv")
     code, output = command("paper", release / "studies", "--repeats", 2, "--out", "paper")
     assert (code, output.count("4 of them done already")) == (0, 4), output
-    assert all(old.items() <= new.items() for old, new in zip(stored, rows_of(Path("paper"), "share.csv"), strict=True))
+    # SciPy's versions differ in the eleventh digit of Student's t.
+    pd.testing.assert_frame_equal(pd.read_csv("paper/share.csv")[stored.columns], stored, rtol=1e-9)
     assert Path("paper/share.svg").is_file()
 
 
