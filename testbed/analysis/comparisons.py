@@ -12,6 +12,7 @@ from msgspec import Meta, Struct
 
 from testbed.analysis.comparison import Change, changes
 from testbed.analysis.files import read_json
+from testbed.analysis.printed import PrintedComparison, find_sides, is_printed, read_printed
 from testbed.analysis.sides import Side, read_sides
 
 MARKER = "comparison.json"
@@ -38,7 +39,15 @@ class StoredComparison:
         (folder / MARKER).write_text(json.dumps(marker, indent=2) + "\n", encoding="utf-8")
 
 
-def read_comparison(folder: Path) -> StoredComparison:
+def is_comparison(folder: Path) -> bool:
+    return (folder / MARKER).exists() or is_printed(folder)
+
+
+def read_comparison(folder: Path) -> StoredComparison | PrintedComparison:
+    """One that has no marker and whose sides are gone is only what its report says."""
+    if not (folder / MARKER).exists():
+        sides = find_sides(printed := read_printed(folder), folder)
+        return StoredComparison(sides, printed.tolerance) if sides else printed
     marker = read_json(folder / MARKER, _Marker, _FORMAT)
     folders = [Path(os.path.relpath((folder / side).resolve())) for side in marker["sides"]]
     return StoredComparison(read_sides(folders), marker["tolerance"])

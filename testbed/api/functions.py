@@ -129,7 +129,9 @@ def sweep(
 
 def read(folder: Place) -> Any:
     """Open the folder of a Run, of Trials, of a Sweep or of a Comparison, of this release or an earlier one."""
-    kinds = {sweeps.MARKER: Sweep, stored_trials.MARKER: Trials, comparisons.MARKER: Comparison}
+    if comparisons.is_comparison(Path(folder)):
+        return Comparison(Path(folder))
+    kinds = {sweeps.MARKER: Sweep, stored_trials.MARKER: Trials}
     kind = next((kind for marker, kind in kinds.items() if Path(folder, marker).exists()), None)
     return kind(Path(folder)) if kind else Run.of(read_run(folder if isinstance(folder, str) else Path(folder)))
 

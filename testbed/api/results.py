@@ -1,5 +1,6 @@
 """A folder of results, as frames. Each kind shows itself in a notebook, and exports its charts."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from os import PathLike
@@ -7,21 +8,22 @@ from pathlib import Path
 
 import pandas as pd
 
-from testbed.analysis import stored
+from testbed.analysis import printed, stored
 from testbed.analysis.comparisons import read_comparison
 from testbed.analysis.files import read_table
 from testbed.analysis.measures import every_suboptimality_pct, value_of
 from testbed.analysis.sides import Side, arms_of
-from testbed.analysis.statistics import across
+from testbed.analysis.statistics import Interval, across
 from testbed.analysis.sweeps import read_sweep
 from testbed.analysis.trials import read_trials
-from testbed.errors import InputError
-from testbed.figures import FIGURES
+from testbed.errors import InputError, InputNote
+from testbed.figures import FIGURES, Figure
 from testbed.report import exports
 from testbed.report.choices import Choices
 from testbed.report.folders import page_of
 from testbed.report.publish import notebook_html
 from testbed.report.vega.drawing import INCHES, Width
+from testbed.report.verdicts import remarks
 from testbed.writing import spreadsheet_safe
 
 
@@ -76,20 +78,21 @@ class Trials(_Results):
 class Comparison(_Results):
     def __init__(self, folder: Path) -> None:
         self.folder, found = folder, read_comparison(folder)
-        self.sides = {side.label: list(map(Run.of, side.runs)) for side in found.sides}
-        self.runs, self.figures = _runs_frame(found.sides, "side"), _figures_frame(found.sides, "side")
-        rows = [
-            (
-                change.side.label,
-                change.figure.key,
-                *(change.interval or (None, None)),
-                "%" if change.figure.counts_requests else change.figure.unit,
-                change.verdict or "",
-            )
-            for changes in found.changes.values()
-            for change in changes
-        ]
-        columns = ["side", "figure", "change", "ci95", "unit", "verdict"]
+        self.sides: dict[str, list[Run]]
+        if isinstance(found, printed.PrintedComparison):
+            warnings.warn(f"{folder}: {found.caveat}", InputNote, stacklevel=3)
+            self.sides = {label: [] for label in found.labels}
+            self.runs, self.figures = pd.DataFrame(columns=["side", "trial", "seed"]), _printed_frame(found)
+            rows = [_difference(*change, "") for change in found.changes]
+        else:
+            self.sides = {side.label: list(map(Run.of, side.runs)) for side in found.sides}
+            self.runs, self.figures = _runs_frame(found.sides, "side"), _figures_frame(found.sides, "side")
+            rows = [
+                _difference(side.label, change.figure, change.interval, change.verdict or "", remarks(change))
+                for side, changes in found.changes.items()
+                for change in changes
+            ]
+        columns = ["side", "figure", "change", "ci95", "unit", "verdict", "note"]
         self.differences = pd.DataFrame(rows, columns=columns).astype({"change": float, "ci95": float})
 
 
@@ -117,6 +120,11 @@ class Sweep(_Results):
         return table
 
 
+def _difference(side: str, figure: Figure, interval: Interval | None, verdict: str, note: str) -> tuple[object, ...]:
+    unit = "%" if figure.counts_requests else figure.unit
+    return side, figure.key, *(interval or (None, None)), unit, verdict, note
+
+
 def _runs_frame(sides: Sequence[Side], column: str, numbers: Sequence[int] = ()) -> pd.DataFrame:
     rows = [
         {column: side.label, "trial": number, "seed": int(run.settings.get("seed", 1))}
@@ -140,5 +148,18 @@ def _figures_frame(sides: Sequence[Side], column: str) -> pd.DataFrame:
                     figure.key: interval.value,
                     f"{figure.key}.ci95": float("nan") if interval.margin is None else interval.margin,
                 }
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _printed_frame(comparison: printed.PrintedComparison) -> pd.DataFrame:
+    """Without the counts of requests, of which it has only the shares."""
+    rows = []
+    for label, intervals in zip(comparison.labels, comparison.figures, strict=True):
+        row: dict[str, object] = {"side": label}
+        for figure, interval in zip(printed.FIGURES, intervals, strict=True):
+            if interval and not figure.counts_requests:
+                margin = float("nan") if interval.margin is None else interval.margin
+                row |= {figure.key: interval.value, f"{figure.key}.ci95": margin}
         rows.append(row)
     return pd.DataFrame(rows)

@@ -1,30 +1,39 @@
 """The report of any folder of results: a run, trials, a comparison, a sweep or a bench."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from testbed.analysis import benches, comparisons, sweeps, trials
-from testbed.analysis.stored import read_run
+from testbed.analysis.printed import PrintedComparison, interval_in
+from testbed.analysis.sides import arms_of
+from testbed.analysis.stored import Run, read_run
 from testbed.errors import InputError
+from testbed.figures import SETUP_P50, SETUP_P95, SETUP_P99
+from testbed.report import verdicts
 from testbed.report.bench import bench_page
 from testbed.report.choices import Choices
 from testbed.report.compare import comparison_page, write_comparison
-from testbed.report.page import Page
+from testbed.report.page import Cell, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.run import run_page, write_run_report
 from testbed.report.sweep import publish_sweep, sweep_page
 from testbed.report.trials import trials_page, write_trials_report
+from testbed.report.wording import figure_label, is_modelled, with_margin
 
 
 def page_of(folder: Path, choices: Choices) -> Page:
     """Nothing is written."""
     if (folder / sweeps.MARKER).exists():
         return sweep_page(sweeps.read_sweep(folder), choices)
-    if (folder / comparisons.MARKER).exists():
-        return comparison_page(comparisons.read_comparison(folder), choices)
+    if comparisons.is_comparison(folder):
+        found = comparisons.read_comparison(folder)
+        return _as_printed(found, choices) if isinstance(found, PrintedComparison) else comparison_page(found, choices)
     _refuse(choices, folder)
     if (folder / benches.MARKER).exists():
         return bench_page(benches.read_bench(folder))
-    return trials_page(trials.read_trials(folder)) if (folder / trials.MARKER).exists() else run_page(read_run(folder))
+    if (folder / trials.MARKER).exists():
+        return trials_page(trials.read_trials(folder))
+    return _with_intervals(run_page(run := read_run(folder)), run)
 
 
 def rebuild_reports(folder: Path, choices: Choices) -> Page:
@@ -32,8 +41,10 @@ def rebuild_reports(folder: Path, choices: Choices) -> Page:
     if (folder / sweeps.MARKER).exists():
         publish_sweep(page := page_of(folder, choices), folder)
         return page
-    if (folder / comparisons.MARKER).exists():
-        return write_comparison(comparisons.read_comparison(folder), folder, choices)
+    if comparisons.is_comparison(folder):
+        if isinstance(found := comparisons.read_comparison(folder), PrintedComparison):
+            return _as_printed(found, choices)  # its files are all that is left of it, so they stay
+        return write_comparison(found, folder, choices)
     _refuse(choices, folder)
     if (folder / benches.MARKER).exists():
         write_html(page := page_of(folder, choices), folder)
@@ -43,7 +54,50 @@ def rebuild_reports(folder: Path, choices: Choices) -> Page:
         for run in stored.runs.values():
             write_run_report(run)
         return write_trials_report(stored)
-    return write_run_report(read_run(folder))
+    return _with_intervals(write_run_report(run := read_run(folder)), run)
+
+
+def _with_intervals(page: Page, run: Run) -> Page:
+    """intervals.csv: its setup times beside its oracle's."""
+    own, against = arms_of([run])[0], verdicts.against_each_arm([run])
+    beside = {change.figure: (arm, change) for arm in against if arm.label == "oracle" for change in against[arm]}
+    rows = []
+    for figure in (SETUP_P50, SETUP_P95, SETUP_P99):
+        row: list[str | Cell] = [figure_label(figure, is_modelled(run.summary)), verdicts.figure_cell(own, figure)]
+        if figure in beside:
+            oracle, change = beside[figure]
+            row += [verdicts.figure_cell(oracle, figure), *verdicts.change_row(change, oracle)[1:]]
+        elif run.oracle:
+            row += [with_margin(None), with_margin(None), "no verdict", "one of the two stopped early"]
+        rows.append(row)
+    header = ["figure", "this run", "oracle", "difference", "verdict", "note"][: len(rows[0])]
+    return replace(page, exported=[Table("intervals", header, rows)])
+
+
+def _as_printed(printed: PrintedComparison, choices: Choices) -> Page:
+    if choices != Choices():
+        raise InputError(
+            f"figures, plot and axes need the runs, and this comparison's are not found: {printed.folders}"
+        )
+
+    def figure(text: str) -> Cell:
+        return with_margin(interval_in(text))._replace(text=text)
+
+    figures, differences, settings = (printed.tables.get(name, []) for name in ("figures", "differences", "settings"))
+    tables = [
+        Table("figures", figures[0], [[label, *map(figure, cells)] for label, *cells in figures[1:]]),
+        Table("differences", differences[0], [[*row[:2], figure(row[2]), row[3]] for row in differences[1:]], 2),
+        *([Table("settings", settings[0], settings[1:], len(settings[0]))] if settings else []),
+    ]
+    sections = [Section(table.name.capitalize(), [table]) for table in tables]
+    return Page(
+        printed.title,
+        f"From the folders {printed.folders}",
+        printed.answer,
+        printed.warnings,
+        sections,
+        more=f"{printed.caveat}.",
+    )
 
 
 def _refuse(choices: Choices, folder: Path) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from testbed.analysis.comparability import BEYOND_DRIFT, Inequality
 from testbed.analysis.comparison import Change, changes
 from testbed.analysis.measures import is_telling, value_of
-from testbed.analysis.sides import Side, arms_of
+from testbed.analysis.sides import Side, arms_of, in_blocks
 from testbed.analysis.stored import Run
 from testbed.figures import (
     DROPPED,
@@ -35,8 +35,16 @@ def figures_table(sides: Sequence[Side], labels: Sequence[str], modelled: bool) 
         if is_telling(
             figure, (run for side in sides for run in side.runs if not (run.is_outside and figure.only_ours))
         ):
-            rows.append([side_label(figure, modelled), *(with_margin(side.interval(figure)) for side in sides)])
+            rows.append([side_label(figure, modelled), *(figure_cell(side, figure) for side in sides)])
     return Table("figures", ["figure", *labels], rows)
+
+
+def figure_cell(side: Side, figure: Figure) -> Cell:
+    """A single run's time is exported with its interval from blocks of requests."""
+    cell = with_margin(side.interval(figure))
+    if len(side.runs) == 1 and figure.unit == "ms" and (blocks := in_blocks(figure, side.runs[0])):
+        return cell._replace(margin=blocks.interval.margin)
+    return cell
 
 
 def change_label(change: Change, baseline: Side) -> str:

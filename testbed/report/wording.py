@@ -78,7 +78,7 @@ def figure(value: float | None, style: str | None = None) -> Cell:
 
 def with_margin(interval: Interval | None, signed: bool = False) -> Cell:
     if interval is None:
-        return Cell("-")
+        return Cell("-", estimated=True)
     text = number(interval.value)
     sign = "+" if signed and interval.value > 0 and text != "0" else ""
     margin = ""
@@ -86,7 +86,7 @@ def with_margin(interval: Interval | None, signed: bool = False) -> Cell:
         # To the value's last digit, unless that would make it look like none.
         alike = f"{interval.margin:,.{len(text.partition('.')[2])}f}"
         margin = f" ± {alike if alike.strip('0.') else number(interval.margin, 1)}"
-    return Cell(sign + text + margin, interval.value, margin=interval.margin)
+    return Cell(sign + text + margin, interval.value, margin=interval.margin, estimated=True)
 
 
 def verdict_cell(verdict: Verdict | None) -> Cell:
