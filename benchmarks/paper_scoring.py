@@ -19,8 +19,8 @@ from testbed.plan.plan import Plan, load_plan
 from testbed.scenario.bundled import SCENARIOS
 from testbed.simulation.engine import simulate
 from testbed.workers import cores
+from testbed_controllers.control.records import Applied
 from testbed_controllers.routing.operations import Admit, Flow, request_of
-from testbed_controllers.routing.records import Applied
 from testbed_controllers.routing.state import NetworkState
 
 GRIDS = "5x5", "10x10", "15x15", "20x20", "25x25"

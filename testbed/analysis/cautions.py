@@ -12,7 +12,6 @@ from testbed.analysis.scoring import Replay
 from testbed.plan.plan import Plan
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.state import NetworkState
-from testbed_controllers.runtime.removals import GRACE_S
 
 _GROWTH = 0.1
 _BLOCKS, _FEWEST_IN_A_BLOCK = 10, 20
@@ -37,7 +36,6 @@ def cautions(plan: Plan, history: History, replay: Replay, samples: dict[str, Va
         )
     elif trend := _trend(plan, replay, samples):
         yield f"this run is not in a steady state: {trend}, so its figures depend on its length; {_remedy(plan)}"
-    yield from _lingering_entries(plan, history)
     yield from _spared_by_the_loss(plan)
     yield from _growing_queue(plan, samples["sync_wait_ms"])
     if plan.topology.servers:
@@ -134,19 +132,6 @@ def _growing_queue(plan: Plan, sync_wait_ms: Values) -> Iterator[str]:
             f"requests come faster than the controllers can synchronise: the sync wait grew from {ends[0]:,.0f} ms in "
             f"the first tenth to {ends[1]:,.0f} ms in the last, so the latency depends on the run's length; lower "
             "traffic.rate, or loosen the consistency"
-        )
-
-
-def _lingering_entries(plan: Plan, history: History) -> Iterator[str]:
-    lifetimes_s = plan.requests.lifetime_s
-    if (
-        plan.cluster.poll_s
-        and history.tables is not None
-        and np.maximum(lifetimes_s, GRACE_S).sum() > 1.1 * lifetimes_s.sum()
-    ):
-        yield (
-            f"a flow's entries stay for its first {GRACE_S * 1e3:g} ms even if it has ended, and these flows are so "
-            "short that polls see too much load, which raises the imbalance; lengthen traffic.lifetime"
         )
 
 

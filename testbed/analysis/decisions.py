@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.analysis.spool import BATCH
+from testbed_controllers.control.records import Applied
 from testbed_controllers.routing.graph import Path
 from testbed_controllers.routing.operations import TRY_BITS, Admit, Reject
-from testbed_controllers.routing.records import Applied
 
 NONE = -1
 _EDGE_BYTES = 4  # in a Path

@@ -17,8 +17,8 @@ from testbed.interrupts import INTERRUPTED
 from testbed.plan.plan import Plan
 from testbed.wording import counted
 from testbed_controllers.consistency.versions import OnBehalf
+from testbed_controllers.control.records import Applied, Event, Merged, Served
 from testbed_controllers.routing.operations import MOST_TRIES, attempt_of, request_of
-from testbed_controllers.routing.records import Applied, Event, Merged, Served
 
 
 class Observations:

@@ -17,6 +17,7 @@ from testbed.analysis.decisions import NONE, Decisions
 from testbed.analysis.history import History
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
+from testbed_controllers.control.records import Applied
 from testbed_controllers.routing.graph import Path, edges_of
 from testbed_controllers.routing.operations import (
     TRY_BITS,
@@ -29,7 +30,6 @@ from testbed_controllers.routing.operations import (
     attempt_of,
     request_of,
 )
-from testbed_controllers.routing.records import Applied
 from testbed_controllers.routing.state import NetworkState
 
 _MOST_KEPT = {False: 200, True: 100}  # of the most suboptimal decisions, and of those that overbooked the most

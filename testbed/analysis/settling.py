@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from testbed.analysis.history import History
 from testbed.plan.plan import Plan
 from testbed.wording import counted
-from testbed_controllers.routing.standing import Standing
+from testbed_controllers.control.inspection import Standing
 
 UNFINISHED = "the controllers did not finish synchronising"
 _MOST_TOLD = 3  # controllers

@@ -9,7 +9,7 @@ from typing import IO
 from msgspec import msgpack
 
 from testbed.temporary import in_tmpdir
-from testbed_controllers.routing.records import Applied
+from testbed_controllers.control.records import Applied
 
 BATCH = 2000
 _MOST_HELD = 75 * BATCH  # about 70 MB. Up to this, packing would cost time and save little.

@@ -17,9 +17,9 @@ from testbed.topology.model import switch_name
 from testbed_controllers.consistency.letters import contents
 from testbed_controllers.consistency.messages import Letter, Sync
 from testbed_controllers.consistency.versions import Grant, OnBehalf, Update
+from testbed_controllers.control.records import Applied, Event
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Admit, End, Move, Reject, SetLink
-from testbed_controllers.routing.records import Applied, Event
 from testbed_controllers.runtime.layout import controller_name
 
 _MOST_STEPS = 60

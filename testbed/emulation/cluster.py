@@ -12,8 +12,8 @@ from testbed.emulation.etcd import Etcd
 from testbed.emulation.processes import Processes
 from testbed.scenario.engines import EmulationSection
 from testbed_controllers.conditions import Conditions
+from testbed_controllers.control.records import Applied, Record
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.records import Applied, Record
 from testbed_controllers.runtime import layout
 from testbed_controllers.runtime.journal import Follower, Tally, read_journal
 from testbed_controllers.runtime.supervision import Begin, Command, Report, SetConditions, Status, TrafficBegins

@@ -161,7 +161,7 @@ async def _settle(cluster: Cluster | Floor, plan: Plan) -> list[Status]:
         if not (at_rest := are_at_rest(plan, standings)):
             cluster.tell(Flush())
         # Controllers whose views differ would mend the tables against each other for ever.
-        elif not have_converged(standings) or all(status.idle and status.connected for status in statuses):
+        elif not have_converged(standings) or all(s.standing.idle and s.connected for s in statuses):
             break
         if loop.time() > news_at + (_PATIENCE_S if at_rest else max(standing.patience_s for standing in standings)):
             if at_rest:

@@ -11,7 +11,7 @@ from testbed.emulation.outside.tap import SetCuts
 from testbed.emulation.outside.tapping import Tap
 from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timeline
 from testbed.plan.plan import Plan
-from testbed_controllers.routing.records import Event
+from testbed_controllers.control.records import Event
 
 
 async def play_cuts(plan: Plan, tap: Tap, start: float) -> None:

@@ -9,9 +9,9 @@ from pathlib import Path
 from testbed.emulation.processes import Processes
 from testbed.plan.plan import Plan
 from testbed.simulation.engine import simulate
+from testbed_controllers.control.inspection import Standing
+from testbed_controllers.control.records import Applied, Record
 from testbed_controllers.routing.operations import Admit, Reject, request_of
-from testbed_controllers.routing.records import Applied, Record
-from testbed_controllers.routing.standing import Standing
 from testbed_controllers.runtime import layout
 from testbed_controllers.runtime.supervision import Command, Status
 
@@ -41,7 +41,7 @@ class Floor:
         ready = bool(select.select([self._ready], [], [], 0)[0])
         confirmed = self._wiring.switches * ready
         standing = Standing(vector=(), agreed=True)
-        return [Status(confirmed_switches=confirmed, connected=ready, ready=ready, standing=standing, idle=True)]
+        return [Status(confirmed_switches=confirmed, connected=ready, ready=ready, standing=standing)]
 
     def counts(self) -> Counter[str]:
         return Counter()

@@ -26,8 +26,8 @@ from testbed.emulation.processes import Processes, run_tool
 from testbed.errors import InputError
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
+from testbed_controllers.control.installer import read_cookie
 from testbed_controllers.routing.graph import HOST_PORT, Graph
-from testbed_controllers.runtime.cookies import read_cookie
 from testbed_controllers.runtime.packets import host_ip, host_mac
 
 _IPV4, _HOST_MTU = 0x0800, 1500

@@ -11,7 +11,7 @@ from testbed.emulation.floor import Floor
 from testbed.emulation.health import assess
 from testbed.emulation.machine import MachineMeter
 from testbed.plan.plan import Plan
-from testbed_controllers.routing.records import Applied, Event, Merged, Served
+from testbed_controllers.control.records import Applied, Event, Merged, Served
 
 
 class Recording:

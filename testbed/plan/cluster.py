@@ -17,9 +17,9 @@ from testbed.topology.model import Topology
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
 from testbed_controllers.consistency.settings import Adaptation, ConflictRules, Detection, Settings
+from testbed_controllers.control.controller import Controller
 from testbed_controllers.plugins import PluginError
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.controller import Controller
 
 # In points of suboptimality. Merging loses nothing; the others lose one flow, two, or a person's time.
 _CONFLICT_COST_PCT = {"merge": 0.0, "last_writer_wins": 2.0, "priority": 2.0, "invalidate": 4.0, "manual": 8.0}

@@ -2,12 +2,14 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from testbed.analysis.history import History, Observations, fault_event
-from testbed.analysis.settling import are_at_rest, news_lag_s, note_standings
+from testbed.analysis.settling import are_at_rest, have_converged, news_lag_s, note_standings
 from testbed.analysis.spool import Spool
 from testbed.errors import InputError
 from testbed.interrupts import INTERRUPTED, winding_up
@@ -15,19 +17,15 @@ from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timelin
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
 from testbed.simulation.clock import Clock
-from testbed.simulation.fabric import Fabric
 from testbed.simulation.heartbeats import Heartbeats
 from testbed.simulation.hosts import Hosts
 from testbed.simulation.log import ModelledLog
 from testbed.simulation.node import Node
+from testbed.simulation.switches import Switches
 from testbed.simulation.wire import Passage, Wire
-from testbed_controllers.consistency.outputs import Drop, Note, Propose, Send, Store, StoreMerged
-from testbed_controllers.consistency.versions import Update
-from testbed_controllers.routing.actions import CallOut, CarryOut, Claim, Refuse
-from testbed_controllers.routing.controller import Controller
-from testbed_controllers.routing.operations import Operation
-from testbed_controllers.routing.records import Applied, Event, Merged
-from testbed_controllers.routing.standing import standing_of
+from testbed_controllers.consistency.outputs import Note, Propose, Send, Store, StoreMerged
+from testbed_controllers.control import actions, events
+from testbed_controllers.control.records import Applied, Event, Merged
 
 _CHUNK = 5000
 _SETTLE_STEP_S = 0.05
@@ -48,31 +46,53 @@ class Simulation:
     def __init__(self, plan: Plan, traced: bool = False) -> None:
         """With `traced`, it notes every message in `passages`."""
         require_ours(plan)
-        config = plan.cluster
+        self._judges_tables = bool(plan.faults or plan.cluster.table_slots)
+        config = replace(plan.cluster, keeps_tables=self._judges_tables or bool(plan.cluster.poll_s))
         self.history = history = History(Observations(len(plan.requests)), Spool())
         self.clock = clock = Clock()
-        self.nodes = nodes = [Node(me, config, clock, self._act) for me in range(config.consistency.size)]
+        do: dict[type, Callable[[Node, Any], object]] = {}
+        self.nodes = nodes = [Node(me, config, clock, do) for me in range(config.consistency.size)]
         self._plan, self._config, self._by_log = plan, config, config.consistency.model == "strong"
         self._wire = Wire(config.conditions, nodes, clock, plan.scenario.seed, history.counts)
         self.passages: list[Passage] = []
         self._wire.passages = self.passages if traced else None
-        self._fabric = Fabric(plan, nodes, clock, history)
+        self._switches = switches = Switches(plan, nodes, clock, config.keeps_tables)
         self._log = ModelledLog(plan, nodes, self._wire, clock, history.counts)
-        self._hosts = Hosts(plan, nodes, self._fabric, clock, history.observed)
+        self._hosts = hosts = Hosts(plan, nodes, switches, clock, history.observed)
         self._active: list[Fault] = []
         self._last_stored = 0
         self._disturbed = False  # only then is it of interest when each controller learnt what
+        do |= {
+            Store: self._store,
+            StoreMerged: self._store_merged,
+            Note: lambda node, note: history.events.append(Event(clock.now, node.me, note.kind, note.details)),
+            Send: self._wire.send,
+            Propose: lambda node, propose: self._log.propose(node, propose.entry),
+            actions.After: lambda node, after: clock.at(after.at, node.receive, node.life, after.event),
+            actions.Claim: switches.claim,
+            actions.Release: switches.release,
+            actions.CallOut: switches.call_out,
+            actions.Install: self._install,
+            actions.Mend: switches.mend,
+            actions.Unload: switches.unload,
+            actions.Barrier: switches.barrier,
+            actions.ReadTable: switches.read,
+            actions.ReadLoad: switches.read,
+            actions.Deliver: hosts.deliver,
+            actions.Refuse: hosts.refuse,
+            actions.Abandon: hosts.abandon,
+        }
 
     def run(self, progress: Progress) -> History:
         """An interrupted run still returns what it has."""
         history = self.history
         for node in self.nodes:
             node.start()
-        self._fabric.running = True
+        self._switches.running = True
         for at, fault, begins in timeline(self._plan.faults):
             self.clock.at(at, self._fault, fault, begins)
         for at, cuts in cuts_over_time(self._plan.faults, self._plan.scenario.recovery.dead_after):
-            self.clock.at(at, self._fabric.set_cuts, cuts)
+            self.clock.at(at, self._switches.set_cuts, cuts)
         heartbeats = Heartbeats(self._plan, self.nodes, self.clock)
         clock, total = self.clock, len(self._plan.requests)
         with winding_up(lambda _: setattr(clock, "halted", True)):
@@ -88,8 +108,9 @@ class Simulation:
             if clock.halted:
                 self._wind_up(heartbeats)
             else:
-                standings = [standing_of(node.controller, in_full=True) for node in self.nodes]
+                standings = [node.inspector.standing(in_full=True) for node in self.nodes]
                 history.failure = note_standings(self._plan, history, standings)
+                history.tables = self._switches.tables() if self._judges_tables else None
                 history.failure = INTERRUPTED if clock.halted else history.failure
         history.book_quorum_waits()
         history.complete = history.failure is None
@@ -119,51 +140,38 @@ class Simulation:
         clock = self.clock
         lag_s = news_lag_s(self._plan)
         healed_at = max([clock.now, *(fault.until_s + lag_s for fault in self._plan.faults)])
-        at_rest, vectors, give_up = False, None, math.inf
-        while (not at_rest or clock.now < max(healed_at, clock.news_until)) and clock.now <= give_up:
+        at_rest, idle, vectors, give_up = False, False, None, math.inf
+        while (not (at_rest and idle) or clock.now < max(healed_at, clock.news_until)) and clock.now <= give_up:
             if clock.halted:
                 return
             for node in () if at_rest else self.nodes:
-                node.tell(Controller.flush)
+                node.receive(node.life, events.TrafficEnds())
             clock.run_until(clock.now + _SETTLE_STEP_S + 4 * self._config.conditions.longest_s)
-            standings = [standing_of(node.controller) for node in self.nodes]
+            standings = [node.inspector.standing() for node in self.nodes]
             at_rest, before, vectors = are_at_rest(self._plan, standings), vectors, [s.vector for s in standings]
+            # Controllers whose views differ would mend the tables against each other for ever.
+            idle = not (self._judges_tables and have_converged(standings)) or all(s.idle for s in standings)
             if vectors != before:
                 news_at = max(clock.now, healed_at)
             give_up = news_at + max(standing.patience_s for standing in standings)
 
-    def _act(self, node: Node, action: Any) -> None:
-        if isinstance(action, Store):
-            self._store(node, action.update)
-        elif isinstance(action, CarryOut):
-            self._fabric.carry_out(node, action)
-        elif isinstance(action, Send):
-            self._wire.send(node.me, action)
-        elif isinstance(action, StoreMerged):
-            if self._disturbed:
-                self.history.merged.append(Merged(self.clock.now, node.me, action.updates))
-        elif isinstance(action, Note):
-            self.history.events.append(Event(self.clock.now, node.me, action.kind, action.details))
-        elif isinstance(action, Propose):
-            self._log.propose(node, action.entry)
-        elif isinstance(action, Refuse):
-            self._fabric.refuse(node, action.flow)
-        elif isinstance(action, Drop):
-            self._fabric.drop(node, action.request.id)
-        elif isinstance(action, CallOut):
-            self._fabric.relay(node, action)
-        elif isinstance(action, Claim):
-            self._fabric.claim(node, action)
-        else:
-            self._fabric.release(node, action)
-
-    def _store(self, node: Node, update: Update[Operation]) -> None:
+    def _store(self, node: Node, store: Store) -> None:
         """Every replica decides every entry of a log, and the first to do so stands for all."""
+        update = store.update
         if not (self._by_log and update.seq <= self._last_stored):
             self._last_stored = update.seq
             self.history.applied.append(Applied(self.clock.now, node.me, update))
         elif self._disturbed:
             self.history.merged.append(Merged(self.clock.now, node.me, [update]))
+
+    def _store_merged(self, node: Node, store: StoreMerged) -> None:
+        if self._disturbed:
+            self.history.merged.append(Merged(self.clock.now, node.me, store.updates))
+
+    def _install(self, node: Node, install: actions.Install) -> None:
+        if install.ticket:
+            install.ticket.decided = self.clock.now
+        self._switches.install(node, install)
 
     def _fault(self, fault: Fault, begins: bool) -> None:
         self.history.events.append(fault_event(self.clock.now, fault.kind, fault.what, begins))
@@ -171,22 +179,24 @@ class Simulation:
         self._wire.conditions, self._disturbed = conditions_under(self._config.conditions, self._active), True
         target = fault.target or 0
         if fault.kind == "link_down":
-            self._fabric.set_link(target, up=not begins)
+            self._switches.set_link(target, up=not begins)
         elif fault.kind == "restart_switch":
-            self._fabric.set_switch(target, up=not begins)
+            self._switches.set_switch(target, up=not begins)
         elif fault.kind == "pause" and begins:
             self.nodes[target].paused = True
         elif fault.kind == "pause":
             self.nodes[target].thaw()
         elif fault.kind == "crash" and begins:
             self.nodes[target].crash()
-            self._fabric.disconnect(self.nodes[target])
+            for peer in self.nodes:
+                peer.receive(peer.life, events.PeerExited())
         elif fault.kind == "crash":
             self._restart(self.nodes[target])
         if self._by_log:
             self._log.faults_changed()
 
     def _restart(self, node: Node) -> None:
-        vector = node.controller.replica.log.vector
-        node.restart([a.update for a in self.history.applied if a.update.seq <= vector[a.update.origin]])
-        self._fabric.tell_restarted(node)
+        vector = node.inspector.vector
+        stored = [a.update for a in self.history.applied if a.update.seq <= vector[a.update.origin]]
+        node.life += 1
+        node.restart(stored, *self._switches.connect_anew(node))

@@ -7,7 +7,7 @@ from testbed.analysis.settling import news_lag_s
 from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
-from testbed_controllers.consistency.parts.ballots import Ballots
+from testbed_controllers.control.events import BeatsSuspended
 
 
 class Heartbeats:
@@ -48,7 +48,7 @@ class Heartbeats:
             due is None or (due - number) * self._period_s > self._margin_s
         ):
             for node in self._nodes:
-                node.controller.suspend_beats()
+                node.handle(BeatsSuspended())
         else:
             for node in self._nodes:
                 self._missed += not node.running
@@ -59,6 +59,5 @@ class Heartbeats:
 
     def _are_calm(self) -> bool:
         """Beats also repair a lost change of level."""
-        controllers = [node.controller for node in self._nodes]
-        ballots = [part.levels.ballots for each in controllers if (part := each.replica.find(Ballots))]
-        return all(each.is_calm(self._clock.now) for each in controllers) and ballots[1:] == ballots[:-1]
+        ballots = [node.inspector.ballots for node in self._nodes]
+        return all(node.inspector.is_calm(self._clock.now) for node in self._nodes) and ballots[1:] == ballots[:-1]

@@ -2,26 +2,44 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import count
 
 from testbed.analysis.history import Observations
 from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
-from testbed.simulation.fabric import Fabric
 from testbed.simulation.node import Node
+from testbed.simulation.switches import Switches
 from testbed.traffic.patience import Patience
+from testbed_controllers.control.actions import Abandon, Deliver, Refuse
+from testbed_controllers.control.events import ApiCall
+from testbed_controllers.control.records import Served
 from testbed_controllers.routing.operations import MOST_TRIES, FlowRequest, attempt_of, flow_id, request_of
+
+
+class Ticket:
+    """What goes with a try while a controller has it."""
+
+    __slots__ = ("decided", "heard", "request")
+    heard: float
+    decided: float
+
+    def __init__(self, request: FlowRequest) -> None:
+        self.request = request
 
 
 class Hosts:
     """They act at the moment at which their packet reaches a controller, `to_controller` after it left."""
 
-    def __init__(self, plan: Plan, nodes: Sequence[Node], fabric: Fabric, clock: Clock, observed: Observations) -> None:
+    def __init__(
+        self, plan: Plan, nodes: Sequence[Node], switches: Switches, clock: Clock, observed: Observations
+    ) -> None:
         self.trying: set[int] = set()  # requests that are overdue, and may yet be tried again
-        self._requests, self._nodes, self._fabric, self._clock = plan.requests, nodes, fabric, clock
+        self._requests, self._nodes, self._switches, self._clock = plan.requests, nodes, switches, clock
         self._observed, self._retry_s = observed, plan.cluster.retry_s
         self._to_controller_s = plan.scenario.simulation.to_controller
         self._patience = Patience(self._retry_s or 0) if plan.scenario.traffic.via == "northbound" else None
+        self._calls: dict[int, int] = {}  # to the API, by flow: the life of the controller that was called
 
     def play(self, rows: slice) -> None:
         """Or as many of them as come before the clock is halted."""
@@ -39,11 +57,41 @@ class Hosts:
             if self._retry_s:
                 clock.at(clock.now + self._retry_s, self._look_again, request, 1)
 
+    def deliver(self, node: Node, deliver: Deliver) -> None:
+        arrived = partial(self._arrived, ticket := deliver.ticket, self._clock.now)
+        if not self._patience:
+            self._switches.packet_out(node, deliver.flow, ticket.request.src, arrived)
+        elif self._hang_up(ticket.request):
+            self._switches.inject(deliver.flow, ticket.request.src, arrived)
+
+    def refuse(self, node: Node, refuse: Refuse) -> None:
+        request = refuse.ticket.request
+        if not self._patience:
+            self._switches.hand_back(node, request.src, partial(self._observed.note_refusal, request.id))
+        elif self._hang_up(request):
+            self._observed.note_refusal(request.id)
+
+    def abandon(self, node: Node, abandon: Abandon) -> None:
+        self._hang_up(abandon.ticket.request)
+
+    def _arrived(self, ticket: Ticket, installed: float, at: float) -> None:
+        self._observed.note_arrival(flow := ticket.request.id, at)
+        self._observed.note_stages(Served(flow, ticket.heard, ticket.decided, ticket.decided, installed))
+
     def _send(self, request: FlowRequest) -> None:
         if self._patience:
-            self._fabric.api_call(self._callee(request), request)
+            self._calls[request.id] = (node := self._callee(request)).life
+            node.run(node.life, self._take_call, node, request)
         else:
-            self._fabric.packet_in(request)
+            self._switches.table_miss(request, Ticket)
+
+    def _take_call(self, node: Node, request: FlowRequest) -> None:
+        if request.id in self._calls:  # or its caller gave up while the controller was frozen
+            node.handle(ApiCall(request, Ticket(request)))
+
+    def _hang_up(self, request: FlowRequest) -> bool:
+        """Whether the call was still open."""
+        return self._calls.pop(request.id, None) is not None
 
     def _callee(self, request: FlowRequest) -> Node:
         return self._nodes[(request_of(request.id) + attempt_of(request.id)) % len(self._nodes)]
@@ -67,14 +115,14 @@ class Hosts:
         if not self._patience:
             return False
         node = self._callee(request)
-        if self._fabric.is_open(request.id, node):
+        if node.up and self._calls.get(request.id) == node.life:
             waits = self._patience.lasts(node.me, self._clock.now)
             node.run(node.life, self._probed, node)
             if waits:
                 return True
-        self._fabric.hang_up(request.id)
+        self._hang_up(request)
         return False
 
     def _probed(self, node: Node) -> None:
-        if self._patience and node.controller.ready:
+        if self._patience and node.inspector.ready:
             self._patience.renew(node.me)

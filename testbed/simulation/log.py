@@ -9,7 +9,7 @@ from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
 from testbed.simulation.wire import Wire
 from testbed_controllers.consistency.outputs import LogEntry
-from testbed_controllers.routing.controller import Controller
+from testbed_controllers.control.events import Committed
 from testbed_controllers.routing.operations import Request
 from testbed_controllers.runtime.framing import frame
 
@@ -110,8 +110,8 @@ class ModelledLog:
                 self._clock.at(due, node.run, node.life, self._deliver, node, len(self._entries))
 
     def _deliver(self, node: Node, committed: int) -> None:
-        for index in range(node.controller.replica.log.vector[0], committed):
-            node.call(Controller.committed, index + 1, self._entries[index])
+        for index in range(node.inspector.vector[0], committed):
+            node.handle(Committed(index + 1, self._entries[index]))
 
     def _count(self, entry: LogEntry[Request], copies: int, messages_each: int) -> None:
         self._counts["messages"] += copies * messages_each

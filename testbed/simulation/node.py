@@ -1,31 +1,31 @@
 """Drives one controller on the virtual clock, through crashes and pauses."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from testbed.simulation.clock import Clock
 from testbed_controllers.consistency.requests import Issued
 from testbed_controllers.consistency.versions import Update
-from testbed_controllers.routing.actions import Action
+from testbed_controllers.control import events
+from testbed_controllers.control.controller import Controller
+from testbed_controllers.control.inspection import Inspector
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import Operation
+
+Doers = Mapping[type, Callable[["Node", Any], object]]  # what carries out each kind of action
 
 
 class Node:
-    """`act` carries out each of its actions."""
-
-    def __init__(self, me: int, config: ClusterConfig, clock: Clock, act: Callable[["Node", Any], None]) -> None:
+    def __init__(self, me: int, config: ClusterConfig, clock: Clock, do: Doers) -> None:
         self.me = me
-        self.controller = Controller(me, config)
         self.life = 0  # counts crashes; what was sent to an earlier life is lost
         self.up = True
         self.paused = False
-        self._config, self._clock, self._act = config, clock, act
+        self._config, self._clock, self._do = config, clock, do
         self._backlog: list[tuple[Callable[..., None], tuple[Any, ...]]] = []
-        self._timer = math.inf
+        self._issued = Issued()
         self._beat_is_due = False
+        self._boot()
 
     @property
     def running(self) -> bool:
@@ -40,40 +40,40 @@ class Node:
         else:
             action(*arguments)
 
-    def tell(self, method: Callable[..., None], *arguments: Any) -> None:
-        """`call`, as soon as the process runs."""
-        self.run(self.life, self.call, method, *arguments)
+    def receive(self, life: int, event: events.Event) -> None:
+        if life == self.life and self.up and not self.paused:
+            self.handle(event)
+        else:
+            self.run(life, self.handle, event)
 
-    def call(self, method: Callable[..., None], *arguments: Any) -> None:
-        """Give one of Controller's methods the time, then do what it asks."""
-        controller = self.controller
-        method(controller, self._clock.now, *arguments)
-        actions: list[Action] = controller.actions[:]
-        controller.actions.clear()
-        for action in actions:
-            self._act(self, action)
-        if (deadline := controller.deadline) < self._timer:
-            self._timer = deadline
-            self._clock.at(deadline, self.run, self.life, self._tick, deadline)
+    def handle(self, event: events.Event) -> None:
+        now, do = self._clock.now, self._do
+        if isinstance(event, (events.PacketIn, events.ApiCall)):
+            event.ticket.heard = now
+        for action in self.controller.handle(now, event):
+            do[type(action)](self, action)
 
     def beat(self) -> None:
         self._beat_is_due = self.paused
         if self.running:
-            self.call(Controller.beat)
+            self.handle(events.Beat())
 
     def crash(self) -> None:
-        self.up, self._timer = False, math.inf
+        self.up = False
         self.life += 1
 
-    def start(self, stored: list[Update[Operation]] | None = None, issued: Issued | None = None) -> None:
-        self.call(Controller.start, stored, issued)
-        self.call(Controller.traffic_begins, 0.0)
+    def start(self, stored: list[Update[Operation]] | None = None, unreachable: frozenset[int] = frozenset()) -> None:
+        self.handle(events.Start(self._issued, stored, unreachable))
+        self.handle(events.TrafficBegins(0.0))
 
-    def restart(self, stored: list[Update[Operation]]) -> None:
-        issued = self.controller.replica.issued
-        self.controller, self.up = Controller(self.me, self._config), True
-        self.life += 1
-        self.start(stored, issued)
+    def restart(
+        self, stored: list[Update[Operation]], unreachable: frozenset[int], ports: Iterable[events.PortStatus]
+    ) -> None:
+        self._boot()
+        self.up = True
+        for port in ports:
+            self.handle(port)
+        self.start(stored, unreachable)
         self.beat()
 
     def thaw(self) -> None:
@@ -83,7 +83,6 @@ class Node:
         if self._beat_is_due:
             self.beat()
 
-    def _tick(self, due: float) -> None:
-        if due == self._timer:
-            self._timer = math.inf
-            self.call(Controller.tick)
+    def _boot(self) -> None:
+        self.controller = Controller(self.me, self._config)
+        self.inspector = Inspector(self.controller)

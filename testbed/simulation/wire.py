@@ -10,7 +10,7 @@ from testbed.simulation.node import Node
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.consistency.messages import Heartbeat
 from testbed_controllers.consistency.outputs import Send
-from testbed_controllers.routing.controller import Controller
+from testbed_controllers.control.events import Received
 from testbed_controllers.runtime.peers import MessageCounter
 
 
@@ -36,8 +36,8 @@ class Wire:
         self._nodes, self._clock, self._sent = nodes, clock, MessageCounter(counts)
         self._last_due: dict[tuple[int, int], float] = {}
 
-    def send(self, sender: int, send: Send) -> None:
-        link, node, now = (sender, send.peer), self._nodes[send.peer], self._clock.now
+    def send(self, sender: Node, send: Send) -> None:
+        link, node, now = (sender.me, send.peer), self._nodes[send.peer], self._clock.now
         if isinstance(send.message, Heartbeat):
             # They share no queue and no dice with the other messages, so that leaving them out changes nothing.
             by_chance = self.conditions.jitter_s or self.conditions.loss
@@ -56,7 +56,7 @@ class Wire:
             if self.passages is not None:
                 passage.arrived = due
                 self._clock.at(due, self._note_arrival, passage, node, node.life)
-        self._clock.at(due, node.run, node.life, node.call, Controller.receive, sender, send.message)
+        self._clock.at(due, node.receive, node.life, Received(sender.me, send.message))
 
     def _note_arrival(self, passage: Passage, node: Node, life: int) -> None:
         if life != node.life or not node.up:

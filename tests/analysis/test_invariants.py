@@ -10,7 +10,7 @@ from testbed.analysis.invariants import check_invariants
 from testbed.analysis.scoring import Replay
 from testbed.simulation.engine import simulate
 from testbed_controllers.consistency.versions import Grant
-from testbed_controllers.routing.controller import Controller
+from testbed_controllers.control.controller import Controller
 from testbed_controllers.routing.operations import Admit, SetLink
 from tests.running import plan_of
 
@@ -170,9 +170,9 @@ def test_the_credit_bound_is_exact(settings, controller, allowed, too_many, afte
 
 
 def test_a_try_that_is_decided_twice_is_reported_and_is_no_traceback(monkeypatch):
-    monkeypatch.setattr("testbed_controllers.routing.ownership.Ownership.is_ours", lambda *_: True)
-    packet_in = Controller.packet_in
-    monkeypatch.setattr(Controller, "packet_in", lambda c, now, request, _: packet_in(c, now, request, c.me))
+    monkeypatch.setattr("testbed_controllers.control.mastership.Mastership._owner", lambda self, *_: self._me)
+    packet_in = Controller._packet_in
+    monkeypatch.setattr(Controller, "_packet_in", lambda c, now, event: packet_in(c, now, replace(event, holder=c.me)))
     plan = plan_of("traffic.requests=400", "topology.capacity=100Mbps", "controllers.packet_in=broadcast")
     history = simulate(plan)
     assert "was decided again" in check_invariants(plan, history, Replay(plan, history))["exactly_once"][0]

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from testbed.analysis.folder import write_inputs, write_results
 from testbed.analysis.history import History, Observations
 from testbed_controllers.consistency.versions import Update
+from testbed_controllers.control.records import Applied
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Admit, Flow, Reject, flow_id
-from testbed_controllers.routing.records import Applied
 from tests.reference import rescore
 from tests.running import plan_of
 

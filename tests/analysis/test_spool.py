@@ -9,8 +9,8 @@ from testbed.check.judging import judge
 from testbed.errors import TestbedError
 from testbed.temporary import tmpdir_notes
 from testbed_controllers.consistency.versions import Grant, OnBehalf, Update
+from testbed_controllers.control.records import Applied
 from testbed_controllers.routing.operations import Admit, End, Flow, Reject
-from testbed_controllers.routing.records import Applied
 from tests.running import plan_of
 
 OPS = (

@@ -4,10 +4,9 @@ from itertools import islice, permutations
 
 import networkx as nx
 
-from testbed_controllers.routing.actions import CarryOut
+from testbed_controllers.control.installer import stages_of_move
 from testbed_controllers.routing.graph import HOST_PORT, Graph
-from testbed_controllers.routing.operations import Flow, Move
-from testbed_controllers.routing.ordering import stages_of
+from testbed_controllers.routing.operations import Flow
 from tests.running import plan_of
 
 
@@ -25,7 +24,8 @@ def test_between_any_two_paths_a_packet_always_has_a_whole_way_with_no_loop():
     paths = map(graph.path_through, nx.all_simple_paths(nx.Graph(zip(graph.tail, graph.head, strict=True)), 0, 8))
     for old, new in permutations([Flow(id=1, path=path, bps=1, origin=0, seq=0, at=0) for path in paths], 2):
         table = dict(graph.hops(old.path))
-        for stage in stages_of(CarryOut(Move(new), old), graph, config):
+        for switches in stages_of_move(graph, old, new):
+            stage = [hop for hop in graph.hops(new.path) if hop[0] in switches]
             for order in islice(permutations(stage), 24):  # in which its switches act
                 partly = dict(table)
                 for switch, port in order:

@@ -7,7 +7,7 @@ import pytest
 
 from testbed import errors
 from testbed.emulation import deployment
-from testbed_controllers.routing.standing import Standing
+from testbed_controllers.control.inspection import Standing
 from testbed_controllers.runtime.supervision import Status
 
 
@@ -18,7 +18,7 @@ class Reporting:
         self.confirmed = confirmed
 
     async def report(self):
-        rest = {"connected": False, "ready": False, "standing": Standing((), False), "idle": False}
+        rest = {"connected": False, "ready": False, "standing": Standing((), False)}
         return [Status(confirmed_switches=next(self.confirmed), **rest)]
 
 

@@ -3,8 +3,11 @@
 from random import Random
 
 from testbed_controllers.consistency.outputs import Note, Send, Store
-from testbed_controllers.routing.actions import CarryOut
-from testbed_controllers.routing.controller import Controller
+from testbed_controllers.consistency.requests import Issued
+from testbed_controllers.control import events
+from testbed_controllers.control.actions import After
+from testbed_controllers.control.controller import Controller
+from testbed_controllers.control.inspection import Inspector
 from testbed_controllers.routing.operations import FlowRequest, flow_id
 from tests.running import plan_of
 
@@ -14,29 +17,34 @@ class Cluster:
         self.config = plan_of(*overrides).cluster
         self.controllers = [Controller(me, self.config) for me in range(self.config.consistency.size)]
         self.now, self.requests = 0.0, 0
-        self.in_flight, self.notes, self.made, self.carried_out = [], [], [], []
+        self.in_flight, self.notes, self.made, self.timers, self.done = [], [], [], [], []
         for me in range(len(self.controllers)):
-            self.call(me, Controller.start)
+            self.handle(me, events.Start(Issued()))
 
-    def call(self, me, method, *arguments):
-        controller = self.controllers[me]
+    def handle(self, me, event):
         self.now += 1e-6
-        method(controller, self.now, *arguments)
-        for action in controller.actions:
+        actions = self.controllers[me].handle(self.now, event)
+        for action in actions:
             if isinstance(action, Send):
                 self.in_flight.append((me, action))
             elif isinstance(action, Note):
                 self.notes.append((me, action.kind, action.details))
             elif isinstance(action, Store):
                 self.made.append(action.update)
-            elif isinstance(action, CarryOut):
-                self.carried_out.append((me, action))
-        controller.actions.clear()
+            elif isinstance(action, After):
+                self.timers.append((me, action))
+            else:
+                self.done.append((me, action))
+        return actions
+
+    def asked(self, kind):
+        """Each action of that kind so far, with its controller."""
+        return [(me, action) for me, action in self.done if isinstance(action, kind)]
 
     def request(self, me, src, dst, mbps):
         """Returns the flow's id."""
         self.requests += 1
-        self.call(me, Controller.submit, FlowRequest(flow_id(self.requests), src, dst, int(mbps * 1e6)))
+        self.handle(me, events.ApiCall(FlowRequest(flow_id(self.requests), src, dst, int(mbps * 1e6))))
         return flow_id(self.requests)
 
     def live(self, me):
@@ -44,7 +52,7 @@ class Cluster:
 
     def deliver(self, index=0, again=False):
         sender, send = self.in_flight[index] if again else self.in_flight.pop(index)
-        self.call(send.peer, Controller.receive, sender, send.message)
+        self.handle(send.peer, events.Received(sender, send.message))
 
     def deliver_all(self):
         while self.in_flight:
@@ -52,18 +60,18 @@ class Cluster:
 
     def advance(self, seconds):
         self.now += seconds
-        for me, controller in enumerate(self.controllers):
-            if controller.deadline <= self.now:
-                self.call(me, Controller.tick)
+        timers, self.timers = self.timers, []
+        for me, timer in timers:
+            self.handle(me, timer.event) if timer.at <= self.now else self.timers.append((me, timer))
 
     def settle(self):
         for _ in range(100):
             self.deliver_all()
             vectors = {tuple(controller.replica.log.vector) for controller in self.controllers}
-            if len(vectors) == 1 and all(controller.agreed for controller in self.controllers):
+            if len(vectors) == 1 and all(Inspector(controller).standing().agreed for controller in self.controllers):
                 return
             for me in range(len(self.controllers)):
-                self.call(me, Controller.flush)
+                self.handle(me, events.TrafficEnds())
         raise AssertionError("the controllers never came to rest")
 
     def shuffle(self, seed, after_each=lambda: None):

@@ -3,7 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from testbed_controllers.consistency.parts.conflicts import Conflicts
-from testbed_controllers.routing.controller import Controller
+from testbed_controllers.control.actions import Mend
+from testbed_controllers.control.events import ApiCall
+from testbed_controllers.control.installer import read_cookie
 from testbed_controllers.routing.operations import End
 from tests.routing.cluster import Cluster
 
@@ -36,7 +38,8 @@ def test_each_strategy_keeps_its_own_choice_everywhere(overrides, kept):
     cluster, flows = clash(*overrides)
     assert [cluster.live(me) for me in range(3)] == [{flows[name] for name in kept}] * 3
     assert any(kind == "conflicts" for _, kind, _ in cluster.notes)
-    removed = {action.ended.id for _, action in cluster.carried_out if action.ended}
+    cluster.advance(1)
+    removed = {read_cookie(cookie)[0] for _, mend in cluster.asked(Mend) for cookie in mend.cookies}
     assert removed == set(flows.values()) - cluster.live(0)
 
 
@@ -58,7 +61,7 @@ def test_flows_that_knew_of_each_other_or_share_no_link_do_not_conflict():
 def test_a_manual_conflict_waits_until_one_flow_is_ended():
     cluster, flows = clash("strategy=manual")
     assert len(cluster.controllers[0].replica.find(Conflicts).pending()) == 1
-    cluster.call(1, Controller.submit, End(flows["first"], "conflict"))
+    cluster.handle(1, ApiCall(End(flows["first"], "conflict")))
     cluster.settle()
     assert not cluster.controllers[0].replica.find(Conflicts).pending()
 

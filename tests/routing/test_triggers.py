@@ -1,8 +1,8 @@
 """What makes controllers synchronise, besides credits and the timer."""
 
 from testbed_controllers.consistency.parts.ballots import Ballots
-from testbed_controllers.routing.controller import Controller
-from testbed_controllers.routing.operations import End, SetLink
+from testbed_controllers.control import actions, events
+from testbed_controllers.routing.operations import SetLink
 from tests.routing.cluster import Cluster
 
 
@@ -18,12 +18,12 @@ def test_a_critical_request_learns_first_and_tells_at_once():
 
 
 def test_read_repair_pulls_and_pushes():
-    cluster, done = Cluster("consistency.model=eventual"), []
+    cluster = Cluster("consistency.model=eventual")
     flows = {cluster.request(0, 0, 1, 1), cluster.request(1, 3, 4, 1)}
-    cluster.call(0, Controller.synchronise, lambda: done.append(True))
-    assert not done
+    cluster.handle(0, events.ReadRepair("ticket"))
+    assert not cluster.asked(actions.Done)
     cluster.deliver_all()
-    assert done
+    assert cluster.asked(actions.Done) == [(0, actions.Done("ticket"))]
     assert cluster.live(0) == cluster.live(1) == flows
 
 
@@ -40,9 +40,9 @@ def test_eventual_never_waits_and_anti_entropy_alone_converges():
 def test_a_topology_change_is_made_once_after_synchronising_and_flows_are_rerouted():
     cluster = Cluster("consistency.level=11")
     flow = cluster.request(2, 0, 1, 1)
-    link = cluster.controllers[0].state.graph.edge(0, 1) // 2
+    graph = cluster.controllers[0].state.graph
     for me in range(3):
-        cluster.call(me, Controller.observe_link, link, False)
+        cluster.handle(me, events.PortStatus(0, graph.port[graph.edge(0, 1)], up=False))
     cluster.deliver_all()
     assert [(u.origin, u.seen[2]) for u in cluster.made if isinstance(u.op, SetLink)] == [(0, 1)]
     state = cluster.controllers[2].state
@@ -62,17 +62,9 @@ def test_a_tight_fragment_runs_out_before_the_rest():
 def test_a_setup_failure_rolls_back_reconciles_and_tightens():
     cluster = Cluster("consistency.adapt={}")
     theirs, ours = cluster.request(1, 0, 1, 1), cluster.request(0, 0, 1, 1)
-    cluster.call(0, Controller.setup_failed, cluster.controllers[0].state.flow(ours), "full")
+    (install,) = (install for _, install in cluster.asked(actions.Install) if install.flow.id == ours)
+    cluster.handle(0, events.SwitchError(install.xid, 1, "full"))
+    cluster.handle(0, events.BarrierReply(install.xid, [0, 1]))
     cluster.deliver_all()
     assert cluster.live(0) == cluster.live(1) == {theirs}
     assert [controller.replica.find(Ballots).levels.ballots[0].level for controller in cluster.controllers] == [4] * 3
-
-
-def test_a_watched_flows_entries_are_removed_here_when_a_peer_ends_it():
-    cluster = Cluster()
-    flow = cluster.request(0, 0, 1, 1)
-    cluster.controllers[0].watched.add(flow)
-    cluster.settle()
-    cluster.call(1, Controller.submit, End(flow, "removed"))
-    cluster.settle()
-    assert [me for me, action in cluster.carried_out if action.ended] == [1, 0]

@@ -7,10 +7,10 @@ from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
+from testbed_controllers.control.installer import cookie_of
 from testbed_controllers.routing.graph import Graph, Wiring, pack_path
 from testbed_controllers.routing.operations import FIRST_ORDINARY, Flow, flow_id
 from testbed_controllers.runtime import entries
-from testbed_controllers.runtime.cookies import cookie_of
 from testbed_controllers.runtime.packets import udp_ports
 
 SWITCH = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)

@@ -5,6 +5,7 @@ import pytest
 from testbed.analysis.settling import UNFINISHED
 from testbed.progress import silent
 from testbed.simulation.engine import Simulation
+from testbed.simulation.wire import Wire
 from tests.protocols.own import naming, played
 from tests.running import emulated, plan_of, simulated
 
@@ -78,11 +79,11 @@ def test_a_cluster_that_never_comes_to_rest_says_who_lacks_what(tmp_path):
     assert failures[UNFINISHED] == f"{UNFINISHED}: c1 waits in round 1 for c2; c2 lacks 2 of c1's 2 updates"
 
 
-def test_the_beats_are_counted_but_not_played_between_faults():
+def test_the_beats_are_counted_but_not_played_between_faults(monkeypatch):
+    send, times = Wire.send, []
+    monkeypatch.setattr(Wire, "send", lambda *all: (times.append((simulation.clock.now, all[-1])), send(*all)))
     faults = "faults=[{at: 1s, crash: c2, for: 1s}, {at: 70s, pause: c3, for: 1s}]"
     simulation = Simulation(plan_of("traffic.requests=100", "traffic.rate=1/s", faults))
-    send, times = simulation._wire.send, []
-    simulation._wire.send = lambda sender, sent: (times.append((simulation.clock.now, sent)), send(sender, sent))
     history = simulation.run(silent)
     assert not [at for at, sent in times if type(sent.message).__name__ == "Heartbeat" and (6 < at < 68 or at > 76)]
     assert [(e.controller, round(e.at)) for e in history.events if e.kind == "stalled"] == [(2, 71)]

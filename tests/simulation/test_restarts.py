@@ -5,7 +5,9 @@ import pytest
 from testbed.check.judging import verdict_on
 from testbed.simulation.engine import simulate
 from testbed_controllers.consistency.messages import Digest, Heartbeat
-from testbed_controllers.routing.controller import Controller
+from testbed_controllers.control.controller import Controller
+from testbed_controllers.control.events import Received, Start
+from testbed_controllers.routing.operations import FlowRequest
 from tests.protocols.own import naming
 from tests.routing.cluster import Cluster
 from tests.running import plan_of, simulated
@@ -41,9 +43,10 @@ def test_no_name_is_given_twice_though_the_clock_starts_again(model):
         issued, cluster.now = cluster.controllers[1].replica.issued, 0.0
         cluster.controllers[1] = Controller(1, cluster.config)
         cluster.controllers[1].replica.hooks.request.append(lambda request: names.append(request.at))
-        cluster.call(1, Controller.start, [], issued)
-        cluster.call(1, Controller.receive, 0, Heartbeat(7.0, []))
-        cluster.request(1, 0, 8, 50)
+        cluster.handle(1, Start(issued, []))
+        cluster.handle(1, Received(0, Heartbeat(7.0, [])))
+        cluster.controllers[1].dispatcher.submit(FlowRequest(0, 0, 8, 50_000_000))
+        cluster.handle(1, Received(0, Heartbeat(7.0, [])))
     exchanges = [send.message.exchange for _, send in cluster.in_flight if isinstance(send.message, Digest)]
     assert len(set(names)) == 3 and len(set(exchanges)) == len(exchanges)
 

@@ -31,6 +31,7 @@ class Hooks:
         self.may_decide: list[Callable[[], bool]] = []  # whether a waiting request may go on
         self.approves: list[Callable[[Request, Any], bool]] = []  # the operation; or else takes the request over
         self.decided: list[Callable[[Request, Update[Any]], None]] = []
+        self.dropped: list[Callable[[Any], None]] = []  # the body of a request of ours that will get no answer
         self.applied: list[Callable[[Update[Any]], None]] = []  # any update: ours, a peer's or a stored one
         self.merged: list[Callable[[list[Update[Any]]], None]] = []
         self.busy: list[Callable[[], str]] = []  # the work that it has yet to finish, in words

@@ -39,12 +39,6 @@ class Propose(Struct, frozen=True):
     entry: LogEntry[Any]
 
 
-class Drop(Struct, frozen=True):
-    """Leave a request unanswered, so that its host's next try is served afresh."""
-
-    request: Any
-
-
 class Note(Struct, frozen=True):
     """Something for the run's timeline, such as a finished round."""
 
@@ -52,4 +46,4 @@ class Note(Struct, frozen=True):
     details: dict[str, str | float]
 
 
-Output = Store | StoreMerged | Send | Propose | Drop | Note
+Output = Store | StoreMerged | Send | Propose | Note

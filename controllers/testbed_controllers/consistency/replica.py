@@ -10,7 +10,7 @@ from testbed_controllers.consistency.application import Application
 from testbed_controllers.consistency.hooks import Hooks
 from testbed_controllers.consistency.letters import Post
 from testbed_controllers.consistency.messages import Heartbeat, Message
-from testbed_controllers.consistency.outputs import Drop, Note, Output, Send, Store, StoreMerged
+from testbed_controllers.consistency.outputs import Note, Output, Send, Store, StoreMerged
 from testbed_controllers.consistency.recent import Recent
 from testbed_controllers.consistency.requests import Handling, Issued, Request
 from testbed_controllers.consistency.settings import Settings
@@ -72,7 +72,8 @@ class Replica:
         if request.origin != self.me or not self.open.pop(request.at, None):
             return
         if request.is_new:
-            self.emit(Drop(request.body))
+            for hook in self.hooks.dropped:
+                hook(request.body)
         else:
             self.after(self.timeout, lambda: self.submit(request.body))
 

@@ -28,6 +28,7 @@ class ClusterConfig(Struct, frozen=True, kw_only=True):
     carrying: bool = False  # flows send packets all their lives, so a move must not strand any
     skew_s: dict[int, float] = {}  # by controller: how far its clock is ahead
     election_timeout_s: float = 0.1  # of the strong model's log
+    keeps_tables: bool = True  # false for simulated switches that have none, so that nothing need be deleted
     preload: tuple[Flow, ...] = ()
     preload_left_s: dict[int, float] = {}  # by flow: how long into the traffic it lasts, if not for ever
 

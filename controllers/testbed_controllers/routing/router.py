@@ -10,6 +10,7 @@ from testbed_controllers.routing.balancer import Balancer
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.graph import Path, edges_of
 from testbed_controllers.routing.operations import (
+    TRY_MASK,
     Admit,
     End,
     Flow,
@@ -20,14 +21,37 @@ from testbed_controllers.routing.operations import (
     Request,
     Reroute,
     SetLink,
+    attempt_of,
+    flow_id,
+    request_of,
 )
 from testbed_controllers.routing.review import Review
 from testbed_controllers.routing.state import NetworkState
 from testbed_controllers.routing.tokens import Resources
-from testbed_controllers.routing.tries import LatestTries
 from testbed_controllers.routing.victims import Victims
 
 Observer = Callable[[Update[Operation], Operation, Flow | None], None]
+_NONE = range(0)
+
+
+class LatestTries:
+    """Part of the replicated view: of each request that was decided on a retry, the latest try that was."""
+
+    def __init__(self) -> None:
+        self._latest: dict[int, int] = {}
+
+    def is_superseded(self, flow: int) -> bool:
+        return bool(self._latest) and self._latest.get(request_of(flow), 0) > attempt_of(flow)
+
+    def decided(self, flow: int) -> range:
+        """Returns the tries that this shows to be superseded: the earlier ones, or itself."""
+        if not self._latest and not flow & TRY_MASK:  # as nearly always
+            return _NONE
+        if self.is_superseded(flow):
+            return range(flow, flow + 1)
+        if attempt_of(flow):
+            self._latest[request_of(flow)] = attempt_of(flow)
+        return range(flow_id(request_of(flow)), flow)
 
 
 class Router:

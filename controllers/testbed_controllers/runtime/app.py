@@ -1,17 +1,25 @@
-"""The os-ken app: roles, async masks, table-miss entries, and the switches' events."""
+"""The os-ken app: it turns the switches' messages into events, and actions into messages."""
 
-from collections.abc import Callable, Iterable
+import logging
+from collections.abc import Callable
 from functools import partial
 from itertools import islice
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from os_ken.controller import handler, ofp_event
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from testbed_controllers.routing.graph import HOST_PORT
-from testbed_controllers.runtime import lanes
+from testbed_controllers.control import actions, events
+from testbed_controllers.control.inspection import Inspector
+from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.operations import FlowRequest
+from testbed_controllers.runtime import entries, lanes, packets
+from testbed_controllers.runtime.journal import Tally
 from testbed_controllers.runtime.openflow import Connection, InlineApp
+from testbed_controllers.runtime.ordinary import OrdinaryTraffic
+from testbed_controllers.runtime.tickets import Answer, Ticket
 
 F = TypeVar("F", bound=Callable[..., None])
 
@@ -21,47 +29,89 @@ def on(event: type, *states: str) -> Callable[[F], F]:
     return cast(Callable[[F], F], handler.set_ev_cls(event, list(states or [handler.MAIN_DISPATCHER])))
 
 
-class Listener(Protocol):
-    def switch_connected(self, switch: int) -> None: ...
-    def switch_lost(self, switch: int) -> None: ...
-    def claims_confirmed(self) -> None: ...
-    def port_changed(self, switch: int, port: int, up: bool) -> None: ...
-    def packet_in(self, switch: int, frame: bytes, holder: int) -> None: ...
-    def peer_called(self, frame: bytes) -> None: ...
-    def barrier_answered(self, switch: int, xid: int) -> None: ...
-    def switch_error(self, switch: int, xid: int, error: str) -> None: ...
-
-
 class SwitchApp(InlineApp):
     """Switch i has datapath id i + 1. Any other may connect, and is left alone."""
 
     def __init__(
-        self, lane: int, hears_all: bool, listener: Listener, switches: dict[int, Connection], count: int
+        self,
+        me: int,
+        config: ClusterConfig,
+        lane: int,
+        inspector: Inspector,
+        handle: Callable[[events.Event], None],
+        counts: Tally,
     ) -> None:
         super().__init__()
-        self._count = count
+        self.switches: dict[int, Connection] = {}
         self.confirmed: set[int] = set()  # switches that report the role and mask we asked for
-        self._lane, self._hears_all, self._listener, self._switches = lane, hears_all, listener, switches
+        self._me, self._hears_all, self._lane, self._graph = me, config.broadcast, lane, Graph(config.wiring)
+        self._inspector, self._handle, self._counts = inspector, handle, counts
+        self._ordinary = OrdinaryTraffic(me, self._graph.switches, inspector, self._send, handle)
         self._equal: set[int] = set()
         self._listening: set[int] = set()
-        self._claiming: set[int] = set()
         self._last_query: dict[int, int] = {}
 
-    def claim(self, switches: Iterable[int], holder: int) -> None:
-        for switch in self._switches.keys() & switches:
+    # Actions.
+
+    def claim(self, claim: actions.Claim) -> None:
+        for switch in self.switches.keys() & claim.switches:
             self._listening.add(switch)
-            self._claiming.add(switch)
-            self._set_masks(switch, lanes.table_miss(self._switches[switch], self._lane, cookie=holder + 1))
+            self._set_masks(switch, lanes.table_miss(self.switches[switch], self._lane, cookie=claim.holder + 1))
 
-    def release(self, switch: int) -> None:
-        if switch in self._listening:
-            self._listening.remove(switch)
-            self._set_masks(switch)
+    def release(self, release: actions.Release) -> None:
+        if release.switch in self._listening:
+            self._listening.remove(release.switch)
+            self._set_masks(release.switch)
 
-    def call_peers(self, frame: bytes, through: list[int]) -> None:
+    def call_out(self, action: actions.CallOut) -> None:
         """With no switches named, through the one that has been connected longest."""
-        for connection in filter(None, map(self._switches.get, through or list(islice(self._switches, 1)))):
-            connection.send_msg(lanes.to_peers(connection, self._lane, frame))
+        for connection in filter(None, map(self.switches.get, action.through or list(islice(self.switches, 1)))):
+            connection.send_msg(lanes.to_peers(connection, self._lane, packets.pack_call(action.call)))
+
+    def install(self, install: actions.Install) -> None:
+        ports, barrier = dict(self._graph.hops(install.flow.path)), entries.barrier(install.xid)
+        by_port = entries.add_entries(self._graph, install.flow, ports.values(), install.xid, self._lane)
+        # All are packed before the first leaves, so that they reach a daemon back to back.
+        messages = {switch: by_port[ports[switch]] + barrier for switch in install.switches}
+        for switch, cookies in install.deletions.items():
+            messages[switch] += b"".join([entries.delete_entry(cookie, self._lane) for cookie in cookies])
+        for switch, message in messages.items():
+            self._send(switch, message)
+
+    def mend(self, mend: actions.Mend) -> None:
+        messages = [entries.delete_entry(cookie, self._lane) for cookie in mend.cookies]
+        for flow in mend.flows:
+            port = dict(self._graph.hops(flow.path))[mend.switch]
+            messages.append(entries.add_entry(self._graph, flow, port, 0, self._lane))
+        self._send(mend.switch, b"".join(messages))
+
+    def unload(self, unload: actions.Unload) -> None:
+        switch = self._graph.ends(unload.flow.path)[1]
+        self._send(switch, entries.unload_entry(unload.flow, switch, self._lane))
+
+    def barrier(self, barrier: actions.Barrier) -> None:
+        for switch in barrier.switches:
+            self._send(switch, entries.barrier(barrier.xid))
+
+    def read_table(self, read: actions.ReadTable) -> None:
+        def done(replies: list[bytes]) -> None:
+            self._handle(events.TableRead(read.xid, [one for reply in replies for one in entries.cookies_in(reply)]))
+
+        self.switches[read.switch].dump_flows(self._lane, ofp.OFPP_ANY, done)
+
+    def read_load(self, read: actions.ReadLoad) -> None:
+        def done(replies: list[bytes]) -> None:
+            self._handle(events.LoadRead(read.switch, [one for reply in replies for one in entries.served_in(reply)]))
+
+        self.switches[read.switch].dump_flows(self._lane, HOST_PORT, done)
+
+    def _send(self, switch: int, message: bytes) -> None:
+        if connection := self.switches.get(switch):
+            connection.send(message)
+
+    def _answer(self, switch: int, frame: bytes, answer: Answer) -> None:
+        out = (frame, ofp.OFPP_TABLE) if isinstance(answer, actions.Deliver) else (packets.as_refusal(frame), HOST_PORT)
+        self._send(switch, entries.packet_out(*out))
 
     def _packet_in_mask(self, switch: int) -> list[int]:
         """For [master or equal, slave]. Peers' calls come with the reason ACTION."""
@@ -69,39 +119,49 @@ class SwitchApp(InlineApp):
         return [misses << ofp.OFPR_NO_MATCH | 1 << ofp.OFPR_ACTION, 0]
 
     def _set_masks(self, switch: int, *then: Any) -> None:
-        connection = self._switches[switch]
+        connection = self.switches[switch]
         self.confirmed.discard(switch)
         masks = parser.OFPSetAsync(connection, self._packet_in_mask(switch), [1 << ofp.OFPPR_MODIFY, 0], [0, 0])
         for message in (masks, *then, parser.OFPGetAsyncRequest(connection)):
             connection.send_msg(message)
         self._last_query[switch] = connection.xid
 
+    # Events.
+
     def _report_port(self, switch: int, port: Any) -> None:
         down = port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
-        self._listener.port_changed(switch, port.port_no, not down)
+        self._handle(events.PortStatus(switch, port.port_no, not down))
 
     def _packet_in(self, switch: int, cookie: int, port: int, frame: bytes) -> None:
-        if port == HOST_PORT:
-            self._listener.packet_in(switch, frame, cookie - 1)
-        elif port == ofp.OFPP_CONTROLLER:
-            self._listener.peer_called(frame)
+        if port != HOST_PORT:
+            if port == ofp.OFPP_CONTROLLER and (call := packets.read_call(frame)) and call.sender != self._me:
+                self._handle(call)
+        elif (payload := packets.read_payload(frame)) and payload.kind == packets.Kind.REQUEST:
+            self._counts["packet_ins"] += 1
+            request = FlowRequest(payload.flow, switch, payload.dst, payload.bps, payload.lifetime_s)
+            self._handle(events.PacketIn(request, cookie - 1, Ticket(partial(self._answer, switch, frame))))
+        elif not self._inspector.serves_as(cookie - 1):
+            return
+        elif payload:  # a later packet, which met a stale datapath cache
+            self._send(switch, entries.packet_out(frame, ofp.OFPP_TABLE))
+        else:
+            self._ordinary.packet_in(switch, frame)
 
     @on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
     def _state_changed(self, event: Any) -> None:
         connection, dead = event.datapath, event.state == handler.DEAD_DISPATCHER
-        if not 0 < (connection.id or 0) <= self._count or (
-            dead and self._switches.get(connection.id - 1) is not connection
-        ):
+        switch = (connection.id or 0) - 1
+        if not 0 <= switch < self._graph.switches or (dead and self.switches.get(switch) is not connection):
             return
-        switch = connection.id - 1
-        for known in (self.confirmed, self._equal, self._listening, self._claiming):
+        for known in (self.confirmed, self._equal, self._listening):
             known.discard(switch)  # masks and roles belong to one connection
+        if self.switches.pop(switch, None):
+            logging.warning("s%d has disconnected", switch + 1)
+            self._handle(events.SwitchLost(switch))
         if dead:
-            del self._switches[switch]
-            self._listener.switch_lost(switch)
             return
-        self._switches[switch] = connection
-        connection.on_barrier = partial(self._listener.barrier_answered, switch)
+        self.switches[switch], alone = connection, (switch,)
+        connection.on_barrier = lambda xid: self._handle(events.BarrierReply(xid, alone))
         connection.on_packet_in = partial(self._packet_in, switch)
         for message in (
             parser.OFPRoleRequest(connection, ofp.OFPCR_ROLE_EQUAL, 0),
@@ -109,7 +169,7 @@ class SwitchApp(InlineApp):
         ):
             connection.send_msg(message)
         self._set_masks(switch)
-        self._listener.switch_connected(switch)
+        self._handle(events.SwitchConnected(switch))
         for port in connection.ports.values():
             self._report_port(switch, port)
 
@@ -125,10 +185,7 @@ class SwitchApp(InlineApp):
             return
         if switch in self._equal and reply.packet_in_mask == self._packet_in_mask(switch):
             self.confirmed.add(switch)
-        if switch in self._claiming:
-            self._claiming.remove(switch)
-            if not self._claiming:
-                self._listener.claims_confirmed()
+        self._handle(events.ClaimConfirmed(switch))
 
     @on(ofp_event.EventOFPPortStatus)
     def _port_status(self, event: Any) -> None:
@@ -144,4 +201,5 @@ class SwitchApp(InlineApp):
     def _error(self, event: Any) -> None:
         message = event.msg
         error = ofp.ofp_error_code_to_str(message.type, message.code)
-        self._listener.switch_error(message.datapath.id - 1, message.xid, error)
+        logging.warning("s%d answered %s", message.datapath.id, error)
+        self._handle(events.SwitchError(message.xid, message.datapath.id - 1, error))

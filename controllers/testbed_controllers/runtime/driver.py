@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import math
 import mmap
 import struct
 import time
@@ -13,76 +12,83 @@ from typing import TYPE_CHECKING, Any
 from msgspec.structs import astuple, replace
 
 from testbed_controllers.consistency.messages import AnyMessage
-from testbed_controllers.consistency.outputs import Drop, Note, Propose, Send, Store, StoreMerged
+from testbed_controllers.consistency.outputs import Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.consistency.requests import Issued
 from testbed_controllers.consistency.versions import Update
-from testbed_controllers.routing.actions import Action, CallOut, CarryOut, Claim, Refuse
+from testbed_controllers.control import actions, events
+from testbed_controllers.control.controller import Controller
+from testbed_controllers.control.inspection import Inspector
+from testbed_controllers.control.records import Applied, Event, Merged, Record, Served
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.controller import Controller
 from testbed_controllers.routing.operations import Operation
-from testbed_controllers.routing.records import Applied, Event, Merged, Record
-from testbed_controllers.routing.standing import standing_of
-from testbed_controllers.runtime import clock, layout, packets
+from testbed_controllers.runtime import clock, layout
+from testbed_controllers.runtime.app import SwitchApp
 from testbed_controllers.runtime.journal import Journal, Tally, read_journal
 from testbed_controllers.runtime.openflow import Connection, serve_switches
 from testbed_controllers.runtime.peers import MessageCounter, PeerLinks
-from testbed_controllers.runtime.polling import keep_polling
-from testbed_controllers.runtime.southbound import Southbound
 from testbed_controllers.runtime.supervision import Begin, Command, Flush, Report, Status, TrafficBegins, Watch
 
 if TYPE_CHECKING:
     from testbed_controllers.runtime.log import EtcdLog
 
 _SWITCHES_PATIENCE_S = 2.0
-_PRELOAD_BATCH = 50
 
 
 class Driver:
     def __init__(self, me: int, config: ClusterConfig, folder: Path, lane: int) -> None:
-        self.controller = Controller(me, config)
-        self._me, self._config, self._folder, self._lane = me, config, folder, lane
-        self._loop = asyncio.get_running_loop()
-        self._counts = Tally(layout.counts_file(folder, me))
-        self._sent = MessageCounter(self._counts)
-        self._journal = Journal(layout.records_file(folder, me))
+        self.me, self.config, self._folder = me, config, folder
+        self._controller = Controller(me, config)
+        self.inspector = Inspector(self._controller)
+        self._loop, counts = asyncio.get_running_loop(), Tally(layout.counts_file(folder, me))
+        self._sent = MessageCounter(counts)
+        self._journal = journal = Journal(layout.records_file(folder, me))
         self._issued = _IssuedFile(layout.records_file(folder, me).with_suffix(".issued"))
-        self.southbound = Southbound(self.controller, lane, self.call, self._journal.write, self._counts)
-        # A peer can be back before anyone takes it for dead, and the deletions that it had put off are lost.
-        lost = self.southbound.audit.begin
-        self._peers = PeerLinks(me, config.conditions, config.consistency.seed, folder, self._receive, lost)
+        self._app = app = SwitchApp(me, config, lane, self.inspector, self.handle, counts)
+        self._peers = PeerLinks(
+            me, config.conditions, config.consistency.seed, folder, self._receive, self._peer_exited
+        )
         self._log: EtcdLog | None = None
-        self._timer: asyncio.TimerHandle | None = None
         self._started = self._prepared = False
-        self._early: list[tuple[int, AnyMessage[Operation], float]] = []  # from peers that started before us
-        self._flows_preloaded = 0
+        self._early: list[events.Received] = []  # from peers that started before us
+        self._began = self._ended = 0.0  # the last event's handling, by the machine's clock
+        self._do: dict[type, Callable[[Any], object]] = {
+            Store: lambda store: journal.write(Applied(self._ended, me, store.update)),
+            StoreMerged: lambda store: journal.write(Merged(self._ended, me, store.updates)),
+            Note: lambda note: journal.write(Event(self._ended, me, note.kind, note.details)),
+            Send: self._send,
+            Propose: self._propose,
+            actions.After: lambda after: self._loop.call_at(after.at, self.handle, after.event),
+            actions.Claim: app.claim,
+            actions.Release: app.release,
+            actions.CallOut: app.call_out,
+            actions.Install: self._install,
+            actions.Mend: app.mend,
+            actions.Unload: app.unload,
+            actions.Barrier: app.barrier,
+            actions.ReadTable: app.read_table,
+            actions.ReadLoad: app.read_load,
+            actions.Deliver: self._deliver,
+            actions.Refuse: lambda refuse: refuse.ticket.answer(refuse),
+            actions.Abandon: lambda abandon: abandon.ticket.answer(abandon),
+            actions.Done: lambda done: done.ticket(),
+        }
 
     async def open(self, connection: Callable[[], Connection]) -> None:
         await self._peers.open(self._folder)
-        await serve_switches(self.southbound.app, layout.openflow_socket(self._folder, self._me), connection)
+        await serve_switches(self._app, layout.openflow_socket(self._folder, self.me), connection)
 
-    def call(self, method: Callable[..., None], *arguments: Any) -> None:
-        """Give one of the controller's methods the time, then do what it asks."""
-        controller = self.controller
-        began = time.monotonic()  # records are stamped by the machine's clock, which is never held
-        method(self._loop.time(), *arguments)
-        if self._started:  # or we would overwrite those of an earlier life
-            self._issued.write(controller.replica.issued)
-        actions, now = controller.actions[:], time.monotonic()
-        controller.actions.clear()
-        for action in actions:
-            self._act(action, began, now)
-        if controller.disturbed:
-            self.southbound.audit.begin()
-        deadline = controller.deadline
-        if deadline < (self._timer.when() if self._timer else math.inf):
-            if self._timer:
-                self._timer.cancel()
-            self._timer = self._loop.call_at(deadline, self._tick)
+    def handle(self, event: events.Event) -> None:
+        self._began = time.monotonic()
+        if asked := self._controller.handle(self._loop.time(), event):
+            self._issued.save()
+            self._ended = time.monotonic()
+            for action in asked:
+                self._do[type(action)](action)
 
     def obey(self, command: Command, answer: Callable[[Status], None]) -> None:
         if isinstance(command, Report) and command.in_full:
             # The tables are read next, so the last deletions must be done.
-            self.southbound.installer.confirm_all(lambda _: answer(self._status(in_full=True)))
+            self.handle(events.Drain(lambda: answer(self._status(in_full=True))))
         elif isinstance(command, Report):
             answer(self._status(in_full=False))
         elif isinstance(command, Begin):
@@ -91,47 +97,36 @@ class Driver:
             self._prepared = False
             clock.spawn(self._watch())
         elif isinstance(command, TrafficBegins):
-            self.call(self.controller.traffic_begins, command.at)
-            # An entry that lingers would fill a slot, or look like load to a poll.
-            self.southbound.installer.removals.allow_waiting(not (self._config.table_slots or self._config.poll_s))
+            self.handle(events.TrafficBegins(command.at))
         elif isinstance(command, clock.Hold):
             clock.hold(command)
         elif isinstance(command, Flush):
-            self.southbound.installer.removals.allow_waiting(False)
-            if self.controller.serving:
-                self.call(self.controller.flush)
+            self.handle(events.TrafficEnds())
         else:
             self._peers.conditions = command.conditions
 
     async def _begin(self, restarted: bool) -> None:
-        controller, stored = self.controller, None
+        stored, switches = None, frozenset(range(self.config.wiring.switches))
         if restarted:
-            records = read_journal(layout.records_file(self._folder, self._me), Record)
+            records = read_journal(layout.records_file(self._folder, self.me), Record)
             stored = [update for record in records for update in _updates_in(record)]
             # Peers keep our switches until we speak, so we first wait for the switches to find us.
             give_up = self._loop.time() + _SWITCHES_PATIENCE_S
-            while len(self.southbound.switches) < self._config.wiring.switches and self._loop.time() < give_up:
+            while len(self._app.switches) < len(switches) and self._loop.time() < give_up:
                 await asyncio.sleep(0.01)
-            for switch in range(self._config.wiring.switches):
-                controller.observe_switch(switch, switch in self.southbound.switches)
-            self.southbound.audit.begin()
-        if self._config.consistency.model == "strong":
+        if self.config.consistency.model == "strong":
             from testbed_controllers.runtime.log import EtcdLog  # gRPC must not be loaded before a fork
 
-            self._log = EtcdLog(self._folder, self._me, self._committed)
+            self._log = EtcdLog(self._folder, self.me, lambda *entry: self.handle(events.Committed(*entry)))
         gc.freeze()
         self._started = True
-        self.call(controller.start, stored, self._issued.read())
-        for early in () if restarted else self._early:
-            self._receive(*early)
+        self.handle(events.Start(self._issued.names, stored, switches.difference(self._app.switches)))
+        for event in () if restarted else (*self._early, events.Preload()):
+            self.handle(event)
         if self._log:
-            self._log.follow(controller.replica.log.vector[0])
+            self._log.follow(self.inspector.vector[0])
         if restarted:
             self._beat()
-        else:
-            await self._preload()
-        for server in range(len(self._config.wiring.servers) if self._config.poll_s else 0):
-            clock.spawn(keep_polling(server, controller, self.southbound.switches, self._lane))
         self._prepared = True
 
     async def _watch(self) -> None:
@@ -141,72 +136,47 @@ class Driver:
         self._prepared = True
 
     def _beat(self) -> None:
-        if (replica := self.controller.replica).peers:
-            self._loop.call_later(self._config.consistency.detection.heartbeat_s, self._beat)
+        if self.config.consistency.size > 1:
+            self._loop.call_later(self.config.consistency.detection.heartbeat_s, self._beat)
             self._peers.heartbeats.collect()
-            self.call(self.controller.beat)
-            self._peers.heartbeats.set_prompt(replica.alive != replica.peers)
-
-    async def _preload(self) -> None:
-        installer = self.southbound.installer
-        for flow in (flow for flow in self._config.preload if flow.origin == self._me):
-            installer.install(flow, [self.controller.state.graph.hops(flow.path)], _require_success)
-            self._flows_preloaded += 1
-            while self._flows_preloaded % _PRELOAD_BATCH == 0 and not installer.idle:
-                await asyncio.sleep(0.001)
+            self.handle(events.Beat())
+            self._peers.heartbeats.set_prompt(self.inspector.misses_a_peer)
 
     def _status(self, in_full: bool) -> Status:
-        southbound, standing = self.southbound, standing_of(self.controller, in_full)
-        confirmed = len(southbound.app.confirmed)
-        connected = confirmed == self._config.wiring.switches and self._peers.connected
-        working = self.controller.serving and self._prepared and (self._log is None or self._log.following)
+        inspector, standing = self.inspector, self.inspector.standing(in_full)
+        confirmed = len(self._app.confirmed)
+        connected = confirmed == self.config.wiring.switches and self._peers.connected
+        working = inspector.serving and self._prepared and (self._log is None or self._log.following)
         return Status(
             confirmed_switches=confirmed,
             connected=connected,
-            ready=connected and working and southbound.installer.idle,
+            ready=connected and working and not inspector.installing,
             standing=replace(standing, agreed=working and standing.agreed),
-            idle=southbound.installer.idle and southbound.audit.idle and not southbound.down_ends,
-            preloaded=self._flows_preloaded,
+            preloaded=inspector.preloaded,
         )
 
     def _receive(self, sender: int, message: AnyMessage[Operation], arrived: float) -> None:
-        if self._started:
-            self.call(self.controller.receive, sender, message, arrived)
-        else:
-            self._early.append((sender, message, arrived))
+        (self.handle if self._started else self._early.append)(events.Received(sender, message, arrived))
 
-    def _committed(self, index: int, entry: Any) -> None:
-        self.call(self.controller.committed, index, entry)
+    def _peer_exited(self) -> None:
+        self.handle(events.PeerExited())
 
-    def _tick(self) -> None:
-        self._timer = None
-        self.call(self.controller.tick)
+    def _send(self, send: Send) -> None:
+        self._peers.send(send.peer, send.message)
+        self._sent.count(send.message)
 
-    def _act(self, action: Action, began: float, now: float) -> None:
-        if isinstance(action, Store):
-            self._journal.write(Applied(now, self._me, action.update))
-        elif isinstance(action, CarryOut):
-            self.southbound.provisioner.carry_out(action, began, now)
-        elif isinstance(action, Send):
-            self._peers.send(action.peer, action.message)
-            self._sent.count(action.message)
-        elif isinstance(action, StoreMerged):
-            self._journal.write(Merged(now, self._me, action.updates))
-        elif isinstance(action, Note):
-            self._journal.write(Event(now, self._me, action.kind, action.details))
-        elif isinstance(action, Propose):
-            assert self._log
-            self._log.append(action.entry)
-        elif isinstance(action, Refuse):
-            self.southbound.provisioner.refuse(action.flow, action.reason)
-        elif isinstance(action, Drop):
-            self.southbound.provisioner.refuse(action.request.id, None)
-        elif isinstance(action, CallOut):
-            self.southbound.app.call_peers(packets.pack_call(action.call), action.through)
-        elif isinstance(action, Claim):
-            self.southbound.app.claim(action.switches, self.controller.ownership.name)
-        else:
-            self.southbound.app.release(action.switch)
+    def _propose(self, propose: Propose) -> None:
+        assert self._log
+        self._log.append(propose.entry)
+
+    def _install(self, install: actions.Install) -> None:
+        self._app.install(install)
+        if install.ticket:
+            install.ticket.search_began, install.ticket.decided = self._began, self._ended
+
+    def _deliver(self, deliver: actions.Deliver) -> None:
+        (ticket := deliver.ticket).answer(deliver)
+        self._journal.write(Served(deliver.flow.id, ticket.heard, ticket.search_began, ticket.decided, self._began))
 
 
 class _IssuedFile:
@@ -219,18 +189,11 @@ class _IssuedFile:
             if not file.tell():
                 file.write(self._FORMAT.pack(*astuple(Issued())))
             self._map = mmap.mmap(file.fileno(), self._FORMAT.size)
+        self.names = Issued(*self._FORMAT.unpack(self._map))
 
-    def read(self) -> Issued:
-        return Issued(*self._FORMAT.unpack(self._map))
-
-    def write(self, issued: Issued) -> None:
-        self._FORMAT.pack_into(self._map, 0, *astuple(issued))
+    def save(self) -> None:
+        self._FORMAT.pack_into(self._map, 0, *astuple(self.names))
 
 
 def _updates_in(record: Record) -> list[Update[Operation]]:
     return [record.update] if isinstance(record, Applied) else record.updates if isinstance(record, Merged) else []
-
-
-def _require_success(error: str | None) -> None:
-    if error:
-        raise RuntimeError(f"the preloaded flows could not be installed: {error}")

@@ -9,9 +9,10 @@ from functools import cache
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
+from testbed_controllers.control.events import Load
+from testbed_controllers.control.installer import cookie_of
 from testbed_controllers.routing.graph import HOST_PORT, Graph
 from testbed_controllers.routing.operations import FIRST_ORDINARY, Flow, request_of
-from testbed_controllers.runtime.cookies import cookie_of
 from testbed_controllers.runtime.packets import host_address, host_mac, udp_ports
 
 FLOW_PRIORITY = 100
@@ -60,6 +61,11 @@ def delete_entry(cookie: int, table: int = 0) -> bytes:
     return _message(ofp.OFPT_FLOW_MOD, 0, _flow_mod(ofp.OFPFC_DELETE, table, cookie, 2**64 - 1, 0) + _MATCH_ALL)
 
 
+def unload_entry(flow: Flow, server_switch: int, table: int) -> bytes:
+    change = _flow_mod(ofp.OFPFC_MODIFY, table, cookie_of(flow), 2**64 - 1, 0)
+    return _message(ofp.OFPT_FLOW_MOD, 0, change + _MATCH_ALL + _to_server(server_switch, 0))
+
+
 def barrier(xid: int) -> bytes:
     return _message(ofp.OFPT_BARRIER_REQUEST, xid, b"")
 
@@ -79,12 +85,12 @@ def cookies_in(flow_stats_reply: bytes) -> Iterator[int]:
     return (cookie for cookie, _ in _entries_in(flow_stats_reply))
 
 
-def served_in(flow_stats_reply: bytes) -> Iterator[tuple[int, int]]:
-    """The cookie and the bandwidth of each entry that leads to a server."""
+def served_in(flow_stats_reply: bytes) -> Iterator[Load]:
+    """Of each entry that leads to a server."""
     for cookie, end in _entries_in(flow_stats_reply):
         kind, length, bps, _ = _WRITE_METADATA.unpack_from(flow_stats_reply, end - _WRITE_METADATA.size)
         if (kind, length) == (ofp.OFPIT_WRITE_METADATA, _WRITE_METADATA.size):
-            yield cookie, bps
+            yield Load(cookie, bps)
 
 
 def _entries_in(flow_stats_reply: bytes) -> Iterator[tuple[int, int]]:

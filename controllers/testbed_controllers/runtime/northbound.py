@@ -11,14 +11,14 @@ import msgspec
 from aiohttp import web
 from msgspec import Meta, Struct
 
-from testbed_controllers.consistency.parts.ballots import Ballots
-from testbed_controllers.consistency.parts.conflicts import Conflicts
+from testbed_controllers.control.actions import Abandon, Deliver
+from testbed_controllers.control.events import ApiCall, ReadRepair
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import (
     FIRST_FROM_API,
     FIRST_PRELOADED,
     IDS_EACH,
     TRY_BITS,
-    Admit,
     End,
     Flow,
     FlowRequest,
@@ -26,11 +26,10 @@ from testbed_controllers.routing.operations import (
     local_flow_ids,
     request_of,
 )
-from testbed_controllers.routing.tokens import Resources
 from testbed_controllers.runtime.driver import Driver
-from testbed_controllers.runtime.installer import DISCONNECTED
 from testbed_controllers.runtime.layout import controller_name
 from testbed_controllers.runtime.packets import udp_ports
+from testbed_controllers.runtime.tickets import Answer, Ticket
 
 T = TypeVar("T")
 _PATIENCE_S = 30
@@ -89,40 +88,36 @@ async def _answer_of(future: asyncio.Future[T]) -> T:
 
 class Api:
     def __init__(self, driver: Driver) -> None:
-        self._driver, self._controller = driver, driver.controller
-        self._state, self._replica = driver.controller.state, driver.controller.replica
-        self._new_id = local_flow_ids(FIRST_FROM_API, driver.controller.me, self._state.flow)
-        self._switches = {f"s{index + 1}": index for index in range(self._state.graph.switches)}
+        self._handle, self._inspector, self._graph = driver.handle, driver.inspector, Graph(driver.config.wiring)
+        self._balances = bool(driver.config.wiring.servers)
+        self._new_id = local_flow_ids(FIRST_FROM_API, driver.me, self._inspector.flow)
+        self._switches = {f"s{index + 1}": index for index in range(self._graph.switches)}
 
     async def add_flow(self, request: web.Request) -> web.Response:
         body = await _body(request, _NewFlow)
-        to_service = body.dst is None and self._controller.balancer
+        to_service = body.dst is None and self._balances
         src = self._switches.get(body.src)
-        dst = self._state.graph.service if to_service else self._switches.get(body.dst or "")
+        dst = self._graph.service if to_service else self._switches.get(body.dst or "")
         if src is None or dst is None or src == dst:
             raise _error(web.HTTPBadRequest, f"src and dst must be two of s1 to s{len(self._switches)}")
         injected = body.injected
         if (number := flow_id(injected.request, injected.attempt) if injected else self._new_id()) is None:
             raise _error(web.HTTPConflict, f"this controller holds {IDS_EACH} flows from the API, and can name no more")
         wanted = FlowRequest(number, src, dst, round(body.bandwidth_mbps * 1e6), body.lifetime_s or math.inf)
-        if not self._controller.can_take(wanted):
-            raise _error(web.HTTPServiceUnavailable, "this controller cannot decide now; ask another")
-        answer: asyncio.Future[Flow | str | None] = asyncio.Future()
-        self._driver.southbound.submit(wanted, answer.set_result)
-        if (result := await _answer_of(answer)) is None:
-            raise _error(web.HTTPServiceUnavailable, DISCONNECTED)
-        if isinstance(result, str):
-            raise _error(web.HTTPConflict, result)
-        return web.json_response(self._describe(result), status=201)
+        awaited: asyncio.Future[Answer] = asyncio.Future()
+        self._handle(ApiCall(wanted, Ticket(awaited.set_result)))
+        if not isinstance(answer := await _answer_of(awaited), Deliver):
+            raise _error(web.HTTPServiceUnavailable if isinstance(answer, Abandon) else web.HTTPConflict, answer.reason)
+        return web.json_response(self._describe(answer.flow), status=201)
 
     async def get_ready(self, request: web.Request) -> web.Response:
-        if not self._controller.ready:
+        if not self._inspector.ready:
             raise _error(web.HTTPServiceUnavailable, "this controller has no quorum")
         return web.Response(status=204)
 
     async def list_flows(self, request: web.Request) -> web.Response:
         await self._repair_if_asked(request)
-        return web.json_response([self._describe(flow) for flow in sorted(self._state.flows, key=lambda f: f.id)])
+        return web.json_response([self._describe(flow) for flow in self._inspector.flows])
 
     async def get_flow(self, request: web.Request) -> web.Response:
         await self._repair_if_asked(request)
@@ -134,30 +129,15 @@ class Api:
 
     async def get_state(self, request: web.Request) -> web.Response:
         await self._repair_if_asked(request)
-        replica, credits = self._replica, self._controller.events.credits()
-        if isinstance(counters := credits.get("resources"), list):
-            resources = Resources(self._state.graph, self._controller.config)
-            credits["resources"] = {resources.name(index): counter for index, counter in enumerate(counters)}
-        part = replica.find(Ballots)
-        ballots = zip(part.levels.names, part.levels.ballots, strict=True) if part else ()
-        return web.json_response({
-            "controller": controller_name(replica.me),
-            "model": replica.settings.model,
-            "live_peers": [controller_name(peer) for peer in replica.alive],
-            "version_vector": {controller_name(index): seq for index, seq in enumerate(replica.log.vector)},
-            "flows": len(self._state.flows),
-            "digest": self._state.digest(),
-            "levels": {name: ballot.level for name, ballot in ballots},
-            "credits": credits,
-        })  # fmt: skip
+        return web.json_response(self._inspector.describe())
 
     async def list_conflicts(self, request: web.Request) -> web.Response:
-        pending = self._conflicts().items()
+        pending = self._inspector.conflicts.items()
         return web.json_response([{"id": n, "flows": [self._describe(f) for f in flows]} for n, flows in pending])
 
     async def settle_conflict(self, request: web.Request) -> web.Response:
         keep = (await _body(request, _Choice)).keep
-        flows = self._conflicts().get(int(request.match_info["id"]))
+        flows = self._inspector.conflicts.get(int(request.match_info["id"]))
         if flows is None:
             raise _error(web.HTTPNotFound, "no such conflict is pending")
         losers = [flow for flow in flows if request_of(flow.id) != keep]
@@ -166,20 +146,16 @@ class Api:
         await self._end(losers[0], "conflict")
         return web.Response(status=204)
 
-    def _conflicts(self) -> dict[int, list[Flow]]:
-        pending = part.pending() if (part := self._replica.find(Conflicts)) else {}
-        return {number: [op.flow for op in pair if isinstance(op, Admit)] for number, pair in pending.items()}
-
     def _find(self, request: int) -> Flow:
-        tries = (self._state.flow(flow_id(request, attempt)) for attempt in reversed(range(2**TRY_BITS)))
+        tries = (self._inspector.flow(flow_id(request, attempt)) for attempt in reversed(range(2**TRY_BITS)))
         if (flow := next(filter(None, tries), None)) is None:
             raise _error(web.HTTPNotFound, f"this controller knows no live flow {request}")
         return flow
 
     async def _end(self, flow: Flow, reason: str) -> None:
-        self._driver.call(self._controller.submit, End(flow.id, reason))
+        self._handle(ApiCall(End(flow.id, reason)))
         for _ in range(_PATIENCE_S * 100):  # under `strong` it goes through the log
-            if not self._state.flow(flow.id):
+            if not self._inspector.flow(flow.id):
                 return
             await asyncio.sleep(0.01)
         raise _error(web.HTTPGatewayTimeout, f"not committed within {_PATIENCE_S} s")
@@ -187,11 +163,11 @@ class Api:
     async def _repair_if_asked(self, request: web.Request) -> None:
         if request.query.get("repair", "false").lower() in ("", "1", "true"):
             done: asyncio.Future[None] = asyncio.Future()
-            self._driver.call(self._controller.synchronise, lambda: done.set_result(None))
+            self._handle(ReadRepair(lambda: done.set_result(None)))
             await _answer_of(done)
 
     def _describe(self, flow: Flow) -> dict[str, Any]:
-        path = [f"s{switch + 1}" for switch in self._state.graph.switches_on(flow.path)]
+        path = [f"s{switch + 1}" for switch in self._graph.switches_on(flow.path)]
         return {
             "id": request_of(flow.id),
             "src": path[0],
@@ -208,7 +184,7 @@ async def serve_api(driver: Driver, port: int, socket: Path) -> None:
 
     @web.middleware
     async def only_when_serving(request: web.Request, handler: Any) -> Any:
-        if not driver.controller.serving:
+        if not driver.inspector.serving:
             raise _error(web.HTTPServiceUnavailable, "this controller is starting, or catching up")
         return await handler(request)
 

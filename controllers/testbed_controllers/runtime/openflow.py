@@ -51,7 +51,7 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
         self.on_packet_in: Callable[[int, int, bytes], None] = lambda cookie, port, frame: None
         self._tap = tap
         self._buffer = b""
-        self._dumps: dict[int, tuple[list[bytes], asyncio.Future[list[bytes] | None]]] = {}
+        self._dumps: dict[int, tuple[list[bytes], Callable[[list[bytes]], None]]] = {}
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -60,8 +60,6 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.set_state(DEAD_DISPATCHER)
-        for _, dump in self._dumps.values():
-            dump.set_result(None)
 
     def get_buffer(self, sizehint: int) -> memoryview:
         return _INBOX
@@ -97,19 +95,18 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
             self._transport.close()
         return True
 
-    def dump_flows(self, table: int, out_port: int = ofproto_v1_3.OFPP_ANY) -> asyncio.Future[list[bytes] | None]:
-        """The replies that list one table's entries; None if the connection is lost first."""
+    def dump_flows(self, table: int, out_port: int, done: Callable[[list[bytes]], None]) -> None:
+        """`done` gets the replies that list one table's entries, unless the connection is lost first."""
         self.send_msg(self.ofproto_parser.OFPFlowStatsRequest(self, table_id=table, out_port=out_port))
-        self._dumps[self.xid] = [], asyncio.Future()
-        return self._dumps[self.xid][1]
+        self._dumps[self.xid] = [], done
 
     def _read_dump(self, xid: int, reply: bytes) -> None:
-        replies, dump = self._dumps[xid]
+        replies, done = self._dumps[xid]
         replies.append(reply)
         _, flags = struct.unpack_from(ofproto_v1_3.OFP_MULTIPART_REPLY_PACK_STR, reply, _HEADER.size)
         if not flags & ofproto_v1_3.OFPMPF_REPLY_MORE:
             del self._dumps[xid]
-            dump.set_result(replies)
+            done(replies)
 
     def _dispatch(self, message: Any) -> None:
         if message is None:  # os-ken has logged why it could not be parsed

@@ -1,16 +1,19 @@
 """Serves hosts' ordinary traffic, such as ping and iperf. Nothing is ever flooded, so loops cannot storm."""
 
 from collections.abc import Callable
+from functools import partial
 
 from os_ken.lib.packet import arp, ethernet, ipv4, packet
 from os_ken.ofproto.ofproto_v1_3 import OFPP_TABLE
 
+from testbed_controllers.control.actions import Deliver
+from testbed_controllers.control.events import ApiCall
+from testbed_controllers.control.inspection import Inspector
 from testbed_controllers.routing.graph import HOST_PORT
-from testbed_controllers.routing.operations import FIRST_ORDINARY, Flow, FlowRequest, local_flow_ids
-from testbed_controllers.routing.state import NetworkState
+from testbed_controllers.routing.operations import FIRST_ORDINARY, FlowRequest, local_flow_ids
 from testbed_controllers.runtime import entries
 from testbed_controllers.runtime.packets import host_mac, host_with
-from testbed_controllers.runtime.provisioner import Answer
+from testbed_controllers.runtime.tickets import Answer, Ticket
 
 _RESERVED_BPS = 1_000_000
 _MOST_HELD = 64
@@ -22,17 +25,18 @@ class OrdinaryTraffic:
     def __init__(
         self,
         me: int,
-        state: NetworkState,
+        hosts: int,
+        inspector: Inspector,
         send: Callable[[int, bytes], None],
-        submit: Callable[[FlowRequest, Answer], None],
+        handle: Callable[[ApiCall], None],
     ) -> None:
-        self._state, self._send, self._submit = state, send, submit
-        self._new_id = local_flow_ids(FIRST_ORDINARY, me, state.flow)
+        self._hosts, self._flow, self._send, self._handle = hosts, inspector.flow, send, handle
+        self._new_id = local_flow_ids(FIRST_ORDINARY, me, inspector.flow)
         self._flows: dict[tuple[int, int], int] = {}
         self._held: dict[tuple[int, int], list[bytes]] = {}
 
     def packet_in(self, switch: int, frame: bytes) -> None:
-        parsed, hosts = packet.Packet(frame), self._state.graph.switches
+        parsed, hosts = packet.Packet(frame), self._hosts
         if (query := parsed.get_protocol(arp.arp)) and query.opcode == arp.ARP_REQUEST:
             if (host := host_with(query.dst_ip, hosts)) not in (None, switch):
                 self._answer_arp(switch, query, host_mac(host or 0))
@@ -51,13 +55,13 @@ class OrdinaryTraffic:
         if pair in self._held:
             if len(self._held[pair]) < _MOST_HELD:
                 self._held[pair].append(frame)
-        elif pair in self._flows and self._state.flow(self._flows[pair]):
+        elif pair in self._flows and self._flow(self._flows[pair]):
             self._send(pair[0], entries.packet_out(frame, OFPP_TABLE))  # it met a stale datapath cache
         elif (number := self._new_id()) is not None:
             self._held[pair], self._flows[pair] = [frame], number
-            self._submit(FlowRequest(self._flows[pair], *pair, _RESERVED_BPS), lambda flow: self._release(pair, flow))
+            self._handle(ApiCall(FlowRequest(number, *pair, _RESERVED_BPS), Ticket(partial(self._release, pair))))
 
-    def _release(self, pair: tuple[int, int], flow: Flow | str | None) -> None:
+    def _release(self, pair: tuple[int, int], answer: Answer) -> None:
         for frame in self._held.pop(pair):
-            if isinstance(flow, Flow):
+            if isinstance(answer, Deliver):
                 self._send(pair[0], entries.packet_out(frame, OFPP_TABLE))

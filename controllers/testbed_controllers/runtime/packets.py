@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msgspec import msgpack
 
-from testbed_controllers.routing.actions import Call
+from testbed_controllers.control.events import Call
 from testbed_controllers.routing.operations import MOST_TRIES, TRY_BITS, attempt_of, request_of
 
 HEADERS_LENGTH = 14 + 20 + 8

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from testbed_controllers.conditions import Conditions
-from testbed_controllers.routing.standing import Standing
+from testbed_controllers.control.inspection import Standing
 from testbed_controllers.runtime.clock import Hold
 
 
@@ -43,5 +43,4 @@ class Status(Struct, frozen=True, kw_only=True):
     connected: bool  # to every switch and peer
     ready: bool
     standing: Standing
-    idle: bool  # it has nothing more to do on the switches, and no port of theirs to wait for
     preloaded: int = 0  # flows installed so far

@@ -5,7 +5,7 @@ from collections import Counter
 
 from testbed.emulation.outside.dialling import Dialler
 from testbed_controllers.conditions import Conditions
-from testbed_controllers.routing.records import Record
+from testbed_controllers.control.records import Record
 from testbed_controllers.runtime.supervision import Command
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
-from testbed_controllers.consistency.events import Events
+from testbed_controllers.consistency.dispatcher import Dispatcher
 from testbed_controllers.consistency.outputs import Output, Send
 from testbed_controllers.consistency.own.imports import Misuse
 from testbed_controllers.consistency.own.watchdog import Stuck, Watchdog
@@ -43,8 +43,8 @@ def guarded(plugin: Plugin, work: Callable[..., T], limit_s: float | None = None
     return call
 
 
-def guard(plugin: Plugin, protocol: Protocol, replica: Replica, events: Events) -> None:
-    """Every way into the protocol is one of the events."""
+def guard(plugin: Plugin, protocol: Protocol, replica: Replica, dispatcher: Dispatcher) -> None:
+    """Every way into the protocol is one of the dispatcher."""
     promised = protocol.promises
 
     def tell(event: Callable[..., None], *arguments: Any) -> None:
@@ -54,7 +54,7 @@ def guard(plugin: Plugin, protocol: Protocol, replica: Replica, events: Events) 
 
     _Brake(replica)
     for name in _GUARDED:
-        setattr(events, name, guarded(plugin, partial(tell, getattr(events, name))))
+        setattr(dispatcher, name, guarded(plugin, partial(tell, getattr(dispatcher, name))))
 
 
 class _Brake:

@@ -9,8 +9,8 @@ from testbed_controllers.consistency.replica import Replica
 from testbed_controllers.consistency.versions import Update
 
 
-class Events:
-    """The driver sets `replica.now` before each call. It calls `tick` no later than the timers' deadline."""
+class Dispatcher:
+    """The controller sets `replica.now` before each call. It calls `tick` no later than the timers' deadline."""
 
     def __init__(self, replica: Replica) -> None:
         self._replica, self._hooks = replica, replica.hooks

@@ -2,12 +2,13 @@
 
 import heapq
 import math
+from collections.abc import Set
 
 from testbed_controllers.consistency.clock import ClusterClock
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import Admit, End, Move, Operation, Reject, Request, Reroute, SetLink
+from testbed_controllers.routing.router import LatestTries
 from testbed_controllers.routing.state import NetworkState
-from testbed_controllers.routing.tries import LatestTries
 
 
 class Upkeep:
@@ -24,8 +25,7 @@ class Upkeep:
         self._latest_tries = latest_tries
         self._superseded: list[int] = []
         self._stranded: set[int] = set()
-        self._observed: dict[int, bool] = {}  # by link: whether it is up
-        self._seen_down: set[int] = set()
+        self._down_ends: set[int] = set()  # edges whose port is down
         self._links_in_doubt = False
 
     @property
@@ -35,7 +35,7 @@ class Upkeep:
 
     @property
     def links_whole(self) -> bool:
-        return not self._seen_down
+        return not self._down_ends
 
     def applied(self, op: Operation) -> None:
         if isinstance(op, (Admit, Move)):
@@ -65,10 +65,10 @@ class Upkeep:
         self._expiries.clear()
         self._preload_expiries.clear()
 
-    def observe_link(self, link: int, up: bool) -> bool:
-        """Whether that is a change."""
-        changed, self._observed[link] = self._observed.get(link, True) != up, up
-        (self._seen_down.discard if up else self._seen_down.add)(link)
+    def observe_port(self, edge: int, up: bool) -> bool:
+        """Whether that changes its link."""
+        changed = up == (edge in self._down_ends) and edge ^ 1 not in self._down_ends
+        (self._down_ends.discard if up else self._down_ends.add)(edge)
         self._links_in_doubt = self.pending = True
         return changed
 
@@ -78,7 +78,7 @@ class Upkeep:
         if self._state.down:
             self._stranded.update(flow.id for flow in self._state.flows if self._state.is_cut(flow))
 
-    def chores(self, now: float, alive: tuple[int, ...]) -> list[Request]:
+    def chores(self, now: float, alive: tuple[int, ...], unreachable: Set[int]) -> list[Request]:
         """The lowest-numbered live controller orders all topology changes, and reroutes the flows of the dead."""
         leading = self._me < min(alive, default=math.inf)
         chores: list[Request] = [End(flow, "superseded") for flow in self._superseded if self._state.flow(flow)]
@@ -87,8 +87,10 @@ class Upkeep:
                 if self._state.flow(expired := heapq.heappop(expiries)[1]):
                     chores.append(End(expired, "expired"))
         if leading and self._links_in_doubt:
-            stale = ((link, up) for link, up in self._observed.items() if up == (link in self._state.down))
-            chores += [self._state.change_of(link, up, now) for link, up in stale]
+            down, ends = self._state.down, self._state.graph.tail
+            for link in sorted(down ^ {edge // 2 for edge in self._down_ends}):
+                if ends[2 * link] not in unreachable or ends[2 * link + 1] not in unreachable:  # or we cannot know
+                    chores.append(self._state.change_of(link, link in down, now))
         for flow in filter(None, map(self._state.flow, sorted(self._stranded))):
             if flow.origin == self._me or (leading and flow.origin not in alive):
                 chores.append(Reroute(flow.id))

@@ -3,8 +3,7 @@
 from msgspec import Struct
 
 from testbed_controllers.consistency.versions import Update
-from testbed_controllers.routing.graph import Graph
-from testbed_controllers.routing.operations import Flow, Operation, attempt_of, request_of
+from testbed_controllers.routing.operations import Operation
 
 
 class Applied(Struct, frozen=True, array_like=True, gc=False, tag=0):
@@ -41,10 +40,3 @@ class Merged(Struct, frozen=True, array_like=True, gc=False, tag=3):
 
 
 Record = Applied | Merged | Served | Event
-
-
-def rerouted(at: float, controller: int, flow: Flow, graph: Graph) -> Event:
-    """Every switch on a flow's new path has confirmed its entry."""
-    path = " ".join(f"s{switch + 1}" for switch in graph.switches_on(flow.path))
-    details: dict[str, str | float] = {"request": request_of(flow.id), "try": attempt_of(flow.id) + 1, "path": path}
-    return Event(at, controller, "rerouted", details)

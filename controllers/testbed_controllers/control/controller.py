@@ -1,0 +1,423 @@
+"""The controller's one door, and what joins its parts."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from testbed_controllers.consistency.assembly import assemble
+from testbed_controllers.consistency.clock import ClusterClock
+from testbed_controllers.consistency.membership import Membership
+from testbed_controllers.consistency.messages import Handled
+from testbed_controllers.consistency.outputs import Note
+from testbed_controllers.consistency.parts.consensus import Consensus
+from testbed_controllers.consistency.replica import Replica
+from testbed_controllers.consistency.versions import OnBehalf, Update
+from testbed_controllers.control import events
+from testbed_controllers.control.actions import Abandon, Action, After, Deliver, Done, Refuse, Unload
+from testbed_controllers.control.audit import Audit
+from testbed_controllers.control.installer import DISCONNECTED, Installer, stages_of_move
+from testbed_controllers.control.mastership import Mastership, RollCall
+from testbed_controllers.control.polling import Polls
+from testbed_controllers.control.requests import Asked, OpenRequests
+from testbed_controllers.control.upkeep import Upkeep
+from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.operations import (
+    Admit,
+    End,
+    Flow,
+    FlowRequest,
+    Move,
+    Operation,
+    Reject,
+    attempt_of,
+    request_of,
+)
+from testbed_controllers.routing.router import Router
+
+_PRELOADED_AT_ONCE = 50
+
+
+class Controller:
+    """A driver calls `handle`, and nothing else. It may look through an `Inspector`.
+
+    `now` is the driver's time, of which only differences are used. The replica gets the cluster's clock, `at`.
+    """
+
+    def __init__(self, me: int, config: ClusterConfig) -> None:
+        self.me, self.config = me, config
+        self._actions: list[Action] = []
+        self._emit = emit = self._actions.append
+        self.started = False
+        self.serving = False  # it has started, and is not catching up
+        self.preloaded = 0  # flows
+        self.unreachable: set[int] = set()  # switches
+        self.clock = ClusterClock(config.skew_s.get(me, 0.0))
+        router, lost = Router(me, config, self._applied), self.unreachable
+        self.state = state = router.state
+        self.replica = replica = Replica(me, config.consistency, router, emit)
+        self.protocol, self.dispatcher = assemble(replica)
+        self.membership = Membership(replica.peers, config.consistency.detection)
+        self.mastership = Mastership(me, config, lost, emit)
+        self.roll_call = RollCall(me, self.membership, config, lost, emit)
+        self.upkeep = Upkeep(me, config, state, router.latest_tries, self.clock)
+        self.installer = Installer(config, state.graph, self.clock, lost, emit)
+        self.audit = Audit(config, state, replica, self.mastership, self.installer, lost, emit)
+        self._requests = OpenRequests(config, router.latest_tries, emit)
+        self._polls = Polls(me, config, router.balancer, self.mastership, lost, emit)
+        self._consensus = replica.find(Consensus)
+        self._now, self._timeout_at = 0.0, math.inf
+        self._members_in_doubt = False
+        self._awaiting_quorum: set[int] = set()  # requests
+        self._failed: dict[int, str] = {}  # flows that are being rolled back, with what to tell their hosts then
+        self._watched: set[int] = set()  # flows whose entries we remove ourselves, whoever ends them
+        replica.hooks.dropped.append(lambda request: self._requests.abandon(request.id, "its protocol gave it up"))
+        self._handlers: dict[type[events.Event], Callable[[float, Any], None]] = {
+            events.Start: self._start,
+            events.Preload: lambda now, _: self._preload([flow for flow in config.preload if flow.origin == me], now),
+            events.TrafficBegins: self._traffic_begins,
+            events.TrafficEnds: self._traffic_ends,
+            events.Beat: self._beat,
+            events.BeatsSuspended: lambda *_: self.membership.suspend(),
+            events.ApiCall: self._api_call,
+            events.ReadRepair: self._read_repair,
+            events.Drain: self._drain,
+            events.Received: self._received,
+            events.Committed: self._committed,
+            # The deletions that it had put off are lost.
+            events.PeerExited: lambda now, _: self.audit.begin(now),
+            events.Call: self._hear_call,
+            events.SwitchConnected: self._switch_connected,
+            events.SwitchLost: self._switch_lost,
+            events.PortStatus: self._port_status,
+            events.PacketIn: self._packet_in,
+            events.ClaimConfirmed: lambda _, event: self.mastership.settle_claim(event.switch),
+            events.BarrierReply: self.installer.barrier_answered,
+            events.SwitchError: self.installer.refused,
+            events.TableRead: self.audit.table_read,
+            events.LoadRead: self._polls.load_read,
+            events.Timeout: self._timeout,
+            events.GraceOver: self.installer.grace_over,
+            events.LingerOver: self.installer.linger_over,
+            events.AuditDue: self.audit.go_on,
+            events.PollDue: self._polls.ask,
+        }
+
+    def handle(self, now: float, event: events.Event) -> list[Action]:
+        self._now = now
+        self._handlers[type(event)](now, event)
+        actions = self._actions[:]
+        self._actions.clear()
+        return actions
+
+    @property
+    def available(self) -> bool:
+        """It has the peers that it needs to decide."""
+        return self._consensus is None or self._consensus.has_quorum
+
+    # A run's course.
+
+    def _start(self, now: float, start: events.Start) -> None:
+        self.replica.issued, stored = start.issued, start.stored or ()
+        self.unreachable.update(start.unreachable)
+        self.clock.witness(now, max([start.issued.request, *(update.stamp for update in stored)]))
+        at = self.replica.now = self.clock.read(now)
+        self.dispatcher.restore(stored)
+        self._actions.clear()
+        self.started = True
+        self.dispatcher.start()
+        if start.stored is None:
+            self.serving = True
+            self.mastership.reassign(frozenset(range(self.config.consistency.size)), {})
+        else:
+            self._catch_up(now)
+        self._polls.start(now)
+        self._follow_up(now, at)
+
+    def _preload(self, flows: Sequence[Flow], now: float, error: str | None = None) -> None:
+        """In batches, each behind the last."""
+        if error:
+            raise RuntimeError(f"the preloaded flows could not be installed: {error}")
+        batch = flows[self.preloaded : self.preloaded + _PRELOADED_AT_ONCE]
+        self.preloaded += len(batch)
+        for flow in batch:
+            then = partial(self._preload, flows if flow is batch[-1] else ())
+            self.installer.install(now, flow, [self.state.graph.switches_on(flow.path)], then)
+
+    def _traffic_begins(self, now: float, traffic: events.TrafficBegins) -> None:
+        self.dispatcher.traffic_begins(traffic.at + self.clock.ahead_s)
+        self.upkeep.age_preload(traffic.at)
+        # An entry that lingers would fill a slot.
+        self.installer.let_deletions_wait(not (self.config.table_slots or self.audit.running))
+        self._set_timeout()
+
+    def _traffic_ends(self, now: float, _: events.TrafficEnds) -> None:
+        at = self._wake(now)
+        self.installer.let_deletions_wait(False)
+        self.audit.hasten(now)
+        self.upkeep.stop_expiring()
+        if self.serving:
+            self.dispatcher.flush()
+        self._follow_up(now, at)
+
+    def _timeout(self, now: float, timeout: events.Timeout) -> None:
+        if timeout.due != self._timeout_at:
+            return
+        self._timeout_at = math.inf
+        self.clock.round_up(now, self.replica.timers.deadline)
+        self.clock.round_up(now, self.upkeep.deadline)
+        at = self._wake(now)
+        self.dispatcher.tick()
+        self._follow_up(now, at)
+
+    def _read_repair(self, now: float, asked: events.ReadRepair) -> None:
+        at = self._wake(now)
+        self.dispatcher.synchronise(partial(self._emit, Done(asked.ticket)))
+        self._follow_up(now, at)
+
+    def _drain(self, now: float, asked: events.Drain) -> None:
+        self.installer.confirm(now, range(self.config.wiring.switches), lambda *_: self._emit(Done(asked.ticket)))
+
+    # Requests, from their coming to their answer.
+
+    def _packet_in(self, now: float, packet: events.PacketIn) -> None:
+        at, request = self._wake(now), packet.request
+        if packet.holder != self.mastership.name or request.src not in self.mastership.ours:
+            if self.serving:
+                self.mastership.overheard(request.src, packet.holder)
+        elif self._can_take(request) and self._requests.take_try(
+            now, request, packet.ticket, self.upkeep.links_whole and not self.config.carrying
+        ):
+            self._submit(request)
+            if self.config.broadcast:
+                self.replica.tell(self.replica.peers, Handled(self.replica.vector, at, request.id))
+        elif not self.available:
+            self._note_quorum_wait(request, 0)
+        self._follow_up(now, at)
+
+    def _api_call(self, now: float, call: events.ApiCall) -> None:
+        at = self._wake(now)
+        if isinstance(call.request, End):
+            self.dispatcher.submit(call.request)
+        elif self._can_take(call.request):
+            self._requests.take_call(call.request, call.ticket)
+            self._submit(call.request)
+        else:
+            self._emit(Abandon(call.ticket, "this controller cannot decide now; ask another"))
+        self._follow_up(now, at)
+
+    def _can_take(self, request: FlowRequest) -> bool:
+        """Without a quorum a first try is refused. A retry is ignored: an earlier try may yet be committed."""
+        return self.serving and (self.available or not attempt_of(request.id))
+
+    def _submit(self, request: FlowRequest) -> None:
+        if self.available:
+            self.dispatcher.submit(request)
+            return
+        reason = f"no_quorum: {len(self.replica.alive) + 1} of {self.config.consistency.size} controllers reachable"
+        self._emit(Note("refused", {"request": request_of(request.id), "reason": reason}))
+        self._refuse(request.id, reason)
+
+    def _note_quorum_wait(self, request: FlowRequest, waited_s: float) -> None:
+        if (number := request_of(request.id)) not in self._awaiting_quorum:
+            self._awaiting_quorum.add(number)
+            self._emit(Note("awaits_quorum", {"request": number, "waited_s": waited_s}))
+
+    def _applied(self, update: Update[Operation], op: Operation, ended: Flow | None) -> None:
+        if (update.op if type(update.op) is OnBehalf else update).origin == self.me and self.started:
+            self._carry_out(op, ended)
+        if ended and ended.id in self._watched:
+            self._watched.remove(ended.id)
+            self.installer.remove(self._now, ended, "watched")
+        if ended and ended.id in self._failed and not self.state.flow(ended.id):
+            self._refuse(ended.id, self._failed.pop(ended.id))
+        self.upkeep.applied(op)
+
+    def _carry_out(self, op: Operation, ended: Flow | None) -> None:
+        if ended and self.config.poll_s:  # its entries may stay for a while
+            self._emit(Unload(ended))
+        if isinstance(op, (Admit, Move)):
+            flow, graph = op.flow, self.state.graph
+            in_use = self.config.carrying and isinstance(op, Move) and ended
+            stages = stages_of_move(graph, in_use, flow) if in_use else [graph.switches_on(flow.path)]
+            ticket = self._requests.ticket_of(flow.id) if isinstance(op, Admit) else None
+            self.installer.install(self._now, flow, stages, partial(self._installed, op, ended), ticket)
+        elif isinstance(op, Reject):
+            self._refuse(op.id, op.reason)
+        elif isinstance(op, End) and ended:
+            self.installer.remove(self._now, ended, op.reason)
+
+    def _installed(self, op: Admit | Move, ended: Flow | None, now: float, error: str | None) -> None:
+        flow = op.flow
+        if error == DISCONNECTED:  # the host tries again, and the audit restores the table
+            self._requests.abandon(flow.id, error)
+        elif error:
+            self._roll_back(now, flow, error)
+        elif isinstance(op, Move):
+            path = " ".join(f"s{switch + 1}" for switch in self.state.graph.switches_on(flow.path))
+            self._emit(Note("rerouted", {"request": request_of(flow.id), "try": attempt_of(flow.id) + 1, "path": path}))
+        elif asked := self._answerable(flow.id):
+            self._emit(Deliver(asked[1], flow))
+        if ended:  # only now, so that the victim's removal does not slow the new flow's setup
+            moved = "drained" if self.config.carrying else "moved"
+            self.installer.remove(now, ended, "evicted" if isinstance(op, Admit) else moved)
+        if self.installer.is_late(now, flow):
+            if self.state.flow(flow.id) == flow:
+                self._watched.add(flow.id)
+            else:
+                self.installer.remove(now, flow, "ended meanwhile")
+
+    def _roll_back(self, now: float, flow: Flow, error: str) -> None:
+        """A switch refused an entry: end the flow and only then refuse it; reconcile, and tighten."""
+        self._emit(Note("setup_failed", {"request": request_of(flow.id), "error": error}))
+        at, reason = self._wake(now), f"setup_failed: {error}"
+        if self.state.flow(flow.id):
+            self._failed[flow.id] = reason
+            self.dispatcher.submit(End(flow.id, "setup_failed"))
+        else:
+            self._refuse(flow.id, reason)
+        self.dispatcher.report_failure(Admit(flow))
+        self._follow_up(now, at)
+
+    def _refuse(self, flow: int, reason: str) -> None:
+        if asked := self._answerable(flow):
+            self._emit(Refuse(asked[1], reason))
+
+    def _answerable(self, flow: int) -> Asked | None:
+        if self._now > self.membership.stalled_after:  # a peer may be serving its host's next try
+            self._requests.keep_only(frozenset())
+        return self._requests.close(self._now, flow)
+
+    # Peers.
+
+    def _received(self, now: float, received: events.Received) -> None:
+        arrived = now if received.arrived is None else received.arrived
+        self.clock.witness(arrived, received.message.at)
+        at = self._wake(now)
+        if self.membership.hear(arrived, received.sender):
+            self._peers_changed(at, "peer_up", [received.sender])
+        self.dispatcher.receive(received.sender, received.message)
+        self._follow_up(now, at)
+
+    def _committed(self, now: float, committed: events.Committed) -> None:
+        assert self._consensus
+        at = self._wake(now)
+        self._consensus.committed(committed.index, committed.entry)
+        self._follow_up(now, at)
+
+    def _beat(self, now: float, _: events.Beat) -> None:
+        """While all is well, beats change nothing but the clock. A lone controller needs none, and is never stalled."""
+        if not self.replica.peers:
+            return
+        at = self._wake(now)
+        self.dispatcher.beat()
+        if dead := self.membership.beat(now):
+            self._peers_changed(at, "peer_down", sorted(dead))
+        self.roll_call.beat(now, self.serving and self.available)
+        self._members_in_doubt = True
+        self._follow_up(now, at)
+
+    def _hear_call(self, now: float, call: events.Call) -> None:
+        at = self._wake(now)
+        self.roll_call.hear(call)
+        if call.lost:  # and with them, what it sent to those switches
+            self.audit.begin(now)
+        self._members_in_doubt = True
+        self._follow_up(now, at)
+
+    def _peers_changed(self, at: float, kind: str, peers: list[int]) -> None:
+        self._actions += [Note(kind, {"peer": f"c{peer + 1}"}) for peer in peers]
+        self._members_in_doubt, was_available = True, self.available
+        self.audit.begin(self._now)
+        self.dispatcher.peers_changed(self.membership.alive)
+        self.upkeep.look_again()
+        if self._consensus and was_available and not self.available:
+            self._awaiting_quorum.clear()
+            for entry in self._consensus.uncommitted:
+                if isinstance(entry.request, FlowRequest):
+                    self._note_quorum_wait(entry.request, at - entry.stamp)
+
+    def _catch_up(self, now: float) -> None:
+        def done() -> None:
+            if self.mastership.name == name:  # or we have been stalled again
+                self.serving = self._members_in_doubt = True
+                self.upkeep.look_again()
+
+        self.serving = False
+        self.mastership.resign()
+        self._requests.keep_only(self.mastership.ours)
+        self.audit.begin(now)
+        name = self.mastership.name
+        self.dispatcher.catch_up(done)
+
+    # Switches.
+
+    def _switch_connected(self, now: float, connected: events.SwitchConnected) -> None:
+        """Peers hear of it with the next roll call, as they do of one that is lost."""
+        self.unreachable.discard(switch := connected.switch)
+        if switch in self.mastership.ours:
+            self.mastership.claim([switch])
+        if self.started:
+            self._requests.network_changed(now)
+            self.audit.begin(now, emptied=switch)
+
+    def _switch_lost(self, now: float, lost: events.SwitchLost) -> None:
+        self.unreachable.add(lost.switch)
+        self.mastership.settle_claim(lost.switch)
+        self.installer.switch_lost(now)
+        self.audit.switch_lost(now, lost.switch)
+        self._polls.switch_lost(now, lost.switch)
+
+    def _port_status(self, now: float, port: events.PortStatus) -> None:
+        if (edge := self.state.graph.edge_at(port.switch, port.port)) is None:
+            return
+        at = self._wake(now)
+        if self.upkeep.observe_port(edge, port.up):
+            self._requests.network_changed(now)
+        if self.started and not port.up:
+            self.audit.begin(now)
+        self._follow_up(now, at)
+
+    def _deal_switches(self, now: float) -> None:
+        ready, before = self.serving and self.available, self.mastership.members
+        members = frozenset(self.roll_call.serving | ({self.me} if ready else set()))
+        lost, lost_before = self.roll_call.lost, self.mastership.lost
+        if (members, lost) == (before, lost_before):
+            return
+        self.mastership.reassign(members, lost)
+        self._requests.keep_only(self.mastership.ours)
+        self.audit.begin(now)
+        if self.replica.peers and self.me in members - (before or frozenset()):
+            self._requests.took_back(now)
+            self.roll_call.call(we_serve=True, asks=False)
+        elif lost_before.get(self.me, frozenset()) - lost.get(self.me, frozenset()):
+            self._requests.took_back(now)
+
+    # Before and after whatever reaches the replica.
+
+    def _wake(self, now: float) -> float:
+        """So that nothing is decided on a view from before a stall."""
+        at = self.replica.now = self.clock.read(now)
+        if now > self.membership.stalled_after:
+            self._emit(Note("stalled", {}))
+            self.membership.resume(now)
+            self.roll_call.resume()
+            self._catch_up(now)
+        return at
+
+    def _follow_up(self, now: float, at: float) -> None:
+        upkeep = self.upkeep
+        while self.serving and (upkeep.pending or upkeep.deadline <= at):
+            for chore in upkeep.chores(at, self.replica.alive, self.unreachable):
+                self.dispatcher.submit(chore)
+        if self._members_in_doubt and self.serving:
+            self._members_in_doubt = False
+            self._deal_switches(now)
+        self._set_timeout()
+
+    def _set_timeout(self) -> None:
+        at = self.replica.timers.deadline
+        due = (min(at, self.upkeep.deadline) if self.serving else at) - self.clock.ahead_s
+        if due < self._timeout_at and self.started:
+            self._timeout_at = due
+            self._emit(After(due, events.Timeout(due)))
