@@ -12,11 +12,11 @@ from itertools import product
 
 import numpy as np
 
-from testbed.analysis.history import History
-from testbed.analysis.samples import known
-from testbed.analysis.statistics import across
+from testbed.history import History
 from testbed.plan.plan import Plan, load_plan
+from testbed.results.statistics import across
 from testbed.scenario.bundled import SCENARIOS
+from testbed.scoring.samples import known
 from testbed.simulation.engine import simulate
 from testbed.workers import cores
 from testbed_controllers.control.records import Applied

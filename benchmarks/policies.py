@@ -10,9 +10,9 @@ from itertools import product
 
 import numpy as np
 
-from testbed.analysis.scoring import Replay
 from testbed.plan.plan import load_plan
 from testbed.scenario.bundled import SCENARIOS
+from testbed.scoring.replay import Replay
 from testbed.simulation.engine import simulate
 
 SEEDS = (201, 202, 203)

@@ -18,9 +18,9 @@ from typing import Annotated, NamedTuple
 import networkx as nx
 import typer
 
-from testbed.analysis.folder import write_inputs, write_results
 from testbed.plan.plan import Plan, load_plan
 from testbed.progress import silent
+from testbed.scoring.folder import write_inputs, write_results
 from testbed.simulation.engine import Simulation
 from testbed_controllers.importing import collect_seldom
 from testbed_controllers.routing.compiled.loading import compiled

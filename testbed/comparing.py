@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from testbed.analysis.comparisons import MARKER
-from testbed.analysis.folder import create_folder, safe_name
-from testbed.analysis.trials import begin_trials, trial_folder
 from testbed.plan.plan import Plan, make_plan
 from testbed.progress import Progress
+from testbed.results.comparisons import MARKER
+from testbed.results.trials import begin_trials, trial_folder
 from testbed.schedule.playing import require_machine
 from testbed.schedule.turns import Engine, schedule
+from testbed.scoring.folder import create_folder, safe_name
 from testbed.trials import play_scenarios
 from testbed.writing import writing_to
 

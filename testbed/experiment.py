@@ -4,13 +4,13 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from testbed.analysis.folder import ORACLE, arm_folder, create_folder
-from testbed.analysis.summary import Summary, failures_of
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
 from testbed.schedule.playing import Arm, play_trial, require_machine
 from testbed.schedule.turns import Engine
+from testbed.scoring.folder import ORACLE, arm_folder, create_folder
+from testbed.scoring.summary import Summary, failures_of
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def run_experiment(
 
 def _write_report(folder: Path) -> None:
     # Imported only now: pandas would add to ready_s.
-    from testbed.analysis.stored import read_run
     from testbed.report.run import write_run_report
+    from testbed.results.runs import read_run
 
     write_run_report(read_run(folder))

@@ -25,7 +25,7 @@ class Figure:
     label: str
     unit: Literal["ms", "%", "Mbit/s", ""] = ""
     style: str = ","
-    # A figure that is taken over the requests names each request's sample (analysis/samples.py), and what is made of
+    # A figure that is taken over the requests names each request's sample (scoring/samples.py), and what is made of
     # them: their mean, their sum or a percentile.
     sample: str | None = None
     statistic: Literal["mean", "sum"] | int = "sum"

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from testbed.analysis.folder import create_folder
-from testbed.analysis.summary import failures_of
 from testbed.errors import TestbedError
 from testbed.experiment import Outcome, run_experiment
 from testbed.plan.plan import Plan, make_plan
 from testbed.progress import Progress, titled
 from testbed.schedule.playing import Arm, play_trial
 from testbed.schedule.turns import Engine, for_trial
+from testbed.scoring.folder import create_folder
+from testbed.scoring.summary import failures_of
 from testbed.writing import writing_to
 
 
@@ -31,9 +31,9 @@ class Venue:
         if self.host is None:
             return run_experiment(plan, self.engine, out, self.oracle, progress, began, self.report)
         # Imported only now, since start-up counts in ready_s.
-        from testbed.analysis.stored import read_run
         from testbed.remote.connection import connect
         from testbed.remote.run import run_on_host
+        from testbed.results.runs import read_run
 
         if not out:
             with connect(self.host):  # so that a mistyped name leaves no empty folder as `latest`
@@ -60,7 +60,7 @@ class Venue:
 
     def play_trials_in(self, folder: Path, plan: Plan, count: int, progress: Progress) -> Iterator[tuple[int, Outcome]]:
         """The same, into a folder of trials."""
-        from testbed.analysis.trials import begin_trials, trial_folder  # it needs pandas
+        from testbed.results.trials import begin_trials, trial_folder  # it needs pandas
 
         for number, outcome in self.play_trials(plan, count, partial(trial_folder, folder), progress):
             if number == 1:  # only now, so that a folder in which nothing could start stays free

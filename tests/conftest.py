@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from testbed.emulation.prerequisites import examine
+from testbed.emulation.sandbox.prerequisites import examine
 from testbed_controllers.importing import collect_seldom
 
 collect_seldom()  # as the command does

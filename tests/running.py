@@ -9,10 +9,10 @@ from pathlib import Path
 
 import psutil
 
-from testbed.analysis.invariants import check_invariants
-from testbed.analysis.scoring import Replay
-from testbed.analysis.summary import carried_by, summarise
 from testbed.plan.plan import load_plan
+from testbed.scoring.invariants import check_invariants
+from testbed.scoring.replay import Replay
+from testbed.scoring.summary import carried_by, summarise
 from testbed.simulation.engine import simulate
 from tests import warm
 

@@ -20,15 +20,15 @@ from tempfile import TemporaryDirectory
 from mininet.link import TCLink
 
 from benchmarks.emulation import stock
-from testbed.analysis.history import Observations
-from testbed.analysis.packets import FRAME_BITS, Stream
-from testbed.emulation.carrying.carrier import TICK_S
-from testbed.emulation.carrying.sender import Sender
-from testbed.emulation.collector import Collector
-from testbed.emulation.injector import Injector
-from testbed.emulation.inside import Sandbox
-from testbed.emulation.sandbox import run_in_sandbox
+from testbed.emulation.sandbox.init import Sandbox
+from testbed.emulation.sandbox.launch import run_in_sandbox
+from testbed.emulation.workload.carrying.carrier import TICK_S
+from testbed.emulation.workload.carrying.sender import Sender
+from testbed.emulation.workload.collector import Collector
+from testbed.emulation.workload.injector import Injector
 from testbed.experiment import run_experiment
+from testbed.history import Observations
+from testbed.history.packets import FRAME_BITS, Stream
 from testbed.plan.plan import Plan, make_plan
 from testbed.scenario.schema import Scenario
 from testbed_controllers.routing.operations import flow_id

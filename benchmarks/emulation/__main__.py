@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.emulation.measure import SETUPS, Figures, measure, plan_for
 from testbed.emulation.engine import check_machine
-from testbed.emulation.sandbox import run_in_sandbox
+from testbed.emulation.sandbox.launch import run_in_sandbox
 
 
 def spread(values: Sequence[float]) -> str:

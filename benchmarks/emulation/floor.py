@@ -5,8 +5,8 @@ from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
 
 from benchmarks.emulation import ours
-from testbed.emulation.hosts import HostSockets
-from testbed.emulation.inside import Sandbox
+from testbed.emulation.network.hosts import HostSockets
+from testbed.emulation.sandbox.init import Sandbox
 from testbed.plan.plan import Plan, make_plan
 
 

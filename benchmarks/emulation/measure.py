@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from testbed.analysis.history import Observations
+from testbed.history import Observations
 from testbed.plan.plan import Plan, load_plan
 from testbed.scenario.bundled import SCENARIOS
 from testbed_controllers.runtime import clock
 
 if TYPE_CHECKING:
-    from testbed.emulation.hosts import HostSockets
-    from testbed.emulation.inside import Sandbox
+    from testbed.emulation.network.hosts import HostSockets
+    from testbed.emulation.sandbox.init import Sandbox
 
 SETUPS = {"stock": "stock", "testbed": "ours", "floor": "floor"}
 _FOR_RATES = 400_000
@@ -55,7 +55,7 @@ def measure(sandbox: "Sandbox", name: str, plan: Plan, with_rate: bool, began: f
 
 class Load:
     def __init__(self, plan: Plan, hosts: "HostSockets") -> None:
-        from testbed.emulation.collector import Collector
+        from testbed.emulation.workload.collector import Collector
 
         self._plan, self._next = plan, 0
         self._observed = Observations(len(plan.requests))
@@ -87,7 +87,7 @@ class Load:
         return whole and arrived.max() - sent[0] < _STEP_S + _SLACK_S
 
     async def _play(self, count: int, rate: float, patience_s: float) -> bool:
-        from testbed.emulation.injector import Injector
+        from testbed.emulation.workload.injector import Injector
 
         rows, self._next = range(self._next, self._next + count), self._next + count
         injector = Injector(self._plan, 0, self._collector, self._observed)

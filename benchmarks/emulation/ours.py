@@ -4,8 +4,8 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from testbed.emulation.deployment import Deployment
-from testbed.emulation.hosts import HostSockets
-from testbed.emulation.inside import Sandbox
+from testbed.emulation.network.hosts import HostSockets
+from testbed.emulation.sandbox.init import Sandbox
 from testbed.plan.plan import Plan
 
 

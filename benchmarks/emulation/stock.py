@@ -14,11 +14,11 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 from mininet.topo import Topo
 
-from testbed.emulation.daemon import SCHEMAS, has_kernel_datapath
-from testbed.emulation.hosts import HostSockets
-from testbed.emulation.inside import Sandbox
-from testbed.emulation.namespaces import Namespace, disable_ipv6
-from testbed.emulation.processes import Processes, run_tool
+from testbed.emulation.network.daemon import SCHEMAS, has_kernel_datapath
+from testbed.emulation.network.hosts import HostSockets
+from testbed.emulation.sandbox.init import Sandbox
+from testbed.emulation.sandbox.namespaces import Namespace, disable_ipv6
+from testbed.emulation.sandbox.processes import Processes, run_tool
 from testbed.plan.plan import Plan
 from testbed_controllers.routing.graph import HOST_PORT, Graph
 

@@ -10,11 +10,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.faults.scenarios import random_scenario
-from testbed.analysis.measures import value_of
-from testbed.analysis.stored import Run, read_run
 from testbed.experiment import run_experiment
 from testbed.figures import FIGURES
 from testbed.plan.plan import Plan, make_plan
+from testbed.results.measures import value_of
+from testbed.results.runs import Run, read_run
 from testbed.scenario.schema import Scenario
 from testbed.schedule.turns import Engine
 

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from testbed.analysis.design import Design
-from testbed.analysis.stored import Run, read_run
 from testbed.plan.plan import Plan
+from testbed.results.runs import Run, read_run
 from testbed.scenario.bundled import SCENARIOS
 from testbed.schedule.playing import Arm, play_turn
+from testbed.scoring.design import Design
 
 GRID = SCENARIOS / "grid10_cl5.yaml"
 

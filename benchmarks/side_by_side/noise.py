@@ -15,11 +15,11 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks.side_by_side.arms import GRID, median_ms, played
-from testbed.analysis.comparison import changes
-from testbed.analysis.sides import Side
-from testbed.analysis.stored import Run
 from testbed.figures import SETUP_P50, Figure
 from testbed.plan.plan import load_plan
+from testbed.results.differences import changes
+from testbed.results.runs import Run
+from testbed.results.sides import Side
 
 _SLOWDOWN = 0.2
 _SLOW = f"routing.cost={Path(__file__).with_name('slow_cost.py')}:SlowCost"

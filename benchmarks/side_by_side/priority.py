@@ -19,8 +19,8 @@ import numpy as np
 
 from benchmarks.emulation.__main__ import spread
 from benchmarks.side_by_side.arms import GRID
-from testbed.emulation.inside import Sandbox
-from testbed.emulation.sandbox import run_in_sandbox
+from testbed.emulation.sandbox.init import Sandbox
+from testbed.emulation.sandbox.launch import run_in_sandbox
 from testbed.plan.plan import Plan, load_plan
 
 # The niceness of the controllers and of the daemons. Only root can run this.

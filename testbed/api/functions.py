@@ -6,12 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, overload
 
-from testbed.analysis import comparisons, sweeps
-from testbed.analysis import trials as stored_trials
-from testbed.analysis.comparison import TOLERANCE
-from testbed.analysis.folder import create_folder
-from testbed.analysis.sides import read_sides
-from testbed.analysis.stored import read_run
 from testbed.api.mappings import as_assignments, as_text, with_named_axes
 from testbed.api.results import Comparison, Run, Sweep, Trials
 from testbed.comparing import play_sides
@@ -22,9 +16,15 @@ from testbed.progress import silent
 from testbed.report.choices import Choices
 from testbed.report.compare import write_comparison
 from testbed.report.trials import write_trials_report
+from testbed.results import comparisons, sweeps
+from testbed.results import trials as stored_trials
+from testbed.results.differences import TOLERANCE
+from testbed.results.runs import read_run
+from testbed.results.sides import read_sides
 from testbed.scenario.bundled import find_scenario
 from testbed.scenario.schema import Scenario
 from testbed.schedule.turns import Engine
+from testbed.scoring.folder import create_folder
 from testbed.trials import Venue
 
 Place = str | PathLike[str]

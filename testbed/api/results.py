@@ -8,14 +8,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from testbed.analysis import printed, stored
-from testbed.analysis.comparisons import read_comparison
-from testbed.analysis.files import read_table
-from testbed.analysis.measures import every_suboptimality_pct, value_of
-from testbed.analysis.sides import Side, arms_of
-from testbed.analysis.statistics import Interval, across
-from testbed.analysis.sweeps import read_sweep
-from testbed.analysis.trials import read_trials
 from testbed.errors import InputError, InputNote
 from testbed.figures import FIGURES, Figure
 from testbed.report import exports
@@ -24,6 +16,15 @@ from testbed.report.folders import page_of
 from testbed.report.publish import notebook_html
 from testbed.report.vega.drawing import INCHES, Width
 from testbed.report.verdicts import remarks
+from testbed.results import printed
+from testbed.results import runs as stored
+from testbed.results.comparisons import read_comparison
+from testbed.results.files import read_table
+from testbed.results.measures import every_suboptimality_pct, value_of
+from testbed.results.sides import Side, arms_of
+from testbed.results.statistics import Interval, across
+from testbed.results.sweeps import read_sweep
+from testbed.results.trials import read_trials
 from testbed.writing import spreadsheet_safe
 
 

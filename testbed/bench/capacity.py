@@ -5,11 +5,11 @@ import math
 import re
 import time
 
-from testbed.analysis.benches import Result
 from testbed.bench.stand_in import StandIn
 from testbed.bench.tester import Tester, Unfit, until
-from testbed.emulation.outside import openflow
-from testbed.emulation.processes import run_tool
+from testbed.emulation.channel import openflow
+from testbed.emulation.sandbox.processes import run_tool
+from testbed.results.benches import Result
 
 _FIRST_DPID = 1 << 32
 _SESSIONS_AT_ONCE, _FLOWS_AT_ONCE, _FLOWS_A_COUNT = 20, 10, 100

@@ -4,10 +4,11 @@ import math
 from itertools import pairwise
 from statistics import median
 
-from testbed.analysis.benches import Result, Row
 from testbed.bench.tester import Tester, Unfit, until
-from testbed.emulation.outside import ethernet, openflow
-from testbed.emulation.outside.openflow import Message
+from testbed.emulation.channel import openflow
+from testbed.emulation.channel.openflow import Message
+from testbed.emulation.network import ethernet
+from testbed.results.benches import Result, Row
 
 _FIRST_PROBE_S = 3  # after the network is ready
 _PATIENCE_S = 30

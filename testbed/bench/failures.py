@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from testbed.analysis.benches import Result, Row
 from testbed.bench.tester import FRAME_SIZES, Failed, Sent, Tester, Unfit, until
-from testbed.emulation.floor import Floor
-from testbed.emulation.outside.ethernet import address_of, udp_frame
+from testbed.emulation.clusters.floor import Floor
+from testbed.emulation.network.ethernet import address_of, udp_frame
+from testbed.results.benches import Result, Row
 from testbed_controllers.routing.operations import flow_id
 from testbed_controllers.runtime.packets import Kind, Payload
 

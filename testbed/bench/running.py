@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import psutil
 
-from testbed.analysis.benches import Bench, Result
 from testbed.bench.options import Options
 from testbed.emulation.engine import in_sandbox_for
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, titled
+from testbed.results.benches import Bench, Result
 
 if TYPE_CHECKING:
     from testbed.bench.stages import Played

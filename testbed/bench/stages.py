@@ -5,15 +5,15 @@ import time
 from collections.abc import Awaitable, Sequence
 from typing import NamedTuple
 
-from testbed.analysis.benches import Result
 from testbed.bench import capacity, discovery, failures, rates, times
 from testbed.bench.options import Options
 from testbed.bench.tester import Failed, Tester, Unfit, Unreadable
+from testbed.emulation.channel.openflow import VERSION_NAMES
 from testbed.emulation.deployment import Deployment
-from testbed.emulation.inside import Sandbox
-from testbed.emulation.outside.openflow import VERSION_NAMES
-from testbed.emulation.programs import version_of, version_text
+from testbed.emulation.sandbox.init import Sandbox
+from testbed.emulation.sandbox.programs import version_of, version_text
 from testbed.plan.plan import Plan
+from testbed.results.benches import Result
 from testbed_controllers.runtime import clock
 from testbed_controllers.runtime.supervision import TrafficBegins
 

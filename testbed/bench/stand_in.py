@@ -4,9 +4,9 @@ import asyncio
 import struct
 from contextlib import closing, suppress
 
-from testbed.emulation.outside import openflow
-from testbed.emulation.outside.dialling import Dialler
-from testbed.emulation.outside.openflow import HEADER, V10, V13
+from testbed.emulation.channel import openflow
+from testbed.emulation.channel.dialling import Dialler
+from testbed.emulation.channel.openflow import HEADER, V10, V13
 
 _GET_CONFIG, _SET_CONFIG, _ROLE, _GET_ASYNC, _SET_ASYNC = 7, 9, 24, 26, 28
 _STATISTICS, _QUEUE_CONFIG = {V10: 16, V13: 18}, {V10: 20, V13: 22}

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import networkx as nx
 
 from testbed.bench.options import Options
+from testbed.emulation.channel import openflow
+from testbed.emulation.channel.complaints import unreadable_words
+from testbed.emulation.channel.flooding import new_flow_frame
 from testbed.emulation.deployment import Deployment
-from testbed.emulation.outside import openflow
-from testbed.emulation.outside.attribution import Exchange, attribute
-from testbed.emulation.outside.complaints import unreadable_words
-from testbed.emulation.outside.flooding import new_flow_frame
+from testbed.emulation.watch.attribution import Exchange, attribute
 from testbed.traffic.pairs import endpoints
 from testbed_controllers.runtime.packets import find_payload, is_addressed_to, unpack_payload
 

@@ -4,9 +4,9 @@ import time
 from itertools import cycle
 from statistics import fmean
 
-from testbed.analysis.benches import Result, Row
 from testbed.bench.tester import FRAME_SIZES, Tester, Unfit
-from testbed.emulation.outside.openflow import FLOW_MOD, installs
+from testbed.emulation.channel.openflow import FLOW_MOD, installs
+from testbed.results.benches import Result, Row
 
 _FEWEST = 10
 

@@ -8,16 +8,16 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
-from testbed.analysis.invariants import find_violations, promises_end_s
-from testbed.analysis.scoring import Replay
-from testbed.analysis.settling import UNFINISHED
-from testbed.analysis.violation import Violation
 from testbed.check.case import Case
 from testbed.errors import InputError, TestbedError
+from testbed.history.settling import UNFINISHED
+from testbed.history.violation import Violation
 from testbed.interrupts import INTERRUPTED, Interrupted
 from testbed.plan.plan import Plan, make_plan
 from testbed.progress import silent
 from testbed.scenario.schema import Scenario
+from testbed.scoring.invariants import find_violations, promises_end_s
+from testbed.scoring.replay import Replay
 from testbed.simulation.engine import Simulation
 from testbed.temporary import temporary_folder
 from testbed.topology.model import Topology

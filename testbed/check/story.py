@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from testbed.analysis.history import History
-from testbed.analysis.scoring import flow_name
 from testbed.check.judging import Failure
+from testbed.history import History
 from testbed.plan.faults import Fault
 from testbed.plan.plan import Plan
+from testbed.scoring.replay import flow_name
 from testbed.simulation.wire import Passage
 from testbed.topology.model import switch_name
 from testbed_controllers.consistency.letters import contents

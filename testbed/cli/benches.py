@@ -6,8 +6,6 @@ from pathlib import Path
 import typer
 from rich.console import Console
 
-from testbed.analysis.benches import TESTS, Bench, write_bench
-from testbed.analysis.folder import create_folder, write_inputs
 from testbed.bench.options import Options
 from testbed.bench.running import play_bench
 from testbed.cli.display import showing_progress
@@ -19,6 +17,8 @@ from testbed.plan.plan import load_plan
 from testbed.report import exports, publish
 from testbed.report.bench import bench_page
 from testbed.report.terminal import print_page
+from testbed.results.benches import TESTS, Bench, write_bench
+from testbed.scoring.folder import create_folder, write_inputs
 from testbed.writing import writing_to
 
 # The tests bring their own traffic and failures.

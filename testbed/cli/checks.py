@@ -9,18 +9,18 @@ from typing import NamedTuple
 import typer
 from rich.console import Console
 
-from testbed.analysis.folder import create_folder
 from testbed.check.finding import Finding
 from testbed.check.pool import Pool
 from testbed.check.searching import Search
 from testbed.check.shrinking import Shrinker
 from testbed.cli.display import showing_progress
 from testbed.cli.notes import print_notes
-from testbed.emulation.prerequisites import require
+from testbed.emulation.sandbox.prerequisites import require
 from testbed.errors import InputError, TestbedError
 from testbed.plan.plan import Plan
 from testbed.report.publish import write_html
 from testbed.report.terminal import print_page
+from testbed.scoring.folder import create_folder
 from testbed.simulation.engine import require_ours
 from testbed.wording import counted
 

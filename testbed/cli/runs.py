@@ -11,12 +11,12 @@ from pathlib import Path
 import typer
 from rich.console import Console
 
-from testbed.analysis.folder import create_folder
 from testbed.cli.display import showing_progress
 from testbed.cli.notes import saying_what_is_replaced
 from testbed.errors import TestbedError
 from testbed.experiment import Outcome
 from testbed.plan.plan import Plan
+from testbed.scoring.folder import create_folder
 from testbed.trials import Venue
 
 
@@ -29,8 +29,8 @@ class Runner:
     def run_once(self, plan: Plan, out: Path | None, began: float) -> None:
         with self._recording(plan), showing_progress() as progress:
             outcome = self._outcomes[plan.scenario.name] = self.venue.play(plan, out, progress, began)
-        from testbed.analysis.stored import read_run
         from testbed.report.terminal import print_run
+        from testbed.results.runs import read_run
 
         print_run(Console(), read_run(outcome.folder))
         _finish(outcome.folder, outcome.failures)
@@ -69,9 +69,9 @@ class Runner:
 
 
 def _report_trials(folder: Path) -> None:
-    from testbed.analysis.trials import read_trials
     from testbed.report.terminal import print_page
     from testbed.report.trials import write_trials_report
+    from testbed.results.trials import read_trials
 
     print_page(Console(), write_trials_report(read_trials(folder)), sections=2)
 

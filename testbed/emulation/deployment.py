@@ -8,19 +8,19 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from testbed.analysis.settling import are_at_rest, have_converged
-from testbed.emulation.cluster import Cluster
-from testbed.emulation.floor import Floor
-from testbed.emulation.inside import Sandbox
-from testbed.emulation.network import Network
-from testbed.emulation.outside.cluster import OutsideCluster
-from testbed.emulation.outside.dialling import UnixDialler
-from testbed.emulation.outside.programs import Programs
-from testbed.emulation.outside.running import Running
-from testbed.emulation.outside.tapping import Tap
-from testbed.emulation.outside.watch import NotReady, Watch
-from testbed.emulation.processes import Processes
+from testbed.emulation.channel.dialling import UnixDialler
+from testbed.emulation.channel.tapping import Tap
+from testbed.emulation.clusters.connected import Running
+from testbed.emulation.clusters.floor import Floor
+from testbed.emulation.clusters.ours import Cluster
+from testbed.emulation.clusters.outside import OutsideCluster
+from testbed.emulation.clusters.started import Programs
+from testbed.emulation.network.fabric import Network
+from testbed.emulation.sandbox.init import Sandbox
+from testbed.emulation.sandbox.processes import Processes
+from testbed.emulation.watch.instruments import NotReady, Watch
 from testbed.errors import TestbedError
+from testbed.history.settling import are_at_rest, have_converged
 from testbed.interrupts import INTERRUPTED
 from testbed.plan.plan import Plan
 from testbed.scenario.faults import LONGEST_ELECTION_S

@@ -4,17 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from testbed.analysis.history import History
-from testbed.emulation.gate import open_gate, require_listening
-from testbed.emulation.launching import require_program
-from testbed.emulation.prerequisites import require
-from testbed.emulation.sandbox import run_in_sandbox
+from testbed.emulation.clusters.launching import require_program
+from testbed.emulation.sandbox.gate import open_gate, require_listening
+from testbed.emulation.sandbox.launch import run_in_sandbox
+from testbed.emulation.sandbox.prerequisites import require
+from testbed.history import History
 from testbed.plan.plan import Plan
 from testbed.progress import Progress
 from testbed_controllers.importing import importing
 
 if TYPE_CHECKING:
-    from testbed.emulation.inside import Sandbox
+    from testbed.emulation.sandbox.init import Sandbox
 
 T = TypeVar("T")
 

@@ -3,12 +3,12 @@
 import asyncio
 import time
 
-from testbed.analysis.history import fault_event
-from testbed.emulation.cluster import Cluster
-from testbed.emulation.network import Network
-from testbed.emulation.outside.cluster import OutsideCluster
-from testbed.emulation.outside.tap import SetCuts
-from testbed.emulation.outside.tapping import Tap
+from testbed.emulation.channel.tap import SetCuts
+from testbed.emulation.channel.tapping import Tap
+from testbed.emulation.clusters.ours import Cluster
+from testbed.emulation.clusters.outside import OutsideCluster
+from testbed.emulation.network.fabric import Network
+from testbed.history import fault_event
 from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timeline
 from testbed.plan.plan import Plan
 from testbed_controllers.control.records import Event

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from random import Random
 from typing import TYPE_CHECKING
 
-from testbed.emulation.collector import Collector
 from testbed.emulation.recording import Recording
+from testbed.emulation.workload.collector import Collector
 from testbed_controllers.runtime.clock import Hold
 
 if TYPE_CHECKING:
-    from testbed.emulation.injector import Injector
+    from testbed.emulation.workload.injector import Injector
 
 _QUIET_S = 0.004  # for the switches to finish what the last arm gave them
 _NOTICE_S = 0.001  # that controllers get before their clock stops

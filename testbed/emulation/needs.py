@@ -9,8 +9,8 @@ from pathlib import Path
 
 import psutil
 
-from testbed.emulation.daemon import has_kernel_datapath
-from testbed.emulation.partition import block_size
+from testbed.emulation.network.blocks import block_size
+from testbed.emulation.network.daemon import has_kernel_datapath
 from testbed.errors import InputError
 from testbed.plan.plan import Plan
 

@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 from msgspec.structs import replace
 
-from testbed.analysis.history import History, Observations
+from testbed.emulation.clusters.floor import Floor
 from testbed.emulation.deployment import AnyCluster
-from testbed.emulation.floor import Floor
-from testbed.emulation.health import assess
-from testbed.emulation.machine import MachineMeter
+from testbed.emulation.sandbox.health import assess
+from testbed.emulation.sandbox.machine import MachineMeter
+from testbed.history import History, Observations
 from testbed.plan.plan import Plan
 from testbed_controllers.control.records import Applied, Event, Merged, Served
 

@@ -6,28 +6,28 @@ import time
 from collections.abc import Coroutine, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from testbed.analysis.history import History
-from testbed.analysis.settling import note_standings
-from testbed.emulation.carrying.carrier import Carrier
-from testbed.emulation.cluster import Cluster
-from testbed.emulation.collector import Collector
+from testbed.emulation.clusters.floor import Floor
+from testbed.emulation.clusters.ours import Cluster
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.faults import play_cuts, play_faults
-from testbed.emulation.floor import Floor
-from testbed.emulation.inside import Sandbox
 from testbed.emulation.interleaving import Player, interleave
-from testbed.emulation.machine import MachineMeter
-from testbed.emulation.outside.measuring import Measurement
-from testbed.emulation.programs import find_etcd, version_of, version_text
 from testbed.emulation.recording import Recording
+from testbed.emulation.sandbox.init import Sandbox
+from testbed.emulation.sandbox.machine import MachineMeter
+from testbed.emulation.sandbox.programs import find_etcd, version_of, version_text
+from testbed.emulation.watch.measuring import Measurement
+from testbed.emulation.workload.carrying.carrier import Carrier
+from testbed.emulation.workload.collector import Collector
 from testbed.errors import InputError, TestbedError
+from testbed.history import History
+from testbed.history.settling import note_standings
 from testbed.plan.plan import Plan
 from testbed_controllers.importing import importing
 from testbed_controllers.runtime import clock
 from testbed_controllers.runtime.supervision import Flush, TrafficBegins
 
 if TYPE_CHECKING:
-    from testbed.emulation.injector import Injector
+    from testbed.emulation.workload.injector import Injector
 
 _COLLECT_S = 0.05
 _SETTLE_S = 0.25
@@ -41,10 +41,10 @@ def run_session(sandbox: Sandbox, plans: Sequence[Plan], began: float) -> list[H
 def _injector_for(plan: Plan) -> "type[Injector]":
     with importing():  # only now, since scapy and aiohttp would add to ready_s
         if plan.scenario.traffic.via == "northbound":
-            from testbed.emulation.caller import Caller
+            from testbed.emulation.workload.caller import Caller
 
             return Caller
-        from testbed.emulation.injector import Injector
+        from testbed.emulation.workload.injector import Injector
 
         return Injector
 

@@ -10,12 +10,12 @@ from typing import Any
 from mininet.cli import CLI
 from mininet.log import output, setLogLevel
 
-from testbed.emulation import ovs_tools
-from testbed.emulation.carrying.buffers import enlarge_the_daemons
-from testbed.emulation.carrying.shaping import shape_links, shapes_of
 from testbed.emulation.deployment import Deployment
-from testbed.emulation.inside import Sandbox
-from testbed.emulation.outside.pings import ShellWatch
+from testbed.emulation.network import ovs_tools
+from testbed.emulation.sandbox.init import Sandbox
+from testbed.emulation.watch.pings import ShellWatch
+from testbed.emulation.workload.carrying.buffers import enlarge_the_daemons
+from testbed.emulation.workload.carrying.shaping import shape_links, shapes_of
 from testbed.plan.plan import Plan
 from testbed_controllers.runtime import clock, layout
 

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import msgspec
 
-from testbed.analysis.files import read_json
-from testbed.analysis.terms import Terms
+from testbed.results.files import read_json
+from testbed.results.terms import Terms
 from testbed.writing import writing_to
 
 FORMAT = 1

@@ -9,10 +9,6 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from testbed.analysis.measures import value_of
-from testbed.analysis.stored import Run, read_run
-from testbed.analysis.summary import Summary
-from testbed.analysis.terms import terms_of_run
 from testbed.errors import InputError, TestbedError
 from testbed.figures import SETUP_P50
 from testbed.nightly.history import FORMAT, Entry, Night, claim_number, last_good, read_nights, write_night
@@ -22,8 +18,12 @@ from testbed.plan.plan import Plan, load_plan
 from testbed.progress import Progress, silent, titled
 from testbed.report.junit import Check, write_junit
 from testbed.report.publish import write_html
+from testbed.results.measures import value_of
+from testbed.results.runs import Run, read_run
+from testbed.results.terms import terms_of_run
 from testbed.scenario.loading import open_scenario
 from testbed.schedule.turns import Engine
+from testbed.scoring.summary import Summary
 from testbed.trials import Venue
 from testbed.writing import writing_to
 

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from testbed.analysis import statistics
-from testbed.analysis.comparability import BEYOND_DRIFT, Contender, Inequality, inequalities, unlike_terms
-from testbed.analysis.measures import value_of
-from testbed.analysis.sides import Side, in_blocks
-from testbed.analysis.statistics import Estimate, across, difference
-from testbed.analysis.stored import Run
-from testbed.analysis.terms import Terms, terms_of_run
 from testbed.figures import ADMITTED, PATH_COST, SETUP_P50, SETUP_P95, Figure
 from testbed.report.junit import Check
+from testbed.results import statistics
+from testbed.results.comparability import BEYOND_DRIFT, Contender, Inequality, inequalities, unlike_terms
+from testbed.results.measures import value_of
+from testbed.results.runs import Run
+from testbed.results.sides import Side, in_blocks
+from testbed.results.statistics import Estimate, across, difference
+from testbed.results.terms import Terms, terms_of_run
 
 
 class Ratio(NamedTuple):

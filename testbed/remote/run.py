@@ -10,7 +10,6 @@ from typing import Literal
 
 import paramiko
 
-from testbed.analysis.design import Design
 from testbed.errors import InputError, TestbedError
 from testbed.interrupts import on_interrupt
 from testbed.progress import Progress, silent
@@ -18,6 +17,7 @@ from testbed.remote.connection import connect
 from testbed.remote.wire import GREETING, SILENCE_S, Order, Poll, Result, Status, Wire, WireError
 from testbed.scenario.files import save_scenario
 from testbed.scenario.schema import Scenario
+from testbed.scoring.design import Design
 
 # The only command ever sent, so nothing of the user's meets a shell. It runs the Python that `testbed` lives in.
 _FAR_COMMAND = "sh -c " + shlex.quote(

@@ -16,7 +16,7 @@ from typing import Annotated, Literal, TypeVar
 
 import msgspec
 
-from testbed.analysis.design import Design
+from testbed.scoring.design import Design
 
 # Every release must greet alike, or it cannot name a mismatch.
 GREETING = b"sdn-testbed remote "

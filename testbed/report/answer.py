@@ -2,10 +2,6 @@
 
 from collections.abc import Sequence
 
-from testbed.analysis.comparison import Change
-from testbed.analysis.measures import value_of
-from testbed.analysis.sides import Side
-from testbed.analysis.stored import Run
 from testbed.figures import (
     FAILOVER,
     IMBALANCE,
@@ -24,6 +20,10 @@ from testbed.report.page import Tile
 from testbed.report.servers import balance_words
 from testbed.report.verdicts import harms, unequal_arms, verdict_words
 from testbed.report.wording import compact, figure_label, is_modelled, model_words, number, with_margin
+from testbed.results.differences import Change
+from testbed.results.measures import value_of
+from testbed.results.runs import Run
+from testbed.results.sides import Side
 from testbed.wording import counted
 
 

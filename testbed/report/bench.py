@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from statistics import fmean, variance
 
-from testbed.analysis.benches import TESTS, Bench, Result, RfcTest
 from testbed.report.page import Block, Cell, Page, Section, Table, Tile
 from testbed.report.vega.chart import Chart, Data
 from testbed.report.vega.marks import amount, counting, curves, panel
 from testbed.report.vega.style import looks
 from testbed.report.wording import figure, number
+from testbed.results.benches import TESTS, Bench, Result, RfcTest
 from testbed.wording import counted
 
 _ONCE = ("message-rate", "sessions", "table")  # their rows are no repeats of each other

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from testbed.analysis.stored import Run
-from testbed.analysis.summary import Summary
 from testbed.figures import BROKEN, PACKET_LOSS, QUEUEING
 from testbed.report.page import Block, Cell, Table
 from testbed.report.wording import figure, figure_label, is_modelled, number
+from testbed.results.runs import Run
+from testbed.scoring.summary import Summary
 from testbed.wording import counted
 
 _MOST_ROWS = 10

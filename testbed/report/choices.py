@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from testbed import figures
-from testbed.analysis.statistics import Interval
 from testbed.errors import InputError
 from testbed.figures import FIGURES, Figure
 from testbed.inputs.problems import did_you_mean
 from testbed.report.charts.tradeoff import Settings, scatter_chart
 from testbed.report.page import Block, Tile
 from testbed.report.wording import compact, short
+from testbed.results.statistics import Interval
 
 _PAID = (figures.SETUP_P50, figures.SETUP_P99, figures.SYNC_WAIT, *figures.OVERHEAD[:3])
 _COSTS = (

@@ -6,10 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed.analysis.comparison import Change
-from testbed.analysis.comparisons import StoredComparison
-from testbed.analysis.measures import has_happened, setup_ms
-from testbed.analysis.sides import Side, caveats, differing_settings
 from testbed.errors import InputError
 from testbed.figures import FIGURES, MESSAGES
 from testbed.report import verdicts
@@ -22,6 +18,10 @@ from testbed.report.page import Block, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.run import limits_ms, notes_of, notes_section
 from testbed.report.wording import compact, is_modelled, with_margin
+from testbed.results.comparisons import StoredComparison
+from testbed.results.differences import Change
+from testbed.results.measures import has_happened, setup_ms
+from testbed.results.sides import Side, caveats, differing_settings
 from testbed.writing import writing_to
 
 _NOT_JUDGED = ("too few to tell", "no verdict")

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.analysis.measures import suboptimality_pct, value_of
-from testbed.analysis.recovery import recovery_s
-from testbed.analysis.statistics import by_blocks, difference
-from testbed.analysis.stored import Run
 from testbed.figures import ALL_OVERBOOKED, DROPPED, OUTLIVED, OVERBOOKED
 from testbed.plan.faults import OF_THE_NETWORK
 from testbed.report.wording import is_modelled, number
+from testbed.results.measures import suboptimality_pct, value_of
+from testbed.results.runs import Run
+from testbed.results.statistics import by_blocks, difference
+from testbed.scoring.recovery import recovery_s
 from testbed.wording import counted
 
 _AFTERMATH_S = 1  # for switches to be handed back, and views to merge

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from testbed.analysis.measures import is_telling, value_of
-from testbed.analysis.sides import arms_of
-from testbed.analysis.stored import Run
-from testbed.analysis.summary import Summary
 from testbed.figures import Figure
 from testbed.report.page import Cell, Table
 from testbed.report.wording import fault_words, figure, figure_label, is_modelled, unit_of_time
+from testbed.results.measures import is_telling, value_of
+from testbed.results.runs import Run
+from testbed.results.sides import arms_of
+from testbed.scoring.summary import Summary
 
 _RECOVERY = {
     "takeover_s": "takeover",

@@ -3,10 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-from testbed.analysis import benches, comparisons, sweeps, trials
-from testbed.analysis.printed import PrintedComparison, interval_in
-from testbed.analysis.sides import arms_of
-from testbed.analysis.stored import Run, read_run
 from testbed.errors import InputError
 from testbed.figures import SETUP_P50, SETUP_P95, SETUP_P99
 from testbed.report import verdicts
@@ -19,6 +15,10 @@ from testbed.report.run import run_page, write_run_report
 from testbed.report.sweep import publish_sweep, sweep_page
 from testbed.report.trials import trials_page, write_trials_report
 from testbed.report.wording import figure_label, is_modelled, with_margin
+from testbed.results import benches, comparisons, sweeps, trials
+from testbed.results.printed import PrintedComparison, interval_in
+from testbed.results.runs import Run, read_run
+from testbed.results.sides import arms_of
 
 
 def page_of(folder: Path, choices: Choices) -> Page:

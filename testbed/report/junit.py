@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 from xml.etree import ElementTree
 
-from testbed.analysis.summary import Summary
+from testbed.scoring.summary import Summary
 from testbed.wording import printable
 from testbed.writing import writing_to
 

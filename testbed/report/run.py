@@ -3,14 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from testbed.analysis.comparison import TOLERANCE, Change
-from testbed.analysis.files import reading
-from testbed.analysis.folder import arm_folder
-from testbed.analysis.load import moments_of
-from testbed.analysis.measures import setup_ms, suboptimality_pct
-from testbed.analysis.samples import known
-from testbed.analysis.sides import Side, arms_of
-from testbed.analysis.stored import STAGES, Run
 from testbed.figures import OVERHEAD, RESULTS
 from testbed.inputs.units import DURATION
 from testbed.report import figures, verdicts
@@ -24,6 +16,14 @@ from testbed.report.publish import write_html
 from testbed.report.servers import server_blocks
 from testbed.report.wording import distance_words, engine_words, is_modelled, number, size_words
 from testbed.report.worst import bad_paths, worst_blocks
+from testbed.results.differences import TOLERANCE, Change
+from testbed.results.files import reading
+from testbed.results.load import moments_of
+from testbed.results.measures import setup_ms, suboptimality_pct
+from testbed.results.runs import STAGES, Run
+from testbed.results.sides import Side, arms_of
+from testbed.scoring.folder import arm_folder
+from testbed.scoring.samples import known
 from testbed.wording import counted
 
 _MOST_VIOLATIONS = 5

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from testbed.analysis.measures import server_series
-from testbed.analysis.stored import Run
 from testbed.figures import IMBALANCE, REGRET
 from testbed.report.page import Block, Cell, Table
 from testbed.report.vega.chart import Chart, Data
 from testbed.report.vega.marks import amount, curves, panel
 from testbed.report.vega.style import INK, Look, looks
 from testbed.report.wording import figure, number, short_labels
+from testbed.results.measures import server_series
+from testbed.results.runs import Run
 
 _SLICES = 300
 _MOST_DRAWN = 12

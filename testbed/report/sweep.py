@@ -9,13 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from testbed.analysis.comparability import Inequality
-from testbed.analysis.measures import setup_ms
-from testbed.analysis.samples import Values, known
-from testbed.analysis.sides import doubts
-from testbed.analysis.statistics import Interval
-from testbed.analysis.stored import Run
-from testbed.analysis.sweeps import WARNINGS, Labels, StoredSweep, read_sweep
 from testbed.errors import InputError
 from testbed.figures import (
     BROKEN,
@@ -47,6 +40,13 @@ from testbed.report.run import facts_table, notes_of, notes_section
 from testbed.report.vega.chart import Chart
 from testbed.report.verdicts import how_played, unequal_terms
 from testbed.report.wording import engine_words, figure_label, key_words, number, short, with_margin
+from testbed.results.comparability import Inequality
+from testbed.results.measures import setup_ms
+from testbed.results.runs import Run
+from testbed.results.sides import doubts
+from testbed.results.statistics import Interval
+from testbed.results.sweeps import WARNINGS, Labels, StoredSweep, read_sweep
+from testbed.scoring.samples import Values, known
 from testbed.wording import counted
 
 _PLOTTED = (SETUP_P50, SETUP_P99, SUBOPTIMALITY)

@@ -6,8 +6,6 @@ from rich import box, table
 from rich.console import Console
 from rich.text import Text
 
-from testbed.analysis.stored import Run
-from testbed.analysis.summary import Summary
 from testbed.figures import FIGURES
 from testbed.report import verdicts
 from testbed.report.carried import carried_method
@@ -15,6 +13,8 @@ from testbed.report.fault_cost import fault_cost
 from testbed.report.figures import arms_table, expectations_table, faults_table
 from testbed.report.page import Page, Table
 from testbed.report.wording import distance_words
+from testbed.results.runs import Run
+from testbed.scoring.summary import Summary
 from testbed.wording import printable
 
 _TONES = {"": "", "good": "green", "bad": "bold red"}

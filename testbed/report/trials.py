@@ -5,11 +5,6 @@ from itertools import groupby
 
 import pandas as pd
 
-from testbed.analysis.comparison import Change
-from testbed.analysis.measures import setup_ms, value_of
-from testbed.analysis.sides import REPLAYED, Side, arms_of
-from testbed.analysis.statistics import Interval, across
-from testbed.analysis.trials import Trials, rfc8456_figures, trial_folder
 from testbed.figures import LIVE_FLOWS, SETUP_P50, SETUP_P99, SUBOPTIMALITY, SYNC_WAIT, UNSCORED
 from testbed.report import verdicts
 from testbed.report.answer import tiles
@@ -27,6 +22,11 @@ from testbed.report.wording import (
     size_words,
     with_margin,
 )
+from testbed.results.differences import Change
+from testbed.results.measures import setup_ms, value_of
+from testbed.results.sides import REPLAYED, Side, arms_of
+from testbed.results.statistics import Interval, across
+from testbed.results.trials import Trials, rfc8456_figures, trial_folder
 from testbed.wording import counted
 from testbed.writing import writing_to
 

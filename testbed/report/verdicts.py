@@ -4,11 +4,6 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from testbed.analysis.comparability import BEYOND_DRIFT, Inequality
-from testbed.analysis.comparison import Change, changes
-from testbed.analysis.measures import is_telling, value_of
-from testbed.analysis.sides import Side, arms_of, in_blocks
-from testbed.analysis.stored import Run
 from testbed.figures import (
     DROPPED,
     FIGURES,
@@ -24,6 +19,11 @@ from testbed.figures import (
 )
 from testbed.report.page import Cell, Table
 from testbed.report.wording import figure_label, is_modelled, number, verdict_cell, with_margin
+from testbed.results.comparability import BEYOND_DRIFT, Inequality
+from testbed.results.differences import Change, changes
+from testbed.results.measures import is_telling, value_of
+from testbed.results.runs import Run
+from testbed.results.sides import Side, arms_of, in_blocks
 
 HARMS = (REJECTED, LOST, OVERBOOKED, ROLLED_BACK, DROPPED, OUTLIVED)
 MORE_TRIALS = "To get one, repeat the command with --trials 5."

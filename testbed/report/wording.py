@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from testbed.analysis.statistics import Interval, Verdict
-from testbed.analysis.stored import Run
-from testbed.analysis.summary import Summary
 from testbed.figures import BROKEN, PACKET_LOSS, Figure
 from testbed.report.page import Cell
+from testbed.results.runs import Run
+from testbed.results.statistics import Interval, Verdict
+from testbed.scoring.summary import Summary
 from testbed.wording import counted, printable
 
 _PLAIN_KEYS = {

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from testbed.analysis.files import damaged
-from testbed.analysis.stored import Run
 from testbed.report.page import Block, Cell, Table
 from testbed.report.wording import figure, number
+from testbed.results.files import damaged
+from testbed.results.runs import Run
 
 _MOST_ROWS = 5
 

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 from msgspec import to_builtins
 
-from testbed.analysis.design import Design
-from testbed.analysis.folder import write_inputs, write_results
-from testbed.analysis.history import History
-from testbed.analysis.summary import Summary, was_interrupted
 from testbed.emulation.engine import check_machine, emulate
 from testbed.errors import TestbedError
+from testbed.history import History
 from testbed.interrupts import finishing_first
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent, titled
 from testbed.schedule.turns import Engine, schedule
+from testbed.scoring.design import Design
+from testbed.scoring.folder import write_inputs, write_results
+from testbed.scoring.summary import Summary, was_interrupted
 from testbed.simulation.engine import require_ours, simulate
 from testbed.writing import writing_to
 from testbed_controllers.plugins import PluginError

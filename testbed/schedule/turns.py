@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from random import Random
 from typing import Literal, NamedTuple
 
-from testbed.analysis.design import Design
 from testbed.scenario.schema import Scenario
 from testbed.schedule.sharing import why_apart
+from testbed.scoring.design import Design
 
 Engine = Literal["emulate", "simulate"]
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from testbed.analysis.history import History, Observations, fault_event
-from testbed.analysis.settling import are_at_rest, have_converged, news_lag_s, note_standings
-from testbed.analysis.spool import Spool
 from testbed.errors import InputError
+from testbed.history import History, Observations, fault_event
+from testbed.history.settling import are_at_rest, have_converged, news_lag_s, note_standings
+from testbed.history.spool import Spool
 from testbed.interrupts import INTERRUPTED, winding_up
 from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timeline
 from testbed.plan.plan import Plan

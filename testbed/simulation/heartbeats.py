@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from testbed.analysis.settling import news_lag_s
+from testbed.history.settling import news_lag_s
 from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node

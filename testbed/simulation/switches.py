@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from testbed.analysis.history import Entry
+from testbed.history import Entry
 from testbed.plan.faults import Cuts
 from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock

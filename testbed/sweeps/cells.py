@@ -11,12 +11,12 @@ from itertools import combinations, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from testbed.analysis.terms import Terms, terms_of_plan
 from testbed.inputs.problems import Problem, ScenarioError
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.text import Text
 from testbed.inputs.validation import validate
 from testbed.plan.plan import Plan, make_plan
+from testbed.results.terms import Terms, terms_of_plan
 from testbed.scenario.alternatives import rivals_of
 from testbed.scenario.loading import scenario_in
 from testbed.scenario.schema import Scenario

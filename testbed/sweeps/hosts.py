@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from testbed.analysis.stored import read_run
 from testbed.errors import InputError, TestbedError
 from testbed.remote.connection import connect
 from testbed.remote.run import ConnectionLost, play_turn_on_host
+from testbed.results.runs import read_run
 from testbed.sweeps.job import Job, Result, result_of
 from testbed.sweeps.slots import Results, SlotLost, deal
 

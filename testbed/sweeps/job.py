@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from testbed.analysis.design import Design
-from testbed.analysis.invariants import check_invariants
-from testbed.analysis.scoring import Replay
-from testbed.analysis.summary import Summary, carried_by, failures_of, summarise
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan, make_plan
 from testbed.scenario.schema import Scenario
 from testbed.schedule.playing import Arm, play_turn, require_turn
 from testbed.schedule.turns import Engine
+from testbed.scoring.design import Design
+from testbed.scoring.invariants import check_invariants
+from testbed.scoring.replay import Replay
+from testbed.scoring.summary import Summary, carried_by, failures_of, summarise
 from testbed.simulation.engine import simulate
 from testbed_controllers.plugins import PluginError
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from testbed.analysis.folder import create_folder
 from testbed.errors import InputError
+from testbed.scoring.folder import create_folder
 from testbed.sweeps.cells import Sweep, load_sweep
 from testbed.sweeps.job import Result
 from testbed.sweeps.paper_figures import LEVEL, STUDIES, draw_figures

@@ -10,12 +10,12 @@ from datetime import timedelta
 from itertools import groupby
 from pathlib import Path
 
-from testbed.analysis.design import Design
-from testbed.analysis.folder import create_folder
 from testbed.errors import InputError, TestbedError
 from testbed.interrupts import on_interrupt
 from testbed.scenario.files import save_scenario
 from testbed.schedule.turns import Engine, schedule
+from testbed.scoring.design import Design
+from testbed.scoring.folder import create_folder
 from testbed.sweeps import ledger
 from testbed.sweeps.cells import Run, Sweep
 from testbed.sweeps.job import MISSED, Job, Result, Task

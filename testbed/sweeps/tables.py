@@ -11,9 +11,9 @@ from pathlib import Path
 
 import msgspec
 
-from testbed.analysis.statistics import across
-from testbed.analysis.sweeps import TERMS, WARNINGS
 from testbed.figures import Figure
+from testbed.results.statistics import across
+from testbed.results.sweeps import TERMS, WARNINGS
 from testbed.sweeps.cells import Sweep
 from testbed.sweeps.job import Result
 from testbed.sweeps.schema import COUNT_COLUMN, RUN_COLUMNS

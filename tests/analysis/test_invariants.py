@@ -5,9 +5,9 @@ import re
 import pytest
 from msgspec.structs import replace
 
-from testbed.analysis.history import Entry
-from testbed.analysis.invariants import check_invariants
-from testbed.analysis.scoring import Replay
+from testbed.history import Entry
+from testbed.scoring.invariants import check_invariants
+from testbed.scoring.replay import Replay
 from testbed.simulation.engine import simulate
 from testbed_controllers.consistency.versions import Grant
 from testbed_controllers.control.controller import Controller

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed.analysis.folder import write_inputs, write_results
-from testbed.analysis.history import History, Observations
+from testbed.history import History, Observations
+from testbed.scoring.folder import write_inputs, write_results
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.control.records import Applied
 from testbed_controllers.routing.graph import Graph

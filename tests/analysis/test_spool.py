@@ -3,10 +3,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from testbed.analysis.spool import BATCH, Spool
 from testbed.check.case import Case
 from testbed.check.judging import judge
 from testbed.errors import TestbedError
+from testbed.history.spool import BATCH, Spool
 from testbed.temporary import tmpdir_notes
 from testbed_controllers.consistency.versions import Grant, OnBehalf, Update
 from testbed_controllers.control.records import Applied
@@ -23,7 +23,7 @@ OPS = (
 
 @pytest.fixture(autouse=True)
 def spills_early(monkeypatch):
-    monkeypatch.setattr("testbed.analysis.spool._MOST_HELD", 2 * BATCH)
+    monkeypatch.setattr("testbed.history.spool._MOST_HELD", 2 * BATCH)
 
 
 def records(count):

@@ -2,9 +2,9 @@
 
 import pytest
 
-from testbed.analysis.balance import balance_figures
-from testbed.analysis.scoring import Replay
 from testbed.plan.plan import load_plan
+from testbed.scoring.balance import balance_figures
+from testbed.scoring.replay import Replay
 from testbed.simulation.engine import simulate
 from tests.running import ROOT
 

@@ -2,7 +2,7 @@ import resource
 
 import pytest
 
-from testbed.emulation import prerequisites
+from testbed.emulation.sandbox import prerequisites
 from testbed.errors import InputError
 from tests.running import GRID, ROOT, cli, sets
 

@@ -4,8 +4,8 @@ import socket
 
 import pytest
 
-from testbed.emulation import filters
-from testbed.emulation.outside.ethernet import address_of, udp_frame
+from testbed.emulation.network import filters
+from testbed.emulation.network.ethernet import address_of, udp_frame
 from testbed_controllers.runtime.packets import Kind, Payload
 from tests.emulation.shell import Shell
 from tests.running import sets

@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 
-from testbed.emulation.sandbox import tool_path
+from testbed.emulation.sandbox.launch import tool_path
 from tests.reference import rescore
 from tests.running import (
     COMMAND,

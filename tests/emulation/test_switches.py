@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import pytest
 
-from testbed.analysis.scoring import Replay
-from testbed.emulation.daemon import Daemon
-from testbed.emulation.frames import build_headers
-from testbed.emulation.processes import run_tool
-from testbed.emulation.sandbox import run_in_sandbox
+from testbed.emulation.network.daemon import Daemon
+from testbed.emulation.sandbox.launch import run_in_sandbox
+from testbed.emulation.sandbox.processes import run_tool
 from testbed.emulation.session import Session
+from testbed.emulation.workload.frames import build_headers
+from testbed.scoring.replay import Replay
 from testbed_controllers.routing.operations import request_of
 from testbed_controllers.runtime.packets import Kind, Payload, udp_ports
 from tests.running import plan_of

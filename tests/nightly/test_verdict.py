@@ -1,8 +1,8 @@
 import pytest
 
-from testbed.analysis.statistics import across
 from testbed.nightly.history import Entry, Night, last_good
 from testbed.nightly.verdict import RATIOS, judge
+from testbed.results.statistics import across
 
 
 def status(name, now, before):

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from testbed.analysis.benches import TESTS
+from testbed.results.benches import TESTS
 from tests.outside.scenarios import LEARNING, PAIR, PLAIN, scenario
 from tests.running import ROOT, cli, rows_of, sets
 

@@ -1,4 +1,4 @@
-from testbed.emulation.outside.complaints import tracebacks
+from testbed.emulation.channel.complaints import tracebacks
 
 LOG = """\
 12:00:01 ERROR hub: uncaught exception: Traceback (most recent call last):

@@ -12,10 +12,10 @@ from types import SimpleNamespace
 import pytest
 
 from testbed.bench.stand_in import StandIn
-from testbed.emulation.gate import open_gate
-from testbed.emulation.outside.dialling import GateDialler, ProgramDialler
-from testbed.emulation.outside.handshake import why_no_session
-from testbed.emulation.outside.openflow import Message
+from testbed.emulation.channel.dialling import GateDialler, ProgramDialler
+from testbed.emulation.channel.handshake import why_no_session
+from testbed.emulation.channel.openflow import Message
+from testbed.emulation.sandbox.gate import open_gate
 
 pytestmark = pytest.mark.emulation
 

@@ -6,14 +6,14 @@ import pandas as pd
 import pytest
 
 import testbed
-from testbed.analysis.comparison import changes
-from testbed.analysis.sides import read_sides
 from testbed.errors import TestbedError
 from testbed.nightly.night import Settings, load_matrix, run_night
 from testbed.nightly.trend import trend_page
 from testbed.plan.plan import load_plan
 from testbed.report.choices import Choices
 from testbed.report.folders import page_of
+from testbed.results.differences import changes
+from testbed.results.sides import read_sides
 from testbed.trials import Venue
 from tests.report.samples import change_json, command
 from tests.running import rows_of, summary_of

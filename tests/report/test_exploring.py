@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from defusedxml import ElementTree
 
-from testbed.analysis.stored import read_run
+from testbed.results.runs import read_run
 from tests.report.samples import HOSTILE_NAME, command
 
 

@@ -5,10 +5,10 @@ import re
 
 import pytest
 
-from testbed.analysis.comparability import OMITTED
-from testbed.analysis.comparison import changes
-from testbed.analysis.sides import read_sides
 from testbed.figures import REPROVISION, SETUP_P50
+from testbed.results.comparability import OMITTED
+from testbed.results.differences import changes
+from testbed.results.sides import read_sides
 from tests.report.samples import command
 from tests.running import rows_of, summary_of
 

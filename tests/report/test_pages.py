@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from defusedxml import ElementTree
 
-from testbed.analysis.stored import read_run
 from testbed.errors import TestbedError
 from testbed.experiment import run_experiment
 from testbed.report.run import run_page
+from testbed.results.runs import read_run
 from tests.report.samples import HOSTILE_NAME, change_json, command
 from tests.running import GRID, PLAIN, plan_of, sets, summary_of
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from testbed.analysis.statistics import across, by_blocks, difference
 from testbed.report.charts.distributions import cdf_points
+from testbed.results.statistics import across, by_blocks, difference
 
 
 @pytest.mark.parametrize(("percentile", "truth"), [(None, 0.0), (50, 0.0), (99, stats.norm.ppf(0.99))])

@@ -5,14 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from testbed.analysis.folder import write_inputs, write_results
-from testbed.analysis.load import moments_of
-from testbed.analysis.measures import samples, suboptimality_pct
-from testbed.analysis.samples import take
-from testbed.analysis.stored import read_run
 from testbed.errors import InputError
 from testbed.figures import FIGURES
 from testbed.report.run import run_page
+from testbed.results.load import moments_of
+from testbed.results.measures import samples, suboptimality_pct
+from testbed.results.runs import read_run
+from testbed.scoring.folder import write_inputs, write_results
+from testbed.scoring.samples import take
 from testbed.simulation.engine import simulate
 from testbed_controllers.routing.operations import Admit, Reject, SetLink
 from testbed_controllers.routing.state import NetworkState

@@ -3,13 +3,13 @@
 import pandas as pd
 import pytest
 
-from testbed.analysis.stored import read_run
-from testbed.analysis.sweeps import read_sweep
 from testbed.report.choices import Choices
 from testbed.report.exports import export_chart
 from testbed.report.run import run_page
 from testbed.report.sweep import sweep_page
 from testbed.report.vega.chart import Chart
+from testbed.results.runs import read_run
+from testbed.results.sweeps import read_sweep
 from testbed.sweeps.cells import load_sweep
 from testbed.sweeps.running import run_sweep
 from tests.sweep.files import in_this_process, write_sweep

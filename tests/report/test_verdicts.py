@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from testbed.analysis.comparison import changes, judge
-from testbed.analysis.sides import Side, read_sides
-from testbed.analysis.statistics import Interval
-from testbed.analysis.stored import read_run
 from testbed.experiment import run_experiment
 from testbed.figures import LIVE_FLOWS, SETUP_P50, SETUP_P99, SUBOPTIMALITY, SYNC_WAIT
+from testbed.results.differences import changes, judge
+from testbed.results.runs import read_run
+from testbed.results.sides import Side, read_sides
+from testbed.results.statistics import Interval
 from tests.report.samples import change_json, command
 from tests.running import plan_of, summary_of
 

@@ -7,8 +7,8 @@ import pytest
 from scapy.layers.inet import UDP
 from scapy.layers.l2 import Ether
 
-from testbed.emulation.frames import build_headers
-from testbed.emulation.outside.ethernet import address_of, udp_frame
+from testbed.emulation.network.ethernet import address_of, udp_frame
+from testbed.emulation.workload.frames import build_headers
 from testbed_controllers.routing.operations import FIRST_FROM_API, FIRST_PRELOADED, MOST_TRIES, flow_id
 from testbed_controllers.runtime.packets import Kind, Payload, as_try, udp_ports
 

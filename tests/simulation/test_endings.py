@@ -2,7 +2,7 @@
 
 import pytest
 
-from testbed.analysis.settling import UNFINISHED
+from testbed.history.settling import UNFINISHED
 from testbed.progress import silent
 from testbed.simulation.engine import Simulation
 from testbed.simulation.wire import Wire

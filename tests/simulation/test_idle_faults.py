@@ -5,10 +5,10 @@ from random import Random
 import pytest
 
 from benchmarks.faults.scenarios import random_scenario
-from testbed.analysis.scoring import Replay
-from testbed.analysis.summary import summarise
 from testbed.plan.plan import make_plan
 from testbed.scenario.schema import Scenario
+from testbed.scoring.replay import Replay
+from testbed.scoring.summary import summarise
 from testbed.simulation.engine import simulate
 from tests.running import plan_of
 

@@ -2,10 +2,10 @@ import signal
 
 import pytest
 
-from testbed.analysis.folder import write_results
 from testbed.errors import TestbedError
 from testbed.interrupts import failing_on_interrupt, finishing_first
 from testbed.progress import silent
+from testbed.scoring.folder import write_results
 from testbed.simulation.engine import Simulation
 from testbed_controllers.plugins import Plugin
 from tests.running import plan_of, rows_of, start_run, summary_of

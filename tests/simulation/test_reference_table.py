@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from testbed.analysis.design import Design
 from testbed.plan.plan import make_plan
+from testbed.scoring.design import Design
 from testbed.simulation.engine import Simulation
 from testbed.sweeps.cells import load_sweep
 from testbed.sweeps.job import Job, Task

@@ -1,10 +1,10 @@
 import networkx as nx
 import pytest
 
-from testbed.analysis.folder import write_inputs
 from testbed.inputs.problems import ScenarioError
 from testbed.plan.plan import load_plan
 from testbed.scenario.files import save_scenario
+from testbed.scoring.folder import write_inputs
 from tests.running import cli, summary_of
 from tests.topology.samples import FILES, ROCKETFUEL, by_labels, imported, plan_with
 

@@ -52,9 +52,6 @@ def compare(
     junit: Junit = None,
 ) -> None:
     """Set scenarios or stored runs side by side: their figures, and the differences with their verdicts."""
-    from testbed.analysis.comparisons import StoredComparison
-    from testbed.analysis.folder import create_folder
-    from testbed.analysis.sides import read_sides
     from testbed.comparing import play_sides
     from testbed.plan.plan import load_plan
     from testbed.report import exports
@@ -62,6 +59,9 @@ def compare(
     from testbed.report.compare import regression_checks, write_comparison
     from testbed.report.junit import write_junit
     from testbed.report.terminal import print_page
+    from testbed.results.comparisons import StoredComparison
+    from testbed.results.sides import read_sides
+    from testbed.scoring.folder import create_folder
 
     if len(what) < 2:
         raise InputError("give at least two scenarios or folders to compare; `testbed report` shows one folder")

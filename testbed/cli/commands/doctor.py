@@ -2,7 +2,7 @@
 
 import typer
 
-from testbed.emulation.prerequisites import examine
+from testbed.emulation.sandbox.prerequisites import examine
 from testbed.errors import InputError
 
 

@@ -18,9 +18,9 @@ def shell(
     pcap: Pcap = False,
 ) -> None:
     """Bring a scenario's network and controllers up, without its traffic or faults, and open Mininet's CLI."""
-    from testbed.analysis.folder import create_folder, write_inputs
     from testbed.emulation.engine import check_machine, open_shell
     from testbed.plan.plan import load_plan, make_plan
+    from testbed.scoring.folder import create_folder, write_inputs
 
     plan = load_plan(scenario, [*(overrides or ()), *(["emulation.pcap=true"] if pcap else ())])
     if plan.scenario.traffic.preload == "auto":  # it is the steady state of the traffic, which is not played

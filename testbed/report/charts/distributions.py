@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from testbed.analysis.samples import Values, known
 from testbed.report.vega import style
 from testbed.report.vega.chart import Chart, Data, Row, Spec
 from testbed.report.vega.marks import (
@@ -24,6 +23,7 @@ from testbed.report.vega.marks import (
 )
 from testbed.report.vega.style import Look, looks
 from testbed.report.wording import short_labels, unit_of_time
+from testbed.scoring.samples import Values, known
 
 _STEPS = 120
 _STAGES = {

@@ -7,8 +7,6 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 
-from testbed.analysis.folder import network_graph
-from testbed.analysis.load import Moments
 from testbed.plan.plan import Plan
 from testbed.report.charts.places import Places, places_of
 from testbed.report.vega import style
@@ -17,6 +15,8 @@ from testbed.report.vega.marks import SHOWN, TOOLTIP, by_series, layer, panel, s
 from testbed.report.vega.style import Look, looks
 from testbed.report.wording import number, short
 from testbed.report.worst import BadPath
+from testbed.results.load import Moments
+from testbed.scoring.folder import network_graph
 from testbed.wording import counted
 
 _MOST_LABELS, _MOST_NAMES, _MOST_IN_LEGEND = 100, 50, 16

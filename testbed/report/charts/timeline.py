@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from testbed.analysis.load import Moments
-from testbed.analysis.stored import Run
 from testbed.report.vega import style
 from testbed.report.vega.chart import Chart, Data, Row, Spec
 from testbed.report.vega.marks import (
@@ -25,6 +23,8 @@ from testbed.report.vega.marks import (
 from testbed.report.vega.style import Look, looks
 from testbed.report.wording import fault_words, is_modelled, short, unit_of_time
 from testbed.report.worst import BadPath
+from testbed.results.load import Moments
+from testbed.results.runs import Run
 
 _SLICES = 120
 _MARKS = 400  # in one lane; closer ones would merge anyway

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
-from testbed.analysis.statistics import Interval
 from testbed.figures import ADMITTED, LIVE_FLOWS, PAID, Figure
 from testbed.inputs.units import BANDWIDTH, DURATION, RATE, SHARE
 from testbed.report.vega import style
@@ -27,6 +26,7 @@ from testbed.report.vega.marks import (
 )
 from testbed.report.vega.style import Look, looks, shades
 from testbed.report.wording import compact, short_labels
+from testbed.results.statistics import Interval
 
 _BAR_PIXELS = 17
 _MOST_TICKS = 12

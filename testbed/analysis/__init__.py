@@ -1,1 +1,0 @@
-"""Scoring, invariants, statistics and the run folder."""

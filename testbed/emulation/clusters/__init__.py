@@ -1,0 +1,1 @@
+"""Each kind of controllers that a network can be put under."""

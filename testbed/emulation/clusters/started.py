@@ -1,0 +1,109 @@
+"""Controllers that `controllers.command` starts: each in a network namespace of its own, as if on its own machine."""
+
+import asyncio
+import os
+import re
+import signal
+import sys
+import time
+from pathlib import Path
+
+from testbed.emulation.channel.dialling import USUAL_PORTS, ProgramDialler
+from testbed.emulation.clusters import peer_network
+from testbed.emulation.clusters.launching import environment_of, program_of
+from testbed.emulation.clusters.network_file import write_network
+from testbed.emulation.clusters.outside import OutsideCluster
+from testbed.emulation.sandbox.launch import last_lines
+from testbed.emulation.sandbox.namespaces import Namespace, bring_up
+from testbed.emulation.sandbox.pipes import Channel
+from testbed.emulation.sandbox.processes import Processes
+from testbed.errors import TestbedError
+from testbed.plan.plan import Plan
+from testbed_controllers.conditions import Conditions
+from testbed_controllers.runtime.layout import controller_name
+
+
+class Programs(OutsideCluster):
+    dialler: ProgramDialler
+
+    def __init__(self, plan: Plan, folder: Path, processes: Processes) -> None:
+        self.members = members = range(plan.cluster.consistency.size)
+        self._plan, self._section, self._folder, self._processes = plan, plan.scenario.controllers, folder, processes
+        addresses = [peer_network.peer_address(c) if len(members) > 1 else "127.0.0.1" for c in members]
+        self.dialler = ProgramDialler(
+            [Namespace(controller_name(c)) for c in members], [USUAL_PORTS[0] + c for c in members], addresses
+        )
+        self._peers: Channel[bool] | None = None
+
+    async def start(self) -> None:
+        plan, dialler = self._plan, self.dialler
+        write_network(
+            self._processes.logs / "network.json", plan, list(zip(dialler.addresses, dialler.ports, strict=True))
+        )
+        for namespace in dialler.namespaces:
+            with namespace.entered():
+                bring_up("lo")
+        if len(self.members) > 1:
+            conditions, seed = plan.cluster.conditions, plan.scenario.seed
+            self._peers = await peer_network.join(dialler.namespaces, conditions, seed, self._processes)
+        for index in self.members:
+            self._start(index)
+
+    async def wait_until_listening(self, give_up: float) -> None:
+        for index in self.members:
+            while not self.dialler.address(index):
+                if time.monotonic() > give_up:
+                    raise TestbedError(self._deafness(index))
+                await asyncio.sleep(0.02)
+
+    def last_words(self) -> str:
+        return last_lines(self._processes.log(controller_name(0)))
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        assert self._peers
+        self._peers.tell(conditions)
+
+    async def crash(self, index: int) -> None:
+        self._processes.kill(controller_name(index), with_children=True)
+
+    async def restart(self, index: int, traffic_began: float) -> None:
+        self._start(index)
+
+    def freeze(self, index: int, frozen: bool) -> None:
+        self._processes.signal(controller_name(index), signal.SIGSTOP if frozen else signal.SIGCONT, with_children=True)
+
+    def _start(self, index: int) -> None:
+        name, section, addresses = controller_name(index), self._section, self.dialler.addresses
+        (scratch := self._folder / name).mkdir(exist_ok=True)
+        values = {
+            "port": str(self.dialler.ports[index]),
+            "index": str(index),
+            "name": name,
+            "count": str(len(self.members)),
+            "address": addresses[index],
+            "peers": ",".join(addresses[:index] + addresses[index + 1 :]),
+            "network": str(self._processes.logs / "network.json"),
+            "scratch": str(scratch),
+            "python": sys.executable,
+        }
+
+        def filled(text: str) -> str:
+            """Other braces, as in JSON or a shell's ${NAME}, stay."""
+            return re.sub(r"(?<!\$)\{(\w+)\}", lambda found: values.get(found[1], found[0]), text)
+
+        given = {key: filled(value) for key, value in (section.environment or {}).items()}
+        told = {f"TESTBED_{key.upper()}": value for key, value in values.items()}
+        environment = environment_of(section, os.environ) | {"PYTHONUNBUFFERED": "1"} | told | given
+        first, *arguments = map(filled, section.words)
+        try:
+            with self.dialler.namespaces[index].entered():
+                command = [program_of(first, section, environment) or first, *arguments]
+                self._processes.start(name, command, cwd=section.folder, env=environment)
+        except OSError as error:
+            raise TestbedError(f"controllers.command: cannot start {first}: {error.strerror}") from None
+
+    def _deafness(self, index: int) -> str:
+        name, others = controller_name(index), sorted({str(port) for _, port in self.dialler.listening(index)})
+        text = f"{name} did not listen on port {self.dialler.ports[index]} within {self._section.ready_within_s:g} s"
+        text += f", though it does on {' and '.join(others)}; give it {{port}} in its command" if others else ""
+        return text + last_lines(self._processes.log(name))

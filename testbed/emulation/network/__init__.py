@@ -1,0 +1,1 @@
+"""The emulated switches, links and hosts."""

@@ -1,0 +1,1 @@
+"""The namespaces that a run lives in, its processes, and the machine around it."""

@@ -1,0 +1,96 @@
+"""The processes that a sandbox starts, each with a name and a log."""
+
+import multiprocessing
+import multiprocessing.forkserver
+import os
+import signal
+import subprocess
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+from setproctitle import setproctitle
+
+from testbed.emulation.sandbox.launch import last_lines
+from testbed.errors import TestbedError
+
+
+class _Running(NamedTuple):
+    pid: int
+    exit_code: Callable[[], int | None]
+    wait: Callable[[], object]
+
+
+def start_fork_server() -> None:
+    """Our own Python processes are forked from one that has done their imports. It needs a second or two."""
+    multiprocessing.set_forkserver_preload(["testbed_controllers.runtime.preload", __name__])
+    multiprocessing.forkserver.ensure_running()
+
+
+def _run_forked(name: str, log: Path, function: str, arguments: tuple[Any, ...]) -> None:
+    os.setpgid(0, 0)
+    setproctitle(f"testbed {name}")
+    with log.open("ab") as file:
+        for descriptor in (1, 2):
+            os.dup2(file.fileno(), descriptor)
+    module, _, attribute = function.partition(":")
+    getattr(import_module(module), attribute)(*arguments)
+
+
+class Processes:
+    """Each gets a process group of its own, which keeps a terminal's Ctrl-C away from it."""
+
+    def __init__(self, logs: Path, arm: str = "") -> None:
+        """`arm` tells these from the processes of the same names that other arms have."""
+        self.logs = logs
+        self._prefix = f"{arm}'s " if arm else ""
+        self._running: dict[str, _Running] = {}
+
+    def log(self, name: str) -> Path:
+        return self.logs / f"{name}.log"
+
+    def start(self, name: str, command: Sequence[str | Path], **options: Any) -> int:
+        with self.log(name).open("ab") as log:
+            process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0, **options
+            )
+        self._running[name] = _Running(process.pid, process.poll, process.wait)
+        return process.pid
+
+    def fork(self, name: str, function: str, *arguments: Any) -> None:
+        """Run `module:function`. It is named, not passed, so that we need not import it here."""
+        self.log(name).touch()
+        context = multiprocessing.get_context("forkserver")
+        process = context.Process(target=_run_forked, args=(self._prefix + name, self.log(name), function, arguments))
+        process.start()
+        assert process.pid
+        self._running[name] = _Running(process.pid, lambda: process.exitcode, process.join)
+
+    def signal(self, name: str, number: int, with_children: bool = False) -> None:
+        pid = self._running[name].pid
+        children = psutil.Process(pid).children(recursive=True) if with_children else []
+        for each in (pid, *(child.pid for child in children)):
+            with suppress(ProcessLookupError):
+                os.kill(each, number)
+
+    def kill(self, name: str, with_children: bool = False) -> None:
+        self.signal(name, signal.SIGKILL, with_children)
+        self._running.pop(name).wait()
+
+    def check(self) -> None:
+        """Fail if any has died."""
+        for name, process in self._running.items():
+            if (code := process.exit_code()) is not None:
+                how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+                raise TestbedError(f"{self._prefix}{name} {how}{last_lines(self.log(name))}")
+
+
+def run_tool(*command: str | Path, feed: str = "") -> str:
+    """Run a short command to its end and return what it printed."""
+    done = subprocess.run(command, input=feed, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise TestbedError(f"{command[0]} failed: {done.stderr.strip()}")
+    return done.stdout

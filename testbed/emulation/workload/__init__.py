@@ -1,0 +1,1 @@
+"""The hosts' requests and traffic."""

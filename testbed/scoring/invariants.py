@@ -1,0 +1,153 @@
+"""What must hold after any run, judged from its history and never from a controller's word."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from testbed.history import History
+from testbed.history.violation import Violation
+from testbed.plan.plan import Plan
+from testbed.scoring import tables
+from testbed.scoring.replay import Replay, flow_name
+from testbed.scoring.staleness import credits_bound_isolation, staleness_bounded
+from testbed.wording import counted
+from testbed_controllers.consistency.counters import initial_shares
+from testbed_controllers.consistency.versions import Grant
+from testbed_controllers.routing.operations import request_of
+from testbed_controllers.routing.tokens import Resources
+
+Check = Callable[[Plan, History, Replay], Iterator[Violation]]
+_MOST_SHOWN = 20
+
+
+def check_invariants(plan: Plan, history: History, replay: Replay) -> dict[str, list[str]]:
+    """The violations of each invariant that applies to this run."""
+    return {name: [v.text for v in found] for name, found in find_violations(plan, history, replay).items()}
+
+
+def find_violations(plan: Plan, history: History, replay: Replay) -> dict[str, list[Violation]]:
+    if plan.outside:
+        return {name: found[:_MOST_SHOWN] for name, found in history.seen.violations.items()} if history.seen else {}
+    settings, converged = plan.cluster.consistency, history.converged
+    promises = settings.promises
+    promised: dict[Check, bool] = {
+        credits_bound_isolation: promises.staleness == "credits",
+        staleness_bounded: isinstance(promises.staleness, int),
+        no_overbooking: promises.no_overbooking,
+        optimal_paths: promises.best_paths,
+    }
+    # The tables follow the views, so where those differ there is nothing to hold them to.
+    has_tables = history.tables is not None and len(set(history.vectors)) <= 1
+    applies: dict[Check, bool] = {
+        exactly_once: True,
+        replicas_converged: history.complete and promises.convergence,
+        one_reservation_each: converged,
+        no_reservation_outlives_refusal: converged,
+        links_recovered: converged and any(fault.kind == "link_down" for fault in plan.faults),
+        credits_conserved: "Leases" in settings.parts and converged,
+        **promised,
+        **dict.fromkeys((tables.no_loop, tables.no_black_hole, tables.no_orphan_entry), has_tables),
+    }
+    if plan.bare:  # the floor decides nothing, and keeps no view
+        applies = {exactly_once: True}
+    found, until_s = {}, promises_end_s(plan, history)
+    for check in (check for check, applied in applies.items() if applied):
+        due = (v for v in check(plan, history, replay) if check not in promised or (v.at_s or 0) < until_s)
+        found[check.__name__] = list(islice(due, _MOST_SHOWN))
+    return found
+
+
+def promises_end_s(plan: Plan, history: History) -> float:
+    """When a protocol that promises only until a failover was released."""
+    if not plan.cluster.consistency.promises.until_failover:
+        return math.inf
+    return min((event.at for event in history.events if event.kind == "peer_down"), default=math.inf)
+
+
+def promise_warnings(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
+    """That an invariant holds must not be taken for more than it says."""
+    if (until_s := promises_end_s(plan, history)) < math.inf:
+        times = replay.decisions.at
+        yield (
+            f"the protocol's promises ended with the failover at {until_s:.3f} s: any invariant of staleness, "
+            f"overbooking or best paths covers only the first {(times < until_s).sum():,} of its "
+            f"{counted(len(times), 'decision')}"
+        )
+
+
+def exactly_once(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    decisions = replay.decisions
+    again = decisions.request < len(plan.requests)
+    again[np.unique(decisions.flow, return_index=True)[1]] = False
+    for order in again.nonzero()[0]:
+        flow, at, by = int(decisions.flow[order]), float(decisions.at[order]), int(decisions.origin[order])
+        yield Violation(f"{flow_name(flow)} was decided again, by c{by + 1} at {at:.3f} s", at, by)
+    for request, at in history.observed.repeats:
+        yield Violation(f"the same packet of request {request} arrived again at {at:.3f} s", at)
+
+
+def one_reservation_each(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    holding: set[int] = set()
+    for flow in replay.final.flows:
+        if request_of(flow.id) in holding:
+            yield Violation(f"at the end, request {request_of(flow.id)} holds two reservations")
+        holding.add(request_of(flow.id))
+
+
+def no_reservation_outlives_refusal(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    for flow in replay.outlived_refusal:
+        yield Violation(f"at the end, {flow_name(flow)} holds a reservation, though its host was refused")
+
+
+def links_recovered(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    """Every link has healed by the end. Rerouting in between is timed in `faults`."""
+    for link in sorted(replay.final.down):
+        ends = plan.topology.links[link]
+        yield Violation(f"at the end, the link s{ends.a + 1}-s{ends.b + 1} is still taken for failed")
+
+
+def no_overbooking(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    for flow, at, _ in replay.overbookings:
+        yield Violation(f"{flow_name(flow)} overbooked a link at {at:.3f} s", at)
+
+
+def optimal_paths(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    scores = replay.as_routed.scores
+    (dearer,) = (scores.cost > scores.optimal_cost).nonzero()
+    for request in dearer[scores.order[dearer].argsort()]:
+        text = f"request {request} did not take the cheapest path at order {scores.order[request]}"
+        yield Violation(text, float(replay.decisions.at[scores.order[request]]), int(scores.controller[request]))
+
+
+def replicas_converged(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    truth, latest = replay.final.digest(), list(map(max, zip(*history.vectors, strict=True)))
+    for index, (digest, vector) in enumerate(zip(history.digests, history.vectors, strict=True)):
+        lacks = [
+            f"{last - has} of c{origin + 1}'s {counted(last, 'update')}"
+            for origin, (has, last) in enumerate(zip(vector, latest, strict=True))
+            if has < last
+        ]
+        if lacks or digest != truth:
+            what = f" still lacks {' and '.join(lacks)}" if lacks else "'s view is not the state that the history gives"
+            yield Violation(f"at the end, c{index + 1}{what}", controller=index)
+
+
+def credits_conserved(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    """The grants in the history never overdraw a share, and the controllers end with just what they leave."""
+    resources = Resources(replay.final.graph, plan.cluster)
+    shares = initial_shares(resources.totals, [resources.held_at_start(c) for c in range(len(history.shares))])
+    for applied in replay.updates:
+        if isinstance(grant := applied.update.op, Grant):
+            for resource, amount in grant.tokens:
+                shares[applied.update.origin][resource] -= amount
+                shares[grant.to][resource] += amount
+                if shares[applied.update.origin][resource] < 0:
+                    at, giver, name = applied.at, applied.update.origin, resources.name(resource)
+                    yield Violation(f"at {at:.3f} s, c{giver + 1} gave away {name} that it did not have", at, giver)
+    for resource, total in enumerate(resources.totals):
+        held = [final[resource] for final in history.shares]
+        if sum(held) != total or held != [share[resource] for share in shares]:
+            name = resources.name(resource)
+            yield Violation(f"at the end, the controllers hold {held} of {name}, whose total is {total}")

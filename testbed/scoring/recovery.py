@@ -1,0 +1,236 @@
+"""How long the cluster took to get over each fault."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.history import History
+from testbed.plan.faults import OF_THE_NETWORK, Fault
+from testbed.plan.plan import Plan
+from testbed.scoring.outside import outside_recovery
+from testbed.scoring.replay import Replay
+from testbed.scoring.samples import known
+from testbed.topology.model import switch_name
+from testbed.wording import counted
+from testbed_controllers.routing.graph import Graph, edges_of
+from testbed_controllers.routing.operations import Flow, flow_id
+
+_REPAIR_S = 0.1  # a flow that ends so soon after its link has failed may only have been waiting for its turn
+
+
+def recovers_by(fault: dict[str, Any]) -> str | None:
+    """Which recovery time a fault in the summary has. A partition has one only if it cost a quorum or a switch."""
+    if fault["kind"] in OF_THE_NETWORK:
+        return "reprovision"
+    return "failover" if fault["kind"] in ("crash", "pause") or fault.get("affected") is not None else None
+
+
+def recovery_s(fault: dict[str, Any]) -> float | None:
+    """None if nothing recovered. Service that came back only because the fault ended is no failover."""
+    return None if fault.get("outage") else fault.get(f"{recovers_by(fault)}_s")
+
+
+def longest_recoveries_ms(faults: list[dict[str, Any]]) -> dict[str, float | None]:
+    """None if a fault affected something that did not recover. A dropped flow has never been re-provisioned."""
+    longest = {}
+    for name in ("failover", "reprovision"):
+        own = [fault for fault in faults if recovers_by(fault) == name]
+        times = [recovery_s(fault) for fault in own if fault["affected"] or fault[f"{name}_s"] is not None]
+        never = not times or None in times or any(fault["dropped"] for fault in own)
+        longest[name] = None if never else max(time or 0 for time in times) * 1e3
+    return longest
+
+
+def recovery_warnings(plan: Plan, history: History) -> Iterator[str]:
+    """Of times that are too tight for the scenario's faults, or for this machine."""
+    config, timeout_s = plan.cluster, plan.cluster.election_timeout_s
+    silencing = {fault.kind for fault in plan.faults} - set(OF_THE_NETWORK)
+    slow = [fault for fault in plan.faults if fault.kind == "slow" and fault.until_s - fault.at_s > timeout_s]
+    trip_s = 2 * (config.conditions.longest_s + max((fault.amount for fault in slow), default=0))
+    if config.consistency.model == "strong" and slow and trip_s > timeout_s:
+        yield (
+            f"a slow fault makes a round trip {trip_s * 1e3:g} ms long, which outlasts etcd's election timeout of "
+            f"{timeout_s * 1e3:g} ms, so strong may be without a leader; set recovery.election_timeout to ten round "
+            f"trips, {10 * trip_s:g}s"
+        )
+    elif (elections := history.counts["elections"]) and not (history.failed or any(map(_reaches_etcd, plan.faults))):
+        yield (
+            f"etcd held {elections} election(s) that no fault explains, so the machine stalled it and the tail "
+            "of the latency is the machine's; raise recovery.election_timeout"
+        )
+    if not (silencing or history.failed) and any(event.kind in ("peer_down", "stalled") for event in history.events):
+        yield (
+            "the machine stalled a controller for so long that the cluster went through a failover, which no fault "
+            "explains; raise recovery.dead_after, or lower the load"
+        )
+    yield from _ended_by_the_run(plan, history)
+
+
+def outage_warnings(faults: list[dict[str, Any]]) -> Iterator[str]:
+    for fault in faults:
+        if fault["unrepaired"]:
+            first = "the run stopped" if fault["healed_s"] is None else "it healed"
+            yield (
+                f"{counted(fault['unrepaired'], 'flow')} over {fault['what']} got no new path before {first} or the "
+                "flow ended, so it has no re-provisioning time"
+            )
+    for fault in (fault for fault in faults if fault["outage"]):
+        if fault["kind"] in OF_THE_NETWORK:
+            yield f"some requests got through only once {fault['what']} was back, so there is no re-provisioning time"
+            continue
+        yield (
+            f"no controller took over during the {fault['kind']} of {fault['what']}, so its failover_s is only the "
+            "wait for the fault to end and for the switches to reconnect, and the run has no failover time"
+        )
+
+
+def _reaches_etcd(fault: Fault) -> bool:
+    return fault.kind not in OF_THE_NETWORK and (fault.kind != "lose" or fault.amount == 1)
+
+
+def _ended_by_the_run(plan: Plan, history: History) -> Iterator[str]:
+    observed = history.observed
+    for fault in (fault for fault in plan.faults if not fault.has_end):
+        if waited := int(((observed.arrived > fault.until_s) & (observed.tries > 1)).sum()):
+            yield (
+                f"{waited:,} request(s) were served only once the {fault.kind} of {fault.what} was healed, a second "
+                "after the last request; so their setup times and any failover time depend on the run's length: "
+                "give the fault a length with `for`"
+            )
+
+
+def recovery_figures(
+    plan: Plan, history: History, replay: Replay, of_streams: Mapping[Fault, Mapping[str, float | None]]
+) -> list[dict[str, Any]]:
+    """For each fault that began. A figure is None where it does not apply, or nothing showed it."""
+    figures = []
+    for fault, (began, end) in replay.spans.items():
+        healed = end if end < math.inf else None
+        observed = history.observed
+        during = (observed.sent >= began) & (observed.sent <= end)
+        out = _out_of_service(plan, fault)
+        orphans = [switch for switch, c in fault.channels if c == plan.cluster.home_of(switch)]
+        theirs = during & (np.isin(_home_controllers(plan), out) | np.isin(plan.requests.src, orphans))
+        takeover_s = _takeover(history, began, end) if out or orphans else None
+        failover_s = _first(known(observed.arrived[theirs] - began).tolist())
+        cut = len(replay.cut[fault]) if fault in replay.cut else None
+        figures.append({
+            "kind": fault.kind,
+            "what": fault.what,
+            "at_s": began,
+            "healed_s": healed,
+            "affected": int(theirs.sum()) if out or orphans else cut,
+            "takeover_s": takeover_s,
+            "failover_s": failover_s,
+            "outage": failover_s is not None and takeover_s is None and began + failover_s > end,
+            "reprovision_s": _restored(history, replay, fault) if fault.kind == "restart_switch" else None,
+            "converge_s": None if healed is None or not history.converged else _converge(history, replay, healed),
+            "retried": int((observed.tries[during] > 1).sum()),
+            "lost": int(observed.lost[during].sum()),
+            "rejected": int(observed.only_refused[during].sum()),
+            "overbooked": len({flow for flow, at, _ in replay.overbooked_flows if began <= at <= end}),
+            "dropped": 0,
+            "unrepaired": None,
+            **of_streams.get(fault, {}),
+        })  # fmt: skip
+        if plan.outside:
+            figures[-1] |= outside_recovery(plan, history, fault, began, end)
+        elif fault.kind == "link_down":
+            figures[-1] |= _after_link_down(history, replay, fault)
+    return figures
+
+
+def _first(times: Iterable[float]) -> float | None:
+    return min(times, default=None)
+
+
+def _takeover(history: History, began: float, end: float) -> float | None:
+    """Until the last survivor's switches have confirmed its new masks."""
+    first: dict[int | None, float] = {}
+    for event in history.events:
+        if event.kind == "claimed" and event.details["adopted"] and began <= event.at < end:
+            first.setdefault(event.controller, event.at)
+    return max(first.values()) - began if first else None
+
+
+def _out_of_service(plan: Plan, fault: Fault) -> list[int]:
+    """The controllers that it stops, or under `strong` cuts off from a majority."""
+    settings = plan.cluster.consistency
+    if fault.kind in ("crash", "pause"):
+        return [fault.target or 0]
+    if settings.model != "strong" or fault.kind == "slow" or fault.amount < 1:
+        return []
+    return [c for c, cut_off in Counter(a for a, _ in fault.pairs).items() if 2 * cut_off >= settings.size]
+
+
+def _home_controllers(plan: Plan) -> NDArray[np.int64]:
+    """Who would handle each request, were all well."""
+    if plan.scenario.traffic.via == "northbound":
+        return np.arange(len(plan.requests)) % plan.cluster.consistency.size
+    return np.array(list(map(plan.cluster.home_of, range(len(plan.topology.switches)))))[plan.requests.src]
+
+
+def confirmed_reroutes(history: History, graph: Graph) -> dict[int, list[tuple[float, Sequence[int]]]]:
+    """By flow: each time that the switches confirmed a new path, and its edges."""
+    confirmed: dict[int, list[tuple[float, Sequence[int]]]] = defaultdict(list)
+    for event in (event for event in history.events if event.kind == "rerouted"):
+        flow = flow_id(int(event.details["request"]), int(event.details["try"]) - 1)
+        switches = [int(name[1:]) - 1 for name in str(event.details["path"]).split()]
+        confirmed[flow].append((event.at, edges_of(graph.path_through(switches))))
+    return confirmed
+
+
+def _after_link_down(history: History, replay: Replay, fault: Fault) -> dict[str, float | None]:
+    """Re-provisioning lasts until every flow that the link cut is on a path that works.
+
+    A flow that ended first was not mended, and then there is no figure. But in any cluster some end before their turn
+    comes. So one that ends within the time that repairs take counts with the time that it went without a path.
+    """
+    (began, healed), confirmed = replay.spans[fault], confirmed_reroutes(history, replay.final.graph)
+    failures = [(other.target, span) for other, span in replay.spans.items() if other.kind == "link_down"]
+
+    def works(at: float, edges: Sequence[int]) -> bool:
+        down = {link for link, span in failures if span.began <= at < span.healed}
+        return not any(edge // 2 in down for edge in edges)
+
+    mended, ended, dropped = [], [], {flow.id: at for flow, at in replay.dropped.items()}
+    for flow in replay.cut[fault]:
+        until = min(healed, replay.ended_at[flow])
+        if times := [at for at, edges in confirmed[flow] if began <= at <= until and works(at, edges)]:
+            mended.append(min(times) - began)
+        elif flow not in dropped or dropped[flow] > healed:
+            ended.append(replay.ended_at[flow] - began if replay.ended_at[flow] <= healed else math.inf)
+    unrepaired = sum(not mended or dark_s > max(_REPAIR_S, *mended) for dark_s in ended)
+    return {
+        "reprovision_s": max(mended + ended) if mended and not unrepaired else None,
+        "dropped": sum(_dropped_by(replay, flow, at) == fault for flow, at in replay.dropped.items()),
+        "unrepaired": unrepaired,
+    }
+
+
+def _dropped_by(replay: Replay, flow: Flow, at: float) -> Fault | None:
+    """The latest link on its path that had failed; or of any, if it was its new path that could not be installed."""
+    failed = [fault for fault, span in replay.spans.items() if fault.kind == "link_down" and span.began <= at]
+    links = {edge // 2 for edge in edges_of(flow.path)}
+    return next(reversed([fault for fault in failed if fault.target in links] or failed), None)
+
+
+def _restored(history: History, replay: Replay, fault: Fault) -> float | None:
+    """Until a restarted switch has its entries again, which must be before its next restart."""
+    name, began = switch_name(fault.target or 0), replay.spans[fault].began
+    restarts = (span.began for f, span in replay.spans.items() if (f.kind, f.target) == (fault.kind, fault.target))
+    until = min((at for at in restarts if at > began), default=math.inf)
+    repairs = (event.at for event in history.events if event.kind == "repaired" and event.details["switch"] == name)
+    return _first(at - began for at in repairs if began < at < until)
+
+
+def _converge(history: History, replay: Replay, healed: float) -> float:
+    """Until every controller has applied every update that was made before the healing."""
+    earlier = {(applied.update.origin, applied.update.seq) for applied in replay.updates if applied.at <= healed}
+    moments = [(a.at, [a.update]) for a in history.applied] + [(m.at, m.updates) for m in history.merged]
+    last = max((at for at, updates in moments if any((u.origin, u.seq) in earlier for u in updates)), default=healed)
+    return max(0.0, last - healed)
