@@ -22,7 +22,7 @@ from testbed.scenario.loading import scenario_in
 from testbed.scenario.schema import Scenario
 from testbed.schedule.turns import Engine, for_trial
 from testbed.sweeps.draft import Draft, Setting
-from testbed.sweeps.parcels import fingerprint
+from testbed.sweeps.fingerprint import fingerprint
 from testbed.sweeps.schema import SweepFile, label_of
 
 MOST_RUNS = 100_000

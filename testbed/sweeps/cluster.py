@@ -1,72 +1,26 @@
 """Runs jobs on a Dask cluster, whose workers need the testbed installed but none of our files."""
 
-import platform
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from testbed.errors import InputError, TestbedError
+from testbed.errors import TestbedError
+from testbed.remote.dask import PATIENCE_S, connect, machines_of, pack, pack_scenario, unpack, worker_hosts
 from testbed.scenario.loading import load_scenario
 from testbed.sweeps.job import Job, Result, Task
-from testbed.sweeps.parcels import pack, pack_scenario, unpack
 from testbed.sweeps.slots import Results, SlotLost, deal
-
-_PATIENCE_S = 30
 
 
 def run_on_cluster(address: str, jobs: Sequence[Job], warn: Callable[[str], None]) -> Results:
-    with _connect(address) as client:
-        machines = _machines(client, address)
+    with connect(address) as client:
+        machines = machines_of(client, address)
         if any(job.engine == "emulate" for job in jobs):
             yield from deal(jobs, [partial(_run_on, client, hosts) for hosts in machines.values()], warn)
         else:
             yield from _run_anywhere(client, jobs)
-
-
-def _connect(address: str) -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask; in the project's folder, run: pip install '.[dask]'") from None
-    connect: Any = distributed.Client
-    try:
-        return connect(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
-
-
-def _machines(client: Any, address: str) -> dict[str, set[str]]:
-    """Each machine's name, and the addresses that its workers have."""
-    try:
-        client.wait_for_workers(1, timeout=_PATIENCE_S)
-        found = client.run(_introduce)
-    except TimeoutError:
-        raise InputError(f"--scheduler {address}: no worker joined in {_PATIENCE_S} s") from None
-    except Exception as error:
-        raise InputError(f"--scheduler {address}: every worker needs the testbed installed: {error}") from None
-    machines: dict[str, set[str]] = {}
-    for worker, host in _hosts(client).items():
-        if worker in found:
-            name, release = found[worker]
-            if release != (ours := version("sdn-testbed")):
-                raise InputError(f"the worker {worker} has testbed {release}, and this is {ours}; they must match")
-            machines.setdefault(name, set()).add(host)
-    return machines
-
-
-def _introduce() -> tuple[str, str]:
-    """A worker that can unpickle this has the testbed."""
-    return platform.node(), version("sdn-testbed")
-
-
-def _hosts(client: Any) -> dict[str, str]:
-    from distributed.comm.addressing import get_address_host
-
-    return {worker: get_address_host(worker) for worker in client.nthreads()}
 
 
 def _run_anywhere(client: Any, jobs: Sequence[Job]) -> Results:
@@ -84,9 +38,9 @@ def _run_on(client: Any, hosts: set[str], job: Job) -> list[Result]:
     future = _submit(client, job, workers=sorted(hosts))
     while True:
         try:
-            future.exception(timeout=_PATIENCE_S)
+            future.exception(timeout=PATIENCE_S)
         except TimeoutError:
-            if hosts.isdisjoint(_hosts(client).values()):
+            if hosts.isdisjoint(worker_hosts(client).values()):
                 future.cancel()
                 raise SlotLost(f"{min(hosts)}: its workers have left") from None
         else:

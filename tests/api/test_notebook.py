@@ -9,7 +9,7 @@ import pytest
 from nbclient import NotebookClient
 
 import testbed
-from testbed.sweeps.parcels import fingerprint
+from testbed.sweeps.fingerprint import fingerprint
 from tests.running import ROOT
 
 SMALL = {"topology": {"grid": "3x3"}, "traffic": {"requests": 200, "warmup": 20}}

@@ -1,17 +1,33 @@
-"""The user's own modules that a plug-in imports. They are not copied with it, but its results depend on them."""
+"""A digest of all that could change a run's result, by which a sweep knows the runs that it has done."""
 
 import ast
+import hashlib
 import sys
 import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from testbed.remote.dask import pack
+from testbed.scenario.files import save_scenario
+from testbed.scenario.schema import Scenario
 
 _OURS = ("testbed", "testbed_controllers")
 
 
-def own_modules(file: Path) -> list[Path]:
-    """The files of all that it imports, directly or not, and that are neither Python's nor installed."""
+def fingerprint(scenario: Scenario) -> str:
+    """Of its settings, its files' contents and this release; not of where those files are."""
+    with TemporaryDirectory() as folder:
+        save_scenario(scenario, Path(folder))
+        imported = [module for file in sorted(Path(folder).rglob("*.py")) for module in _own_modules(file)]
+        parts = version("sdn-testbed").encode(), pack(Path(folder)), *map(Path.read_bytes, imported)
+    return hashlib.sha256(b"".join(parts)).hexdigest()
+
+
+def _own_modules(file: Path) -> list[Path]:
+    """What a plug-in imports, directly or not, that is neither Python's nor installed. It is not copied with it."""
     installed = [Path(sysconfig.get_path(name)) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     folders = [Path(entry).resolve() for entry in sys.path]
     folders = [f for f in folders if f.name != "site-packages" and not any(map(f.is_relative_to, installed))]
