@@ -101,10 +101,13 @@ class Audit:
                 wanted[switch][cookie] = flow
         self._come_back(now + _PAUSE_S) if len(flows) == _SLICE else self._read_on(now, self._pass)
 
-    def table_read(self, now: float, read: TableRead) -> None:
-        if self._pass and (switch := self._pass.reading.pop(read.xid, None)) is not None:
-            self._pass.clean &= self._compare(now, switch, self._pass.wanted[switch], set(read.cookies))
-            self._read_on(now, self._pass)
+    def table_read(self, now: float, read: TableRead) -> list[Flow]:
+        """Returns the flows whose entries a full table cannot take back."""
+        if not (current := self._pass) or (switch := current.reading.pop(read.xid, None)) is None:
+            return []
+        crowded_out = self._mend(now, current, switch, set(read.cookies)) if switch in self._mastership.ours else []
+        self._read_on(now, current)
+        return crowded_out
 
     def switch_lost(self, now: float, switch: int) -> None:
         if self._pass and switch in (reading := self._pass.reading).values():
@@ -130,18 +133,21 @@ class Audit:
             self._pass, self._clean_in = None, current.scope if current.clean else None
             self._come_back(now + (0 if self._is_urgent() else max(_PERIOD_S, (now - self._disturbed_at) / 2)))
 
-    def _compare(self, now: float, switch: int, wanted: dict[int, Flow], found: set[int]) -> bool:
+    def _mend(self, now: float, current: _Pass, switch: int, cookies: set[int]) -> list[Flow]:
+        wanted, found = current.wanted[switch], {cookie for cookie in cookies if read_cookie(cookie)[1] >= 0}
         missing = {cookie for cookie in wanted.keys() - found if self._state.flow(wanted[cookie].id) == wanted[cookie]}
         extra = set(filter(self._is_leftover, found - wanted.keys()))
         suspects = self._suspects.get(switch, set()) | (missing if switch in self._emptied else set())
         self._emptied.discard(switch)
         self._suspects[switch] = (missing | extra) - suspects
-        deleted, added = sorted(extra & suspects), [wanted[cookie] for cookie in sorted(missing & suspects)]
-        if deleted or added:
+        current.clean &= not (missing or extra)
+        deleted, lacking = sorted(extra & suspects), [wanted[cookie] for cookie in sorted(missing & suspects)]
+        room = slots - len(found) + len(deleted) if (slots := self._config.table_slots) else len(lacking)
+        if (added := lacking[:room]) or deleted:
             self._emit(Mend(switch, deleted, added))
             note = Note("repaired", {"switch": f"s{switch + 1}", "added": len(added), "deleted": len(deleted)})
             self._installer.confirm(now, [switch], partial(self._mended, note))
-        return not missing and not extra
+        return [] if extra - suspects else lacking[room:]  # those leftovers will make room
 
     def _mended(self, note: Note, now: float, error: str | None) -> None:
         if not error:
@@ -150,7 +156,7 @@ class Audit:
     def _is_leftover(self, cookie: int) -> bool:
         """An entry from an update that we have not seen yet is a peer's business."""
         flow_id, origin, seq = read_cookie(cookie)
-        if origin < 0 or seq > self._replica.log.vector[origin]:
+        if seq > self._replica.log.vector[origin]:
             return False
         flow = self._state.flow(flow_id)
         return flow is None or cookie_of(flow) != cookie

@@ -94,7 +94,7 @@ class Controller:
             events.ClaimConfirmed: lambda _, event: self.mastership.settle_claim(event.switch),
             events.BarrierReply: self.installer.barrier_answered,
             events.SwitchError: self.installer.refused,
-            events.TableRead: self.audit.table_read,
+            events.TableRead: self._table_read,
             events.LoadRead: self._polls.load_read,
             events.Timeout: self._timeout,
             events.GraceOver: self.installer.grace_over,
@@ -156,7 +156,7 @@ class Controller:
         self.installer.let_deletions_wait(False)
         self.audit.hasten(now)
         self.upkeep.stop_expiring()
-        if self.serving:
+        if self.started:
             self.dispatcher.flush()
         self._follow_up(now, at)
 
@@ -376,6 +376,12 @@ class Controller:
             self._requests.network_changed(now)
         if self.started and not port.up:
             self.audit.begin(now)
+        self._follow_up(now, at)
+
+    def _table_read(self, now: float, read: events.TableRead) -> None:
+        at = self._wake(now)
+        for flow in self.audit.table_read(now, read):
+            self.dispatcher.submit(End(flow.id, "no_route"))
         self._follow_up(now, at)
 
     def _deal_switches(self, now: float) -> None:
