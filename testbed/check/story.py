@@ -17,7 +17,7 @@ from testbed.topology.model import switch_name
 from testbed_controllers.consistency.letters import contents
 from testbed_controllers.consistency.messages import Letter, Sync
 from testbed_controllers.consistency.versions import Grant, OnBehalf, Update
-from testbed_controllers.control.records import Applied, Event
+from testbed_controllers.control.records import Applied, Noted
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Admit, End, Move, Reject, SetLink
 from testbed_controllers.runtime.layout import controller_name
@@ -126,7 +126,7 @@ def _decision(graph: Graph, applied: Applied) -> Step:
     return Step(applied.at, "decision", applied.controller, f"{name} {text}: update {_names([update])}")
 
 
-def _event(event: Event) -> Step | None:
+def _event(event: Noted) -> Step | None:
     if event.controller is None or event.kind not in _EVENTS:
         return None
     text = f"{controller_name(event.controller)} {_EVENTS[event.kind].format(**event.details)}"

@@ -11,7 +11,7 @@ from testbed.emulation.network.fabric import Network
 from testbed.history import fault_event
 from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timeline
 from testbed.plan.plan import Plan
-from testbed_controllers.control.records import Event
+from testbed_controllers.control.records import Noted
 
 
 async def play_cuts(plan: Plan, tap: Tap, start: float) -> None:
@@ -21,7 +21,7 @@ async def play_cuts(plan: Plan, tap: Tap, start: float) -> None:
 
 
 async def play_faults(
-    plan: Plan, cluster: Cluster | OutsideCluster, network: Network, start: float, events: list[Event]
+    plan: Plan, cluster: Cluster | OutsideCluster, network: Network, start: float, events: list[Noted]
 ) -> None:
     active: list[Fault] = []
     for at, fault, begins in timeline(plan.faults):

@@ -11,7 +11,7 @@ from testbed.emulation.sandbox.health import assess
 from testbed.emulation.sandbox.machine import MachineMeter
 from testbed.history import History, Observations
 from testbed.plan.plan import Plan
-from testbed_controllers.control.records import Applied, Event, Merged, Served
+from testbed_controllers.control.records import Applied, Merged, Noted, Served
 
 
 class Recording:
@@ -67,7 +67,7 @@ class Recording:
         if strays:
             history.warnings.append(f"{strays} packets reached the wrong host" + ", as floods do" * self.plan.outside)
         moments, held_s = np.array(self._holds or [(start, 0.0)]).T
-        records: list[Applied | Merged | Event] = []
+        records: list[Applied | Merged | Noted] = []
         for record in self.cluster.records():
             if isinstance(record, Served):
                 observed.note_stages(record)

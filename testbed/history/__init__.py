@@ -17,7 +17,7 @@ from testbed.interrupts import INTERRUPTED
 from testbed.plan.plan import Plan
 from testbed.wording import counted
 from testbed_controllers.consistency.versions import OnBehalf
-from testbed_controllers.control.records import Applied, Event, Merged, Served
+from testbed_controllers.control.records import Applied, Merged, Noted, Served
 from testbed_controllers.routing.operations import MOST_TRIES, attempt_of, request_of
 
 
@@ -96,7 +96,7 @@ class History:
     observed: Observations
     applied: list[Applied] | Spool = field(default_factory=list)  # by time
     merged: list[Merged] = field(default_factory=list)  # from the first fault on, at least
-    events: list[Event] = field(default_factory=list)
+    events: list[Noted] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)  # messages, bytes, heartbeats, elections
     vectors: list[tuple[int, ...]] = field(default_factory=list)  # of each controller's final log
     digests: list[str] = field(default_factory=list)  # each controller's final view
@@ -155,5 +155,5 @@ def _as_its_own(applied: Applied) -> Applied:
     return replace(applied, update=replace(applied.update, op=applied.update.operation))
 
 
-def fault_event(at: float, kind: str, what: str, begins: bool) -> Event:
-    return Event(at, None, "fault" if begins else "healed", {"fault": kind, "what": what})
+def fault_event(at: float, kind: str, what: str, begins: bool) -> Noted:
+    return Noted(at, None, "fault" if begins else "healed", {"fault": kind, "what": what})

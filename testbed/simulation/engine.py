@@ -25,7 +25,7 @@ from testbed.simulation.switches import Switches
 from testbed.simulation.wire import Passage, Wire
 from testbed_controllers.consistency.outputs import Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.control import actions, events
-from testbed_controllers.control.records import Applied, Event, Merged
+from testbed_controllers.control.records import Applied, Merged, Noted
 
 _CHUNK = 5000
 _SETTLE_STEP_S = 0.05
@@ -65,7 +65,7 @@ class Simulation:
         do |= {
             Store: self._store,
             StoreMerged: self._store_merged,
-            Note: lambda node, note: history.events.append(Event(clock.now, node.me, note.kind, note.details)),
+            Note: lambda node, note: history.events.append(Noted(clock.now, node.me, note.kind, note.details)),
             Send: self._wire.send,
             Propose: lambda node, propose: self._log.propose(node, propose.entry),
             actions.After: lambda node, after: clock.at(after.at, node.receive, node.life, after.event),

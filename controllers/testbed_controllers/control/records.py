@@ -24,7 +24,9 @@ class Served(Struct, frozen=True, array_like=True, gc=False, tag=1):
     installed: float
 
 
-class Event(Struct, frozen=True, array_like=True, gc=False, tag=2):
+class Noted(Struct, frozen=True, array_like=True, gc=False, tag=2):
+    """A row of events.csv."""
+
     at: float
     controller: int | None
     kind: str
@@ -39,4 +41,4 @@ class Merged(Struct, frozen=True, array_like=True, gc=False, tag=3):
     updates: list[Update[Operation]]
 
 
-Record = Applied | Merged | Served | Event
+Record = Applied | Merged | Served | Noted

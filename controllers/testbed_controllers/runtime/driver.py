@@ -18,7 +18,7 @@ from testbed_controllers.consistency.versions import Update
 from testbed_controllers.control import actions, events
 from testbed_controllers.control.controller import Controller
 from testbed_controllers.control.inspection import Inspector
-from testbed_controllers.control.records import Applied, Event, Merged, Record, Served
+from testbed_controllers.control.records import Applied, Merged, Noted, Record, Served
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import Operation
 from testbed_controllers.runtime import clock, layout
@@ -54,7 +54,7 @@ class Driver:
         self._do: dict[type, Callable[[Any], object]] = {
             Store: lambda store: journal.write(Applied(self._ended, me, store.update)),
             StoreMerged: lambda store: journal.write(Merged(self._ended, me, store.updates)),
-            Note: lambda note: journal.write(Event(self._ended, me, note.kind, note.details)),
+            Note: lambda note: journal.write(Noted(self._ended, me, note.kind, note.details)),
             Send: self._send,
             Propose: self._propose,
             actions.After: lambda after: self._loop.call_at(after.at, self.handle, after.event),
