@@ -22,9 +22,9 @@ from testbed.plan.plan import Plan, load_plan
 from testbed.progress import silent
 from testbed.scoring.folder import write_inputs, write_results
 from testbed.simulation.engine import Simulation
-from testbed_controllers.importing import collect_seldom
-from testbed_controllers.routing.compiled.loading import compiled
+from testbed_controllers.routing.machine_code import compiled
 from testbed_controllers.routing.state import NetworkState
+from testbed_controllers.startup import collect_seldom
 
 SCENARIO = Path(__file__).parent.parent / "scenarios/paper/base.yaml"
 _SAMPLE = 5000

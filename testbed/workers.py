@@ -13,7 +13,7 @@ from types import ModuleType
 
 import psutil
 
-from testbed_controllers.importing import collect_seldom
+from testbed_controllers.startup import collect_seldom
 
 SPAWN = multiprocessing.get_context("spawn")
 

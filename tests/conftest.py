@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 
 from testbed.emulation.sandbox.prerequisites import examine
-from testbed_controllers.importing import collect_seldom
+from testbed_controllers.startup import collect_seldom
 
 collect_seldom()  # as the command does
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)

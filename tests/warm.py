@@ -66,14 +66,14 @@ def _serve(tests):
 
 
 if __name__ == "__main__":
-    from testbed_controllers.importing import importing
+    from testbed_controllers.startup import importing
 
     with importing():
         import testbed.cli.runs
         import testbed.report.folders
         import testbed.report.terminal
         from testbed.cli.main import main
-        from testbed_controllers.routing.compiled.loading import compiled
+        from testbed_controllers.routing.machine_code import compiled
 
         compiled("obey")
 

@@ -32,7 +32,7 @@ from testbed.history.packets import FRAME_BITS, Stream
 from testbed.plan.plan import Plan, make_plan
 from testbed.scenario.schema import Scenario
 from testbed_controllers.routing.operations import flow_id
-from testbed_controllers.runtime import clock
+from testbed_controllers.runtime import event_loop
 
 _FLOWS, _SECONDS, _FIRST_RATE, _HALVINGS, _TRIES = 32, 6, 16000, 3, 2
 _STALEST_S = 0.07  # as in a run with the default queue
@@ -82,7 +82,7 @@ def _on_stock(sandbox: Sandbox, plan: Plan) -> bool:
                 await asyncio.sleep(now + TICK_S - time.monotonic())
             return _arrived(hosts.sockets) >= len(sender.sent["at"])
 
-    return clock.run(play())
+    return event_loop.run(play())
 
 
 def _arrived(hosts: Sequence[socket.socket]) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 from testbed.history import Observations
 from testbed.plan.plan import Plan, load_plan
 from testbed.scenario.bundled import SCENARIOS
-from testbed_controllers.runtime import clock
+from testbed_controllers.runtime import event_loop
 
 if TYPE_CHECKING:
     from testbed.emulation.network.hosts import HostSockets
@@ -50,7 +50,7 @@ def measure(sandbox: "Sandbox", name: str, plan: Plan, with_rate: bool, began: f
             median_ms = await load.median_ms(plan.requests.warmup)
             return Figures(ready_s, median_ms, await load.highest_rate() if with_rate else None)
 
-    return clock.run(run())
+    return event_loop.run(run())
 
 
 class Load:
@@ -92,7 +92,7 @@ class Load:
         rows, self._next = range(self._next, self._next + count), self._next + count
         injector = Injector(self._plan, 0, self._collector, self._observed)
         await injector.prepare(rows)
-        sending = clock.spawn(injector.play(time.monotonic() + 0.002 + np.arange(count) / rate))
+        sending = event_loop.spawn(injector.play(time.monotonic() + 0.002 + np.arange(count) / rate))
         give_up = time.monotonic() + count / rate + patience_s
         while time.monotonic() < give_up:
             await asyncio.sleep(0.03)

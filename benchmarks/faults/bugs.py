@@ -37,7 +37,7 @@ BUGS = (
     Bug(
         "a credit returns with the first acknowledgement",
         _SLIDING,
-        "parts/window.py",
+        "parts/credits.py",
         "everyone = min(",
         "everyone = max(",
     ),
@@ -79,7 +79,7 @@ BUGS = (
     Bug(
         "a request is forwarded again to the new primary",
         "{model: primary}",
-        "primary.py",
+        "models.py",
         "self.replica.drop(request)",
         "self.on_request(request)",
     ),

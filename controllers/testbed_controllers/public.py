@@ -10,11 +10,11 @@ from testbed_controllers.consistency.parts.credits import Credits
 from testbed_controllers.consistency.parts.exchanges import Exchanges
 from testbed_controllers.consistency.parts.leases import Leases
 from testbed_controllers.consistency.parts.triage import Triage
-from testbed_controllers.consistency.promises import Promises
 from testbed_controllers.consistency.protocol import Protocol
 from testbed_controllers.consistency.replica import Replica
 from testbed_controllers.consistency.requests import Request
-from testbed_controllers.routing.costs import LinkLoad
+from testbed_controllers.consistency.settings import Promises
+from testbed_controllers.routing.state import LinkLoad
 
 if TYPE_CHECKING:  # what is inside an update is no concern of a protocol's
     Update = versions.Update[Any]

@@ -14,7 +14,7 @@ from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.programs import version_of, version_text
 from testbed.plan.plan import Plan
 from testbed.results.benches import Result
-from testbed_controllers.runtime import clock
+from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.supervision import TrafficBegins
 
 
@@ -34,7 +34,7 @@ def play_stage(sandbox: Sandbox, plan: Plan, tests: Sequence[str], options: Opti
         finally:
             deployment.clusters[0].clean_up()
 
-    clock.run(work())
+    event_loop.run(work())
     return played
 
 

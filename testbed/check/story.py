@@ -14,8 +14,7 @@ from testbed.plan.plan import Plan
 from testbed.scoring.replay import flow_name
 from testbed.simulation.wire import Passage
 from testbed.topology.model import switch_name
-from testbed_controllers.consistency.letters import contents
-from testbed_controllers.consistency.messages import Letter, Sync
+from testbed_controllers.consistency.messages import Envelope, Sync, contents
 from testbed_controllers.consistency.versions import Grant, OnBehalf, Update
 from testbed_controllers.control.records import Applied, Noted
 from testbed_controllers.routing.graph import Graph
@@ -151,7 +150,7 @@ def _messages(passages: list[Passage]) -> Iterator[Step]:
 
 def _about(message: object) -> tuple[str, str]:
     """Its kind, and the names of the updates in it."""
-    if isinstance(message, Letter):
+    if isinstance(message, Envelope):
         return message.kind, _names(list(_updates_in(pickle.loads(message.content))))
     kind = f"Sync of round {message.round}" if isinstance(message, Sync) else type(message).__name__
     return kind, _names(getattr(message, "updates", []))

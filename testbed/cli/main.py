@@ -16,7 +16,7 @@ from testbed.cli.notes import print_notes
 from testbed.errors import TestbedError
 from testbed.progress import ANNOUNCEMENTS
 from testbed.temporary import tmpdir_notes
-from testbed_controllers.importing import collect_seldom
+from testbed_controllers.startup import collect_seldom
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -11,7 +11,7 @@ from testbed.emulation.sandbox.prerequisites import require
 from testbed.history import History
 from testbed.plan.plan import Plan
 from testbed.progress import Progress
-from testbed_controllers.importing import importing
+from testbed_controllers.startup import importing
 
 if TYPE_CHECKING:
     from testbed.emulation.sandbox.init import Sandbox

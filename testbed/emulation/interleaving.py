@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from testbed.emulation.recording import Recording
 from testbed.emulation.workload.collector import Collector
-from testbed_controllers.runtime.clock import Hold
+from testbed_controllers.runtime.event_loop import Hold
 
 if TYPE_CHECKING:
     from testbed.emulation.workload.injector import Injector

@@ -22,9 +22,9 @@ from testbed.errors import InputError, TestbedError
 from testbed.history import History
 from testbed.history.settling import note_standings
 from testbed.plan.plan import Plan
-from testbed_controllers.importing import importing
-from testbed_controllers.runtime import clock
+from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.supervision import Flush, TrafficBegins
+from testbed_controllers.startup import importing
 
 if TYPE_CHECKING:
     from testbed.emulation.workload.injector import Injector
@@ -69,7 +69,7 @@ class Session:
         """A run that fails or is stopped still returns what it measured."""
         failure = None
         try:
-            clock.run(self._run())
+            event_loop.run(self._run())
         except InputError:
             raise
         except TestbedError as error:
@@ -171,8 +171,8 @@ class Session:
         self._start = start = self._meter.start()
         for arm in arms:
             arm.cluster.tell(TrafficBegins(start))
-        self._senders = list(map(clock.spawn, self._sending(injectors, start)))
-        self._faults = list(map(clock.spawn, self._disturbing(start)))
+        self._senders = list(map(event_loop.spawn, self._sending(injectors, start)))
+        self._faults = list(map(event_loop.spawn, self._disturbing(start)))
         tasks, answered, last_news = self._senders + self._faults, 0, start
         while (sending := not all(task.done() for task in tasks)) or (
             answered < total

@@ -17,7 +17,7 @@ from testbed.emulation.watch.pings import ShellWatch
 from testbed.emulation.workload.carrying.buffers import enlarge_the_daemons
 from testbed.emulation.workload.carrying.shaping import shape_links, shapes_of
 from testbed.plan.plan import Plan
-from testbed_controllers.runtime import clock, layout
+from testbed_controllers.runtime import event_loop, layout
 
 _LEARNED_NEIGHBOURS = 512  # Linux keeps at most 1,024, for all namespaces together
 _PING_WAIT_S = "2"
@@ -128,4 +128,4 @@ def run_shell(sandbox: Sandbox, plan: Plan) -> None:
         finally:
             cluster.clean_up()
 
-    clock.run(serve())
+    event_loop.run(serve())

@@ -32,9 +32,8 @@ from testbed.traffic.pairs import with_demands
 from testbed.traffic.requests import Requests
 from testbed_controllers.plugins import Plugin, PluginError
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.costs import load_cost
 from testbed_controllers.routing.graph import Graph
-from testbed_controllers.routing.state import NetworkState
+from testbed_controllers.routing.state import NetworkState, load_cost
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ from testbed.inputs.spelling import spelled
 from testbed.inputs.units import DURATION, split_quantity
 from testbed.plan.names import Names
 from testbed.scenario.files import NamedClass
-from testbed_controllers.consistency.own.guard import LONGEST_LOAD_S, guarded
-from testbed_controllers.consistency.own.loading import load_class
+from testbed_controllers.consistency.user_protocol import LONGEST_LOAD_S, guarded, load_class
 from testbed_controllers.plugins import Plugin
 
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)

@@ -13,10 +13,10 @@ from testbed.scoring import tables
 from testbed.scoring.replay import Replay, flow_name
 from testbed.scoring.staleness import credits_bound_isolation, staleness_bounded
 from testbed.wording import counted
-from testbed_controllers.consistency.counters import initial_shares
+from testbed_controllers.consistency.parts.leases import initial_shares
 from testbed_controllers.consistency.versions import Grant
 from testbed_controllers.routing.operations import request_of
-from testbed_controllers.routing.tokens import Resources
+from testbed_controllers.routing.router import Resources
 
 Check = Callable[[Plan, History, Replay], Iterator[Violation]]
 _MOST_SHOWN = 20

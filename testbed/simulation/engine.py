@@ -23,7 +23,7 @@ from testbed.simulation.log import ModelledLog
 from testbed.simulation.node import Node
 from testbed.simulation.switches import Switches
 from testbed.simulation.wire import Passage, Wire
-from testbed_controllers.consistency.outputs import Note, Propose, Send, Store, StoreMerged
+from testbed_controllers.consistency.replica import Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.control import actions, events
 from testbed_controllers.control.records import Applied, Merged, Noted
 

@@ -59,5 +59,5 @@ class Heartbeats:
 
     def _are_calm(self) -> bool:
         """Beats also repair a lost change of level."""
-        ballots = [node.inspector.ballots for node in self._nodes]
-        return all(node.inspector.is_calm(self._clock.now) for node in self._nodes) and ballots[1:] == ballots[:-1]
+        levels = [node.inspector.levels for node in self._nodes]
+        return all(node.inspector.is_calm(self._clock.now) for node in self._nodes) and levels[1:] == levels[:-1]

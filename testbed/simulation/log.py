@@ -8,7 +8,7 @@ from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
 from testbed.simulation.wire import Wire
-from testbed_controllers.consistency.outputs import LogEntry
+from testbed_controllers.consistency.replica import LogEntry
 from testbed_controllers.control.events import Committed
 from testbed_controllers.routing.operations import Request
 from testbed_controllers.runtime.framing import frame

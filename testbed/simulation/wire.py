@@ -9,7 +9,7 @@ from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.consistency.messages import Heartbeat
-from testbed_controllers.consistency.outputs import Send
+from testbed_controllers.consistency.replica import Send
 from testbed_controllers.control.events import Received
 from testbed_controllers.runtime.peers import MessageCounter
 

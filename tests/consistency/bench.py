@@ -4,11 +4,10 @@ import math
 from functools import partial
 from random import Random
 
-from testbed_controllers.consistency.assembly import assemble
 from testbed_controllers.consistency.levels import Fragment
-from testbed_controllers.consistency.outputs import Note, Send
-from testbed_controllers.consistency.parts.ballots import Ballots
-from testbed_controllers.consistency.replica import Replica
+from testbed_controllers.consistency.models import assemble
+from testbed_controllers.consistency.parts.review import LevelAgreement
+from testbed_controllers.consistency.replica import Note, Replica, Send
 from testbed_controllers.consistency.requests import Handling
 from testbed_controllers.consistency.settings import Settings
 
@@ -45,7 +44,7 @@ class Bench:
         self.apps = [Tally() for _ in range(size)]
         self.replicas = [Replica(me, self.settings, app, partial(self._emit, me)) for me, app in enumerate(self.apps)]
         self.events = [assemble(replica)[1] for replica in self.replicas]
-        self.ballots = [replica.find(Ballots) for replica in self.replicas]
+        self.agreements = [replica.find(LevelAgreement) for replica in self.replicas]
         for events in self.events:
             events.start()
 

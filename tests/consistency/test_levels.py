@@ -4,20 +4,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed_controllers.consistency.adaptation import CostWindow
+from testbed_controllers.consistency.adaptation import CostWindow, Threshold
 from testbed_controllers.consistency.levels import DEFAULT_LEVELS, limits_at
-from testbed_controllers.consistency.policies import Threshold
 from tests.consistency.bench import Bench
 
 
 def levels(bench):
-    return [part.levels.ballots[0].level for part in bench.ballots]
+    return [part.levels.current[0].level for part in bench.agreements]
 
 
 def test_of_two_levels_announced_at_once_the_tighter_wins():
     bench = Bench(level=5)
-    bench.ballots[0].announce(0, 6, "test")
-    bench.ballots[2].announce(0, 4, "test")
+    bench.agreements[0].announce(0, 6, "test")
+    bench.agreements[2].announce(0, 4, "test")
     bench.deliver_all()
     assert levels(bench) == [4, 4, 4]
 
@@ -27,7 +26,7 @@ def test_the_cluster_agrees_on_a_level_whatever_the_order_of_announcements(seed)
     bench, random = Bench(size=4, level=5), Random(seed)
     for _ in range(40):
         if random.random() < 0.3:
-            random.choice(bench.ballots).announce(0, random.randint(1, 11), "test")
+            random.choice(bench.agreements).announce(0, random.randint(1, 11), "test")
         elif bench.in_flight:
             bench.deliver(random.randrange(len(bench.in_flight)), again=random.random() < 0.2)
     bench.deliver_all()
@@ -37,7 +36,7 @@ def test_the_cluster_agrees_on_a_level_whatever_the_order_of_announcements(seed)
 def test_tightening_below_what_is_spent_starts_a_round():
     bench = Bench(level=5)
     bench.submit(1, 10)
-    bench.ballots[0].announce(0, 4, "test")
+    bench.agreements[0].announce(0, 4, "test")
     bench.deliver_all()
     assert len(bench.apps[2].applied) == 10
 

@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from testbed.errors import InputError
-from testbed_controllers.consistency.own import guard
+from testbed_controllers.consistency import user_protocol
 from tests.protocols.own import naming, played
 from tests.running import GRID, PLAIN, cli, plan_of, sets, simulated
 
@@ -35,14 +35,14 @@ def on_request(*lines):
     ],
 )
 def test_what_a_protocol_does_wrong_is_told_by_its_line(tmp_path, monkeypatch, source, says):
-    monkeypatch.setattr(guard, "LONGEST_CALL_S", 1)
-    monkeypatch.setattr(guard, "_MOST_A_SECOND", 2000)
+    monkeypatch.setattr(user_protocol, "LONGEST_CALL_S", 1)
+    monkeypatch.setattr(user_protocol, "_MOST_A_SECOND", 2000)
     failures = played(tmp_path, source, "traffic.requests=5")[1]
     assert any(f"{tmp_path}/{says}" in text for text in failures.values()), failures
 
 
 def test_an_endless_loop_is_ended_outside_the_main_thread_too(tmp_path, monkeypatch):
-    monkeypatch.setattr(guard, "LONGEST_CALL_S", 0.5)
+    monkeypatch.setattr(user_protocol, "LONGEST_CALL_S", 0.5)
     found = []
     thread = threading.Thread(
         target=lambda: found.extend(played(tmp_path, on_request("while 1: pass"))[1]), daemon=True

@@ -7,8 +7,7 @@ import pytest
 import testbed
 from testbed.simulation.engine import simulate
 from testbed_controllers.consistency import models
-from testbed_controllers.consistency.letters import Post
-from testbed_controllers.consistency.messages import Delta
+from testbed_controllers.consistency.messages import Delta, Serializer
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.routing.operations import Reject
 from testbed_controllers.runtime.framing import frame
@@ -114,7 +113,7 @@ def test_the_promised_staleness_is_an_exact_bound(tmp_path):
 
 def test_a_message_counts_for_as_many_bytes_as_a_built_in_one_with_the_same_values():
     updates = [Update(0, seq, (seq - 1, 0), 0.5, Reject(seq, "no_room")) for seq in range(1, 9)]
-    assert Post().seal(1.5, Twin((8, 0), updates, 0)).size == len(frame(Delta((8, 0), 1.5, updates)))
+    assert Serializer().seal(1.5, Twin((8, 0), updates, 0)).size == len(frame(Delta((8, 0), 1.5, updates)))
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from testbed_controllers.consistency.outputs import Note, Send, Store
+from testbed_controllers.consistency.replica import Note, Send, Store
 from testbed_controllers.consistency.requests import Issued
 from testbed_controllers.control import events
 from testbed_controllers.control.actions import After

@@ -23,18 +23,18 @@ def copy(tmp_path):
     """Of the package's compiled part, with the code that this process has loaded."""
     exec(SEARCH, {})
     shutil.copytree(Path(testbed_controllers.__file__).parent, tmp_path / "testbed_controllers")
-    return tmp_path / "testbed_controllers/routing/compiled"
+    return tmp_path / "testbed_controllers/routing"
 
 
 def search(copy, **variables):
-    env = os.environ | {"PYTHONPATH": str(copy.parents[2]), "XDG_CACHE_HOME": str(copy.parents[2] / "cache")}
-    return subprocess.check_output([sys.executable, "-c", SEARCH], env=env | variables, cwd=copy.parents[2], text=True)
+    env = os.environ | {"PYTHONPATH": str(copy.parents[1]), "XDG_CACHE_HOME": str(copy.parents[1] / "cache")}
+    return subprocess.check_output([sys.executable, "-c", SEARCH], env=env | variables, cwd=copy.parents[1], text=True)
 
 
 def test_damaged_code_is_compiled_again_whatever_numba_is_told_and_then_kept(copy):
     for file in copy.glob("__pycache__/*.o"):
         file.write_bytes(file.read_bytes()[:-100] + bytes(100))
-    (copy.parents[2] / ".numba_config.yaml").write_text("dump_llvm: 1\n")
+    (copy.parents[1] / ".numba_config.yaml").write_text("dump_llvm: 1\n")
     assert search(copy, NUMBA_DISABLE_JIT="1", NUMBA_BOUNDSCHECK="1", NUMBA_NUM_THREADS="0") == FOUND
     written = {file: file.stat().st_mtime_ns for file in copy.glob("__pycache__/*.o")}
     assert search(copy) == FOUND
@@ -51,4 +51,4 @@ def test_where_the_package_cannot_be_written_to_the_users_cache_is(copy):
     shutil.rmtree(copy / "__pycache__")
     (copy / "__pycache__").touch()  # which stops even root
     assert [search(copy), search(copy)] == [FOUND, FOUND]
-    assert len(list(copy.parents[2].glob("cache/testbed/*.o"))) == 1
+    assert len(list(copy.parents[1].glob("cache/testbed/*.o"))) == 1

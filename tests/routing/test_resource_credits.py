@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed_controllers.consistency.counters import Counters
-from testbed_controllers.consistency.parts.leases import Leases
+from testbed_controllers.consistency.parts.leases import Counters, Leases
 from testbed_controllers.consistency.versions import Grant
 from testbed_controllers.routing.graph import edges_of
 from testbed_controllers.routing.operations import Admit, Reject

@@ -1,6 +1,6 @@
 """What makes controllers synchronise, besides credits and the timer."""
 
-from testbed_controllers.consistency.parts.ballots import Ballots
+from testbed_controllers.consistency.parts.review import LevelAgreement
 from testbed_controllers.control import actions, events
 from testbed_controllers.routing.operations import SetLink
 from tests.routing.cluster import Cluster
@@ -67,4 +67,6 @@ def test_a_setup_failure_rolls_back_reconciles_and_tightens():
     cluster.handle(0, events.BarrierReply(install.xid, [0, 1]))
     cluster.deliver_all()
     assert cluster.live(0) == cluster.live(1) == {theirs}
-    assert [controller.replica.find(Ballots).levels.ballots[0].level for controller in cluster.controllers] == [4] * 3
+    assert [controller.replica.find(LevelAgreement).levels.current[0].level for controller in cluster.controllers] == [
+        4
+    ] * 3

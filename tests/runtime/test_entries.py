@@ -9,8 +9,8 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from testbed_controllers.control.installer import cookie_of
 from testbed_controllers.routing.graph import Graph, Wiring, pack_path
-from testbed_controllers.routing.operations import FIRST_ORDINARY, Flow, flow_id
-from testbed_controllers.runtime import entries
+from testbed_controllers.routing.operations import FIRST_HOST_PAIR, Flow, flow_id
+from testbed_controllers.runtime import openflow
 from testbed_controllers.runtime.packets import udp_ports
 
 SWITCH = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
@@ -38,23 +38,23 @@ def expected_add(flow, priority, **match):
 
 def test_add_for_a_request():
     sport, dport = udp_ports(FLOW.id)
-    assert entries.add_entry(GRAPH, FLOW, 4, 9) == expected_add(FLOW, 100, ip_proto=17, udp_src=sport, udp_dst=dport)
+    assert openflow.add_entry(GRAPH, FLOW, 4, 9) == expected_add(FLOW, 100, ip_proto=17, udp_src=sport, udp_dst=dport)
 
 
 def test_add_for_ordinary_traffic():
-    flow = Flow(flow_id(FIRST_ORDINARY), 1, pack_path([0]), 0, 1)
-    assert entries.add_entry(GRAPH, flow, 4, 9) == expected_add(flow, 99, ipv4_src="10.0.0.1", ipv4_dst="10.0.1.0")
+    flow = Flow(flow_id(FIRST_HOST_PAIR), 1, pack_path([0]), 0, 1)
+    assert openflow.add_entry(GRAPH, flow, 4, 9) == expected_add(flow, 99, ipv4_src="10.0.0.1", ipv4_dst="10.0.1.0")
 
 
 def test_delete():
     message = parser.OFPFlowMod(SWITCH, 77, 2**64 - 1, command=ofp.OFPFC_DELETE, priority=0, **ANYWHERE)
-    assert entries.delete_entry(77) == packed(message)
+    assert openflow.delete_entry(77) == packed(message)
 
 
 def test_barrier_and_packet_out():
-    assert entries.barrier(5) == packed(parser.OFPBarrierRequest(SWITCH), 5)
+    assert openflow.barrier(5) == packed(parser.OFPBarrierRequest(SWITCH), 5)
     message = parser.OFPPacketOut(SWITCH, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, output(3), b"frame")
-    assert entries.packet_out(b"frame", 3) == packed(message)
+    assert openflow.packet_out(b"frame", 3) == packed(message)
 
 
 @pytest.mark.parametrize("more", [{}, {"metadata": 5}, {"metadata": 5, "tunnel_id": 1}])
@@ -66,7 +66,7 @@ def test_a_packet_in_is_read_as_os_ken_reads_it(more):
     message = struct.pack(ofp.OFP_HEADER_PACK_STR, *header) + body
     theirs = parser.OFPPacketIn.parser(SWITCH, *header, message)
     assert (
-        entries.read_packet_in(message)
+        openflow.read_packet_in(message)
         == (theirs.cookie, theirs.match["in_port"], theirs.data)
         == (2**63 + 3, 7, b"frame")
     )

@@ -4,5 +4,5 @@ A `Replica` has the log, knows who is alive, and runs one `Protocol`. The protoc
 and what the peers are told. It may hold parts, from `parts/`, which subscribe to the replica's `Hooks`. The driver
 passes everything that happens to `Dispatcher`, and carries out what the replica emits.
 
-`models.py` has the built-in protocols, and `own/` runs a user's. docs/python.md says which names are public.
+`models.py` has the built-in protocols, and `user_protocol.py` runs a user's. docs/python.md lists what is public.
 """

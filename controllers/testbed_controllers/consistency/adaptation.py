@@ -1,12 +1,15 @@
-"""Algorithm 1's bookkeeping: a sliding window of costs, and a policy that reads it."""
+"""Algorithm 1 and its successors: a sliding window of costs, and the policies that read it and name the next level."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from testbed_controllers.consistency.levels import Level
+from testbed_controllers.consistency.settings import Adaptation
 
 
 @dataclass(frozen=True)
@@ -105,3 +108,118 @@ class CostWindow:
         mean, fresh_mean = self._cost / self._samples, fresh_cost / fresh
         reading = Reading(level, mean, self._samples, self._size, fresh, fresh_mean, self._target_pct, self._credits)
         return min(max(self._choose(reading), 1), len(self._credits))
+
+
+_AIM = 0.9  # of the target, so that noise seldom lifts a stretch of the run above it
+_FLOOR = 0.05  # of the target, added to costs so that 0 has a logarithm
+_NOISE, _DRIFT = 0.35, 0.08  # of a window's log cost: how much it varies, and how much its mean moves
+_EXPLORATION = 0.5
+
+
+class Learned:
+    """The reward is fewer synchronisations, and the constraint is the mean cost.
+
+    It learns how log cost depends on log credits, by a Kalman filter, so that the belief follows the traffic.
+    It acts by Thompson sampling: draw a line from the belief, and take the most credits that fit the budget.
+    The budget is the target less a part of past overspending, which holds the mean even if the model is wrong.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self._random = np.random.default_rng(seed)
+        self._batches = Batches()
+        self._line = np.array([0.0, 1.0])  # log cost at ten credits, and the slope
+        self._doubt = np.diag([4.0, 0.1])
+        self._budget = Budget(_AIM)
+
+    def choose(self, reading: Reading) -> float:
+        if (batch := self._batches.add(reading)) is None:
+            return reading.level
+        cost, windows = batch
+        budget = self._budget.after(cost, windows)
+        self._learn(math.log(reading.credits / 10), math.log(cost + _FLOOR), windows)
+        height, slope = self._random.multivariate_normal(self._line, self._doubt * _EXPLORATION**2)
+        credits = 10 * math.exp((math.log(budget + _FLOOR) - height) / max(slope, 0.4))
+        return reading.level_with(min(credits, 2 * reading.credits))
+
+    def _learn(self, log_credits: float, log_cost: float, windows: float) -> None:
+        features = np.array([1.0, log_credits])
+        surprise, noise = log_cost - features @ self._line, _NOISE**2 / windows
+        # A surprise beyond what noise explains means that the traffic has changed.
+        unexplained = max(0.0, surprise**2 - 4 * (features @ self._doubt @ features + noise))
+        self._doubt += np.diag([_DRIFT**2 * windows + unexplained, 1e-4 * windows])
+        gain = self._doubt @ features / (features @ self._doubt @ features + noise)
+        self._line += gain * surprise
+        self._doubt -= np.outer(gain, features @ self._doubt)
+        self._doubt = (self._doubt + self._doubt.T) / 2
+
+
+class Threshold:
+    """The paper's Algorithm 1: one level tighter above the maximum, one looser below the minimum."""
+
+    def __init__(self, given: tuple[tuple[float, float] | None, ...]) -> None:
+        self._given = given
+
+    def choose(self, reading: Reading) -> float:
+        level = round(reading.level)
+        low, high = (self._given[level - 1] if self._given else None) or self._derived(reading, level)
+        # The paper compares the window's sum, so a window that is not yet full can already be too costly.
+        if reading.cost_pct * reading.samples > high * max(reading.samples, reading.window):
+            return level - 1
+        return level + 1 if reading.samples >= reading.window and reading.cost_pct < low else level
+
+    @staticmethod
+    def _derived(reading: Reading, level: int) -> tuple[float, float]:
+        """Cost grows about as the credits do, so relax only if the next level should still meet the target."""
+        credits = reading.credits_by_level
+        return reading.target_pct * credits[level - 1] / credits[
+            min(level, len(credits) - 1)
+        ], reading.target_pct * 1.15
+
+
+class Pid:
+    """Steers the logarithm of the credits, since cost grows about in proportion to them.
+
+    A sudden change costs more than the target until the level has followed, so the set point is lowered to repay that.
+    """
+
+    _AIM = 0.9  # of the target
+    _PROPORTIONAL, _INTEGRAL, _DERIVATIVE = 0.05, 0.3, 0.01
+    _JUMP_ABOVE = 2  # budgets
+
+    def __init__(self) -> None:
+        self._batches = Batches()
+        self._budget = Budget(self._AIM)
+        self._errors = 0.0, 0.0
+
+    def choose(self, reading: Reading) -> float:
+        if (batch := self._batches.add(reading)) is None:
+            return reading.level
+        cost, windows = batch
+        budget = self._budget.after(cost, windows)
+        error, (last, before) = max(budget - cost, -10), self._errors
+        self._errors = error, last
+        # In the velocity form, the level itself is the integrator: it cannot wind up at the end of the scale.
+        step = (
+            self._PROPORTIONAL * (error - last)
+            + self._INTEGRAL * error * min(windows, 2)
+            + self._DERIVATIVE * (error - 2 * last + before)
+        )
+        if cost > max(self._JUMP_ABOVE * budget, 1):  # too much for noise, so go most of the way at once
+            step = min(step, 0.7 * math.log(budget / cost))
+        return reading.level_with(reading.credits * math.exp(step))
+
+
+def make_policy(adaptation: Adaptation, seed: int) -> Choose:
+    if adaptation.plugin:
+        return adaptation.plugin.method("choose", _a_level)
+    if adaptation.policy == "pid":
+        return Pid().choose
+    if adaptation.policy == "learned":
+        return Learned(seed).choose
+    return Threshold(adaptation.thresholds_pct).choose
+
+
+def _a_level(value: Any) -> float:
+    if isinstance(value, str) or not math.isfinite(value):
+        raise ValueError("a level must be a finite number")
+    return float(value)

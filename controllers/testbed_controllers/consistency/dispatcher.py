@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from testbed_controllers.consistency.hooks import Done
-from testbed_controllers.consistency.messages import AnyMessage, Heartbeat, Letter
-from testbed_controllers.consistency.replica import Replica
+from testbed_controllers.consistency.messages import AnyMessage, Envelope, Heartbeat
+from testbed_controllers.consistency.replica import Done, Replica
 from testbed_controllers.consistency.versions import Update
 
 
@@ -46,9 +45,9 @@ class Dispatcher:
         replica = self._replica
         if isinstance(message, Heartbeat):  # nothing is served, since the simulator may leave heartbeats out
             for heartbeat in self._hooks.heartbeat:
-                heartbeat(message.ballots)
-        elif isinstance(message, Letter):
-            self._announce(self._hooks.letter, sender, message)
+                heartbeat(message.levels)
+        elif isinstance(message, Envelope):
+            self._announce(self._hooks.envelope, sender, message)
         else:
             for hook in self._hooks.message:
                 hook(sender, message)
@@ -63,7 +62,7 @@ class Dispatcher:
     def beat(self) -> None:
         heartbeat = Heartbeat(self._replica.now, [])
         for hook in self._hooks.beat:
-            hook(heartbeat.ballots)
+            hook(heartbeat.levels)
         self._replica.tell(self._replica.peers, heartbeat)
 
     def peers_changed(self, alive: set[int]) -> None:

@@ -21,13 +21,13 @@ class Level(Struct, frozen=True):
 DEFAULT_LEVELS = tuple(Level(c, c / 10, c / EXECUTION_CREDITS[-1]) for c in EXECUTION_CREDITS)
 
 
-class Ballot(Struct, frozen=True, array_like=True):
+class VersionedLevel(Struct, frozen=True, array_like=True):
     """A fragment's level, and how many changes led to it."""
 
     epoch: int
     level: float
 
-    def beats(self, other: "Ballot") -> bool:
+    def beats(self, other: "VersionedLevel") -> bool:
         """The later change wins. Of two announced at once, the tighter does."""
         return (self.epoch, -self.level) > (other.epoch, -other.level)
 
@@ -58,12 +58,12 @@ class Fragment(Struct, frozen=True):
 
 
 class Levels:
-    """Each fragment's current level. Replicas that have seen the same ballots agree, in whatever order."""
+    """Each fragment's current level. Replicas that have seen the same changes agree, in whatever order."""
 
     def __init__(self, table: tuple[Level, ...], fragments: tuple[Fragment, ...]) -> None:
         self.table = table
         self.names = [fragment.name for fragment in fragments]
-        self.ballots = [Ballot(0, fragment.level) for fragment in fragments]
+        self.current = [VersionedLevel(0, fragment.level) for fragment in fragments]
         self.limits = [limits_at(table, fragment.level) for fragment in fragments]
         self._fragment_of = {key: index for index, fragment in enumerate(fragments) for key in fragment.keys}
 
@@ -73,8 +73,8 @@ class Levels:
     def fragment_of(self, key: int) -> int:
         return self._fragment_of.get(key, 0)
 
-    def adopt(self, fragment: int, ballot: Ballot) -> bool:
-        if not ballot.beats(self.ballots[fragment]):
+    def adopt(self, fragment: int, change: VersionedLevel) -> bool:
+        if not change.beats(self.current[fragment]):
             return False
-        self.ballots[fragment], self.limits[fragment] = ballot, limits_at(self.table, ballot.level)
+        self.current[fragment], self.limits[fragment] = change, limits_at(self.table, change.level)
         return True

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from testbed_controllers.consistency.promises import Promises
 from testbed_controllers.consistency.replica import Replica
 from testbed_controllers.consistency.requests import Request
+from testbed_controllers.consistency.settings import Promises
 from testbed_controllers.consistency.versions import Update
 
 
@@ -64,7 +64,7 @@ def subscribe(protocol: Protocol, replica: Replica) -> None:
 
     hooks.start.append(protocol.on_start)
     hooks.request.append(protocol.on_request)
-    hooks.letter.append(lambda sender, letter: protocol.on_message(sender, replica.post.open(letter)))
+    hooks.envelope.append(lambda sender, envelope: protocol.on_message(sender, replica.serializer.open(envelope)))
     hooks.peers_changed.append(protocol.on_peers_changed)
     hooks.returned.append(returned)
     hooks.finish.append(finish)

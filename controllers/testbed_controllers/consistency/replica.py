@@ -1,21 +1,97 @@
-"""A replica: the log, the live peers, and all that a protocol can do with them."""
+"""A replica: the log, the live peers, and all that a protocol can do with them.
+
+Its outputs are what it asks of its driver, in the order in which that must be done.
+"""
 
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from random import Random
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
+
+from msgspec import Struct
 
 from testbed_controllers.consistency.application import Application
-from testbed_controllers.consistency.hooks import Hooks
-from testbed_controllers.consistency.letters import Post
-from testbed_controllers.consistency.messages import Heartbeat, Message
-from testbed_controllers.consistency.outputs import Note, Output, Send, Store, StoreMerged
-from testbed_controllers.consistency.recent import Recent
-from testbed_controllers.consistency.requests import Handling, Issued, Request
+from testbed_controllers.consistency.levels import VersionedLevel
+from testbed_controllers.consistency.messages import AnyMessage, Envelope, Heartbeat, Message, Serializer
+from testbed_controllers.consistency.requests import Handling, Issued, RecentRequests, Request
 from testbed_controllers.consistency.settings import Settings
 from testbed_controllers.consistency.timers import Timer, Timers
 from testbed_controllers.consistency.versions import Grant, OnBehalf, Update, UpdateLog, Vector
+
+Body = TypeVar("Body")
+
+
+class Store(Struct, frozen=True, gc=False):
+    """Put an update on record. After a crash, a replica is given back what it stored."""
+
+    update: Update[Any]
+
+
+class StoreMerged(Struct, frozen=True, gc=False):
+    """The same, for peers' updates that came together."""
+
+    updates: list[Update[Any]]
+
+
+class Send(Struct, frozen=True):
+    peer: int
+    message: AnyMessage[Any]
+
+
+class LogEntry(Struct, Generic[Body], frozen=True, array_like=True):
+    origin: int
+    stamp: float
+    request: Body
+
+
+class Propose(Struct, frozen=True):
+    """Append to the replicated log."""
+
+    entry: LogEntry[Any]
+
+
+class Note(Struct, frozen=True):
+    """Something for the run's timeline, such as a finished round."""
+
+    kind: str
+    details: dict[str, str | float]
+
+
+Output = Store | StoreMerged | Send | Propose | Note
+
+
+Done = Callable[[], object]
+
+
+class Hooks:
+    """What a part can be told, or be asked. Each list is called in its order."""
+
+    def __init__(self) -> None:
+        # From the driver.
+        self.start: list[Callable[[], None]] = []  # the stored updates have been applied
+        self.traffic: list[Callable[[float], None]] = []  # it began then; periodic work should count from there
+        self.finish: list[Callable[[], None]] = []  # no more requests will come: share what is left
+        self.request: list[Callable[[Request], None]] = []
+        self.message: list[Callable[[int, Message[Any]], None]] = []  # from a peer's part
+        self.envelope: list[Callable[[int, Envelope], None]] = []  # from a peer's protocol
+        self.beat: list[Callable[[list[VersionedLevel]], None]] = []  # add to our heartbeat
+        self.heartbeat: list[Callable[[list[VersionedLevel]], None]] = []
+        self.peers_changed: list[Callable[[set[int]], None]] = []  # with those that have returned, if any
+        self.after_peers_changed: list[Callable[[], None]] = []
+        self.returned: list[Callable[[Done], None]] = []  # we were away, and serve again when all are done
+        self.repair: list[Callable[[Done], None]] = []  # a reader wants us up to date with our live peers
+        self.setup_failure: list[Callable[[Any], None]] = []  # a device refused this operation of ours
+        # From the replica itself.
+        self.may_decide: list[Callable[[], bool]] = []  # whether a waiting request may go on
+        self.approves: list[Callable[[Request, Any], bool]] = []  # the operation; or else takes the request over
+        self.decided: list[Callable[[Request, Update[Any]], None]] = []
+        self.dropped: list[Callable[[Any], None]] = []  # the body of a request of ours that will get no answer
+        self.applied: list[Callable[[Update[Any]], None]] = []  # any update: ours, a peer's or a stored one
+        self.merged: list[Callable[[list[Update[Any]]], None]] = []
+        self.busy: list[Callable[[], str]] = []  # the work that it has yet to finish, in words
+        self.describe: list[Callable[[], dict[str, object]]] = []  # what is left to spend, for people to read
+
 
 Part = TypeVar("Part")
 _NEW = Handling.METERED, Handling.CRITICAL
@@ -32,13 +108,13 @@ class Replica:
         # For parts and drivers only:
         self.settings, self.app, self.emit = settings, app, emit
         self.log: UpdateLog[Any] = UpdateLog(me, settings.size)
-        self.hooks, self.timers, self.post = Hooks(), Timers(), Post()
+        self.hooks, self.timers, self.serializer = Hooks(), Timers(), Serializer()
         self.parts: dict[object, object] = {}
         self.started = False
         self.open: dict[float, Request] = {}  # our own requests that nobody has decided, by their time
         self.waiting: deque[Request] = deque()
         self.issued = Issued()
-        self._decided_for_peers = Recent()
+        self._decided_for_peers = RecentRequests()
 
     # What a protocol can do. docs/python.md promises these.
 
@@ -86,7 +162,7 @@ class Replica:
     def send(self, peer: int, message: object) -> None:
         if peer not in self.peers:
             raise ValueError(f"{peer!r} is not one of this controller's peers, {self.peers}")
-        self.emit(Send(int(peer), self.post.seal(self.now, message)))
+        self.emit(Send(int(peer), self.serializer.seal(self.now, message)))
 
     def after(self, seconds: float, action: Callable[[], object]) -> Timer:
         if not 0 <= seconds < math.inf or not callable(action):

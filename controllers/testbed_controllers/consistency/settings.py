@@ -5,8 +5,25 @@ from typing import Literal
 from msgspec import Struct
 
 from testbed_controllers.consistency.levels import DEFAULT_LEVELS, Fragment, Level
-from testbed_controllers.consistency.promises import Promises
 from testbed_controllers.plugins import Plugin
+
+
+class Promises(Struct, frozen=True, kw_only=True):
+    """What a protocol says that it guarantees. The invariants hold it to that."""
+
+    convergence: bool = True
+    staleness: int | Literal["credits"] | None = None  # the most decisions of any live peer that a decision misses
+    no_overbooking: bool = False
+    best_paths: bool = False
+    until_failover: bool = False  # the last three hold only until some controller is taken for dead
+
+    def __post_init__(self) -> None:
+        if self.staleness not in (None, "credits") and not (type(self.staleness) is int and self.staleness >= 0):
+            raise ValueError(f"staleness is a whole number from 0, 'credits' or None, not {self.staleness!r}")
+        for name in ("convergence", "no_overbooking", "best_paths", "until_failover"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise ValueError(f"{name} is True or False, not {value!r}")
+
 
 Model = Literal["serial", "strong", "primary", "eventual", "execution_credits", "resource_credits"]
 SyncMode = Literal["any", "all", "sliding"]

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from testbed_controllers.consistency.outputs import Output
+from testbed_controllers.consistency.replica import Output
 from testbed_controllers.control.events import Call, Event
 from testbed_controllers.routing.operations import Flow
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import count, islice
 
-from testbed_controllers.consistency.outputs import Note
-from testbed_controllers.consistency.replica import Replica
+from testbed_controllers.consistency.replica import Note, Replica
 from testbed_controllers.control.actions import After, Emit, Mend, ReadTable
 from testbed_controllers.control.events import AuditDue, TableRead
 from testbed_controllers.control.installer import Installer, cookie_of, read_cookie

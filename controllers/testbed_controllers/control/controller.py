@@ -5,13 +5,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from testbed_controllers.consistency.assembly import assemble
-from testbed_controllers.consistency.clock import ClusterClock
 from testbed_controllers.consistency.membership import Membership
 from testbed_controllers.consistency.messages import Handled
-from testbed_controllers.consistency.outputs import Note
+from testbed_controllers.consistency.models import assemble
 from testbed_controllers.consistency.parts.consensus import Consensus
-from testbed_controllers.consistency.replica import Replica
+from testbed_controllers.consistency.replica import Note, Replica
+from testbed_controllers.consistency.timers import ClusterClock
 from testbed_controllers.consistency.versions import OnBehalf, Update
 from testbed_controllers.control import events
 from testbed_controllers.control.actions import Abandon, Action, After, Deliver, Done, Refuse, Unload

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 
 from testbed_controllers.consistency.messages import AnyMessage
-from testbed_controllers.consistency.outputs import LogEntry
+from testbed_controllers.consistency.replica import LogEntry
 from testbed_controllers.consistency.requests import Issued
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.routing.operations import End, Flow, FlowRequest, Operation, Request

@@ -2,15 +2,15 @@
 
 from msgspec import Struct
 
-from testbed_controllers.consistency.levels import Ballot
+from testbed_controllers.consistency.levels import VersionedLevel
 from testbed_controllers.consistency.membership import names_of
-from testbed_controllers.consistency.parts.ballots import Ballots
 from testbed_controllers.consistency.parts.conflicts import Conflicts
 from testbed_controllers.consistency.parts.leases import Leases
+from testbed_controllers.consistency.parts.review import LevelAgreement
 from testbed_controllers.control.controller import Controller
 from testbed_controllers.control.mastership import controller_named
 from testbed_controllers.routing.operations import Admit, Flow, FlowRequest, request_of
-from testbed_controllers.routing.tokens import Resources
+from testbed_controllers.routing.router import Resources
 
 _PATIENCE_S = 120
 # A user's protocol is often the one that never comes to rest, so it gets only what its own timers may need.
@@ -66,8 +66,8 @@ class Inspector:
         return sorted(self._controller.state.flows, key=lambda flow: flow.id)
 
     @property
-    def ballots(self) -> list[Ballot]:
-        return part.levels.ballots if (part := self._replica.find(Ballots)) else []
+    def levels(self) -> list[VersionedLevel]:
+        return part.levels.current if (part := self._replica.find(LevelAgreement)) else []
 
     @property
     def conflicts(self) -> dict[int, list[Flow]]:
@@ -90,7 +90,7 @@ class Inspector:
         if isinstance(counters := credits.get("resources"), list):
             resources = Resources(controller.state.graph, controller.config)
             credits["resources"] = {resources.name(index): counter for index, counter in enumerate(counters)}
-        levels = part.levels.names if (part := replica.find(Ballots)) else ()
+        fragments = part.levels.names if (part := replica.find(LevelAgreement)) else ()
         return {
             "controller": names_of([replica.me]),
             "model": replica.settings.model,
@@ -98,7 +98,7 @@ class Inspector:
             "version_vector": {names_of([index]): seq for index, seq in enumerate(replica.vector)},
             "flows": len(controller.state.flows),
             "digest": controller.state.digest(),
-            "levels": {name: ballot.level for name, ballot in zip(levels, self.ballots, strict=True)},
+            "levels": {name: current.level for name, current in zip(fragments, self.levels, strict=True)},
             "credits": credits,
         }
 

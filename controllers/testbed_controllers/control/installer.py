@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from testbed_controllers.consistency.clock import ClusterClock
+from testbed_controllers.consistency.timers import ClusterClock
 from testbed_controllers.control.actions import After, Barrier, Emit, Install, Mend
 from testbed_controllers.control.events import BarrierReply, GraceOver, LingerOver, SwitchError
 from testbed_controllers.routing.config import ClusterConfig

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Set
 
 from testbed_controllers.consistency.membership import Membership
-from testbed_controllers.consistency.outputs import Note
+from testbed_controllers.consistency.replica import Note
 from testbed_controllers.control.actions import CallOut, Claim, Emit, Release
 from testbed_controllers.control.events import Call
 from testbed_controllers.routing.config import ClusterConfig

@@ -4,7 +4,7 @@ import heapq
 import math
 from collections.abc import Set
 
-from testbed_controllers.consistency.clock import ClusterClock
+from testbed_controllers.consistency.timers import ClusterClock
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import Admit, End, Move, Operation, Reject, Request, Reroute, SetLink
 from testbed_controllers.routing.router import LatestTries

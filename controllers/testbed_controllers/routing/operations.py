@@ -16,7 +16,7 @@ MOST_TRIES = 120
 # Requests below these belong to the scenario's traffic.
 FIRST_PRELOADED = 0xC00000
 FIRST_FROM_API = 0xE00000
-FIRST_ORDINARY = 0xF00000
+FIRST_HOST_PAIR = 0xF00000
 IDS_EACH = 1 << 14
 
 

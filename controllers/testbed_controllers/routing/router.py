@@ -1,14 +1,17 @@
 """Admission, eviction and rerouting: the application that the consistency core replicates."""
 
+import heapq
 from collections.abc import Callable, Sequence
+from ctypes import c_int64, c_void_p
 
 from msgspec.structs import replace
 
 from testbed_controllers.consistency.requests import Handling
 from testbed_controllers.consistency.versions import Tokens, Update
-from testbed_controllers.routing.balancer import Balancer
+from testbed_controllers.routing.balancer import Balancer, imbalance
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.graph import Path, edges_of
+from testbed_controllers.routing.graph import Graph, Path, edges_of
+from testbed_controllers.routing.machine_code import compiled
 from testbed_controllers.routing.operations import (
     TRY_MASK,
     Admit,
@@ -25,10 +28,94 @@ from testbed_controllers.routing.operations import (
     flow_id,
     request_of,
 )
-from testbed_controllers.routing.review import Review
 from testbed_controllers.routing.state import NetworkState
-from testbed_controllers.routing.tokens import Resources
-from testbed_controllers.routing.victims import Victims
+
+
+class Replay:
+    """A controller's own estimate of what the cluster's decisions have cost.
+
+    It replays the updates that it knows, in the order of their stamps, on a second view.
+    """
+
+    def __init__(self, state: NetworkState, overbooking_cost_pct: float) -> None:
+        self._state, self._overbooking_cost_pct = state, overbooking_cost_pct
+        self._waiting: list[tuple[float, int, Update[Operation], Operation]] = []
+        self._count = 0
+
+    def add(self, update: Update[Operation], op: Operation) -> None:
+        self._count += 1  # equal stamps keep their causal order
+        heapq.heappush(self._waiting, (update.stamp, self._count, update, op))
+
+    def judge(self, until: float, most: int) -> list[tuple[Update[Operation], Operation, float]]:
+        judged: list[tuple[Update[Operation], Operation, float]] = []
+        while self._waiting and self._waiting[0][0] <= until and len(judged) < most:
+            _, _, update, op = heapq.heappop(self._waiting)
+            if isinstance(op, Admit):
+                cost_pct, room = self._appraise(op.flow)
+                if room >= op.flow.bps:
+                    judged.append((update, op, cost_pct))
+                elif not self._state.is_cut(op.flow):
+                    judged.append((update, op, self._overbooking_cost_pct))
+            self._state.apply(op)
+        return judged
+
+    def _appraise(self, flow: Flow) -> tuple[float, int]:
+        """Its suboptimality; or for the load balancer, the imbalance that it meets over a server's mean capacity."""
+        state = self._state
+        if state.least_full:
+            capacities = state.graph.capacity[state.graph.server_edges]
+            cost_pct = 100 * imbalance(state.server_loads(), capacities) / capacities.mean()
+            return float(cost_pct), state.price(flow.path)[1]
+        cost, optimal, room = state.appraise(flow)
+        return 100 * (1 - optimal / cost), room
+
+
+class Resources:
+    """What resource credits divide. The edges come first, in bit/s, then each switch's flow-table slots."""
+
+    def __init__(self, graph: Graph, config: ClusterConfig) -> None:
+        self._graph, self._config = graph, config
+        self.totals: list[int] = graph.capacity.tolist()
+        if config.table_slots:
+            self.totals += [config.table_slots] * graph.switches
+
+    def of(self, flow: Flow) -> Tokens:
+        tokens = [(edge, flow.bps) for edge in edges_of(flow.path)]
+        if self._config.table_slots:
+            tokens += [(len(self._graph.head) + switch, 1) for switch in self._graph.switches_on(flow.path)]
+        return tuple(tokens)
+
+    def held_at_start(self, replica: int) -> Tokens:
+        return tuple(token for flow in self._config.preload if flow.origin == replica for token in self.of(flow))
+
+    def name(self, resource: int) -> str:
+        edges = len(self._graph.head)
+        if resource >= edges:
+            return f"s{resource - edges + 1} slots"
+        if resource >= self._graph.link_edges:
+            return f"the server at s{self._graph.tail[resource & ~1] + 1} bit/s"
+        return f"s{self._graph.tail[resource] + 1}->s{self._graph.head[resource] + 1} bit/s"
+
+
+_DRAWS_EACH = 20  # times the cluster's size: with an even share of the flows, all miss once in 10^8
+
+
+class Victims:
+    """Chooses the flow that a new one evicts. The draws have no state, so every replica and restart has the same."""
+
+    def __init__(self, state: NetworkState, config: ClusterConfig) -> None:
+        self._state = state
+        self._stream = (config.consistency.seed * 0xD1342543DE82EF95 + 2**63) % 2**64 - 2**63  # 64 signed bits
+        self._most = _DRAWS_EACH * config.consistency.size if config.evict_own else 1
+        self._draw_until = compiled("draw_until", c_void_p, *[c_int64] * 5)
+
+    def of(self, flow: Flow) -> int | None:
+        """To evict its own, a controller draws again until it has one. If it has next to none, any will do."""
+        address, count = self._state.origins.buffer_info()
+        if not count:
+            return None
+        return self._state.flows[self._draw_until(address, count, flow.origin, self._most, self._stream, flow.id)].id
+
 
 Observer = Callable[[Update[Operation], Operation, Flow | None], None]
 _NONE = range(0)
@@ -60,7 +147,7 @@ class Router:
         self._me, self._config, self._applied = me, config, applied
         self.latest_tries = LatestTries()
         adaptation = config.consistency.adaptation
-        self._review = adaptation and Review(NetworkState.at_start(config), adaptation.overbooking_cost_pct)
+        self._review = adaptation and Replay(NetworkState.at_start(config), adaptation.overbooking_cost_pct)
         self._resources = Resources(self.state.graph, config)
         self._leasing = "Leases" in config.consistency.parts
         self._victims = Victims(self.state, config)

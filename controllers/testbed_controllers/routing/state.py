@@ -3,17 +3,42 @@
 import hashlib
 import math
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from testbed_controllers.plugins import Plugin
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.costs import EdgeCost, LinkLoad, load_cost
-from testbed_controllers.routing.edges import Edges
 from testbed_controllers.routing.graph import Graph, Path, edges_of
-from testbed_controllers.routing.least_full import LeastFull
 from testbed_controllers.routing.operations import Admit, End, Flow, Move, Operation, SetLink
+from testbed_controllers.routing.search import Edges, LeastFull
+
+
+class LinkLoad(NamedTuple):
+    """One direction of a link, in the view of whoever is searching."""
+
+    src: str
+    dst: str
+    flows: int
+    load_mbps: float
+    capacity_mbps: float
+
+
+EdgeCost = Callable[[LinkLoad], float]
+_MOST = 1e300  # so that the sum over a run's paths is finite too
+
+
+def load_cost(plugin: Plugin | None) -> EdgeCost | None:
+    return plugin.method("cost", _a_cost) if plugin else None
+
+
+def _a_cost(value: Any) -> float:
+    if isinstance(value, str) or not 0 < value <= _MOST:
+        raise ValueError(f"a cost must be finite and above zero, and at most {_MOST:g}")
+    return float(value)
+
 
 # Taken from the room of a failed link's edges, so that the search needs no second test.
 _DOWN = 2**60

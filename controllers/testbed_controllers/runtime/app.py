@@ -1,25 +1,97 @@
 """The os-ken app: it turns the switches' messages into events, and actions into messages."""
 
 import logging
+import time
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar, cast
 
 from os_ken.controller import handler, ofp_event
+from os_ken.lib.packet import arp, ethernet, ipv4, packet
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
+from os_ken.ofproto.ofproto_v1_3 import OFPP_TABLE
 
 from testbed_controllers.control import actions, events
+from testbed_controllers.control.actions import Abandon, Deliver, Refuse
+from testbed_controllers.control.events import ApiCall
 from testbed_controllers.control.inspection import Inspector
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.graph import HOST_PORT, Graph
-from testbed_controllers.routing.operations import FlowRequest
-from testbed_controllers.runtime import entries, lanes, packets
+from testbed_controllers.routing.operations import FIRST_HOST_PAIR, FlowRequest, local_flow_ids
+from testbed_controllers.runtime import openflow, packets
+from testbed_controllers.runtime.connections import Connection, InlineApp
 from testbed_controllers.runtime.journal import Tally
-from testbed_controllers.runtime.openflow import Connection, InlineApp
-from testbed_controllers.runtime.ordinary import OrdinaryTraffic
-from testbed_controllers.runtime.tickets import Answer, Ticket
+from testbed_controllers.runtime.packets import host_mac, host_with
+
+Answer = Deliver | Refuse | Abandon
+
+
+class Ticket:
+    """What the driver keeps with a request. Its times are by the machine's clock, which is never held."""
+
+    __slots__ = ("answer", "decided", "heard", "search_began")
+
+    def __init__(self, answer: Callable[[Answer], None]) -> None:
+        self.answer = answer
+        self.heard = self.search_began = self.decided = time.monotonic()
+
+
+_RESERVED_BPS = 1_000_000
+_MOST_HELD = 64
+
+
+class HostTraffic:
+    """Serves programs on the hosts, such as ping and iperf. Nothing is ever flooded, so loops cannot storm.
+
+    ARP is answered from the list of hosts. IPv4 gets one flow for each pair of hosts, like any other request.
+    """
+
+    def __init__(
+        self,
+        me: int,
+        hosts: int,
+        inspector: Inspector,
+        send: Callable[[int, bytes], None],
+        handle: Callable[[ApiCall], None],
+    ) -> None:
+        self._hosts, self._flow, self._send, self._handle = hosts, inspector.flow, send, handle
+        self._new_id = local_flow_ids(FIRST_HOST_PAIR, me, inspector.flow)
+        self._flows: dict[tuple[int, int], int] = {}
+        self._held: dict[tuple[int, int], list[bytes]] = {}
+
+    def packet_in(self, switch: int, frame: bytes) -> None:
+        parsed, hosts = packet.Packet(frame), self._hosts
+        if (query := parsed.get_protocol(arp.arp)) and query.opcode == arp.ARP_REQUEST:
+            if (host := host_with(query.dst_ip, hosts)) not in (None, switch):
+                self._answer_arp(switch, query, host_mac(host or 0))
+        elif (header := parsed.get_protocol(ipv4.ipv4)) and host_with(header.src, hosts) == switch:
+            dst = host_with(header.dst, hosts)
+            if dst is not None and dst != switch:
+                self._forward((switch, dst), frame)
+
+    def _answer_arp(self, switch: int, query: arp.arp, mac: str) -> None:
+        answer = arp.arp_ip(arp.ARP_REPLY, mac, query.dst_ip, query.src_mac, query.src_ip)
+        reply = ethernet.ethernet(query.src_mac, mac, 0x0806) / answer
+        reply.serialize()
+        self._send(switch, openflow.packet_out(bytes(reply.data), HOST_PORT))
+
+    def _forward(self, pair: tuple[int, int], frame: bytes) -> None:
+        if pair in self._held:
+            if len(self._held[pair]) < _MOST_HELD:
+                self._held[pair].append(frame)
+        elif pair in self._flows and self._flow(self._flows[pair]):
+            self._send(pair[0], openflow.packet_out(frame, OFPP_TABLE))  # it met a stale datapath cache
+        elif (number := self._new_id()) is not None:
+            self._held[pair], self._flows[pair] = [frame], number
+            self._handle(ApiCall(FlowRequest(number, *pair, _RESERVED_BPS), Ticket(partial(self._release, pair))))
+
+    def _release(self, pair: tuple[int, int], answer: Answer) -> None:
+        for frame in self._held.pop(pair):
+            if isinstance(answer, Deliver):
+                self._send(pair[0], openflow.packet_out(frame, OFPP_TABLE))
+
 
 F = TypeVar("F", bound=Callable[..., None])
 
@@ -46,7 +118,7 @@ class SwitchApp(InlineApp):
         self.confirmed: set[int] = set()  # switches that report the role and mask we asked for
         self._me, self._hears_all, self._lane, self._graph = me, config.broadcast, lane, Graph(config.wiring)
         self._inspector, self._handle, self._counts = inspector, handle, counts
-        self._ordinary = OrdinaryTraffic(me, self._graph.switches, inspector, self._send, handle)
+        self._host_traffic = HostTraffic(me, self._graph.switches, inspector, self._send, handle)
         self._equal: set[int] = set()
         self._listening: set[int] = set()
         self._last_query: dict[int, int] = {}
@@ -56,7 +128,7 @@ class SwitchApp(InlineApp):
     def claim(self, claim: actions.Claim) -> None:
         for switch in self.switches.keys() & claim.switches:
             self._listening.add(switch)
-            self._set_masks(switch, lanes.table_miss(self.switches[switch], self._lane, cookie=claim.holder + 1))
+            self._set_masks(switch, openflow.table_miss(self.switches[switch], self._lane, cookie=claim.holder + 1))
 
     def release(self, release: actions.Release) -> None:
         if release.switch in self._listening:
@@ -66,42 +138,42 @@ class SwitchApp(InlineApp):
     def call_out(self, action: actions.CallOut) -> None:
         """With no switches named, through the one that has been connected longest."""
         for connection in filter(None, map(self.switches.get, action.through or list(islice(self.switches, 1)))):
-            connection.send_msg(lanes.to_peers(connection, self._lane, packets.pack_call(action.call)))
+            connection.send_msg(openflow.to_peers(connection, self._lane, packets.pack_call(action.call)))
 
     def install(self, install: actions.Install) -> None:
-        ports, barrier = dict(self._graph.hops(install.flow.path)), entries.barrier(install.xid)
-        by_port = entries.add_entries(self._graph, install.flow, ports.values(), install.xid, self._lane)
+        ports, barrier = dict(self._graph.hops(install.flow.path)), openflow.barrier(install.xid)
+        by_port = openflow.add_entries(self._graph, install.flow, ports.values(), install.xid, self._lane)
         # All are packed before the first leaves, so that they reach a daemon back to back.
         messages = {switch: by_port[ports[switch]] + barrier for switch in install.switches}
         for switch, cookies in install.deletions.items():
-            messages[switch] += b"".join([entries.delete_entry(cookie, self._lane) for cookie in cookies])
+            messages[switch] += b"".join([openflow.delete_entry(cookie, self._lane) for cookie in cookies])
         for switch, message in messages.items():
             self._send(switch, message)
 
     def mend(self, mend: actions.Mend) -> None:
-        messages = [entries.delete_entry(cookie, self._lane) for cookie in mend.cookies]
+        messages = [openflow.delete_entry(cookie, self._lane) for cookie in mend.cookies]
         for flow in mend.flows:
             port = dict(self._graph.hops(flow.path))[mend.switch]
-            messages.append(entries.add_entry(self._graph, flow, port, 0, self._lane))
+            messages.append(openflow.add_entry(self._graph, flow, port, 0, self._lane))
         self._send(mend.switch, b"".join(messages))
 
     def unload(self, unload: actions.Unload) -> None:
         switch = self._graph.ends(unload.flow.path)[1]
-        self._send(switch, entries.unload_entry(unload.flow, switch, self._lane))
+        self._send(switch, openflow.unload_entry(unload.flow, switch, self._lane))
 
     def barrier(self, barrier: actions.Barrier) -> None:
         for switch in barrier.switches:
-            self._send(switch, entries.barrier(barrier.xid))
+            self._send(switch, openflow.barrier(barrier.xid))
 
     def read_table(self, read: actions.ReadTable) -> None:
         def done(replies: list[bytes]) -> None:
-            self._handle(events.TableRead(read.xid, [one for reply in replies for one in entries.cookies_in(reply)]))
+            self._handle(events.TableRead(read.xid, [one for reply in replies for one in openflow.cookies_in(reply)]))
 
         self.switches[read.switch].dump_flows(self._lane, ofp.OFPP_ANY, done)
 
     def read_load(self, read: actions.ReadLoad) -> None:
         def done(replies: list[bytes]) -> None:
-            self._handle(events.LoadRead(read.switch, [one for reply in replies for one in entries.served_in(reply)]))
+            self._handle(events.LoadRead(read.switch, [one for reply in replies for one in openflow.served_in(reply)]))
 
         self.switches[read.switch].dump_flows(self._lane, HOST_PORT, done)
 
@@ -111,7 +183,7 @@ class SwitchApp(InlineApp):
 
     def _answer(self, switch: int, frame: bytes, answer: Answer) -> None:
         out = (frame, ofp.OFPP_TABLE) if isinstance(answer, actions.Deliver) else (packets.as_refusal(frame), HOST_PORT)
-        self._send(switch, entries.packet_out(*out))
+        self._send(switch, openflow.packet_out(*out))
 
     def _packet_in_mask(self, switch: int) -> list[int]:
         """For [master or equal, slave]. Peers' calls come with the reason ACTION."""
@@ -143,9 +215,9 @@ class SwitchApp(InlineApp):
         elif not self._inspector.serves_as(cookie - 1):
             return
         elif payload:  # a later packet, which met a stale datapath cache
-            self._send(switch, entries.packet_out(frame, ofp.OFPP_TABLE))
+            self._send(switch, openflow.packet_out(frame, ofp.OFPP_TABLE))
         else:
-            self._ordinary.packet_in(switch, frame)
+            self._host_traffic.packet_in(switch, frame)
 
     @on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
     def _state_changed(self, event: Any) -> None:
@@ -165,7 +237,7 @@ class SwitchApp(InlineApp):
         connection.on_packet_in = partial(self._packet_in, switch)
         for message in (
             parser.OFPRoleRequest(connection, ofp.OFPCR_ROLE_EQUAL, 0),
-            *lanes.joining(connection, self._lane),
+            *openflow.joining(connection, self._lane),
         ):
             connection.send_msg(message)
         self._set_masks(switch)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from msgspec.structs import astuple, replace
 
 from testbed_controllers.consistency.messages import AnyMessage
-from testbed_controllers.consistency.outputs import Note, Propose, Send, Store, StoreMerged
+from testbed_controllers.consistency.replica import Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.consistency.requests import Issued
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.control import actions, events
@@ -21,10 +21,10 @@ from testbed_controllers.control.inspection import Inspector
 from testbed_controllers.control.records import Applied, Merged, Noted, Record, Served
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import Operation
-from testbed_controllers.runtime import clock, layout
+from testbed_controllers.runtime import event_loop, layout
 from testbed_controllers.runtime.app import SwitchApp
+from testbed_controllers.runtime.connections import Connection, serve_switches
 from testbed_controllers.runtime.journal import Journal, Tally, read_journal
-from testbed_controllers.runtime.openflow import Connection, serve_switches
 from testbed_controllers.runtime.peers import MessageCounter, PeerLinks
 from testbed_controllers.runtime.supervision import Begin, Command, Flush, Report, Status, TrafficBegins, Watch
 
@@ -92,14 +92,14 @@ class Driver:
         elif isinstance(command, Report):
             answer(self._status(in_full=False))
         elif isinstance(command, Begin):
-            clock.spawn(self._begin(command.restarted))
+            event_loop.spawn(self._begin(command.restarted))
         elif isinstance(command, Watch):
             self._prepared = False
-            clock.spawn(self._watch())
+            event_loop.spawn(self._watch())
         elif isinstance(command, TrafficBegins):
             self.handle(events.TrafficBegins(command.at))
-        elif isinstance(command, clock.Hold):
-            clock.hold(command)
+        elif isinstance(command, event_loop.Hold):
+            event_loop.hold(command)
         elif isinstance(command, Flush):
             self.handle(events.TrafficEnds())
         else:

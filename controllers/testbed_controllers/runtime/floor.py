@@ -16,7 +16,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from testbed_controllers.routing.graph import HOST_PORT, Graph, Wiring
 from testbed_controllers.routing.operations import Flow, attempt_of
-from testbed_controllers.runtime import entries, lanes, packets
+from testbed_controllers.runtime import openflow, packets
 
 _HEADER = struct.Struct("!BBHI")
 
@@ -44,9 +44,9 @@ def serve(server: socket.socket, wiring: Wiring, flows: list[Flow], lane: int, r
                 for switch, install in path:
                     switches[switch].sendall(install)
                 waiting[payload.flow] = len(path)
-                release[payload.flow] = connection, entries.packet_out(frame, ofp.OFPP_TABLE)
+                release[payload.flow] = connection, openflow.packet_out(frame, ofp.OFPP_TABLE)
             else:
-                connection.sendall(entries.packet_out(packets.as_refusal(frame), HOST_PORT))
+                connection.sendall(openflow.packet_out(packets.as_refusal(frame), HOST_PORT))
         elif kind == ofp.OFPT_FEATURES_REPLY:
             switches[int.from_bytes(message[8:16]) - 1] = connection
             if len(switches) == wiring.switches:
@@ -55,13 +55,13 @@ def serve(server: socket.socket, wiring: Wiring, flows: list[Flow], lane: int, r
 
 def _packed_path(graph: Graph, flow: Flow, lane: int) -> list[tuple[int, bytes]]:
     """Each switch, and what to send it."""
-    hops, barrier = graph.hops(flow.path), entries.barrier(flow.id)
-    return [(switch, entries.add_entry(graph, flow, port, 0, lane) + barrier) for switch, port in hops]
+    hops, barrier = graph.hops(flow.path), openflow.barrier(flow.id)
+    return [(switch, openflow.add_entry(graph, flow, port, 0, lane) + barrier) for switch, port in hops]
 
 
 def _greeting(lane: int) -> bytes:
     switch, packed = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION), b""
-    setup = *lanes.joining(switch, lane), lanes.table_miss(switch, lane, 0)
+    setup = *openflow.joining(switch, lane), openflow.table_miss(switch, lane, 0)
     for message in (parser.OFPHello(switch), *setup, parser.OFPFeaturesRequest(switch)):
         message.serialize()
         packed += message.buf

@@ -10,12 +10,11 @@ from msgspec import msgpack
 
 from testbed_controllers.plugins import PluginError
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.runtime import clock, layout
-from testbed_controllers.runtime.capture import Capture
+from testbed_controllers.runtime import event_loop, layout
+from testbed_controllers.runtime.connections import Capture, Connection
 from testbed_controllers.runtime.driver import Driver
 from testbed_controllers.runtime.framing import FramedStream
 from testbed_controllers.runtime.northbound import serve_api
-from testbed_controllers.runtime.openflow import Connection
 from testbed_controllers.runtime.supervision import Command
 
 
@@ -23,7 +22,7 @@ def launch(folder: Path, me: int, lane: int, api_socket: Path, pcap: Path | None
     """Run until the supervisor hangs up."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     try:
-        clock.run(_serve(folder, me, lane, api_socket, pcap, supervisor))
+        event_loop.run(_serve(folder, me, lane, api_socket, pcap, supervisor))
     except PluginError as error:
         sys.exit(str(error))
 

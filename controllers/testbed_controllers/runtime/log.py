@@ -11,9 +11,9 @@ import grpc
 from aetcd import rpc
 from msgspec import msgpack
 
-from testbed_controllers.consistency.outputs import LogEntry
+from testbed_controllers.consistency.replica import LogEntry
 from testbed_controllers.routing.operations import Request
-from testbed_controllers.runtime import clock, layout
+from testbed_controllers.runtime import event_loop, layout
 
 _KEY = b"requests"
 _RETRY_S = 0.05
@@ -33,7 +33,7 @@ class EtcdLog:
 
     def follow(self, applied: int) -> None:
         """Deliver every entry after `applied`, in order."""
-        clock.spawn(self._follow(applied))
+        event_loop.spawn(self._follow(applied))
 
     async def lead_from_first(self) -> None:
         """Latency depends on where the leader is, so every run starts with it at c1."""
@@ -46,7 +46,7 @@ class EtcdLog:
             await asyncio.sleep(_RETRY_S)
 
     def append(self, entry: LogEntry[Request]) -> None:
-        clock.spawn(self._put(msgpack.encode(entry)))
+        event_loop.spawn(self._put(msgpack.encode(entry)))
 
     async def _put(self, value: bytes) -> None:
         try:

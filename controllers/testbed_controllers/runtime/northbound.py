@@ -26,10 +26,10 @@ from testbed_controllers.routing.operations import (
     local_flow_ids,
     request_of,
 )
+from testbed_controllers.runtime.app import Answer, Ticket
 from testbed_controllers.runtime.driver import Driver
 from testbed_controllers.runtime.layout import controller_name
 from testbed_controllers.runtime.packets import udp_ports
-from testbed_controllers.runtime.tickets import Answer, Ticket
 
 T = TypeVar("T")
 _PATIENCE_S = 30

@@ -1,128 +1,171 @@
-"""os-ken's switch connections on one event loop.
+"""Lets several clusters share the same switches without seeing each other.
 
-Stock os-ken gives each connection two threads and passes every event through a queue to a third.
-Here the same Datapath, handshake and app classes run in the thread that read the socket.
+Each cluster has a lane. The lane's number is the DSCP of its packets, the table that holds its entries, and the
+controller id to which Open vSwitch sends that table's misses. A cluster that has the switches to itself is in lane 0,
+which is plain OpenFlow 1.3.
 """
 
-import asyncio
 import struct
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, cast
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import Any
 
-from os_ken.base import app_manager
-from os_ken.controller import ofp_event
-from os_ken.controller.controller import Datapath
-from os_ken.controller.handler import DEAD_DISPATCHER, HANDSHAKE_DISPATCHER
-from os_ken.controller.ofp_handler import OFPHandler
-from os_ken.ofproto import ofproto_parser, ofproto_protocol, ofproto_v1_3
+from os_ken.lib.packet.ether_types import ETH_TYPE_IP
+from os_ken.ofproto import nicira_ext, ofproto_common
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from testbed_controllers.runtime.entries import read_packet_in
+from testbed_controllers.control.events import Load
+from testbed_controllers.control.installer import cookie_of
+from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.operations import FIRST_HOST_PAIR, Flow, request_of
+from testbed_controllers.runtime.packets import host_address, host_mac, udp_ports
 
-_HEADER = struct.Struct(ofproto_v1_3.OFP_HEADER_PACK_STR)
-# One for all connections. asyncio would otherwise allocate 256 kB for each read.
-_INBOX = memoryview(bytearray(65536))
+FLOW_PRIORITY = 100
 
-
-class InlineApp(app_manager.OSKenApp):  # type: ignore[misc]
-    """An os-ken app whose handlers run at once, not from a queue."""
-
-    OFP_VERSIONS = (ofproto_v1_3.OFP_VERSION,)
-
-    def _send_event(self, ev: Any, state: str) -> None:
-        for handler in self.get_handlers(ev, state):
-            handler(ev)
-
-
-class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
-    """One switch's connection. `tap` is shown all that passes, and whether it is outgoing."""
-
-    def __init__(self, tap: Callable[[bytes, bool], None] | None = None) -> None:
-        # Not Datapath's own initialiser: it sets TCP options and builds the threads' queues.
-        ofproto_protocol.ProtocolDesc.__init__(self)
-        self.ofp_brick = app_manager.lookup_service_brick(ofp_event.NAME)
-        self.address = "unix"
-        self.id: int | None = None
-        self.state: str | None = None
-        self.xid = 0
-        self.unreplied_echo_requests: list[int] = []
-        # A request waits for these two, so they skip os-ken's parser and events.
-        self.on_barrier: Callable[[int], None] = lambda xid: None
-        self.on_packet_in: Callable[[int, int, bytes], None] = lambda cookie, port, frame: None
-        self._tap = tap
-        self._buffer = b""
-        self._dumps: dict[int, tuple[list[bytes], Callable[[list[bytes]], None]]] = {}
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        self.set_state(HANDSHAKE_DISPATCHER)
-        self.send_msg(self.ofproto_parser.OFPHello(self))
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self.set_state(DEAD_DISPATCHER)
-
-    def get_buffer(self, sizehint: int) -> memoryview:
-        return _INBOX
-
-    def buffer_updated(self, nbytes: int) -> None:
-        data = bytes(_INBOX[:nbytes])
-        if self._tap:
-            self._tap(data, False)
-        data, at = self._buffer + data, 0
-        while len(data) - at >= _HEADER.size:
-            version, kind, length, xid = _HEADER.unpack_from(data, at)
-            if len(data) - at < length:
-                break
-            message = data[at : at + length]
-            if kind == ofproto_v1_3.OFPT_BARRIER_REPLY:
-                self.on_barrier(xid)
-            elif kind == ofproto_v1_3.OFPT_PACKET_IN and (read := read_packet_in(message)):
-                self.on_packet_in(*read)
-            elif kind == ofproto_v1_3.OFPT_MULTIPART_REPLY and xid in self._dumps:
-                self._read_dump(xid, message)
-            else:
-                self._dispatch(ofproto_parser.msg(self, version, kind, length, xid, message))
-            at += max(length, _HEADER.size)
-        self._buffer = data[at:]
-
-    def send(self, buf: bytes, close_socket: bool = False) -> bool:
-        if self._transport.is_closing():
-            return False
-        self._transport.write(buf)
-        if self._tap:
-            self._tap(bytes(buf), True)
-        if close_socket:
-            self._transport.close()
-        return True
-
-    def dump_flows(self, table: int, out_port: int, done: Callable[[list[bytes]], None]) -> None:
-        """`done` gets the replies that list one table's entries, unless the connection is lost first."""
-        self.send_msg(self.ofproto_parser.OFPFlowStatsRequest(self, table_id=table, out_port=out_port))
-        self._dumps[self.xid] = [], done
-
-    def _read_dump(self, xid: int, reply: bytes) -> None:
-        replies, done = self._dumps[xid]
-        replies.append(reply)
-        _, flags = struct.unpack_from(ofproto_v1_3.OFP_MULTIPART_REPLY_PACK_STR, reply, _HEADER.size)
-        if not flags & ofproto_v1_3.OFPMPF_REPLY_MORE:
-            del self._dumps[xid]
-            done(replies)
-
-    def _dispatch(self, message: Any) -> None:
-        if message is None:  # os-ken has logged why it could not be parsed
-            return
-        event, state = ofp_event.ofp_msg_to_ev(message), self.state
-        self.ofp_brick.send_event_to_observers(event, state)
-        for handler in self.ofp_brick.get_handlers(event, state):
-            handler(event)
+_HEADER = struct.Struct("!BBHI")
+_FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
+_MATCH_ALL = struct.pack("!HH4x", ofp.OFPMT_OXM, 4)
+_MATCH_PORTS = struct.Struct("!HH IH IB IH IH 5x")
+_MATCH_HOSTS = struct.Struct("!HH IH II II 6x")
+_APPLY = struct.Struct("!HH4x")
+_OUTPUT = struct.Struct("!HHIH6x")
+_SET_MAC = struct.Struct("!HHI6s2x")
+_SET_ADDRESS = struct.Struct("!HHII4x")
+_FORGET_IN_PORT = struct.pack("!HHIH6x", ofp.OFPAT_SET_FIELD, 16, 2, 0)  # Open vSwitch's NXM_OF_IN_PORT, to 0
+_WRITE_METADATA = struct.Struct("!HH4xQQ")
+_PACKET_OUT = struct.Struct("!IIH6x")
+_FLOW_STATS = struct.Struct("!H22xQ")
+_PACKET_IN = struct.Struct("!16xQ2xHII")
+_IPV4, _UDP = 0x0800, 17
 
 
-async def serve_switches(app: InlineApp, path: Path, connection: Callable[[], Connection]) -> None:
-    """Register the app with os-ken, and accept switches on a Unix socket."""
-    ofproto_protocol.set_app_supported_versions(app.OFP_VERSIONS)
-    app_manager.register_app(OFPHandler())
-    app_manager.register_app(app)
-    for event_class, handlers in app.event_handlers.items():
-        for handler in handlers:
-            app.observe_event(event_class, handler.callers[event_class].dispatchers)
-    await asyncio.get_running_loop().create_unix_server(connection, path, backlog=4096)
+def add_entry(graph: Graph, flow: Flow, port: int, xid: int, table: int = 0) -> bytes:
+    return add_entries(graph, flow, [port], xid, table)[port]
+
+
+def add_entries(graph: Graph, flow: Flow, ports: Iterable[int], xid: int, table: int) -> dict[int, bytes]:
+    """The flow's entry for each port that it may leave by."""
+    if request_of(flow.id) < FIRST_HOST_PAIR:
+        sport, dport = udp_ports(flow.id)
+        fields = ofp.OXM_OF_IP_PROTO, _UDP, ofp.OXM_OF_UDP_SRC, sport, ofp.OXM_OF_UDP_DST, dport
+        match = _MATCH_PORTS.pack(ofp.OFPMT_OXM, _MATCH_PORTS.size - 5, ofp.OXM_OF_ETH_TYPE, _IPV4, *fields)
+        priority = FLOW_PRIORITY
+    else:
+        src, dst = map(host_address, graph.ends(flow.path))
+        hosts = ofp.OXM_OF_IPV4_SRC, src, ofp.OXM_OF_IPV4_DST, dst
+        match = _MATCH_HOSTS.pack(ofp.OFPMT_OXM, _MATCH_HOSTS.size - 6, ofp.OXM_OF_ETH_TYPE, _IPV4, *hosts)
+        priority = FLOW_PRIORITY - 1
+    instructions = {port: _forward(port) for port in ports}
+    if HOST_PORT in instructions and graph.server_of(flow.path) is not None:
+        instructions[HOST_PORT] = _to_server(graph.ends(flow.path)[1], flow.bps)
+    add = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority) + match
+    return {port: _message(ofp.OFPT_FLOW_MOD, xid, add + own) for port, own in instructions.items()}
+
+
+def delete_entry(cookie: int, table: int = 0) -> bytes:
+    return _message(ofp.OFPT_FLOW_MOD, 0, _flow_mod(ofp.OFPFC_DELETE, table, cookie, 2**64 - 1, 0) + _MATCH_ALL)
+
+
+def unload_entry(flow: Flow, server_switch: int, table: int) -> bytes:
+    change = _flow_mod(ofp.OFPFC_MODIFY, table, cookie_of(flow), 2**64 - 1, 0)
+    return _message(ofp.OFPT_FLOW_MOD, 0, change + _MATCH_ALL + _to_server(server_switch, 0))
+
+
+def barrier(xid: int) -> bytes:
+    return _message(ofp.OFPT_BARRIER_REQUEST, xid, b"")
+
+
+def packet_out(frame: bytes, port: int) -> bytes:
+    head = _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, _OUTPUT.size)
+    return _message(ofp.OFPT_PACKET_OUT, 0, head + _output(port) + frame)
+
+
+def read_packet_in(message: bytes) -> tuple[int, int, bytes] | None:
+    """The cookie, the port and the frame. None unless the match begins with the port, as Open vSwitch's does."""
+    cookie, match_length, field, port = _PACKET_IN.unpack_from(message)
+    return (cookie, port, message[24 + (match_length + 7) // 8 * 8 + 2 :]) if field == ofp.OXM_OF_IN_PORT else None
+
+
+def cookies_in(flow_stats_reply: bytes) -> Iterator[int]:
+    return (cookie for cookie, _ in _entries_in(flow_stats_reply))
+
+
+def served_in(flow_stats_reply: bytes) -> Iterator[Load]:
+    """Of each entry that leads to a server."""
+    for cookie, end in _entries_in(flow_stats_reply):
+        kind, length, bps, _ = _WRITE_METADATA.unpack_from(flow_stats_reply, end - _WRITE_METADATA.size)
+        if (kind, length) == (ofp.OFPIT_WRITE_METADATA, _WRITE_METADATA.size):
+            yield Load(cookie, bps)
+
+
+def _entries_in(flow_stats_reply: bytes) -> Iterator[tuple[int, int]]:
+    """Each one's cookie, and where it ends."""
+    at = ofp.OFP_MULTIPART_REPLY_SIZE
+    while at < len(flow_stats_reply):
+        length, cookie = _FLOW_STATS.unpack_from(flow_stats_reply, at)
+        yield cookie, (at := at + length)
+
+
+def _to_server(switch: int, bps: int) -> bytes:
+    """Puts the server's addresses in place of the virtual ones. The metadata tells a poll of the flow's bandwidth."""
+    mac = bytes.fromhex(host_mac(switch).replace(":", ""))
+    actions = (
+        _SET_MAC.pack(ofp.OFPAT_SET_FIELD, _SET_MAC.size, ofp.OXM_OF_ETH_DST, mac)
+        + _SET_ADDRESS.pack(ofp.OFPAT_SET_FIELD, _SET_ADDRESS.size, ofp.OXM_OF_IPV4_DST, host_address(switch))
+        # The server may be the host that asked, and a packet never leaves by the port that it came in at.
+        + _FORGET_IN_PORT
+        + _output(HOST_PORT)
+    )
+    return _apply(actions) + _WRITE_METADATA.pack(ofp.OFPIT_WRITE_METADATA, _WRITE_METADATA.size, bps, 2**64 - 1)
+
+
+@cache
+def _forward(port: int) -> bytes:
+    return _apply(_output(port))
+
+
+def _apply(actions: bytes) -> bytes:
+    return _APPLY.pack(ofp.OFPIT_APPLY_ACTIONS, _APPLY.size + len(actions)) + actions
+
+
+def _message(kind: int, xid: int, body: bytes) -> bytes:
+    return _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
+
+
+def _flow_mod(command: int, table: int, cookie: int, mask: int, priority: int) -> bytes:
+    unset = ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY
+    return _FLOW_MOD.pack(cookie, mask, table, command, 0, 0, priority, *unset, 0)
+
+
+def _output(port: int) -> bytes:
+    return _OUTPUT.pack(ofp.OFPAT_OUTPUT, _OUTPUT.size, port, ofp.OFPCML_NO_BUFFER)
+
+
+def joining(switch: Any, lane: int) -> list[Any]:
+    """The messages that make a connection hear its own lane's misses, and steer the lane's packets to its table."""
+    if not lane:
+        return []
+    identity = struct.pack("!6xH", lane)
+    match, steer = parser.OFPMatch(eth_type=ETH_TYPE_IP, ip_dscp=lane), [parser.OFPInstructionGotoTable(lane)]
+    return [
+        parser.OFPExperimenter(switch, ofproto_common.NX_EXPERIMENTER_ID, nicira_ext.NXT_SET_CONTROLLER_ID, identity),
+        parser.OFPFlowMod(switch, match=match, instructions=steer),
+    ]
+
+
+def table_miss(switch: Any, lane: int, cookie: int) -> Any:
+    miss = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [_to_controllers(lane, ofp.OFPR_NO_MATCH)])]
+    return parser.OFPFlowMod(switch, cookie=cookie, table_id=lane, priority=0, instructions=miss)
+
+
+def to_peers(switch: Any, lane: int, frame: bytes) -> Any:
+    """Has the switch hand a frame to all the lane's controllers."""
+    actions = [_to_controllers(lane, ofp.OFPR_ACTION)]
+    return parser.OFPPacketOut(switch, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame)
+
+
+def _to_controllers(lane: int, reason: int) -> Any:
+    if lane:
+        return parser.NXActionController(ofp.OFPCML_NO_BUFFER, lane, reason)
+    return parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER)

@@ -1,20 +1,83 @@
 """Links to the other controllers: Unix sockets, with the scenario's delay and loss added in user space."""
 
 import asyncio
+import os
+import select
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from random import Random
 
+from msgspec import msgpack
+
 from testbed_controllers.conditions import Conditions
-from testbed_controllers.consistency.messages import AnyMessage, Heartbeat, Letter
+from testbed_controllers.consistency.messages import AnyMessage, Envelope, Heartbeat
 from testbed_controllers.routing.operations import Operation
-from testbed_controllers.runtime import clock
-from testbed_controllers.runtime.delay import DelayLine
-from testbed_controllers.runtime.framing import FramedStream, frame
-from testbed_controllers.runtime.heartbeats import HeartbeatPipes
+from testbed_controllers.runtime import event_loop
+from testbed_controllers.runtime.event_loop import DelayLine
+from testbed_controllers.runtime.framing import FramedStream, frame, unframe
 from testbed_controllers.runtime.journal import Tally
-from testbed_controllers.runtime.layout import peer_socket
+from testbed_controllers.runtime.layout import heartbeat_pipe, peer_socket
+
+_Beat = tuple[int, float, Heartbeat]  # its sender, and when it arrives
+_PIPE_BYTES = 2**16  # what a pipe holds
+
+
+class HeartbeatPipes:
+    """Carries heartbeats without waking their receivers, which took 15 controllers over half a core.
+
+    Silence is judged only at a controller's own beat. So the beats wait in a pipe until then, each with the moment at
+    which it arrived.
+    """
+
+    def __init__(self, me: int, size: int, folder: Path, deliver: Callable[[int, Heartbeat, float], None]) -> None:
+        self._me, self._deliver, self._loop = me, deliver, asyncio.get_running_loop()
+        self._pipes = [_open(heartbeat_pipe(folder, controller)) for controller in range(size)]
+        self._decoder = msgpack.Decoder(_Beat)
+        self._on_their_way: list[_Beat] = []
+        self._unread = bytearray()
+        self._prompt = False
+        self._read()  # those that were sent to an earlier life
+
+    def send(self, peer: int, due: float, beat: Heartbeat) -> bool:
+        """False if it is too long for a pipe to keep in one piece."""
+        if len(data := frame((self._me, due, beat))) > select.PIPE_BUF:
+            return False
+        with suppress(BlockingIOError):  # its receiver has long been away
+            os.write(self._pipes[peer], data)
+        return True
+
+    def collect(self) -> None:
+        """Deliver all that have arrived."""
+        beats, now = [*self._on_their_way, *self._read()], self._loop.time()
+        self._on_their_way = [beat for beat in beats if beat[1] > now and not self._prompt]
+        for sender, due, beat in beats:
+            if due <= now:
+                self._deliver(sender, beat, due)
+            elif self._prompt:
+                self._loop.call_at(due, self._deliver, sender, beat, due)
+
+    def set_prompt(self, prompt: bool) -> None:
+        """While a peer is taken for dead, its beat is news, and is delivered as it arrives."""
+        was, self._prompt = self._prompt, prompt
+        if prompt and not was:
+            self._loop.add_reader(self._pipes[self._me], self.collect)
+            self.collect()
+        elif was and not prompt:
+            self._loop.remove_reader(self._pipes[self._me])
+
+    def _read(self) -> list[_Beat]:
+        with suppress(BlockingIOError):
+            self._unread += os.read(self._pipes[self._me], _PIPE_BYTES)
+        return list(map(self._decoder.decode, unframe(self._unread)))
+
+
+def _open(path: Path) -> int:
+    with suppress(FileExistsError):
+        os.mkfifo(path)
+    return os.open(path, os.O_RDWR | os.O_NONBLOCK)
+
 
 _RECONNECT_S = 0.02
 
@@ -31,7 +94,7 @@ class MessageCounter:
             self._counts["heartbeats"] += 1
             return
         if message is not self._last[0]:
-            self._last = message, message.size if isinstance(message, Letter) else len(frame(message))
+            self._last = message, message.size if isinstance(message, Envelope) else len(frame(message))
         self._counts["messages"] += 1
         self._counts["bytes"] += self._last[1]
 
@@ -65,7 +128,7 @@ class PeerLinks:
     async def open(self, folder: Path) -> None:
         await self._loop.create_unix_server(self._stream, peer_socket(folder, self._me))
         for peer in self._incoming:
-            clock.spawn(self._keep_connected(folder, peer))
+            event_loop.spawn(self._keep_connected(folder, peer))
 
     def send(self, peer: int, message: AnyMessage[Operation]) -> None:
         if peer in self._outgoing and not self.conditions.loses(self._me, peer, self._random):

@@ -1,9 +1,9 @@
 """Imported once, by the process that controllers are forked from, so that they start at once and share memory."""
 
-from testbed_controllers.importing import importing
+from testbed_controllers.startup import importing
 
 with importing():
     import testbed_controllers.runtime.launcher  # noqa: F401
-    from testbed_controllers.routing.compiled.loading import compiled
+    from testbed_controllers.routing.machine_code import compiled
 
     compiled("obey")

@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.control.inspection import Standing
-from testbed_controllers.runtime.clock import Hold
+from testbed_controllers.runtime.event_loop import Hold
 
 
 class Begin(Struct, frozen=True, tag=True):

@@ -10,7 +10,7 @@ from testbed.cli.notes import note_unread_keys, print_notes
 from testbed.cli.options import Junit, Overrides, Pcap, ScenarioFile
 from testbed.errors import InputError
 from testbed.interrupts import failing_on_interrupt
-from testbed_controllers.importing import importing
+from testbed_controllers.startup import importing
 
 
 def run(

@@ -18,9 +18,9 @@ from testbed.emulation.channel import openflow
 from testbed.emulation.channel.dialling import Dialler
 from testbed.emulation.channel.flooding import Flood, flood
 from testbed_controllers.conditions import Matrix
-from testbed_controllers.runtime import clock
-from testbed_controllers.runtime.capture import Capture
-from testbed_controllers.runtime.delay import DelayLine
+from testbed_controllers.runtime import event_loop
+from testbed_controllers.runtime.connections import Capture
+from testbed_controllers.runtime.event_loop import DelayLine
 from testbed_controllers.runtime.framing import FramedStream
 
 # The time, the seconds spent in the tap, the controller, the connection, whether it goes to the controller, and the
@@ -166,7 +166,7 @@ class _Tap:
         listener.setblocking(False)
         while True:
             switch, _ = await asyncio.get_running_loop().sock_accept(listener)
-            clock.spawn(self._join(controller, switch))
+            event_loop.spawn(self._join(controller, switch))
 
     async def _join(self, controller: int, switch: socket.socket) -> None:
         """A switch that is hung up on tries again, as it would after a refusal."""
@@ -184,7 +184,7 @@ class _Tap:
     def obey(self, command: Order, answer: Callable[[object], None]) -> None:
         if isinstance(command, Flood):
             self.stands_in = True
-            clock.spawn(self._flood(command, answer))
+            event_loop.spawn(self._flood(command, answer))
             return
         if isinstance(command, SetCuts):
             self._cuts = command
@@ -228,7 +228,7 @@ def serve(
         channel: FramedStream = FramedStream(Order, lambda command: tap.obey(command, channel.send))
         await asyncio.get_running_loop().create_unix_connection(lambda: channel, sock=supervisor)
         for controller, listener in enumerate(listeners):
-            clock.spawn(tap.accept(controller, listener))
+            event_loop.spawn(tap.accept(controller, listener))
         await channel.closed.wait()
 
-    clock.run(work())
+    event_loop.run(work())

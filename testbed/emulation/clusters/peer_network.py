@@ -13,8 +13,8 @@ from testbed.emulation.sandbox.namespaces import EVERY_PROTOCOL, Namespace, are_
 from testbed.emulation.sandbox.pipes import Channel
 from testbed.emulation.sandbox.processes import Processes, run_tool
 from testbed_controllers.conditions import Conditions
-from testbed_controllers.runtime import clock
-from testbed_controllers.runtime.delay import DelayLine
+from testbed_controllers.runtime import event_loop
+from testbed_controllers.runtime.event_loop import DelayLine
 from testbed_controllers.runtime.framing import FramedStream
 
 
@@ -81,4 +81,4 @@ def carry(hub: Namespace, conditions: Conditions, seed: int, supervisor: socket.
         channel.send(True)
         await channel.closed.wait()
 
-    clock.run(serve())
+    event_loop.run(serve())

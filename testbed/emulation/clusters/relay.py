@@ -10,8 +10,8 @@ from random import Random
 from typing import cast
 
 from testbed_controllers.conditions import Conditions
-from testbed_controllers.runtime import clock, layout
-from testbed_controllers.runtime.delay import DelayLine
+from testbed_controllers.runtime import event_loop, layout
+from testbed_controllers.runtime.event_loop import DelayLine
 from testbed_controllers.runtime.framing import FramedStream
 from testbed_controllers.runtime.journal import Tally
 from testbed_controllers.runtime.supervision import SetConditions
@@ -63,7 +63,7 @@ class End(asyncio.Protocol):
         if self._closed or self._relay.conditions.separates(self.sender, self.receiver):
             self.close()
         elif self._is_caller:
-            clock.spawn(self._call())
+            event_loop.spawn(self._call())
         else:
             self.write(self._unsent)
 
@@ -112,4 +112,4 @@ def run_relay(folder: Path, conditions: Conditions, seed: int, supervisor: socke
         channel.send(True)
         await channel.closed.wait()
 
-    clock.run(serve())
+    event_loop.run(serve())

@@ -9,8 +9,8 @@ from testbed.emulation.network.hosts import receive, stamp_arrivals, wall_clock_
 from testbed.emulation.sandbox.namespaces import EVERY_PROTOCOL, Namespace
 from testbed.emulation.sandbox.processes import run_tool
 from testbed.errors import TestbedError
-from testbed_controllers.runtime import clock, framing
-from testbed_controllers.runtime.delay import DelayLine
+from testbed_controllers.runtime import event_loop, framing
+from testbed_controllers.runtime.event_loop import DelayLine
 
 
 def has_netem(scratch: Namespace) -> bool:
@@ -43,7 +43,7 @@ def run_cables(namespace: Namespace, cables: list[tuple[str, str, float]], super
         writer.write(framing.frame(True))
         await reader.read()
 
-    clock.run(serve())
+    event_loop.run(serve())
 
 
 def _send(sink: socket.socket, frame: bytes) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from testbed.emulation.sandbox import namespaces, priority
 from testbed.emulation.sandbox.processes import start_fork_server
 from testbed.errors import TestbedError
-from testbed_controllers.importing import importing
+from testbed_controllers.startup import importing
 
 
 class Sandbox:

@@ -11,7 +11,7 @@ from testbed.emulation.workload.injector import Injector
 from testbed.topology.model import switch_name
 from testbed.traffic.patience import Patience
 from testbed_controllers.routing.operations import attempt_of, request_of
-from testbed_controllers.runtime import clock
+from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.layout import api_port
 from testbed_controllers.runtime.packets import Kind
 
@@ -32,7 +32,7 @@ class Caller(Injector):
             await self._probe(controller)
 
     def _ask(self, flow: int) -> float:
-        self._calls[flow] = clock.spawn(self._call(flow))
+        self._calls[flow] = event_loop.spawn(self._call(flow))
         self._calls[flow].add_done_callback(lambda _: self._calls.pop(flow))
         return time.monotonic()
 
@@ -42,7 +42,7 @@ class Caller(Injector):
         waits = self._patience.lasts(controller := self._callee(flow), time.monotonic())
         if controller not in self._probing:
             self._probing.add(controller)
-            clock.spawn(self._probe(controller))
+            event_loop.spawn(self._probe(controller))
         if not waits:
             self._calls[flow].cancel()
         return waits

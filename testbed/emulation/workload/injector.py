@@ -12,7 +12,7 @@ from testbed.emulation.workload.frames import build_headers
 from testbed.history import Observations
 from testbed.plan.plan import Plan
 from testbed_controllers.routing.operations import MOST_TRIES, flow_id, request_of
-from testbed_controllers.runtime.delay import DelayLine
+from testbed_controllers.runtime.event_loop import DelayLine
 from testbed_controllers.runtime.packets import Kind, Payload, as_try
 
 

@@ -5,11 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from testbed_controllers.consistency.outputs import LogEntry, Propose, Store
-from testbed_controllers.consistency.parts.repeats import Repeats
-from testbed_controllers.consistency.recent import Recent
-from testbed_controllers.consistency.replica import Replica
-from testbed_controllers.consistency.requests import Request
+from testbed_controllers.consistency.parts.exchanges import Repeats
+from testbed_controllers.consistency.replica import LogEntry, Propose, Replica, Store
+from testbed_controllers.consistency.requests import RecentRequests, Request
 from testbed_controllers.consistency.versions import Update, UpdateLog
 
 _PATIENCE = (2, 2, 3, 5, 8)  # before each repeat, in timeouts: a slow log must not be flooded
@@ -44,7 +42,7 @@ class Consensus:
         self._replica, self._repeats = replica, replica.use(Repeats)
         self._log = replica.log = _OrderedLog(replica.me, replica.settings.size)
         self._proposals: dict[float, _Proposal] = {}  # by stamp
-        self._decided = Recent()
+        self._decided = RecentRequests()
         self.has_quorum = True
         self._repeats.senders.append(self._repeat)
         replica.hooks.applied.append(lambda update: self._decided.add((update.origin, update.stamp)))

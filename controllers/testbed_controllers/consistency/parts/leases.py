@@ -1,19 +1,63 @@
 """Resource credits: each replica reserves only from its own share, so nothing is ever overbooked."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from testbed_controllers.consistency.application import Divisible
-from testbed_controllers.consistency.counters import Counters, initial_shares
 from testbed_controllers.consistency.messages import Digest, Message, Sync
-from testbed_controllers.consistency.parts.ballots import Ballots
 from testbed_controllers.consistency.parts.exchanges import Exchanges
-from testbed_controllers.consistency.parts.review import Review
+from testbed_controllers.consistency.parts.review import LevelAgreement, Review
 from testbed_controllers.consistency.parts.rounds import Rounds
 from testbed_controllers.consistency.replica import Replica
 from testbed_controllers.consistency.requests import Request
-from testbed_controllers.consistency.versions import Grant, Update
+from testbed_controllers.consistency.versions import Grant, Tokens, Update
+
+
+def initial_shares(totals: Sequence[int], held: Sequence[Tokens]) -> list[list[int]]:
+    """Each replica's `sup` for each resource: what it holds already, and an equal part of the rest."""
+    shares = [[0] * len(totals) for _ in held]
+    for share, tokens in zip(shares, held, strict=True):
+        for resource, amount in tokens:
+            share[resource] += amount
+    for resource, total in enumerate(totals):
+        part, left_over = divmod(total - sum(share[resource] for share in shares), len(held))
+        for replica, share in enumerate(shares):
+            share[resource] += part + (replica < left_over)
+    return shares
+
+
+class Counters:
+    """The paper's bounded counters. For every resource, inf = 0 <= reserved <= sup. They know nothing of what it is."""
+
+    def __init__(self, sup: Sequence[int]) -> None:
+        self.sup = list(sup)
+        self.reserved = [0] * len(sup)
+
+    def spare(self, resource: int) -> int:
+        return self.sup[resource] - self.reserved[resource]
+
+    def shortfall(self, tokens: Tokens) -> Tokens:
+        return tuple((resource, n - self.spare(resource)) for resource, n in tokens if n > self.spare(resource))
+
+    def reserve(self, tokens: Tokens) -> None:
+        """All or nothing."""
+        if self.shortfall(tokens):
+            raise ValueError(f"short of {self.shortfall(tokens)}")
+        for resource, amount in tokens:
+            self.reserved[resource] += amount
+
+    def free(self, tokens: Tokens) -> None:
+        for resource, amount in tokens:
+            self.reserved[resource] -= amount
+
+    def give(self, tokens: Tokens) -> None:
+        self.receive(tuple((resource, -amount) for resource, amount in tokens))
+
+    def receive(self, tokens: Tokens) -> None:
+        for resource, amount in tokens:
+            self.sup[resource] += amount
+
 
 # A lease brings news that may change the path, and with it what is short.
 _MOST_LEASES = 3
@@ -92,7 +136,7 @@ class _ResourceAllowance:
     """Between two rounds, a replica may reserve its level's part of an equal share of any one resource."""
 
     def __init__(self, replica: Replica, app: Divisible) -> None:
-        self._app, self._levels, self._size = app, replica.use(Ballots).levels, replica.settings.size
+        self._app, self._levels, self._size = app, replica.use(LevelAgreement).levels, replica.settings.size
         self._totals = app.resources()
         self._unshared: Counter[int] = Counter()
         self._exhausted = False

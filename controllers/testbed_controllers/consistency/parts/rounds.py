@@ -4,14 +4,11 @@ import math
 from collections.abc import Iterable
 from typing import Any, Protocol
 
-from testbed_controllers.consistency.hooks import Done
 from testbed_controllers.consistency.membership import names_of
 from testbed_controllers.consistency.messages import Message, Sync
-from testbed_controllers.consistency.parts.ballots import Ballots
-from testbed_controllers.consistency.parts.exchanges import Exchanges
-from testbed_controllers.consistency.parts.repeats import Repeats
-from testbed_controllers.consistency.parts.review import Review
-from testbed_controllers.consistency.replica import Replica
+from testbed_controllers.consistency.parts.exchanges import Exchanges, Repeats
+from testbed_controllers.consistency.parts.review import LevelAgreement, Review
+from testbed_controllers.consistency.replica import Done, Replica
 from testbed_controllers.consistency.requests import Request
 from testbed_controllers.consistency.versions import Update
 
@@ -40,8 +37,8 @@ class Rounds:
         self.allowances: list[Allowance] = []
         self.number = 1
         self._replica, self._exchanges, self._repeats = replica, replica.use(Exchanges), replica.use(Repeats)
-        ballots = replica.use(Ballots)
-        self._levels = ballots.levels
+        agreement = replica.use(LevelAgreement)
+        self._levels = agreement.levels
         self._timer = replica.timers.alarm(lambda: self._join("timer", urgent=True), first=True)
         self._demand = 0.0
         self._sent = 0  # our last update that a round has carried
@@ -54,7 +51,7 @@ class Rounds:
         self._heard: dict[int, Sync[Any]] = {}  # each peer's latest
         self._early: list[Update[Any]] = []  # held back until we join
         self._were_alive = replica.alive
-        ballots.watchers.append(self._level_changed)
+        agreement.watchers.append(self._level_changed)
         self._repeats.senders.append(self._repeat)
         hooks = replica.hooks
         hooks.message.append(self._hear)

@@ -5,7 +5,8 @@ import math
 import select
 import selectors
 import time
-from collections.abc import Coroutine
+from collections import deque
+from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
 from msgspec import Struct
@@ -109,3 +110,25 @@ def spawn(work: Coroutine[Any, Any, object]) -> asyncio.Task[Any]:
     _background.add(task)
     task.add_done_callback(finished)
     return task
+
+
+class DelayLine:
+    """A link's delay, in user space: many kernels have no netem.
+
+    It runs each action when it is due, but never before one that was put in earlier.
+    """
+
+    def __init__(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._held: deque[tuple[float, Callable[[], object]]] = deque()
+
+    def put(self, due: float, action: Callable[[], object]) -> None:
+        self._held.append((due, action))
+        if len(self._held) == 1:
+            self._loop.call_at(due, self._release)
+
+    def _release(self) -> None:
+        _, action = self._held.popleft()
+        if self._held:
+            self._loop.call_at(self._held[0][0], self._release)
+        action()

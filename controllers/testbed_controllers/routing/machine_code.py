@@ -1,4 +1,4 @@
-"""Keeps the compiled code in a file that loads without numba.
+"""The compiled code's interface, and the file that keeps that code so that it loads without numba.
 
 numba's own cache needs the whole compiler loaded first, which takes longer than a short run's requests.
 """
@@ -6,6 +6,7 @@ numba's own cache needs the whole compiler loaded first, which takes longer than
 import ctypes
 import hashlib
 import os
+import struct
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -13,12 +14,49 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import llvmlite
+import numpy as np
 from llvmlite import binding as llvm
 
-from testbed_controllers.caching import user_cache
+from testbed_controllers.startup import user_cache
+
+# Not NDArray, whose form changes with NumPy's version: kernels.py reads the items' types from these.
+Indices = np.ndarray[Any, np.dtype[np.uint32]]
+Costs = np.ndarray[Any, np.dtype[np.float64]]
+Rooms = np.ndarray[Any, np.dtype[np.int64]]
+Flags = np.ndarray[Any, np.dtype[np.uint8]]
+
+# A list of commands has any number of swaps, and ends with one of the others.
+SWAP, SETTLE, SEARCH, PRICE, APPRAISE = range(5)
+# A command is its kind, then a length in bytes and a rate for each of two paths, and then those paths.
+# A swap reserves the first and frees the second. A search has no paths, and has its two switches for their lengths.
+HEADER = struct.Struct("<IIqIq")
+
+
+class Arrays(NamedTuple):
+    """The compiled code gets their addresses, in this order."""
+
+    nodes: Indices  # how many there are
+    first: Indices  # by node: where its edges begin in `leaving`
+    leaving: Indices
+    # By edge:
+    head: Indices
+    cost: Costs
+    room: Rooms
+    flows_plus_one: Costs
+    crowded_below: Rooms
+    # Answers:
+    crowded_edges: Rooms
+    found: Indices  # a path
+    figures: Costs  # a path's cost, and the cheapest
+    # A search's notes, by side and then by node:
+    distances: Costs
+    vias: Indices
+    queued: Flags
+    waves: Indices  # four of them, each with one place more than there are nodes
+
 
 _HERE, _KERNELS = Path(__file__).parent, f"{__package__}.kernels"
 _DIGEST_BYTES = 32
@@ -59,7 +97,7 @@ def _features() -> str:
 def _kept_code() -> bytes:
     """The name covers all that it was made from, since machines may share a folder."""
     made_for = f"{llvmlite.__version__} {llvm.get_default_triple()} {llvm.get_host_cpu_name()} {_features()}"
-    sources = b"".join(source.read_bytes() for source in sorted(_HERE.glob("*.py")))
+    sources = b"".join(source.read_bytes() for source in (Path(__file__), _HERE / "kernels.py"))
     files = [folder / f"kernels-{_digest(sources + made_for.encode()).hex()[:16]}.o" for folder in _folders()]
     for file in files:
         with suppress(OSError):

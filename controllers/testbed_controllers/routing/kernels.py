@@ -1,4 +1,4 @@
-"""The source of the compiled code. Importing it compiles it, so only loading.py does.
+"""The source of the compiled code. Importing it compiles it, so only machine_code.py does.
 
 The code must stand alone: it sees arrays as bare pointers, allocates nothing and raises nothing.
 """
@@ -9,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 from numba import cfunc, from_dtype, njit, types
 
-from testbed_controllers.routing.compiled.layout import APPRAISE, HEADER, SEARCH, SWAP, Arrays, Indices
+from testbed_controllers.routing.machine_code import APPRAISE, HEADER, SEARCH, SWAP, Arrays, Indices
 
 _wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 _pointer: Any = types.CPointer

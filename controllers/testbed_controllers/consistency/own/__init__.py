@@ -1,1 +1,0 @@
-"""Runs a user's own protocol, and reports what it does wrong by its file and line."""

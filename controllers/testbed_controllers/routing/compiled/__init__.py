@@ -1,1 +1,0 @@
-"""The hot loops: numba compiles them once, and they then load without it."""
