@@ -22,8 +22,7 @@ from mininet.link import TCLink
 from benchmarks.emulation import stock
 from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.launch import run_in_sandbox
-from testbed.emulation.workload.carrying.carrier import TICK_S
-from testbed.emulation.workload.carrying.sender import Sender
+from testbed.emulation.workload.carrier import TICK_S, Sender
 from testbed.emulation.workload.collector import Collector
 from testbed.emulation.workload.injector import Injector
 from testbed.experiment import run_experiment

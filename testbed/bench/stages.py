@@ -5,7 +5,7 @@ import time
 from collections.abc import Awaitable, Sequence
 from typing import NamedTuple
 
-from testbed.bench import capacity, discovery, failures, rates, times
+from testbed.bench import capacity, failures, rates, times
 from testbed.bench.options import Options
 from testbed.bench.tester import Failed, Tester, Unfit, Unreadable
 from testbed.emulation.channel.openflow import VERSION_NAMES
@@ -50,11 +50,11 @@ async def _play(sandbox: Sandbox, deployment: Deployment, tests: Sequence[str], 
     async def change_detection(tester: Tester) -> Result:
         if not cuts:
             await cut(0)
-        return await discovery.change_detection_time(tester, cuts[0])
+        return await times.change_detection_time(tester, cuts[0])
 
     def test(name: str) -> Awaitable[Result]:
         return {
-            "discovery": discovery.discovery_time,
+            "discovery": times.discovery_time,
             "message-time": times.message_time,
             "provisioning-time": times.provisioning_time,
             "reprovisioning": lambda tester: failures.reprovisioning_time(tester, cut),

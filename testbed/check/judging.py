@@ -11,13 +11,12 @@ from typing import NamedTuple
 from testbed.check.case import Case
 from testbed.errors import InputError, TestbedError
 from testbed.history.settling import UNFINISHED
-from testbed.history.violation import Violation
 from testbed.interrupts import INTERRUPTED, Interrupted
 from testbed.plan.plan import Plan, make_plan
 from testbed.progress import silent
 from testbed.scenario.schema import Scenario
 from testbed.scoring.invariants import find_violations, promises_end_s
-from testbed.scoring.replay import Replay
+from testbed.scoring.replay import Replay, Violation
 from testbed.simulation.engine import Simulation
 from testbed.temporary import temporary_folder
 from testbed.topology.model import Topology

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from testbed.emulation.clusters.launching import require_program
 from testbed.emulation.sandbox.gate import open_gate, require_listening
 from testbed.emulation.sandbox.launch import run_in_sandbox
 from testbed.emulation.sandbox.prerequisites import require
@@ -23,12 +22,12 @@ def check_machine(plans: Sequence[Plan], *uses: str) -> None:
     """For plans that are to share one fabric."""
     sections = [plan.scenario.controllers for plan in plans]
     require(*(plan.cluster.consistency.model for plan in plans), *uses, *("outside" for plan in plans if plan.outside))
+    from testbed.emulation.needs import require_program, require_room  # it needs Linux, which is now certain
+
     for section in sections:
         if section.command:
             require_program(section)
         require_listening(section.addresses)
-    from testbed.emulation.needs import require_room  # it needs Linux, which is now certain
-
     require_room(plans)
 
 

@@ -16,7 +16,7 @@ from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.machine import MachineMeter
 from testbed.emulation.sandbox.programs import find_etcd, version_of, version_text
 from testbed.emulation.watch.measuring import Measurement
-from testbed.emulation.workload.carrying.carrier import Carrier
+from testbed.emulation.workload.carrier import Carrier
 from testbed.emulation.workload.collector import Collector
 from testbed.errors import InputError, TestbedError
 from testbed.history import History

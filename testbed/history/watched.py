@@ -1,9 +1,107 @@
 """What was seen of a run from outside its controllers: on the control channel, and on the links."""
 
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import networkx as nx
 import numpy as np
 
-from testbed.history.violation import Violation
-from testbed_controllers.routing.graph import Path
+from testbed_controllers.routing.graph import HOST_PORT, Graph, Path
+
+_MOST_HOPS = 2000  # that are kept; a storm has millions
+
+
+class Hop(NamedTuple):
+    """It entered a switch."""
+
+    at: float
+    switch: int
+    port: int
+    frame: bytes
+
+
+@dataclass
+class Journey:
+    """One packet's way through the network, as the links showed it."""
+
+    frame: bytes
+    first_at: float
+    last_at: float
+    times_sent: int = 0  # by a host; a controller's own frames have 0
+    hops: list[Hop] = field(default_factory=list)
+    entries: Counter[tuple[int, int]] = field(default_factory=Counter)  # by switch and port
+    deliveries: list[tuple[float, int]] = field(default_factory=list)  # when, and to which host
+    discarded: dict[int, str] = field(default_factory=dict)  # by the hosts that got it and would not take it: why
+
+    def add(self, hop: Hop) -> None:
+        self.times_sent += hop.port == HOST_PORT
+        self.entries[hop.switch, hop.port] += 1
+        self.first_at, self.last_at = min(self.first_at, hop.at), max(self.last_at, hop.at)
+        if len(self.hops) < _MOST_HOPS:
+            self.hops.append(hop)
+
+    @property
+    def as_sent(self) -> bytes:
+        return min(self.hops).frame if self.hops else self.frame
+
+    def offer(self, at: float, host: int, why_discarded: str | None) -> None:
+        """It has left a switch for its host."""
+        if why_discarded:
+            self.discarded[host] = why_discarded
+        elif not self.reached(host):
+            self.deliveries.append((at, host))
+
+    def reached(self, host: int) -> bool:
+        return any(at_host == host for _, at_host in self.deliveries)
+
+    def path_to(self, graph: Graph, switch: int) -> list[int] | None:
+        """The switches by which its first copy got there. None if a controller carried it part of the way."""
+        delivered_at = next((at for at, host in self.deliveries if host == switch), math.inf)
+        if not (there := sorted(hop for hop in self.hops if hop.switch == switch and hop.at <= delivered_at)):
+            return None
+        return self._single_way_to(graph, there[-1]) or self.way_to(graph, there[0])
+
+    def _single_way_to(self, graph: Graph, last: Hop) -> list[int] | None:
+        """If there was only one copy so far. It may have passed a switch twice, as on its way back from a waypoint."""
+        hops = sorted(hop for hop in self.hops if hop <= last)
+        edges = (graph.edge_at(hop.switch, hop.port) for hop in hops[1:])
+        chained = all(
+            edge is not None and graph.head[edge] == hop.switch for hop, edge in zip(hops, edges, strict=False)
+        )
+        return [hop.switch for hop in hops] if chained and hops[0].port == HOST_PORT else None
+
+    def way_to(self, graph: Graph, hop: Hop) -> list[int] | None:
+        """Of several copies, it is taken to have left each switch as soon as the first got there."""
+        if single := self._single_way_to(graph, hop):
+            return single
+        first, way = {each.switch: each for each in sorted(self.hops, reverse=True)}, [hop.switch]
+        while (edge := graph.edge_at(hop.switch, hop.port)) is not None:
+            if (before := first.get(graph.head[edge])) is None or before >= hop:
+                return None
+            way.append((hop := before).switch)
+        return way[::-1]
+
+    def cycle(self, graph: Graph, laps: int) -> list[int] | None:
+        """Switches that it went round at least that often."""
+        back = (graph.edge_at(*place) for place, count in self.entries.items() if count >= laps)
+        edges = sorted(edge ^ 1 for edge in back if edge is not None)
+        turns = nx.DiGraph((a, b) for a in edges for b in graph.leaving[graph.head[a]] if b in edges)
+        # A flood round a ring goes both ways, which is no reason to blame one link and its way back.
+        onward = nx.DiGraph((a, b) for a, b in turns.edges if a != b ^ 1)
+        for each in (onward, turns):
+            if cyclic := [part for part in nx.strongly_connected_components(each) if len(part) > 1]:
+                start = min(min(cyclic, key=min))
+                ways = nx.single_source_shortest_path(each, start)
+                lap = min((ways[last] for last in each.predecessors(start) if last in ways), key=len)
+                return [graph.tail[edge] for edge in lap]
+        return None
+
+
+def cycle_words(cycle: list[int]) -> str:
+    start = cycle.index(min(cycle))
+    return " > ".join(f"s{switch + 1}" for switch in (*cycle[start:], *cycle[: start + 1]))
 
 
 class Seen:
@@ -21,4 +119,4 @@ class Seen:
         self.all_flow_mods: int | None = 0
         self.tap_ms: float | None = None  # the median time that a message spent inside the tap
         self.versions: list[str] = []  # of OpenFlow
-        self.violations: dict[str, list[Violation]] = {}  # by invariant; only for outside controllers
+        self.violations: dict[str, list[Any]] = {}  # by invariant; only for outside controllers

@@ -11,16 +11,13 @@ from testbed.inputs.document import Document
 from testbed.inputs.limits import MAX_CONTROLLERS
 from testbed.inputs.problems import Missing, Problem, ScenarioError
 from testbed.inputs.text import Text
-from testbed.plan.arms import baseline_of, oracle_of
-from testbed.plan.balancing import with_servers
-from testbed.plan.carrying import Carrying, carrying_of
-from testbed.plan.cluster import cluster_config, cluster_size, with_its_protocol
-from testbed.plan.combinations import senseless, unread_by_own_protocol
+from testbed.plan.cluster import cluster_config, cluster_size, plugin_of, with_its_protocol
+from testbed.plan.combinations import baseline_of, oracle_of, senseless, unread_by_own_protocol
 from testbed.plan.distances import Distances, distances_of
 from testbed.plan.faults import Fault, resolve_faults
 from testbed.plan.names import Names
-from testbed.plan.plugins import plugin_of
 from testbed.plan.preload import Preload, make_preload
+from testbed.plan.workloads import Carrying, carrying_of, with_servers
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.loading import open_scenario, scenario_in
 from testbed.scenario.salvage import original, salvage

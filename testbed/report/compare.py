@@ -13,9 +13,8 @@ from testbed.report.charts.distributions import latency_chart
 from testbed.report.charts.tradeoff import Settings, bars_chart
 from testbed.report.choices import Choices, range_tiles
 from testbed.report.junit import Check
-from testbed.report.markdown import write_markdown
 from testbed.report.page import Block, Page, Section, Table
-from testbed.report.publish import write_html
+from testbed.report.publish import write_html, write_markdown
 from testbed.report.run import limits_ms, notes_of, notes_section
 from testbed.report.wording import compact, is_modelled, with_margin
 from testbed.results.comparisons import StoredComparison

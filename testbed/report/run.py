@@ -7,14 +7,13 @@ from testbed.figures import OVERHEAD, RESULTS
 from testbed.inputs.units import DURATION
 from testbed.report import figures, verdicts
 from testbed.report.answer import answer, tiles
-from testbed.report.carried import carried_blocks
 from testbed.report.charts.distributions import latency_chart, stages_chart, suboptimality_chart
 from testbed.report.charts.network import network_chart
 from testbed.report.charts.timeline import timeline_chart
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
-from testbed.report.servers import server_blocks
 from testbed.report.wording import distance_words, engine_words, is_modelled, number, size_words
+from testbed.report.workloads import carried_blocks, server_blocks
 from testbed.report.worst import bad_paths, worst_blocks
 from testbed.results.differences import TOLERANCE, Change
 from testbed.results.files import reading

@@ -33,9 +33,8 @@ from testbed.figures import (
 from testbed.report.charts.distributions import latency_chart
 from testbed.report.charts.tradeoff import Settings, bars_chart, lines_chart
 from testbed.report.choices import Choices, range_tiles
-from testbed.report.markdown import write_markdown
 from testbed.report.page import Block, Cell, Page, Section, Table
-from testbed.report.publish import write_html
+from testbed.report.publish import write_html, write_markdown
 from testbed.report.run import facts_table, notes_of, notes_section
 from testbed.report.vega.chart import Chart
 from testbed.report.verdicts import how_played, unequal_terms

@@ -8,11 +8,11 @@ from rich.text import Text
 
 from testbed.figures import FIGURES
 from testbed.report import verdicts
-from testbed.report.carried import carried_method
-from testbed.report.fault_cost import fault_cost
+from testbed.report.answer import fault_cost
 from testbed.report.figures import arms_table, expectations_table, faults_table
 from testbed.report.page import Page, Table
 from testbed.report.wording import distance_words
+from testbed.report.workloads import carried_method
 from testbed.results.runs import Run
 from testbed.scoring.summary import Summary
 from testbed.wording import printable

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from testbed.history import History, Observations
 from testbed.plan.faults import OF_THE_NETWORK
 from testbed.plan.plan import Plan
-from testbed.scoring.decisions import NONE
 from testbed.scoring.outside import stretches
-from testbed.scoring.replay import Replay
+from testbed.scoring.replay import NONE, Replay
 from testbed.scoring.samples import OUTCOMES
 from testbed.topology.model import switch_name
 from testbed.writing import spreadsheet_safe

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.history import History
-from testbed.history.violation import Violation
 from testbed.plan.plan import Plan
-from testbed.scoring.replay import Replay
+from testbed.scoring.replay import Replay, Violation
 from testbed_controllers.consistency.levels import Levels, limits_at
 from testbed_controllers.routing.graph import edges_of
 from testbed_controllers.runtime.layout import controller_name

@@ -1,21 +1,23 @@
-"""summary.json: a run's figures."""
+"""summary.json: a run's figures, and whether they are as its scenario expects."""
 
 import os
 import platform
 from collections import defaultdict
+from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import psutil
 
-from testbed.figures import FIGURES, ONLY_IF_FINISHED
+from testbed.figures import DROPPED, FIGURES, ONLY_IF_FINISHED, REPROVISION, Figure
 from testbed.history import History
+from testbed.inputs.units import SHARE
 from testbed.plan.plan import Plan
+from testbed.scenario.expect import ExpectSection
 from testbed.scoring.balance import balance_figures
 from testbed.scoring.carried.findings import Findings
 from testbed.scoring.cautions import cautions
-from testbed.scoring.expectations import check_expectations
 from testbed.scoring.invariants import promise_warnings
 from testbed.scoring.outside import leave_out_ours, outside_warnings, watched_figures
 from testbed.scoring.recovery import longest_recoveries_ms, outage_warnings, recovery_figures, recovery_warnings
@@ -23,9 +25,53 @@ from testbed.scoring.replay import Replay
 from testbed.scoring.rows import outcomes
 from testbed.scoring.samples import Columns, Values, samples_of, take
 
+_ROUNDING = 1 + 1e-9  # a figure that equals its limit holds, whichever way the units were converted
 FORMAT = 1
 Summary = dict[str, Any]
 _COUNT_ROUNDS = {"Rounds", "AntiEntropy"}
+
+
+class Verdict(TypedDict):
+    name: str
+    limit: str
+    found: str
+    held: bool
+
+
+def check_expectations(expect: ExpectSection, summary: Mapping[str, Any]) -> list[Verdict]:
+    """An expectation of a figure that the run does not have fails: nothing showed that it holds.
+
+    So does any of a run that stopped early, since the rest might have broken it.
+    """
+    verdicts, figures = [], {figure.expect: figure for figure in FIGURES}
+    for name, written in expect.model_dump(exclude_none=True).items():
+        found, limit, unit = _in_one_unit(figures[name], getattr(expect, name), summary)
+        shown = (
+            "no figure"
+            if found is None
+            else f"{found:.10g}"
+            if figures[name].is_count and not unit
+            else f"{found:.6g}{unit}"
+        )
+        if figures[name] is REPROVISION and (dropped := DROPPED.of(summary)):
+            shown = f"never, for {dropped:,} dropped flow(s)"
+        if found is not None and unit == "ms" and summary["latency"] == "modelled":
+            shown += " (modelled)"
+        if found is not None and not summary["complete"]:
+            shown += " before the run stopped"
+        held = summary["complete"] and found is not None and found <= limit * _ROUNDING
+        verdicts.append(Verdict(name=name, limit=str(written), found=shown, held=held))
+    return verdicts
+
+
+def _in_one_unit(figure: Figure, limit: Any, summary: Mapping[str, Any]) -> tuple[float | None, float, str]:
+    """The figure and its limit, and the unit of both."""
+    found, offered = figure.of(summary), summary["requests"]["offered"]
+    if figure.unit:
+        return found, limit * {"ms": 1e3, "%": 100, "Mbit/s": 1e-6}[figure.unit], figure.unit
+    if isinstance(limit, str):
+        return 100 * found / offered if offered and found is not None else None, float(100 * SHARE.parse(limit)), "%"
+    return found if offered else None, limit, ""
 
 
 def summarise(

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from testbed.bench.stand_in import StandIn
+from testbed.bench.capacity import StandIn
 from testbed.emulation.channel.dialling import GateDialler, ProgramDialler
 from testbed.emulation.channel.handshake import why_no_session
 from testbed.emulation.channel.openflow import Message

@@ -4,7 +4,7 @@ import pytest
 from defusedxml import ElementTree
 
 from testbed.scenario.expect import ExpectSection
-from testbed.scoring.expectations import check_expectations
+from testbed.scoring.summary import check_expectations
 from tests.remote.sshd import sshd  # noqa: F401
 from tests.report.samples import change_json, command
 from tests.running import GRID, sets, summary_of

@@ -2,8 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from testbed.report.charts.network import plan_chart
-from testbed.report.charts.places import places_of
+from testbed.report.charts.network import places_of, plan_chart
 from testbed.report.vega.drawing import Drawing
 from tests.report.samples import command
 from tests.running import GRID, ROOT, plan_of

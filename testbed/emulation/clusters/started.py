@@ -1,6 +1,7 @@
 """Controllers that `controllers.command` starts: each in a network namespace of its own, as if on its own machine."""
 
 import asyncio
+import json
 import os
 import re
 import signal
@@ -10,17 +11,50 @@ from pathlib import Path
 
 from testbed.emulation.channel.dialling import USUAL_PORTS, ProgramDialler
 from testbed.emulation.clusters import peer_network
-from testbed.emulation.clusters.launching import environment_of, program_of
-from testbed.emulation.clusters.network_file import write_network
 from testbed.emulation.clusters.outside import OutsideCluster
+from testbed.emulation.needs import environment_of, program_of
 from testbed.emulation.sandbox.launch import last_lines
 from testbed.emulation.sandbox.namespaces import Namespace, bring_up
 from testbed.emulation.sandbox.pipes import Channel
 from testbed.emulation.sandbox.processes import Processes
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
+from testbed.topology.model import switch_name
 from testbed_controllers.conditions import Conditions
+from testbed_controllers.routing.graph import HOST_PORT, Graph
 from testbed_controllers.runtime.layout import controller_name
+from testbed_controllers.runtime.packets import host_ip, host_mac
+
+
+def write_network(path: Path, plan: Plan, addresses: list[tuple[str, int]]) -> None:
+    """docs/controllers.md promises these keys."""
+    graph, topology = Graph(plan.cluster.wiring), plan.topology
+    description = {
+        "switches": [
+            {"name": switch_name(index), "dpid": index + 1, "label": switch.label}
+            for index, switch in enumerate(topology.switches)
+        ],
+        "hosts": [
+            {"name": f"h{i + 1}", "switch": switch_name(i), "port": HOST_PORT, "mac": host_mac(i), "ip": host_ip(i)}
+            for i in range(graph.switches)
+        ],
+        "links": [
+            {
+                "a": switch_name(link.a),
+                "a_port": graph.port[2 * index],
+                "b": switch_name(link.b),
+                "b_port": graph.port[2 * index + 1],
+                "capacity_mbps": link.capacity_bps / 1e6,
+                "delay_ms": link.delay_s * 1e3,
+            }
+            for index, link in enumerate(topology.links)
+        ],
+        "controllers": [
+            {"name": controller_name(index), "address": address, "port": port}
+            for index, (address, port) in enumerate(addresses)
+        ],
+    }
+    path.write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
 
 
 class Programs(OutsideCluster):

@@ -9,8 +9,8 @@ from testbed.emulation.channel.openflow import Message
 from testbed.emulation.network import ethernet
 from testbed.emulation.network.fabric import Network
 from testbed.emulation.sandbox.processes import run_tool
-from testbed.emulation.watch.journey import Hop, Journey, cycle_words
 from testbed.errors import TestbedError
+from testbed.history.watched import Hop, Journey, cycle_words
 from testbed_controllers.routing.graph import HOST_PORT, Graph
 
 _MOST_ENDS = 3

@@ -12,11 +12,9 @@ from testbed.emulation.channel import openflow
 from testbed.emulation.channel.complaints import unreadable_words
 from testbed.emulation.watch.attribution import Exchange, attribute
 from testbed.emulation.watch.instruments import NotReady, Watch
-from testbed.emulation.watch.journey import cycle_words
 from testbed.history import History
-from testbed.history.violation import Violation
-from testbed.history.watched import Seen
-from testbed.scoring.replay import flow_name
+from testbed.history.watched import Seen, cycle_words
+from testbed.scoring.replay import Violation, flow_name
 from testbed.wording import counted
 from testbed_controllers.routing.operations import flow_id, request_of
 from testbed_controllers.runtime.packets import Kind, unpack_payload

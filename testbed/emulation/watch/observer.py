@@ -7,7 +7,7 @@ from testbed.emulation.network import ethernet, filters
 from testbed.emulation.network.fabric import Network
 from testbed.emulation.network.hosts import wall_clock_lead_ns
 from testbed.emulation.network.ring import Ring
-from testbed.emulation.watch.journey import Hop, Journey, cycle_words
+from testbed.history.watched import Hop, Journey, cycle_words
 from testbed_controllers.routing.graph import HOST_PORT, Graph
 from testbed_controllers.runtime.packets import find_payload
 
@@ -59,7 +59,7 @@ class Observer:
                     if journey.entries[place] >= _LAPS:
                         repeated[id(journey)] = journey
                 else:
-                    journey.offer(at, place[0], frame)
+                    journey.offer(at, place[0], ethernet.why_discarded(frame, place[0], journey.as_sent))
             self.missed += ring.take_missed()
         self.storm = self.storm or next(filter(None, map(self._storm_in, repeated.values())), None)
         if (now := time.monotonic()) > self._tidy_at:

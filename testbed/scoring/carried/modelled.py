@@ -13,11 +13,10 @@ import pandas as pd
 
 from testbed.history import History
 from testbed.history.packets import Stream
-from testbed.plan.carrying import Carrying, buffer_of
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
-from testbed.scoring.carried.lives import Life
-from testbed.scoring.carried.tally import Tally
+from testbed.plan.workloads import Carrying, buffer_of
+from testbed.scoring.carried.tally import Life, Tally
 from testbed_controllers.routing.graph import Graph, edges_of
 from testbed_controllers.routing.operations import flow_id
 

@@ -7,13 +7,12 @@ import pandas as pd
 
 from testbed.history import History
 from testbed.history.packets import FRAME_BITS
-from testbed.plan.carrying import Carrying
 from testbed.plan.plan import Plan
+from testbed.plan.workloads import Carrying
 from testbed.scoring.carried.findings import Findings
-from testbed.scoring.carried.lives import lives_of
 from testbed.scoring.carried.measured import measure
 from testbed.scoring.carried.modelled import model
-from testbed.scoring.carried.tally import BROKEN_ABOVE, Tally, brokenness, figures_of, loss_of, queueing_ms
+from testbed.scoring.carried.tally import BROKEN_ABOVE, Tally, brokenness, figures_of, lives_of, loss_of, queueing_ms
 from testbed.scoring.replay import Replay
 from testbed.topology.model import switch_name
 from testbed_controllers.routing.graph import Graph

@@ -1,1 +1,0 @@
-"""Real traffic: admitted flows send packets at their reserved rates, over links of limited capacity."""
