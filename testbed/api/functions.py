@@ -1,16 +1,20 @@
 """Running things from Python, as the commands do."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, overload
 
-from testbed.api.mappings import as_assignments, as_text, with_named_axes
+import numpy as np
+
+from testbed.api.classes import file_of
 from testbed.api.results import Comparison, Run, Sweep, Trials
 from testbed.comparing import play_sides
 from testbed.errors import InputError, InputNote, TestbedError
 from testbed.experiment import run_experiment
+from testbed.inputs.text import Text
 from testbed.plan.plan import load_plan, make_plan
 from testbed.progress import silent
 from testbed.report.choices import Choices
@@ -33,8 +37,8 @@ Keys = Mapping[str, Any]
 
 def load(scenario: Place | Keys, overrides: Keys | None = None) -> Scenario:
     """Read and check a scenario: a file, a bundled one by name, or its keys. `overrides` are dotted, as for --set."""
-    source = as_text(scenario, "scenario") if isinstance(scenario, Mapping) else find_scenario(Path(scenario))
-    plan = load_plan(source, as_assignments(overrides))
+    source = _as_text(scenario, "scenario") if isinstance(scenario, Mapping) else find_scenario(Path(scenario))
+    plan = load_plan(source, _as_assignments(overrides))
     for note in plan.topology.notes:
         warnings.warn(note, InputNote, stacklevel=2)
     return plan.scenario.with_notes(plan.topology.notes)
@@ -115,8 +119,8 @@ def sweep(
     from testbed.sweeps.running import raise_failures
 
     _check(engine or "emulate", None)
-    source = as_text(with_named_axes(file), "sweep") if isinstance(file, Mapping) else find_scenario(Path(file))
-    loaded = load_sweep(source, as_assignments(overrides), engine)
+    source = _as_text(_with_named_axes(file), "sweep") if isinstance(file, Mapping) else find_scenario(Path(file))
+    loaded = load_sweep(source, _as_assignments(overrides), engine)
     for note in loaded.notes:
         _note(note)
     folder, results = perform_sweep(loaded, _path(out), keep, lambda _: None)
@@ -158,3 +162,43 @@ def _check(engine: object, trials: object) -> None:
 def _raise_any(failures: list[str], folder: Path) -> None:
     if failures:
         raise TestbedError("\n".join([*failures, f"results: {folder}"]))
+
+
+def _as_text(keys: Mapping[str, Any], name: str) -> Text:
+    """As if it were a file of that name in the working folder."""
+    return Text(Path(name), _json(keys), has_lines=False)
+
+
+def _as_assignments(overrides: Mapping[str, Any] | None) -> list[str]:
+    return [f"{key}={_json(value)}" for key, value in (overrides or {}).items()]
+
+
+def _with_named_axes(sweep: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A class on an axis is labelled by its name, and not by its file. The base may be a bundled scenario."""
+
+    def named(key: str, values: Any) -> Any:
+        if not isinstance(values, list | tuple) or not any(isinstance(value, type) for value in values):
+            return values
+        variants = {value.__name__ if isinstance(value, type) else str(value): {key: value} for value in values}
+        if len(variants) < len(values):
+            raise InputError(f"axes.{key}: two of its values have the same name")
+        return variants
+
+    changed = {"base": find_scenario(Path(base))} if isinstance(base := sweep.get("base"), str) else {}
+    if not isinstance(axes := sweep.get("axes"), Mapping):
+        return {**sweep, **changed}
+    return {**sweep, **changed, "axes": {key: named(key, values) for key, values in axes.items()}}
+
+
+def _json(value: Any) -> str:
+    return json.dumps(_plain(value), default=str, ensure_ascii=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Scenario):
+        return _plain(value.model_dump(by_alias=True, exclude_none=True))
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return list(map(_plain, value))
+    return f"{file_of(value)}:{value.__name__}" if isinstance(value, type) else value

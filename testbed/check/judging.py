@@ -18,8 +18,8 @@ from testbed.scenario.schema import Scenario
 from testbed.scoring.invariants import find_violations, promises_end_s
 from testbed.scoring.replay import Replay, Violation
 from testbed.simulation.engine import Simulation
-from testbed.temporary import temporary_folder
 from testbed.topology.model import Topology
+from testbed.writing import temporary_folder
 from testbed_controllers.plugins import PluginError
 from testbed_controllers.routing.operations import MOST_TRIES
 

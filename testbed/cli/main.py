@@ -15,7 +15,7 @@ from testbed.cli.help import PlainCommand
 from testbed.cli.notes import print_notes
 from testbed.errors import TestbedError
 from testbed.progress import ANNOUNCEMENTS
-from testbed.temporary import tmpdir_notes
+from testbed.writing import tmpdir_notes
 from testbed_controllers.startup import collect_seldom
 
 app = typer.Typer(

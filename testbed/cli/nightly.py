@@ -37,8 +37,7 @@ def nightly(
     accept: Annotated[bool, typer.Option("--accept", help="Take tonight's figures as good, even if worse.")] = False,
 ) -> None:
     """Emulate each scenario, and fail if one breaks or is worse than on its last good night."""
-    from testbed.nightly.machine import running_machine
-    from testbed.nightly.night import Settings, load_matrix, run_night
+    from testbed.nightly.night import Settings, load_matrix, run_night, running_machine
     from testbed.nightly.trend import trend_page
     from testbed.report.terminal import print_page
 

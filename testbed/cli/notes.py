@@ -6,8 +6,8 @@ from pathlib import Path
 
 import typer
 
-from testbed.sudo import hand_over_at_exit
 from testbed.wording import counted, some_of
+from testbed.writing import hand_over_at_exit
 
 _SECTIONS = {"emulate": "emulation", "simulate": "simulation"}
 

@@ -8,7 +8,7 @@ from typing import IO
 
 from msgspec import msgpack
 
-from testbed.temporary import in_tmpdir
+from testbed.writing import in_tmpdir
 from testbed_controllers.control.records import Applied
 
 BATCH = 2000

@@ -1,17 +1,108 @@
-"""A YAML file as plain data that remembers each key's line."""
+"""A YAML file as plain data that remembers each key's line.
+
+Every scalar stays text until the schema says what it is, so YAML's guesses (`NO` is false, `010` is 8, `1:2` is 62)
+never apply. The tree is built from the parser's events, so that the limits hold before any memory is spent.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from testbed.inputs.limits import MAX_DEPTH, MAX_YAML_MB
+import yaml
+
+from testbed.inputs.limits import MAX_DEPTH, MAX_VALUES, MAX_YAML_MB
 from testbed.inputs.problems import Key, Problem, ScenarioError, key_text, refusal
 from testbed.inputs.spelling import spelled
 from testbed.inputs.text import Text, read_text
-from testbed.inputs.yaml_tree import Node, YamlError, parse_yaml
+
+_NULLS = ("", "~", "null")
+_HARMLESS_TAGS = (None, *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map")))
+_TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH}"
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+class _Node(NamedTuple):
+    line: int
+    value: "str | list[_Node] | tuple[tuple[_Node, _Node], ...] | None"  # a tuple is a mapping, whose keys may repeat
+    size: int = 1
+    height: int = 1
+
+
+class _YamlError(Exception):
+    def __init__(self, line: int, cause: str) -> None:
+        self.line, self.cause = line, cause
+
+
+def _parse_yaml(text: str) -> _Node:
+    if not re.search(r"(?m)^\t* +[^\s#]", text):  # indented with tabs alone, which has only one meaning
+        text = re.sub(r"(?m)^\t+", lambda tabs: "    " * len(tabs[0]), text)
+    try:
+        return _Builder(yaml.parse(text, _LOADER)).document()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        source = "".join(text.split("\n", line + 1)[line : line + 1])
+        cause = f"not valid YAML: {error.problem}"
+        if "nesting depth" in cause:  # libyaml looks ahead, and can meet a limit of its own first
+            cause = _TOO_DEEP
+        elif re.match(r" *\t", source):
+            cause += "; indent with spaces, not tabs"
+        elif error.context_mark and error.context_mark.line != line:
+            cause += f" {error.context} from line {error.context_mark.line + 1}"
+        elif "mapping values" in cause:
+            cause += "; check the indentation, put a space after each key's colon, and quote text that holds ': '"
+        raise _YamlError(line + 1, cause) from None
+    except (yaml.YAMLError, UnicodeError):
+        odd = next((at for at, letter in enumerate(text) if not (letter.isprintable() or letter in "\t\n")), 0)
+        raise _YamlError(text.count("\n", 0, odd) + 1, f"not valid YAML: it holds {text[odd]!r}") from None
+
+
+class _Builder:
+    def __init__(self, events: Iterator[yaml.Event]) -> None:
+        self._events = events
+        self._anchors: dict[str | None, _Node] = {}
+        self._values = 0
+
+    def document(self) -> _Node:
+        found = _Node(1, None)
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent) and (node := self._node(event, 0)).value is not None:
+                if found.value is not None:
+                    raise _YamlError(node.line, "a second document starts here, after '---'; a file holds one")
+                found = node
+        return found
+
+    def _node(self, event: yaml.NodeEvent, depth: int) -> _Node:
+        line = event.start_mark.line + 1 if event.start_mark else 1
+        known = self._anchors.get(event.anchor) if isinstance(event, yaml.AliasEvent) else _Node(line, None)
+        if known is None:
+            raise _YamlError(line, f"*{event.anchor} refers to no earlier &{event.anchor}; quote it if it is text")
+        self._values += known.size
+        if self._values > MAX_VALUES:
+            raise _YamlError(line, f"with its aliases expanded, it passes the limit of {MAX_VALUES} values")
+        if depth + known.height > MAX_DEPTH:
+            raise _YamlError(line, _TOO_DEEP)
+        if isinstance(event, yaml.AliasEvent):
+            return known
+        if (tag := getattr(event, "tag", None)) not in _HARMLESS_TAGS:
+            raise _YamlError(line, f"the YAML tag {tag} is not read; quote it if it is text")
+        if isinstance(event, yaml.ScalarEvent):
+            node = _Node(line, None if not (event.style or tag) and event.value.lower() in _NULLS else event.value)
+        else:
+            items = []
+            while isinstance(inner := next(self._events), yaml.NodeEvent):
+                items.append(self._node(inner, depth + 1))
+            is_mapping = isinstance(event, yaml.MappingStartEvent)
+            node = _Node(
+                line,
+                tuple(zip(items[::2], items[1::2], strict=True)) if is_mapping else items,
+                1 + sum(item.size for item in items),
+                1 + max((item.height for item in items), default=0),
+            )
+        self._anchors[event.anchor] = node
+        return node
 
 
 class Document:
@@ -93,11 +184,11 @@ class Document:
 
     def _parse(self, text: str, key: Key, place: str | None) -> Any:
         try:
-            return self._plain(parse_yaml(text), key, place)
-        except YamlError as error:
+            return self._plain(_parse_yaml(text), key, place)
+        except _YamlError as error:
             raise refusal(place or self._place_of_line(error.line), error.cause) from None
 
-    def _plain(self, node: Node, key: Key, place: str | None) -> Any:
+    def _plain(self, node: _Node, key: Key, place: str | None) -> Any:
         if isinstance(node.value, list):
             return [self._child(item, item, (*key, index), place) for index, item in enumerate(node.value)]
         if not isinstance(node.value, tuple):
@@ -106,7 +197,7 @@ class Document:
         for name_node, value in _merged(node):
             name = name_node.value
             if not isinstance(name, str):
-                raise YamlError(name_node.line, "a key must be a word")
+                raise _YamlError(name_node.line, "a key must be a word")
             if name in mapping:
                 again = place or self._place_of_line(name_node.line)
                 self.problems.append(Problem((*key, name), f"given twice, first at {self._places[*key, name]}", again))
@@ -114,7 +205,7 @@ class Document:
                 mapping[name] = self._child(name_node, value, (*key, name), place)
         return mapping
 
-    def _child(self, start: Node, value: Node, key: Key, place: str | None) -> Any:
+    def _child(self, start: _Node, value: _Node, key: Key, place: str | None) -> Any:
         self._places[key] = place or self._place_of_line(start.line)
         return self._plain(value, key, place)
 
@@ -128,10 +219,10 @@ def _entry(section: Any, word: str | int) -> Any:
     return None
 
 
-def _merged(mapping: Node) -> list[tuple[Node, Node]]:
+def _merged(mapping: _Node) -> list[tuple[_Node, _Node]]:
     """Its own entries, then those that `<<` brings in and it does not have."""
     if not isinstance(mapping.value, tuple):
-        raise YamlError(mapping.line, "<< takes keys and values, such as <<: *defaults")
+        raise _YamlError(mapping.line, "<< takes keys and values, such as <<: *defaults")
     entries = [(name, value) for name, value in mapping.value if name.value != "<<"]
     taken = {str(name.value) for name, _ in entries}
     for merge in (value for name, value in mapping.value if name.value == "<<"):

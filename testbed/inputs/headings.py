@@ -1,4 +1,4 @@
-"""Which columns, or attributes, hold which figures, and in what unit."""
+"""Which columns, or attributes, hold the ends of a link or a flow, and which hold figures in what unit."""
 
 import re
 import unicodedata
@@ -11,6 +11,25 @@ from testbed.inputs.problems import did_you_mean
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.units import BANDWIDTH, DURATION, LENGTH, Dimension, split_multiple, split_quantity
 
+_NOUN = (
+    "node|switch|sw|router|device|site|city|host|pop|vertex|dpid|endpoint|end|side|id|index|idx|name|label|number|no"
+)
+_PLAIN = ("source|src|from|origin|ingress", "target|destination|dest|dst|to|egress|sink")
+# These need a noun, as in node_a, since alone they could be switches or times.
+_WITH_A_NOUN = [
+    ("a", "b|z"),
+    ("1", "2"),
+    ("u", "v"),
+    ("i", "j"),
+    ("start", "end"),
+    ("tail", "head"),
+    ("left", "right"),
+    ("local", "remote|peer|neighbou?r"),
+]
+_PAIRS = [
+    [re.compile(f"((?:{_NOUN}){{0,2}})(?:{side})((?:{_NOUN}){{0,2}})") for side in sides]
+    for sides in (_PLAIN, *_WITH_A_NOUN)
+]
 # Units that mean nothing else, wherever in a heading they stand. `m`, `h` and `min` are not among them.
 _CLEAR_UNITS = (
     (BANDWIDTH, re.compile(r"[kmgt]?(?:bps|b/s|bits?/s(?:ec)?)|[kmgt]bits?", re.IGNORECASE)),
@@ -25,6 +44,38 @@ _SCALE = re.compile(
     r"|(?<![^\W_])(?:10+|0[.,]0*1)[ _]?[^\W\d_]|\b10 ?\^|\b1e-?\d|tenths|hundred|thousand|million|billion"
 )
 _SCALED = "scaled"  # in place of such a heading's unit
+
+
+def source_named(headings: Sequence[str]) -> tuple[int, int] | None:
+    """The plainest heading of a flow's source, twice."""
+    matches = ((_PAIRS[0][0].fullmatch(word), at) for at, word in enumerate(_words(headings)))
+    found = min(((len(match[1] + match[2]), at) for match, at in matches if match), default=None)
+    return found and (found[1], found[1])
+
+
+def _words(headings: Sequence[str]) -> list[str]:
+    return [re.sub(r"[.()\[\]]", "", squashed(heading[:40])) for heading in headings[:200]]
+
+
+def ends_named(headings: Sequence[str]) -> tuple[int, int] | None:
+    """Of several pairs, such as src and dst beside src_name and dst_name, the plainest."""
+    words = _words(headings)
+    for sides in _PAIRS:
+        firsts, seconds = (
+            {
+                match[1] + match[2]: at
+                for at, word in reversed(list(enumerate(words)))
+                if (match := side.fullmatch(word))
+            }
+            for side in sides
+        )
+        shared = [noun for noun in firsts if noun in seconds and (noun or sides is _PAIRS[0])]
+        if shared:
+            noun = min(shared, key=lambda noun: (bool(noun), firsts[noun]))
+            return firsts[noun], seconds[noun]
+        if sides is _PAIRS[0] and len(firsts) == len(seconds) == 1:
+            return min(firsts.values()), min(seconds.values())
+    return None
 
 
 class Quantity(NamedTuple):

@@ -2,8 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from testbed.inputs.problems import ScenarioError, refusal
+
+Format = Literal[
+    "edge_list", "adjacency_list", "matrix", "yaml", "graphml", "gml", "sndlib", "rocketfuel", "repetita", "node_link",
+    "miniedit", "containerlab",
+]  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)

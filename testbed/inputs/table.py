@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import chain, islice
 
 from testbed.inputs.cells import Row, is_number, is_whole
-from testbed.inputs.end_headings import ends_named, source_named
+from testbed.inputs.headings import ends_named, source_named
 from testbed.inputs.hints import Hints
 from testbed.inputs.problems import Problem, ScenarioError, refusal
 from testbed.inputs.spelling import spelled, squashed

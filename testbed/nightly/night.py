@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import os
 import re
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -127,3 +129,29 @@ def _revision() -> str:
         return subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True).stdout.strip()
     except OSError:
         return ""
+
+
+@contextmanager
+def running_machine(checkout: Path) -> Iterator[None]:
+    """The Vagrant machine, with the checkout's present code in it. One that was running before is left running."""
+    os.environ |= {"VAGRANT_CWD": str(checkout), "VAGRANT_CHECKPOINT_DISABLE": "1"}
+    if ",state,running" in _vagrant("status", "--machine-readable"):
+        _vagrant("rsync")
+        _vagrant("provision")
+        yield
+        return
+    try:
+        _vagrant("up")
+        yield
+    finally:
+        _vagrant("halt")
+
+
+def _vagrant(*words: str) -> str:
+    try:
+        done = subprocess.run(["vagrant", *words], stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    except FileNotFoundError:
+        raise InputError("--vm needs Vagrant, which is not installed") from None
+    if done.returncode:
+        raise InputError(f"`vagrant {words[0]}` failed:\n{done.stdout[-2000:]}{done.stderr}".strip())
+    return done.stdout

@@ -8,9 +8,8 @@ from testbed.inputs.problems import Problem
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.controllers import OUTSIDE_KEYS, ControllersSection
-from testbed.scenario.expect import ExpectSection
 from testbed.scenario.files import NamedClass
-from testbed.scenario.schema import Baseline, Scenario, SwitchesSection
+from testbed.scenario.schema import Baseline, ExpectSection, Scenario, SwitchesSection
 from testbed_controllers.consistency.settings import Settings
 
 _CREDITS = ("execution_credits", "resource_credits")

@@ -19,8 +19,7 @@ from testbed.plan.names import Names
 from testbed.plan.preload import Preload, make_preload
 from testbed.plan.workloads import Carrying, carrying_of, with_servers
 from testbed.scenario.controllers import ControllersSection
-from testbed.scenario.loading import open_scenario, scenario_in
-from testbed.scenario.salvage import original, salvage
+from testbed.scenario.loading import open_scenario, original, salvage, scenario_in
 from testbed.scenario.schema import Scenario
 from testbed.topology.model import Topology
 from testbed.topology.sources import build_topology

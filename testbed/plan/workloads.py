@@ -9,8 +9,7 @@ import numpy as np
 
 from testbed.inputs.problems import Key, Problem, ScenarioError
 from testbed.plan.names import Names
-from testbed.scenario.balancing import DEFAULT_CAPACITY_BPS
-from testbed.scenario.schema import Scenario
+from testbed.scenario.schema import DEFAULT_CAPACITY_BPS, Scenario
 from testbed.topology.model import Topology
 from testbed.traffic.requests import Requests
 

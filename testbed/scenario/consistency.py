@@ -6,8 +6,7 @@ from pydantic import Field, model_validator
 
 from testbed.inputs.section import Section, written
 from testbed.inputs.units import Period, Share, Timer, Whole
-from testbed.scenario.files import NamedClass
-from testbed.scenario.plugins import Parameters, name_or_class
+from testbed.scenario.files import NamedClass, Parameters, name_or_class
 from testbed_controllers.consistency.levels import DEFAULT_LEVELS
 from testbed_controllers.consistency.settings import POLICIES, Model, Strategy, SyncMode
 

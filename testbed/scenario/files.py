@@ -1,12 +1,16 @@
-"""The files that a scenario names, and copies of a scenario that carry them along."""
+"""The files and classes that a scenario names, and copies of a scenario that carry them along."""
 
 import os
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import yaml
-from pydantic import AfterValidator, BaseModel, ValidationInfo
+from pydantic import AfterValidator, BaseModel, PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
+
+from testbed.inputs.problems import did_you_mean
+from testbed.inputs.spelling import spelled
 
 
 def beside_the_scenario(path: Path, info: ValidationInfo) -> Path:
@@ -77,3 +81,39 @@ def _together(script: Path, beside: list[str]) -> dict[Path, str]:
     files = [script, *(Path(os.path.normpath(script.parent / name)) for name in beside)]
     root = os.path.commonpath([file.parent for file in files])
     return {file: f"inputs/{file.relative_to(root).as_posix()}" for file in files}
+
+
+def read_class(value: Any, info: ValidationInfo) -> NamedClass:
+    file, _, name = str(value).strip().rpartition(":")
+    if not file.endswith(".py") or not name.isidentifier():
+        raise ValueError(f"expected FILE.py:CLASS, such as mine.py:MyClass, not {value!r}")
+    return NamedClass(beside_the_scenario(Path(file), info), name)
+
+
+def as_it_is(value: object) -> Any:
+    """`save_scenario` writes it, once it knows where the file's copy is."""
+    return value
+
+
+Parameters = Annotated[dict[str, Any], WithJsonSchema({"type": "object"})]
+UserClass = Annotated[
+    NamedClass,
+    PlainValidator(read_class),
+    PlainSerializer(as_it_is),
+    WithJsonSchema({"type": "string", "title": "FILE.py:CLASS"}),
+]
+
+
+def name_or_class(choices: Sequence[str]) -> tuple[Any, ...]:
+    """Annotations for a key that takes one of ours by its name, or a user's class."""
+    title = f"{', '.join(f'`{choice}`' for choice in choices)} or FILE.py:CLASS"
+
+    def read(value: Any, info: ValidationInfo) -> str | NamedClass:
+        if ".py" in str(value) or isinstance(value, NamedClass):
+            return read_class(value, info)
+        if not (name := spelled(value, choices)):
+            raise ValueError(f"must be {title.replace('`', '')}, not {value!r}{did_you_mean(str(value), choices)}")
+        return name
+
+    schema = {"anyOf": [{"enum": list(choices)}, {"type": "string", "pattern": r"\.py:"}], "title": title}
+    return PlainValidator(read), PlainSerializer(as_it_is), WithJsonSchema(schema)

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
 
 from testbed.inputs.document import Document
-from testbed.inputs.problems import refusal
-from testbed.inputs.spelling import spelled
+from testbed.inputs.problems import MAX_SHOWN, Key, refusal
+from testbed.inputs.section import M, check, validate
+from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.text import Text
-from testbed.inputs.validation import validate
 from testbed.scenario.alternatives import rivals_of
 from testbed.scenario.schema import Scenario
 
@@ -34,3 +37,45 @@ def load_scenario(path: Path, overrides: Iterable[str] = ()) -> Scenario:
 
 def scenario_in(document: Document) -> Scenario:
     return validate(Scenario, document).with_notes(document.notes)
+
+
+def salvage(model: type[M], document: Document) -> tuple[M, dict[Key, Key]] | None:
+    """The valid part of a faulty document, so that later checks can add their problems to the same report.
+
+    With it come the `origins` of the list items that moved up.
+    """
+    faulty: set[Key] = set()
+    while () not in faulty:
+        origins: dict[Key, Key] = {}
+        try:
+            return check(model, _without(faulty, document.data, (), origins), document), origins
+        except ValidationError as error:
+            if error.error_count() > MAX_SHOWN:
+                break
+            for key in {document.as_written(original(details["loc"], origins)) for details in error.errors()}:
+                while key in faulty and key:  # what held it cannot do without it
+                    key = key[:-1]
+                faulty.add(key)
+    return None
+
+
+def original(key: Key, origins: dict[Key, Key]) -> Key:
+    """Undo the renumbering of list items that `salvage` caused."""
+    found: Key = ()
+    for part in key:
+        found = (*found, origins.get(_loosely((*found, part)), (part,))[-1] if isinstance(part, int) else part)
+    return found
+
+
+def _loosely(key: Key) -> Key:
+    return tuple(part if isinstance(part, int) else squashed(part) for part in key)
+
+
+def _without(faulty: set[Key], data: Any, key: Key, origins: dict[Key, Key]) -> Any:
+    if isinstance(data, dict):
+        return {k: _without(faulty, v, (*key, k), origins) for k, v in data.items() if (*key, k) not in faulty}
+    if not isinstance(data, list):
+        return data
+    kept = [index for index in range(len(data)) if (*key, index) not in faulty]
+    origins.update({_loosely((*key, new)): (*key, old) for new, old in enumerate(kept) if new != old})
+    return [_without(faulty, data[index], (*key, index), origins) for index in kept]

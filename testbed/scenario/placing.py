@@ -7,7 +7,7 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 from testbed.inputs.limits import MAX_CONTROLLERS
 from testbed.inputs.spelling import spelled
 from testbed.inputs.units import DURATION, split_quantity
-from testbed.scenario.plugins import as_it_is
+from testbed.scenario.files import as_it_is
 from testbed_controllers.conditions import Matrix
 
 Best = Literal["best_mean", "best_worst"]

@@ -1,24 +1,116 @@
-"""A whole scenario."""
+"""A whole scenario, and its smaller sections."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    WithJsonSchema,
+    create_model,
+)
 
+from testbed.figures import FIGURES, FULLEST_LINK, Figure
 from testbed.inputs.section import Section, choices_in, written
 from testbed.inputs.spelling import spelled
-from testbed.inputs.units import Share, Whole
-from testbed.scenario.balancing import BalancingSection
+from testbed.inputs.units import BANDWIDTH, SHARE, Bandwidth, Duration, Period, Share, Whole, whole_number
 from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.engines import EmulationSection, SimulationSection
-from testbed.scenario.expect import ExpectSection
 from testbed.scenario.faults import FaultSection, RecoverySection
-from testbed.scenario.files import NamedClass
-from testbed.scenario.plugins import Parameters, UserClass, name_or_class
+from testbed.scenario.files import NamedClass, Parameters, UserClass, name_or_class
 from testbed.scenario.topology import TopologySection
 from testbed.scenario.traffic import TrafficSection
 from testbed_controllers.consistency.settings import Model
+
+DEFAULT_CAPACITY_BPS = 10**9
+_MOST_SERVERS = 200
+_SHORTEST_POLL_S = 0.001
+
+
+class ServerSection(Section):
+    at: str
+    """The switch whose host it is."""
+    capacity: Bandwidth | None = None
+    """Unless given, `balancing.capacity`."""
+
+
+_WRITTEN = WithJsonSchema({"anyOf": [{"type": "array"}, {"type": "object"}], "title": "a list, or keys"})
+
+
+def _as_servers(given: Any) -> Any:
+    if len(given) < 2 if isinstance(given, dict | list) else True:
+        raise ValueError("give at least two switches, as in [s1, s5]")
+    if isinstance(given, dict):
+        return [{"at": name, "capacity": capacity} for name, capacity in given.items()]
+    return [{"at": name} if isinstance(name, str) else name for name in given]
+
+
+def _not_too_often(period_s: float) -> float:
+    if period_s < _SHORTEST_POLL_S:
+        raise ValueError("must be at least 1ms")
+    return period_s
+
+
+class BalancingSection(Section):
+    servers: Annotated[list[ServerSection], BeforeValidator(_as_servers), _WRITTEN] = Field(max_length=_MOST_SERVERS)
+    """Their switches, as in `[s1, s5]`; or each with its capacity, as in `{s1: 1Gbps, s5: 500Mbps}`."""
+    capacity: Bandwidth = written(BANDWIDTH.write(DEFAULT_CAPACITY_BPS))
+    """Of each server that has none of its own."""
+    policy: Literal["trusting", "cautious"] = "trusting"
+    """A controller goes by its view; or by [what it has seen itself](balancing.md#policies)."""
+    poll: Annotated[Period, AfterValidator(_not_too_often)] | None = None
+    """How often a controller [reads the true load](balancing.md#polling) of the servers at its own switches."""
+
+
+def _read_allowance(value: Any) -> int | str:
+    if "%" in str(value):
+        if (share := SHARE.parse(value)) > 1:
+            raise ValueError(f"{value} is above 100%")
+        return SHARE.write(float(share))
+    try:
+        count = whole_number(value)
+    except ValueError:
+        raise ValueError(f"expected a count or a percentage, such as 0 or 1%, not {value!r}") from None
+    if count < 0:
+        raise ValueError(f"{value} is negative")
+    return count
+
+
+# A count of requests, or a percentage of those offered, which stays text such as "1%".
+Allowance = Annotated[
+    Any,
+    PlainValidator(_read_allowance),
+    WithJsonSchema({"type": ["integer", "string"], "title": "a count or a percentage", "examples": [0, "1%"]}),
+]
+
+
+Ratio = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+# Unlike a share, it can be above 100%.
+Fullness = Annotated[
+    float, BeforeValidator(lambda value: float(SHARE.parse(value))), PlainSerializer(SHARE.write), SHARE.schema()
+]
+
+
+def _limit_on(figure: Figure) -> Any:
+    kinds: dict[str, Any] = {"ms": Duration, "%": Share, "Mbit/s": Bandwidth, "": Ratio}
+    kind: Any = Fullness if figure is FULLEST_LINK else Allowance if figure.is_count else kinds[figure.unit]
+    return kind | None, Field(default=None, description=f"The most that `{figure.key}` may be.")
+
+
+_LIMITS: dict[str, Any] = {figure.expect: _limit_on(figure) for figure in FIGURES if figure.expect}
+if TYPE_CHECKING:
+
+    class ExpectSection(Section):
+        """It has a key for each figure that names one."""
+
+else:
+    ExpectSection = create_model("ExpectSection", __base__=Section, __module__=__name__, **_LIMITS)
+
 
 Baseline = Literal[Model, "floor"]
 Score = Annotated[str | NamedClass, *name_or_class(["flows"])]

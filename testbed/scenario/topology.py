@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
-from testbed.inputs.hints import Hints
+from testbed.inputs.hints import Format, Hints
 from testbed.inputs.limits import MAX_ITEMS, MAX_LINKS, MAX_SWITCHES
-from testbed.inputs.networks.formats import Format
 from testbed.inputs.section import Section, written
 from testbed.inputs.spelling import spelled
 from testbed.inputs.units import DURATION, Bandwidth, Period, Whole, split_quantity

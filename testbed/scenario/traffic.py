@@ -31,9 +31,8 @@ from testbed.inputs.units import (
     whole_number,
 )
 from testbed.scenario.alternatives import TRAFFIC_SOURCES
-from testbed.scenario.files import InputFile, beside_the_scenario
+from testbed.scenario.files import InputFile, as_it_is, beside_the_scenario
 from testbed.scenario.layout import TrafficColumns, TrafficUnits, as_list, hints_from
-from testbed.scenario.plugins import as_it_is
 
 _DEFAULT_REQUESTS = 1000
 _MOST_PRELOADED = 2_000_000

@@ -18,8 +18,8 @@ from testbed.scoring.invariants import check_invariants
 from testbed.scoring.replay import Replay
 from testbed.scoring.rows import write_requests
 from testbed.scoring.summary import Summary, carried_by, summarise
-from testbed.sudo import hand_over_at_exit
 from testbed.topology.model import switch_name
+from testbed.writing import hand_over_at_exit
 from testbed_controllers.routing.operations import attempt_of, request_of
 from testbed_controllers.runtime.layout import controller_name
 

@@ -14,7 +14,7 @@ from testbed.figures import DROPPED, FIGURES, ONLY_IF_FINISHED, REPROVISION, Fig
 from testbed.history import History
 from testbed.inputs.units import SHARE
 from testbed.plan.plan import Plan
-from testbed.scenario.expect import ExpectSection
+from testbed.scenario.schema import ExpectSection
 from testbed.scoring.balance import balance_figures
 from testbed.scoring.carried.findings import Findings
 from testbed.scoring.cautions import cautions

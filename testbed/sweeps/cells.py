@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from testbed.inputs.problems import Problem, ScenarioError
+from testbed.inputs.section import validate
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.text import Text
-from testbed.inputs.validation import validate
 from testbed.plan.plan import Plan, make_plan
 from testbed.results.terms import Terms, terms_of_plan
 from testbed.scenario.alternatives import rivals_of

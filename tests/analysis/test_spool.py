@@ -7,7 +7,7 @@ from testbed.check.case import Case
 from testbed.check.judging import judge
 from testbed.errors import TestbedError
 from testbed.history.spool import BATCH, Spool
-from testbed.temporary import tmpdir_notes
+from testbed.writing import tmpdir_notes
 from testbed_controllers.consistency.versions import Grant, OnBehalf, Update
 from testbed_controllers.control.records import Applied
 from testbed_controllers.routing.operations import Admit, End, Flow, Reject

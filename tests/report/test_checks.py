@@ -3,7 +3,7 @@
 import pytest
 from defusedxml import ElementTree
 
-from testbed.scenario.expect import ExpectSection
+from testbed.scenario.schema import ExpectSection
 from testbed.scoring.summary import check_expectations
 from tests.remote.sshd import sshd  # noqa: F401
 from tests.report.samples import change_json, command

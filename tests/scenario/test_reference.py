@@ -8,7 +8,7 @@ from jsonschema import Draft202012Validator
 from testbed.cli.completion import complete_key
 from testbed.scenario.files import save_scenario
 from testbed.scenario.loading import load_scenario
-from testbed.scenario.manual import manual_page
+from testbed.scenario.reference import manual_page
 from tests.running import GRID, ROOT, cli
 
 

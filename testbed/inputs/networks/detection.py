@@ -4,22 +4,20 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from testbed.inputs.hints import Hints
-from testbed.inputs.json_tree import parse_json
+from testbed.inputs.hints import Format, Hints
 from testbed.inputs.limits import MAX_ITEMS, MAX_TOPOLOGY_MB
 from testbed.inputs.networks.containerlab import read_containerlab
-from testbed.inputs.networks.formats import Format
 from testbed.inputs.networks.gml import read_gml
 from testbed.inputs.networks.graphml import read_graphml
 from testbed.inputs.networks.link_table import read_link_table
-from testbed.inputs.networks.miniedit import read_miniedit
+from testbed.inputs.networks.mininet_network import read_miniedit
 from testbed.inputs.networks.node_link import read_node_link
 from testbed.inputs.networks.own_yaml import read_own_yaml
 from testbed.inputs.networks.repetita import read_repetita
 from testbed.inputs.networks.rocketfuel import read_rocketfuel
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.networks.sndlib import read_sndlib
-from testbed.inputs.networks.xml_tree import parse_xml
+from testbed.inputs.networks.trees import parse_json, parse_xml
 from testbed.inputs.problems import Problem, ScenarioError, refusal
 from testbed.inputs.text import Text, read_text
 

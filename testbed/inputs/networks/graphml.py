@@ -2,7 +2,7 @@
 
 from testbed.inputs.networks.attributes import add_edge, add_node
 from testbed.inputs.networks.sketch import Sketch
-from testbed.inputs.networks.xml_tree import Element, parse_xml
+from testbed.inputs.networks.trees import Element, parse_xml
 from testbed.inputs.problems import refusal
 from testbed.inputs.text import Text
 

@@ -11,7 +11,7 @@ class Part(Struct):
     position: tuple[float, float] | None = None
 
 
-class Wire(Struct):
+class Link(Struct):
     a: str
     b: str
     ends: tuple[dict[str, str], dict[str, str]]  # the options of each end
@@ -19,4 +19,4 @@ class Wire(Struct):
 
 class Network(Struct):
     parts: list[Part] = []
-    wires: list[Wire] = []
+    links: list[Link] = []

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from testbed.inputs.json_tree import objects_in, parse_json
 from testbed.inputs.networks.attributes import add_edge, add_node, flattened
 from testbed.inputs.networks.sketch import Sketch
+from testbed.inputs.networks.trees import objects_in, parse_json
 from testbed.inputs.problems import refusal
 from testbed.inputs.text import Text
 

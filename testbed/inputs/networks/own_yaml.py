@@ -6,11 +6,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from testbed.inputs.document import Document
 from testbed.inputs.networks.sketch import Edge, Node, Sketch
-from testbed.inputs.section import Section
+from testbed.inputs.section import Section, validate
 from testbed.inputs.spelling import folded
 from testbed.inputs.text import Text
 from testbed.inputs.units import Bandwidth, Duration
-from testbed.inputs.validation import validate
 
 
 def _pair(value: Any) -> Any:

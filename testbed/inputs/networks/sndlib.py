@@ -6,7 +6,7 @@ from math import inf
 
 from testbed.inputs.networks.attributes import add_edge, on_earth, read_position
 from testbed.inputs.networks.sketch import Edge, Node, Sketch
-from testbed.inputs.networks.xml_tree import Element, parse_xml
+from testbed.inputs.networks.trees import Element, parse_xml
 from testbed.inputs.text import Text
 
 _NODE = re.compile(r"(\S+)(?: \((?: (\S+) (\S+))? \))?")

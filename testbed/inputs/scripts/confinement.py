@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from testbed.inputs.scripts.recording import Order
+from testbed.inputs.scripts.recording import Launch
 
 _MOST_MEMORY = 4 * 2**30
 _MOUNT_SETATTR, _AT_RECURSIVE, _READ_ONLY = 442, 0x8000, struct.pack("4Q", 1, 0, 0, 0)
@@ -25,13 +25,13 @@ _FORBIDDEN = {
 
 
 class Confinement:
-    def __init__(self, order: Order) -> None:
+    def __init__(self, launch: Launch) -> None:
         self.commands: list[str] = []  # that were not run
         self.read: set[str] = set()
-        self._scratch, self._callers_folder = Path(order.scratch), Path.cwd()
+        self._scratch, self._callers_folder = Path(launch.scratch), Path.cwd()
         self._written: dict[str, Path] = {}
-        self.is_sealed = order.in_namespaces and _seal(order)
-        os.chdir(Path(order.script).parent)
+        self.is_sealed = launch.in_namespaces and _seal(launch)
+        os.chdir(Path(launch.script).parent)
         if sys.platform == "linux":
             _, most = resource.getrlimit(resource.RLIMIT_DATA)
             resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY if most < 0 else min(most, _MOST_MEMORY), most))
@@ -84,13 +84,13 @@ def idle_process() -> subprocess.Popen[bytes]:
     return subprocess.Popen(_NOTHING, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
 
-def _seal(order: Order) -> bool:
+def _seal(launch: Launch) -> bool:
     """Every file system becomes read-only, /proc/sys too. An empty /run hides the sockets of the host's daemons."""
     if os.getpid() != 1:
         sys.exit("refusing to mount anything outside a sandbox")
     libc = ctypes.CDLL(None)
     if libc.syscall(_MOUNT_SETATTR, -1, b"/", _AT_RECURSIVE, _READ_ONLY, ctypes.c_size_t(len(_READ_ONLY))):
         return False
-    needed = (order.script, order.scratch, sys.prefix)
+    needed = (launch.script, launch.scratch, sys.prefix)
     hidden = [] if any(path.startswith("/run/") for path in needed) else ["/run"]
-    return not any(libc.mount(b"tmpfs", os.fsencode(folder), b"tmpfs", 0, None) for folder in (order.scratch, *hidden))
+    return not any(libc.mount(b"tmpfs", os.fsencode(folder), b"tmpfs", 0, None) for folder in (launch.scratch, *hidden))

@@ -1,16 +1,19 @@
-"""Mininet's own classes, with every step that would touch the machine taken out.
+"""Mininet's own classes, with every step that would touch the machine taken out, and the network that they hold.
 
 So a script's subclasses, defaults and per-end options mean just what they do in Mininet.
 """
 
+import re
 import time
 from contextlib import suppress
-from typing import Any
+from typing import Any, Literal
 
 from testbed.inputs.limits import MAX_ITEMS
+from testbed.inputs.networks.mininet_parts import Link, Network, Part
 from testbed.inputs.scripts.confinement import idle_process
 
 _MOST_PAUSES = 100  # sleeps and pings, once the network has started
+_OPTIONS = ("bw", "delay", "loss", "jitter", "max_queue_size")
 
 
 class Built(BaseException):
@@ -137,3 +140,50 @@ class InertMininet:
         Mininet.startTerms = Mininet.staticArp = Mininet.configureControlNetwork = _nothing
         Mininet.ping = Mininet.pingFull = Mininet.iperf = Mininet.runCpuLimitTest = self._pause
         Mininet.stop = Mininet.interact = Mininet.monitor = _built
+
+
+def network_of_topo(topo: Any) -> Network:
+    """Its nodes are not made, since their classes may need programs that are not here."""
+    from mininet.link import TCLink
+    from mininet.node import Node
+
+    network = Network()
+    for name in topo.nodes():
+        forwards = name not in vars(topo).get("as_hosts", ())  # so it came from addNode
+        kind = "switch" if topo.isSwitch(name) else _kind(name, topo.nodeInfo(name).get("cls"), forwards)
+        network.parts.append(Part(str(name), kind))
+    for a, b, given in topo.links(withInfo=True):
+        options = {key: value for key, value in given.items() if key not in ("node1", "node2", "cls", "key")}
+        ends = Node(given.get("node1", a)), Node(given.get("node2", b))
+        link = _link((given.get("cls") or TCLink)(*ends, **options))
+        network.links.append(link if link.a == str(a) else Link(link.b, link.a, (link.ends[1], link.ends[0])))
+    return network
+
+
+def network_made(mininet: InertMininet) -> Network:
+    from mininet.node import Controller, Switch
+
+    nodes = {id(node): node for node in mininet.nodes if not isinstance(node, Controller)}
+    network = Network()
+    for node in nodes.values():
+        forwards = any(re.search(r"forward(ing)?\s*=\s*1", command) for command in mininet.commands.get(node.name, ()))
+        kind = "switch" if isinstance(node, Switch) else _kind(node.name, type(node), forwards)
+        network.parts.append(Part(str(node.name), kind))
+    remaining = (link for link in mininet.links if link.intf1 and link.intf2)
+    network.links = [_link(link) for link in remaining if id(link.intf1.node) in nodes and id(link.intf2.node) in nodes]
+    return network
+
+
+def _kind(name: object, made_by: Any, forwards: bool) -> Literal["router", "host"]:
+    made_by = getattr(made_by, "func", made_by)
+    names = [kind.__name__ for kind in getattr(made_by, "__mro__", ())]
+    named = re.fullmatch(r"(?i)r\d+|router.*", str(name)) or re.search("(?i)router|gateway", " ".join(names))
+    return "router" if forwards or named else "host"
+
+
+def _link(link: Any) -> Link:
+    one, other = (
+        {key: str(end.params[key]) for key in _OPTIONS if end.params.get(key) is not None}
+        for end in (link.intf1, link.intf2)
+    )
+    return Link(str(link.intf1.node.name), str(link.intf2.node.name), (one, other))

@@ -14,10 +14,10 @@ from testbed.inputs.networks.mininet_network import add_network
 from testbed.inputs.networks.mininet_parts import Network
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.problems import Problem, ScenarioError, refusal
-from testbed.inputs.scripts.recording import Order, Recording
-from testbed.temporary import temporary_folder
+from testbed.inputs.scripts.recording import Launch, Recording
 from testbed.unshare import sandbox_command
 from testbed.wording import counted
+from testbed.writing import temporary_folder
 
 PATIENCE_S = 60
 _STARTED = b"started\n"
@@ -27,8 +27,8 @@ def read_script(
     script: Path, topo: str | None, arguments: list[str] | None, routers: Collection[str] | None, seed: int
 ) -> Sketch:
     with temporary_folder("a script's files") as scratch:
-        orders = (Order(str(script), topo, arguments, seed, str(scratch), confined) for confined in (True, False))
-        recording = next(filter(None, map(_record, orders)), None)
+        launches = (Launch(str(script), topo, arguments, seed, str(scratch), confined) for confined in (True, False))
+        recording = next(filter(None, map(_record, launches)), None)
     if recording is None:
         raise refusal(script, f"{sys.executable} could not be started to read it")
     if failure := recording.failure:
@@ -42,23 +42,23 @@ def read_script(
     return sketch
 
 
-def _record(order: Order) -> Recording | None:
+def _record(launch: Launch) -> Recording | None:
     """None if the recorder never started, as on a machine that allows no namespaces."""
-    sandbox = sandbox_command("--uts", "--ipc") if order.in_namespaces else []
+    sandbox = sandbox_command("--uts", "--ipc") if launch.in_namespaces else []
     paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100, as "" is a path too
     with suppress(FileNotFoundError):
         try:
             done = subprocess.run(
                 [*sandbox, sys.executable, "-P", "-B", "-m", "testbed.inputs.scripts.recorder"],
-                input=msgspec.json.encode(order),
+                input=msgspec.json.encode(launch),
                 capture_output=True,
                 timeout=PATIENCE_S,
-                env=os.environ | {"PYTHONPATH": paths, "PYTHONHASHSEED": "0", "TMPDIR": order.scratch},
+                env=os.environ | {"PYTHONPATH": paths, "PYTHONHASHSEED": "0", "TMPDIR": launch.scratch},
             )
         except subprocess.TimeoutExpired:
-            raise refusal(order.script, f"it had not built its network within the limit of {PATIENCE_S} s") from None
+            raise refusal(launch.script, f"it had not built its network within the limit of {PATIENCE_S} s") from None
         if done.stdout == _STARTED:
-            raise refusal(order.script, f"it ended Python, with the status {done.returncode}, before it had a network")
+            raise refusal(launch.script, f"it ended Python, with the status {done.returncode}, before it had a network")
         if done.stdout.startswith(_STARTED):
             return msgspec.json.decode(done.stdout.removeprefix(_STARTED), type=Recording)
     return None
@@ -66,4 +66,4 @@ def _record(order: Order) -> Recording | None:
 
 def _described(network: Network) -> str:
     switches = sum(part.kind == "switch" for part in network.parts)
-    return f"{counted(switches, 'switch', 'switches')} and {counted(len(network.wires), 'link')}"
+    return f"{counted(switches, 'switch', 'switches')} and {counted(len(network.links), 'link')}"

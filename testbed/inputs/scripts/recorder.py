@@ -1,9 +1,10 @@
-"""The process that runs a script. It reads an Order, and writes a Recording."""
+"""The process that runs a script. It reads a Launch, and writes a Recording."""
 
 import os
 import random
 import re
 import sys
+import traceback
 import types
 from collections import Counter
 from itertools import chain
@@ -14,14 +15,41 @@ import msgspec
 
 from testbed.inputs.networks.mininet_parts import Network
 from testbed.inputs.scripts.confinement import Confinement
-from testbed.inputs.scripts.failures import failure_of
-from testbed.inputs.scripts.inert import Built, InertMininet
-from testbed.inputs.scripts.networks import network_made, network_of_topo
-from testbed.inputs.scripts.recording import Failure, Order, Recording
+from testbed.inputs.scripts.inert import Built, InertMininet, network_made, network_of_topo
+from testbed.inputs.scripts.recording import Failure, Launch, Recording
 from testbed.inputs.spelling import spelled
 from testbed.wording import counted, some_of
 
+_DIVISION = "In Python 2, / between whole numbers gave a whole number; in Python 3, write //"
+_PYTHON_2 = {
+    r"'float' object cannot be interpreted|indices must be integers.*float|non-int of type 'float'"
+    r"|KeyError: .*\d\.\d|slice indices must be|unsupported operand type.s. for (<<|>>|&).*float": _DIVISION,
+    r"Missing parentheses in call to": "This is Python 2; write print(...) for Python 3",
+    r"name 'xrange'": "This is Python 2; write range for Python 3",
+    r"name '(raw_input|unicode|long|basestring|reduce|execfile|cmp)'|attribute '(iter(items|keys|values)|has_key)'"
+    r"|multiple exception types|leading zeros in decimal|TabError|'(dict_\w+|map|zip|range)' object"
+    r"|module named '(ConfigParser|cPickle|commands|urllib2|Queue|StringIO)'": (
+        "This looks like Python 2, and scripts run under Python 3"
+    ),
+}
 _AS_A_PROGRAM = "topology.mininet.args: []"
+
+
+def _failure_of(error: BaseException, script: Path) -> Failure:
+    """By its line, and in plain words."""
+    if isinstance(error, SyntaxError):
+        place, cause = f"{error.filename}:{error.lineno}", f"{type(error).__name__}: {error.msg}"
+    else:
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if Path(frame.filename).parent == script.parent]
+        place, cause = (
+            f"{own[-1].filename}:{own[-1].lineno}" if own else str(script),
+            f"{type(error).__name__}: {error}",
+        )
+    hints = [hint for pattern, hint in _PYTHON_2.items() if re.search(pattern, cause[:1000])]
+    if isinstance(error, SystemExit | IndexError):
+        hints.append("If it needs arguments, give them as topology.mininet.args")
+    return Failure(place, ". ".join([cause, *hints[:1]]))
 
 
 class _NoSuchTopo(Exception):
@@ -29,13 +57,13 @@ class _NoSuchTopo(Exception):
 
 
 class Recorder:
-    def __init__(self, order: Order) -> None:
-        self._order, self._script = order, Path(order.script)
+    def __init__(self, launch: Launch) -> None:
+        self._launch, self._script = launch, Path(launch.script)
         self._mininet, self._notes = InertMininet(), list[str]()
         self._installed = [Path(path) for path in sys.path if Path(path).name.endswith("-packages")]
         self._installed += [Path(os.__file__).parent, *(Path(os.__file__).parent.glob("lib-dynload"))]
         self._own_modules, self._paths = set(sys.modules), set(sys.path)
-        self._confinement = Confinement(order)
+        self._confinement = Confinement(launch)
         sys.path.insert(0, str(self._script.parent))
 
     def record(self) -> Recording:
@@ -44,19 +72,19 @@ class Recorder:
         except _NoSuchTopo as error:
             return Recording(failure=Failure("", str(error)))
         except (Exception, SystemExit) as error:
-            return Recording(failure=failure_of(error, self._script))
+            return Recording(failure=_failure_of(error, self._script))
         if commands := self._confinement.commands:
             self._notes.append(f"did not run {counted(len(commands), 'command')} of the script: {some_of(commands)}")
         return Recording(networks, None, self._files_read(), self._notes)
 
     def _networks(self) -> dict[str, Network]:
         """What `mn --custom` would build; or, for a script with no `topos`, what running it would."""
-        order = self._order
-        if order.arguments is not None:
+        launch = self._launch
+        if launch.arguments is not None:
             return {_AS_A_PROGRAM: self._as_a_program()}
         names = self._run("custom")
         classes = _topo_classes(names)
-        if order.topo or names.get("topos"):
+        if launch.topo or names.get("topos"):
             return {"": self._as_a_topo(classes, names.get("topos") or {})}
         if self._mininet.links:
             return {_AS_A_PROGRAM: self._made()}
@@ -86,9 +114,9 @@ class Recorder:
     def _run(self, name: str) -> dict[str, Any]:
         """Until it has built a network and begins to use it."""
         module = sys.modules[name] = types.ModuleType(name)
-        module.__file__, sys.argv = str(self._script), [str(self._script), *(self._order.arguments or ())]
+        module.__file__, sys.argv = str(self._script), [str(self._script), *(self._launch.arguments or ())]
         self._mininet.forget()
-        random.seed(self._order.seed)
+        random.seed(self._launch.seed)
         try:
             exec(compile(self._script.read_bytes(), self._script, "exec", dont_inherit=True), vars(module))
         except Built:
@@ -119,7 +147,7 @@ class Recorder:
         from mininet.topo import Topo
         from mininet.util import splitArgs
 
-        wanted, arguments, keywords = splitArgs(",".join(map(str.strip, (self._order.topo or "").split(","))))
+        wanted, arguments, keywords = splitArgs(",".join(map(str.strip, (self._launch.topo or "").split(","))))
         makers, offered = classes | topos, topos or classes
         name = spelled(wanted, makers) if wanted else next(iter(offered)) if len(offered) == 1 else None
         if name is None:
@@ -154,18 +182,20 @@ def _topo_classes(names: dict[str, Any]) -> dict[str, Any]:
 def _between_switches(network: Network) -> frozenset[object]:
     """All that would differ in a run."""
     hosts = {part.name for part in network.parts if part.kind == "host"}
-    wires = (wire for wire in network.wires if wire.a not in hosts and wire.b not in hosts)
-    ends = (frozenset((name, str(end)) for name, end in zip((w.a, w.b), w.ends, strict=True)) for w in wires)
-    with_hosts = {name for wire in network.wires if {wire.a, wire.b} & hosts for name in (wire.a, wire.b)} - hosts
+    links = (link for link in network.links if link.a not in hosts and link.b not in hosts)
+    ends = (
+        frozenset((name, str(end)) for name, end in zip((link.a, link.b), link.ends, strict=True)) for link in links
+    )
+    with_hosts = {name for link in network.links if {link.a, link.b} & hosts for name in (link.a, link.b)} - hosts
     return frozenset([*Counter(ends).items(), *with_hosts])
 
 
 def main() -> None:
-    order = msgspec.json.decode(sys.stdin.buffer.read(), type=Order)
+    launch = msgspec.json.decode(sys.stdin.buffer.read(), type=Launch)
     answer = os.fdopen(os.dup(1), "wb")
     for descriptor in (1, 2):  # what the script prints is of no use
         os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
-    recorder = Recorder(order)
+    recorder = Recorder(launch)
     answer.write(b"started\n")
     answer.flush()
     answer.write(msgspec.json.encode(recorder.record()))

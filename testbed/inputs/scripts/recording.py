@@ -5,7 +5,7 @@ from msgspec import Struct
 from testbed.inputs.networks.mininet_parts import Network
 
 
-class Order(Struct):
+class Launch(Struct):
     script: str
     topo: str | None
     arguments: list[str] | None  # to run it as a program

@@ -6,13 +6,12 @@ from math import isqrt
 from pathlib import Path
 from typing import NamedTuple
 
-from testbed.inputs.cells import Row, is_number, is_whole, trimmed
+from testbed.inputs.cells import Matrix, Row, find_matrix, is_number, is_whole, trimmed
 from testbed.inputs.hints import Hints
 from testbed.inputs.limits import MAX_DEMANDS, MAX_TRACE_MB
-from testbed.inputs.matrix import Matrix, find_matrix
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.networks.sndlib import read_sndlib
-from testbed.inputs.networks.xml_tree import parse_xml
+from testbed.inputs.networks.trees import parse_xml
 from testbed.inputs.problems import MAX_SHOWN, Problem, ScenarioError, refusal
 from testbed.inputs.spelling import spelled
 from testbed.inputs.table import Table

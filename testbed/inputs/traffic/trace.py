@@ -13,8 +13,7 @@ from testbed.inputs.problems import MAX_SHOWN, Problem, ScenarioError, refusal
 from testbed.inputs.table import Table
 from testbed.inputs.text import read_text
 from testbed.inputs.traffic.names import Found, Switches
-from testbed.inputs.traffic.times import unwrapped
-from testbed.inputs.traffic.trace_columns import Columns
+from testbed.inputs.traffic.trace_columns import Columns, unwrapped
 from testbed.wording import counted
 
 _LATEST_START_S = 60
