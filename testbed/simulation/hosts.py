@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import count
 
+from msgspec import Struct
+
 from testbed.history import Observations
 from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
@@ -17,15 +19,12 @@ from testbed_controllers.control.records import Served
 from testbed_controllers.routing.operations import MOST_TRIES, FlowRequest, attempt_of, flow_id, request_of
 
 
-class Ticket:
+class Ticket(Struct, gc=False):
     """What goes with a try while a controller has it."""
 
-    __slots__ = ("decided", "heard", "request")
-    heard: float
-    decided: float
-
-    def __init__(self, request: FlowRequest) -> None:
-        self.request = request
+    request: FlowRequest
+    heard: float = math.nan
+    decided: float = math.nan
 
 
 class Hosts:

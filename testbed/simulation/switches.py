@@ -179,16 +179,17 @@ class Switches:
 
     def install(self, node: Node, install: actions.Install) -> None:
         """The switches share a machine, so each takes as long as all of them."""
-        own, switches = self._connections[node.me], install.switches
-        done = self._clock.now + self._timing.install_per_switch * len(switches)
+        own, switches, path = self._connections[node.me], install.switches, install.flow.path
+        count = len(self._graph.links_on(path)) + 1 if switches is None else len(switches)
+        done = self._clock.now + self._timing.install_per_switch * count
         if self._tables:
             ways = self._ways(install.flow)
-            for connection in map(own.__getitem__, switches):
+            for connection in map(own.__getitem__, switches or ways):
                 connection.send(self._add, connection, install, ways[connection.switch], done + 2 * connection.delay_s)
         else:
             if self._config.channel_s:
-                done += 2 * max(own[switch].delay_s for switch in switches)
-            self._clock.deliver(done, node.handle, events.BarrierReply(install.xid, switches))
+                done += 2 * max(own[switch].delay_s for switch in self._graph.switches_on(path))
+            self._clock.deliver(done, node.handle, events.BarrierReply(install.xid, None))
 
     def mend(self, node: Node, mend: actions.Mend) -> None:
         self._connections[node.me][mend.switch].send(self._mend, mend)
@@ -199,7 +200,7 @@ class Switches:
 
     def barrier(self, node: Node, barrier: actions.Barrier) -> None:
         for connection in map(self._connections[node.me].__getitem__, barrier.switches):
-            connection.send(connection.reply, events.BarrierReply(barrier.xid, [connection.switch]))
+            connection.send(connection.reply, events.BarrierReply(barrier.xid, connection.switch))
 
     def read(self, node: Node, read: actions.ReadTable | actions.ReadLoad) -> None:
         (connection := self._connections[node.me][read.switch]).send(self._read, connection, read, routine=True)
@@ -230,7 +231,7 @@ class Switches:
     def _add(self, connection: _Connection, install: actions.Install, way: tuple[int, bool], due: float) -> None:
         table, switch = self._tables[connection.switch], connection.switch
         errors = () if table.add(install.flow, *way) else (events.SwitchError(install.xid, switch, _TABLE_FULL),)
-        connection.reply(*errors, events.BarrierReply(install.xid, (switch,)), due=due)
+        connection.reply(*errors, events.BarrierReply(install.xid, switch), due=due)
         table.delete(install.deletions.get(switch, ()))
 
     def _mend(self, mend: actions.Mend) -> None:

@@ -64,7 +64,7 @@ def test_a_setup_failure_rolls_back_reconciles_and_tightens():
     theirs, ours = cluster.request(1, 0, 1, 1), cluster.request(0, 0, 1, 1)
     (install,) = (install for _, install in cluster.asked(actions.Install) if install.flow.id == ours)
     cluster.handle(0, events.SwitchError(install.xid, 1, "full"))
-    cluster.handle(0, events.BarrierReply(install.xid, [0, 1]))
+    cluster.handle(0, events.BarrierReply(install.xid, None))
     cluster.deliver_all()
     assert cluster.live(0) == cluster.live(1) == {theirs}
     assert [controller.replica.find(LevelAgreement).levels.current[0].level for controller in cluster.controllers] == [

@@ -47,7 +47,7 @@ class Install(_Action, frozen=True):
 
     xid: int
     flow: Flow
-    switches: Sequence[int]
+    switches: Sequence[int] | None  # None is all on its path
     deletions: Mapping[int, Sequence[int]]  # cookies, by switch
     ticket: Any = None  # of the request that it is for
 

@@ -18,10 +18,11 @@ from testbed_controllers.control.audit import Audit
 from testbed_controllers.control.installer import DISCONNECTED, Installer, stages_of_move
 from testbed_controllers.control.mastership import Mastership, RollCall
 from testbed_controllers.control.polling import Polls
-from testbed_controllers.control.requests import Asked, OpenRequests
+from testbed_controllers.control.requests import OpenRequests
 from testbed_controllers.control.upkeep import Upkeep
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import (
+    TRY_MASK,
     Admit,
     End,
     Flow,
@@ -62,7 +63,7 @@ class Controller:
         self.upkeep = Upkeep(me, config, state, router.latest_tries, self.clock)
         self.installer = Installer(config, state.graph, self.clock, lost, emit)
         self.audit = Audit(config, state, replica, self.mastership, self.installer, lost, emit)
-        self._requests = OpenRequests(config, router.latest_tries, emit)
+        self._requests = OpenRequests(config, router.latest_tries, self.membership, emit)
         self._polls = Polls(me, config, router.balancer, self.mastership, lost, emit)
         self._consensus = replica.find(Consensus)
         self._now, self._timeout_at = 0.0, math.inf
@@ -141,14 +142,14 @@ class Controller:
         self.preloaded += len(batch)
         for flow in batch:
             then = partial(self._preload, flows if flow is batch[-1] else ())
-            self.installer.install(now, flow, [self.state.graph.switches_on(flow.path)], then)
+            self.installer.install(now, flow, then)
 
     def _traffic_begins(self, now: float, traffic: events.TrafficBegins) -> None:
         self.dispatcher.traffic_begins(traffic.at + self.clock.ahead_s)
         self.upkeep.age_preload(traffic.at)
         # An entry that lingers would fill a slot.
         self.installer.let_deletions_wait(not (self.config.table_slots or self.audit.running))
-        self._set_timeout()
+        self._follow_up(now, self._wake(now))
 
     def _traffic_ends(self, now: float, _: events.TrafficEnds) -> None:
         at = self._wake(now)
@@ -199,7 +200,7 @@ class Controller:
         if isinstance(call.request, End):
             self.dispatcher.submit(call.request)
         elif self._can_take(call.request):
-            self._requests.take_call(call.request, call.ticket)
+            self._requests.tickets[call.request.id] = call.ticket
             self._submit(call.request)
         else:
             self._emit(Abandon(call.ticket, "this controller cannot decide now; ask another"))
@@ -207,7 +208,7 @@ class Controller:
 
     def _can_take(self, request: FlowRequest) -> bool:
         """Without a quorum a first try is refused. A retry is ignored: an earlier try may yet be committed."""
-        return self.serving and (self.available or not attempt_of(request.id))
+        return self.serving and (not request.id & TRY_MASK or self.available)
 
     def _submit(self, request: FlowRequest) -> None:
         if self.available:
@@ -235,12 +236,13 @@ class Controller:
     def _carry_out(self, op: Operation, ended: Flow | None) -> None:
         if ended and self.config.poll_s:  # its entries may stay for a while
             self._emit(Unload(ended))
-        if isinstance(op, (Admit, Move)):
-            flow, graph = op.flow, self.state.graph
-            in_use = self.config.carrying and isinstance(op, Move) and ended
-            stages = stages_of_move(graph, in_use, flow) if in_use else [graph.switches_on(flow.path)]
-            ticket = self._requests.ticket_of(flow.id) if isinstance(op, Admit) else None
-            self.installer.install(self._now, flow, stages, partial(self._installed, op, ended), ticket)
+        if isinstance(op, Admit):
+            self.installer.install(
+                self._now, op.flow, partial(self._installed, op, ended), self._requests.tickets.get(op.flow.id)
+            )
+        elif isinstance(op, Move):
+            stages = stages_of_move(self.state.graph, ended, op.flow) if ended and self.config.carrying else ()
+            self.installer.install(self._now, op.flow, partial(self._installed, op, ended), stages=stages)
         elif isinstance(op, Reject):
             self._refuse(op.id, op.reason)
         elif isinstance(op, End) and ended:
@@ -252,15 +254,15 @@ class Controller:
             self._requests.abandon(flow.id, error)
         elif error:
             self._roll_back(now, flow, error)
-        elif isinstance(op, Move):
+        elif type(op) is Move:
             path = " ".join(f"s{switch + 1}" for switch in self.state.graph.switches_on(flow.path))
             self._emit(Note("rerouted", {"request": request_of(flow.id), "try": attempt_of(flow.id) + 1, "path": path}))
-        elif asked := self._answerable(flow.id):
-            self._emit(Deliver(asked[1], flow))
+        elif (ticket := self._requests.close(now, flow.id)) is not None:
+            self._emit(Deliver(ticket, flow))
         if ended:  # only now, so that the victim's removal does not slow the new flow's setup
             moved = "drained" if self.config.carrying else "moved"
             self.installer.remove(now, ended, "evicted" if isinstance(op, Admit) else moved)
-        if self.installer.is_late(now, flow):
+        if self.config.keeps_tables and self.installer.is_late(now, flow):
             if self.state.flow(flow.id) == flow:
                 self._watched.add(flow.id)
             else:
@@ -279,13 +281,8 @@ class Controller:
         self._follow_up(now, at)
 
     def _refuse(self, flow: int, reason: str) -> None:
-        if asked := self._answerable(flow):
-            self._emit(Refuse(asked[1], reason))
-
-    def _answerable(self, flow: int) -> Asked | None:
-        if self._now > self.membership.stalled_after:  # a peer may be serving its host's next try
-            self._requests.keep_only(frozenset())
-        return self._requests.close(self._now, flow)
+        if (ticket := self._requests.close(self._now, flow)) is not None:
+            self._emit(Refuse(ticket, reason))
 
     # Peers.
 
@@ -411,18 +408,15 @@ class Controller:
         return at
 
     def _follow_up(self, now: float, at: float) -> None:
-        upkeep = self.upkeep
-        while self.serving and (upkeep.pending or upkeep.deadline <= at):
+        upkeep, expiry = self.upkeep, math.inf
+        while self.serving and ((expiry := upkeep.deadline) <= at or upkeep.pending):
             for chore in upkeep.chores(at, self.replica.alive, self.unreachable):
                 self.dispatcher.submit(chore)
         if self._members_in_doubt and self.serving:
             self._members_in_doubt = False
             self._deal_switches(now)
-        self._set_timeout()
-
-    def _set_timeout(self) -> None:
-        at = self.replica.timers.deadline
-        due = (min(at, self.upkeep.deadline) if self.serving else at) - self.clock.ahead_s
+        due = self.replica.timers.deadline
+        due = (due if due < expiry else expiry) - self.clock.ahead_s
         if due < self._timeout_at and self.started:
             self._timeout_at = due
             self._emit(After(due, events.Timeout(due)))

@@ -53,8 +53,8 @@ class BeatsSuspended(Event, frozen=True):
 
 
 class ApiCall(Event, frozen=True):
-    request: FlowRequest | End  # only the first is answered
-    ticket: Any = None
+    request: FlowRequest | End
+    ticket: Any = None  # an End gets no answer
 
 
 class ReadRepair(Event, frozen=True):
@@ -116,7 +116,7 @@ class PortStatus(Event, frozen=True):
 class PacketIn(Event, frozen=True):
     request: FlowRequest
     holder: int  # the name in the switch's table-miss entry
-    ticket: Any = None
+    ticket: Any
 
 
 class ClaimConfirmed(Event, frozen=True):
@@ -125,7 +125,7 @@ class ClaimConfirmed(Event, frozen=True):
 
 class BarrierReply(Event, frozen=True):
     xid: int
-    switches: Sequence[int]
+    switch: int | None  # None is all that were asked
 
 
 class SwitchError(Event, frozen=True):

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence, Set
-from dataclasses import dataclass
 from functools import partial
+from itertools import chain, repeat
 from typing import Any
+
+from msgspec import Struct
 
 from testbed_controllers.consistency.timers import ClusterClock
 from testbed_controllers.control.actions import After, Barrier, Emit, Install, Mend
@@ -45,10 +47,9 @@ def stages_of_move(graph: Graph, old: Flow, new: Flow) -> list[list[int]]:
     return [[switch for switch, _ in hops if switch not in turning], *([switch] for switch in reversed(turning))]
 
 
-@dataclass(slots=True)
-class _Awaited:
-    switches: set[int]
+class _Awaited(Struct, gc=False):
     confirmed: Confirmed
+    switches: set[int] | Flow  # a whole path is not spelt out until it has to be
     error: str | None = None
 
 
@@ -63,7 +64,7 @@ class Installer:
         self._graph, self._clock, self._unreachable, self._emit = graph, clock, unreachable, emit
         self._grace_s, self._deletes = GRACE_S + config.transit_s, config.keeps_tables
         self._awaited: dict[int, _Awaited] = {}  # by xid
-        self._xid = 0
+        self._xids = chain.from_iterable(repeat(range(1, 2**31)))
         self._in_grace = 0  # flows that have ended, but are too young to remove
         self._installed_late: dict[int, float] = {}  # by cookie. Their grace counts from this moment.
         self._may_wait = False
@@ -77,32 +78,40 @@ class Installer:
 
     def is_late(self, now: float, flow: Flow) -> bool:
         """So long after its decision that a peer's delete could overtake our entries."""
-        return self._deletes and GRACE_S / 2 < self._clock.read(now) - flow.at < math.inf
+        return GRACE_S / 2 < self._clock.read(now) - flow.at < math.inf
 
     def install(
-        self, now: float, flow: Flow, stages: Sequence[list[int]], confirmed: Confirmed, ticket: Any = None
+        self, now: float, flow: Flow, confirmed: Confirmed, ticket: Any = None, stages: Sequence[list[int]] = ()
     ) -> None:
-        if self.is_late(now, flow):
-            self._installed_late[cookie_of(flow)] = now
-        switches = stages[0]
+        """With no `stages`, the whole path at once."""
+        switches, deletions = stages[0] if stages else None, _NOTHING
         if len(stages) > 1:
             confirmed = partial(self._go_on, flow, stages[1:], confirmed)
-        deletions = {s: self._take(s) for s in switches if s in self._waiting} if self._waiting else _NOTHING
-        self._emit(Install(xid := self._await(switches, confirmed), flow, switches, deletions, ticket))
+        if self._deletes and self.is_late(now, flow):
+            self._installed_late[cookie_of(flow)] = now
+        if self._waiting:
+            deletions = {s: self._take(s) for s in switches or self._graph.switches_on(flow.path) if s in self._waiting}
+        xid = next(self._xids)
+        self._awaited[xid] = _Awaited(confirmed, flow if switches is None else set(switches))
+        self._emit(Install(xid, flow, switches, deletions, ticket))
         if self._unreachable:
             self._give_up(now, xid)
 
     def confirm(self, now: float, switches: Sequence[int], confirmed: Confirmed) -> None:
         """That these switches have carried out all that they were sent."""
-        self._emit(Barrier(xid := self._await(switches, confirmed), switches))
+        self._awaited[xid := next(self._xids)] = _Awaited(confirmed, set(switches))
+        self._emit(Barrier(xid, switches))
         self._give_up(now, xid)
 
     def barrier_answered(self, now: float, reply: BarrierReply) -> None:
-        if awaited := self._awaited.get(reply.xid):
-            awaited.switches.difference_update(reply.switches)
-            if not awaited.switches:
-                del self._awaited[reply.xid]
-                awaited.confirmed(now, awaited.error)
+        if (awaited := self._awaited.get(reply.xid)) is None:
+            return
+        if reply.switch is not None:
+            (silent := self._silent(awaited)).discard(reply.switch)
+            if silent:
+                return
+        del self._awaited[reply.xid]
+        awaited.confirmed(now, awaited.error)
 
     def refused(self, now: float, error: SwitchError) -> None:
         if awaited := self._awaited.get(error.xid):
@@ -150,22 +159,22 @@ class Installer:
         self._may_wait = allowed
         self._flush([] if allowed else list(self._waiting))
 
-    def _await(self, switches: Sequence[int], confirmed: Confirmed) -> int:
-        self._xid = xid = self._xid % 0x7FFFFFFF + 1
-        self._awaited[xid] = _Awaited(set(switches), confirmed)
-        return xid
+    def _silent(self, awaited: _Awaited) -> set[int]:
+        if isinstance(awaited.switches, Flow):
+            awaited.switches = set(self._graph.switches_on(awaited.switches.path))
+        return awaited.switches
 
     def _give_up(self, now: float, xid: int) -> None:
         """On the switches that cannot answer."""
         if awaited := self._awaited.get(xid):
-            if lost := [switch for switch in awaited.switches if switch in self._unreachable]:
+            for switch in self._silent(awaited) & self._unreachable:
                 awaited.error = DISCONNECTED
-            self.barrier_answered(now, BarrierReply(xid, lost))
+                self.barrier_answered(now, BarrierReply(xid, switch))
 
     def _go_on(
         self, flow: Flow, stages: Sequence[list[int]], confirmed: Confirmed, now: float, error: str | None
     ) -> None:
-        confirmed(now, error) if error else self.install(now, flow, stages, confirmed)
+        confirmed(now, error) if error else self.install(now, flow, confirmed, stages=stages)
 
     def _linger(self) -> None:
         self._lingers = True

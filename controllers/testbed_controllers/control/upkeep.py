@@ -38,14 +38,14 @@ class Upkeep:
         return not self._down_ends
 
     def applied(self, op: Operation) -> None:
-        if isinstance(op, (Admit, Move)):
+        if type(op) is Admit or type(op) is Move:
             flow = op.flow
-            if flow.ends_at < math.inf and flow.origin == self._me:
+            if flow.origin == self._me and flow.ends_at < math.inf:
                 heapq.heappush(self._expiries, (flow.ends_at, flow.id))
             if self._state.down and self._state.is_cut(flow):
                 self._stranded.add(flow.id)
                 self.pending = True
-            superseded = self._latest_tries.decided(flow.id) if isinstance(op, Admit) else None
+            superseded = self._latest_tries.decided(flow.id) if type(op) is Admit else None
         else:
             if isinstance(op, SetLink):
                 self.look_again()

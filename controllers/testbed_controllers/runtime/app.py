@@ -144,7 +144,7 @@ class SwitchApp(InlineApp):
         ports, barrier = dict(self._graph.hops(install.flow.path)), openflow.barrier(install.xid)
         by_port = openflow.add_entries(self._graph, install.flow, ports.values(), install.xid, self._lane)
         # All are packed before the first leaves, so that they reach a daemon back to back.
-        messages = {switch: by_port[ports[switch]] + barrier for switch in install.switches}
+        messages = {switch: by_port[ports[switch]] + barrier for switch in install.switches or ports}
         for switch, cookies in install.deletions.items():
             messages[switch] += b"".join([openflow.delete_entry(cookie, self._lane) for cookie in cookies])
         for switch, message in messages.items():
@@ -232,8 +232,8 @@ class SwitchApp(InlineApp):
             self._handle(events.SwitchLost(switch))
         if dead:
             return
-        self.switches[switch], alone = connection, (switch,)
-        connection.on_barrier = lambda xid: self._handle(events.BarrierReply(xid, alone))
+        self.switches[switch] = connection
+        connection.on_barrier = lambda xid: self._handle(events.BarrierReply(xid, switch))
         connection.on_packet_in = partial(self._packet_in, switch)
         for message in (
             parser.OFPRoleRequest(connection, ofp.OFPCR_ROLE_EQUAL, 0),
