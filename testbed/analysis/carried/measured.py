@@ -51,7 +51,8 @@ def measure(plan: Plan, carrying: Carrying, packets: Packets, lives: dict[int, L
     longest = cut.groupby(["stream", "fault"]).size().groupby("stream").max().reindex(streams.index, fill_value=0)
     streams["gap_s"] = longest * streams["interval_s"]
     left_out, vanishing = (float(flags.mean()) if len(due) else 0.0 for flags in (stalled, vanished))
-    tally = Tally(streams, _crossings(trace, due), {f: _cost(f, cut[cut["fault"] == i]) for i, f in enumerate(faults)})
+    by_fault = {fault: _cost(fault, cut[cut["fault"] == index]) for index, fault in enumerate(faults)}
+    tally = Tally(streams, _crossings(trace, due), by_fault, carrying.since_s)
     tally.trusted = left_out <= _MOST_LEFT_OUT and vanishing <= _MOST_VANISHED
     of_links = [index for index, fault in enumerate(faults) if fault.kind == "link_down"]  # only these move a flow
     tally.facts = {

@@ -47,7 +47,7 @@ def model(plan: Plan, carrying: Carrying, history: History, lives: dict[int, Lif
     fluid = _Fluid(plan, graph, legs, carrying.since_s)
     fluid.play(dict(_outages(plan, history, graph)))
     table = pd.DataFrame(streams, columns=Stream._fields).assign(ended_by=[lives[s.flow].ended_by for s in streams])
-    return Tally(table.join(fluid.by_stream()), fluid.crossings(len(graph.head)), fluid.by_fault())
+    return Tally(table.join(fluid.by_stream()), fluid.crossings(len(graph.head)), fluid.by_fault(), carrying.since_s)
 
 
 def _streams(

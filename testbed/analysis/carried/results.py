@@ -48,7 +48,7 @@ def _table(columns: dict[str, Any], tally: Tally) -> pd.DataFrame:
 
 
 def _streams(tally: Tally) -> dict[str, Any]:
-    streams = tally.streams.sort_values("flow")
+    streams = tally.streams.assign(broken=brokenness(tally)).sort_values("flow")
     columns = {
         "request": streams["flow"].map(request_of),
         "try": streams["flow"].map(attempt_of) + 1,
@@ -58,7 +58,7 @@ def _streams(tally: Tally) -> dict[str, Any]:
         "ended_by": streams["ended_by"],
         "loss_pct": np.round(100 * loss_of(streams), 4),
         "queueing_ms": queueing_ms(streams).round(3),
-        "broken": brokenness(streams),
+        "broken": streams["broken"],
         "gap_ms": (1e3 * streams["gap_s"]).round(3),
     }
     if "scale" in tally.facts:

@@ -25,9 +25,14 @@ class Tally:
     streams: pd.DataFrame
     crossings: pd.DataFrame  # by `stream` and `edge`: those amounts, of what was offered to the edge
     faults: dict[Fault, dict[str, float | None]]
+    since_s: float  # the end of the warm-up
     facts: dict[str, Any] = field(default_factory=dict)  # for the summary, beside the figures
     warnings: list[str] = field(default_factory=list)
     trusted: bool = True  # or else there are no figures
+
+    @property
+    def past_warmup(self) -> Any:
+        return self.streams["until_s"] > self.since_s
 
 
 def loss_of(amounts: Any) -> Any:
@@ -42,10 +47,10 @@ def queueing_ms(amounts: Any) -> Any:
         return 1e3 * amounts["queued_s"] / amounts["passed"]
 
 
-def brokenness(streams: pd.DataFrame) -> Any:
+def brokenness(tally: Tally) -> Any:
     """1 where a flow's guarantee was broken, 0 where it held, and NaN where nothing shows."""
-    loss = loss_of(streams)
-    return np.where(streams["ended_by"].isin(_CUT_SHORT), 1, np.where(np.isnan(loss), np.nan, loss > BROKEN_ABOVE))
+    loss, cut_short = loss_of(tally.streams), tally.streams["ended_by"].isin(_CUT_SHORT) & tally.past_warmup
+    return np.where(cut_short, 1, np.where(np.isnan(loss), np.nan, loss > BROKEN_ABOVE))
 
 
 def figures_of(tally: Tally) -> dict[str, Any]:
@@ -54,7 +59,7 @@ def figures_of(tally: Tally) -> dict[str, Any]:
         "loss_pct": 100 * loss_of(whole),
         "congestion_pct": 100 * whole["congested"] / (whole["judged"] or np.nan),
         "queueing_ms": queueing_ms(whole),
-        "broken_pct": 100 * pd.Series(brokenness(tally.streams)).mean(),
+        "broken_pct": 100 * pd.Series(brokenness(tally)).mean(),
     }
     known = {name: float(value) if tally.trusted and not np.isnan(value) else None for name, value in figures.items()}
-    return known | {"streams": len(tally.streams)} | tally.facts
+    return known | {"streams": int(tally.past_warmup.sum())} | tally.facts
