@@ -52,10 +52,10 @@ def summarise(
             group, name = figure.key.split(".")
             figures.setdefault(group, {})[name] = take(figure, samples[figure.sample])
     figures |= watched_figures(plan, history, history.seen) if history.seen else {}
-    figures |= {"carried": carried.figures} if carried else {}
-    figures |= balance_figures(plan, history, replay) if plan.topology.servers else {}
     for group, values in figures.items() if history.observed.unfinished.any() else ():
         values |= {name: None for name in values if f"{group}.{name}".startswith(ONLY_IF_FINISHED)}
+    figures |= {"carried": carried.figures} if carried else {}
+    figures |= balance_figures(plan, history, replay) if plan.topology.servers else {}
     if plan.outside:
         leave_out_ours(figures, history)
         warnings = list(outside_warnings(figures))
