@@ -10,6 +10,7 @@ from testbed.analysis import tables
 from testbed.analysis.history import History
 from testbed.analysis.isolation import credits_bound_isolation, staleness_bounded
 from testbed.analysis.scoring import Replay, flow_name
+from testbed.analysis.settling import lacked_by
 from testbed.analysis.violation import Violation
 from testbed.plan.plan import Plan
 from testbed.wording import counted
@@ -122,15 +123,10 @@ def optimal_paths(plan: Plan, history: History, replay: Replay) -> Iterator[Viol
 
 
 def replicas_converged(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
-    truth, latest = replay.final.digest(), list(map(max, zip(*history.vectors, strict=True)))
+    truth = replay.final.digest()
     for index, (digest, vector) in enumerate(zip(history.digests, history.vectors, strict=True)):
-        lacks = [
-            f"{last - has} of c{origin + 1}'s {counted(last, 'update')}"
-            for origin, (has, last) in enumerate(zip(vector, latest, strict=True))
-            if has < last
-        ]
-        if lacks or digest != truth:
-            what = f" still lacks {' and '.join(lacks)}" if lacks else "'s view is not the state that the history gives"
+        if (lacked := lacked_by(plan, vector, history.vectors)) or digest != truth:
+            what = f" still lacks {lacked}" if lacked else "'s view is not the state that the history gives"
             yield Violation(f"at the end, c{index + 1}{what}", controller=index)
 
 
