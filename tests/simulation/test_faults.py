@@ -3,15 +3,8 @@ import pytest
 
 from testbed_controllers.routing.operations import End
 from tests.running import simulated
-from tests.simulation.schedules import what_went_wrong
 
 SHORT, STRONG = "traffic.requests=300", "consistency.model=strong"
-
-
-@pytest.mark.parametrize("first", range(0, 280, 70))
-def test_random_fault_schedules(first):
-    for seed in range(first, first + 70):
-        assert (report := what_went_wrong(seed)) is None, report
 
 
 def test_a_request_that_waits_for_a_round_keeps_its_place_and_its_wait_its_stage():

@@ -1,0 +1,173 @@
+"""The figures of each fault, from docs/faults.md."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise, permutations
+
+from tests.reference.figures import Between, was_dropped
+from tests.reference.folder import amount
+
+OF_THE_NETWORK = ("link_down", "restart_switch")
+_KINDS = ("crash", "pause", "partition", "lose", "slow", *OF_THE_NETWORK)
+_A_TURN_S = 0.1
+
+
+@dataclass(eq=False)
+class Fault:
+    kind: str
+    what: str
+    keys: dict  # as in the scenario
+    began: float
+    healed: float
+
+    @property
+    def target(self):
+        return self.keys[self.kind]
+
+    def is_on(self, path):
+        if self.kind == "restart_switch":
+            return self.target in path
+        return set(self.target) in map(set, pairwise(path))
+
+
+def _faults(folder):
+    """Those of the scenario that events.csv shows to have begun."""
+    beginnings, faults = folder.events("fault"), []
+    for keys in sorted(folder.scenario.get("faults", ()), key=lambda keys: amount(keys["at"])):
+        kind, due_s = next(kind for kind in _KINDS if kind in keys), amount(keys["at"])
+        if own := [e for e in beginnings if e.details["fault"] == kind and abs(e.time_s - due_s) < 1e-6]:
+            beginnings.remove(began := own[0])
+            over_s = due_s + amount(keys.get("for", "0s")) - 1e-6
+            healed = [e.time_s for e in folder.events("healed") if e.details == began.details and e.time_s > over_s]
+            faults.append(Fault(kind, began.details["what"], keys, began.time_s, min(healed, default=math.inf)))
+    return faults
+
+
+def fault_figures(folder, replay, early_s=0.0, late_s=0.0):
+    """A request may have been sent just before a fault or just after, within the microsecond that the files show.
+    `early_s` and `late_s` widen each fault by that much.
+    """
+    faults, found = _faults(folder), []
+    flows = [flow for flow in replay.reservations.values() if flow.is_flow]
+    for fault in faults:
+        during = [row for row in folder.rows if fault.began - early_s <= row.sent_s <= fault.healed + late_s]
+        figures = {
+            "kind": fault.kind,
+            "what": fault.what,
+            "at_s": fault.began,
+            "healed_s": fault.healed if fault.healed < math.inf else None,
+            "retried": sum(row.tries > 1 for row in during),
+            **{outcome: sum(row.outcome == outcome for row in during) for outcome in ("lost", "rejected")},
+            "overbooked": sum(any(fault.began <= at <= fault.healed for at, _ in flow.overbooked) for flow in flows),
+            **_failover(folder, fault, during),
+            "reprovision_s": None,
+            "dropped": 0,
+            "unrepaired": None,
+        }
+        if not any(other.kind in OF_THE_NETWORK for other in faults):  # then the rows do not say when
+            figures["overbooked"] = _overbooked_by_the_stages(folder, fault)
+        if fault.healed == math.inf or not folder.summary["complete"]:
+            figures["converge_s"] = None
+        if fault.kind in OF_THE_NETWORK:
+            cut = [flow for flow in flows if fault.is_on(_path_before(flow, fault.began))]
+            repair = _after_link_down if fault.kind == "link_down" else _after_restart
+            figures |= {"affected": len(cut)} | repair(folder, replay, fault, faults, cut) | _streams(folder, faults)
+        found.append(figures)
+    return {"faults": found, "recovery_ms": {name: _longest(name, found) for name in ("failover", "reprovision")}}
+
+
+def _overbooked_by_the_stages(folder, fault):
+    """Only a delivered request has stages, which tell when it was decided."""
+    rows = [row for row in folder.rows if row.overbooked]
+    delivered = [row for row in rows if row.outcome == "admitted"]
+    times = [row.sent_s + (row.setup_ms - row.install_ms - row.delivery_ms) / 1e3 for row in delivered]
+    least, most = (sum(fault.began - by <= at <= fault.healed + by for at in times) for by in (-3e-6, 3e-6))
+    return Between(least, most + len(rows) - len(delivered))
+
+
+def _failed_controllers(folder, fault):
+    """Stopped; or under strong, cut off from a majority."""
+    if fault.kind in ("crash", "pause"):
+        return {fault.target}
+    names = [f"c{number + 1}" for number in range(folder.controllers)]
+    if folder.model != "strong" or not (fault.kind == "partition" or fault.keys.get("lose") == "100%"):
+        return set()
+    if fault.kind == "partition":
+        apart = {(a, b) for ours, theirs in permutations(fault.target, 2) for a in ours for b in theirs}
+    else:
+        apart = set(permutations(fault.keys.get("between", names), 2))
+    return {name for name in names if 2 * sum((name, other) not in apart for other in names) <= len(names)}
+
+
+def _failover(folder, fault, during):
+    homes, failed = dict(folder.graph.nodes(data="controller")), _failed_controllers(folder, fault)
+    groups = [[name.removeprefix("id:") for name in group] for group in fault.keys.get("partition", ())]
+    orphans = {name for group in groups for name in group if name in homes and homes[name] not in group}
+    if not (failed or orphans):
+        return dict.fromkeys(("affected", "takeover_s", "failover_s")) | {"outage": False}
+    northbound = folder.scenario["traffic"]["via"] == "northbound"
+
+    def home(row):
+        return f"c{row.id % folder.controllers + 1}" if northbound else homes[row.src]
+
+    theirs = [row for row in during if home(row) in failed or row.src in orphans]
+    served = min((row.sent_s + row.setup_ms / 1e3 for row in theirs if row.outcome == "admitted"), default=None)
+    adoptions = [e for e in folder.events("claimed") if e.details["adopted"] and fault.began <= e.time_s < fault.healed]
+    firsts = {event.controller: event.time_s for event in reversed(adoptions)}
+    return {
+        "affected": len(theirs),
+        "takeover_s": max(firsts.values()) - fault.began if firsts else None,
+        "failover_s": None if served is None else served - fault.began,
+        "outage": served is not None and served > fault.healed and not firsts,
+    }
+
+
+def _path_before(flow, at):
+    held = [path for since, path in flow.paths if since < at <= flow.ended_s]
+    return held[-1] if held else []
+
+
+def _after_restart(folder, replay, fault, faults, cut):
+    restarts = [f.began for f in faults if f.keys.get(fault.kind) == fault.target and f.began > fault.began]
+    repairs = [e.time_s for e in folder.events("repaired") if e.details["switch"] == fault.target]
+    times = [at - fault.began for at in repairs if fault.began < at < min(restarts, default=math.inf)]
+    return {"reprovision_s": min(times, default=None)}
+
+
+def _after_link_down(folder, replay, fault, faults, cut):
+    failures, mended = [other for other in faults if other.kind == "link_down"], {}
+    for event in folder.events("rerouted"):
+        flow, at = replay.find(event.details["request"], event.details["try"]), event.time_s
+        works = not any(f.began <= at < f.healed and f.is_on(event.details["path"].split()) for f in failures)
+        if flow in cut and works and fault.began <= at <= min(fault.healed, flow.ended_s):
+            mended.setdefault(flow, at - fault.began)
+    others = [flow for flow in cut if flow not in mended and not (was_dropped(flow) and flow.ended_s <= fault.healed)]
+    dark_s = [flow.ended_s - fault.began if flow.ended_s <= fault.healed else math.inf for flow in others]
+    unrepaired = sum(not mended or seconds > max(_A_TURN_S, *mended.values()) for seconds in dark_s)
+
+    def cause(flow):
+        before = [other for other in failures if other.began <= flow.ended_s]
+        return ([other for other in before if other.is_on(flow.paths[-1][1])] or before)[-1]
+
+    dropped = [flow for flow in replay.reservations.values() if flow.is_flow and was_dropped(flow)]
+    return {
+        "reprovision_s": max([*mended.values(), *dark_s]) if mended and not unrepaired else None,
+        "unrepaired": unrepaired,
+        "dropped": sum(cause(flow) is fault for flow in dropped),
+    }
+
+
+def _streams(folder, faults):
+    """streams.csv does not say which fault made a gap."""
+    if "carried" not in folder.summary:
+        return {}
+    gaps = sum(stream.gap_ms > 0 for stream in folder.table("streams"))
+    alone = sum(fault.kind in OF_THE_NETWORK for fault in faults) == 1
+    return {"streams_cut": gaps if alone else Between(0, gaps)}
+
+
+def _longest(name, faults):
+    own = [fault for fault in faults if (fault["kind"] in OF_THE_NETWORK) == (name == "reprovision")]
+    felt = [fault for fault in own if fault["affected"] or fault[f"{name}_s"] is not None]
+    never = any(fault["dropped"] for fault in own) or any(f["outage"] or f[f"{name}_s"] is None for f in felt)
+    return 1e3 * max(fault[f"{name}_s"] for fault in felt) if felt and not never else None
