@@ -1,4 +1,4 @@
-"""What a controller must not mistake once it has restarted."""
+"""What a controller must not mistake once it is back."""
 
 import pytest
 
@@ -75,3 +75,14 @@ def test_a_round_that_was_joined_before_a_crash_is_joined_again(tmp_path):
         "faults=[{at: 0.3s, crash: c1, for: 20ms}]",
     )
     assert verdict_on(plan).failures == ()
+
+
+def test_a_switch_that_is_back_does_not_have_a_request_served_on_both_sides():
+    """c1 has s1 again just before its next beat, while c2 still has s1's requests queued behind its rounds."""
+    summary, *_ = simulated(
+        "topology.grid=2x2",
+        "controllers={count: 3, delay: 20ms, channel_delay: 2ms}",
+        *("consistency.level=1", "traffic.requests=200", "traffic.rate=100/s", "recovery.retry=100ms"),
+        "faults=[{at: 0.2s, partition: [[c1, s2], [c2, c3, s1, s3, s4]], for: 1430ms}]",
+    )
+    assert (summary["requests"]["duplicated"], summary["requests"]["lost"]) == (0, 0)

@@ -119,6 +119,8 @@ class Controller:
         if holder != self.ownership.name or not self.ownership.is_ours(request.src):
             if self.serving:
                 self.ownership.overheard(request.src, holder)
+        elif attempt_of(request.id) and request.src in self._roll_call.lost.get(self.me, ()):
+            pass  # a peer may be serving an earlier try until it hears that we have this switch again
         elif self.can_take(request) and self.tries.take(
             now, request, self._upkeep.links_whole and not self.config.carrying
         ):
