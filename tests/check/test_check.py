@@ -5,11 +5,12 @@ import yaml
 
 from benchmarks.faults.bugs import BUGS
 from testbed.check.case import Case
-from testbed.check.judging import judge, plan_of
+from testbed.check.judging import judge, plan_of, verdict_on
 from testbed.check.schedules import random_case
 from testbed.check.smaller import WAYS
 from testbed.errors import InputError
 from testbed.plan.plan import load_plan
+from testbed.simulation.engine import Simulation
 from tests import running
 from tests.protocols.own import naming
 from tests.running import ROOT, cli, rows_of, summary_of
@@ -89,6 +90,14 @@ def test_some_variations_have_one_controller_or_a_channel_delay():
     kinds = [(cluster.consistency.size == 1, bool(cluster.channel_s)) for cluster in clusters]
     assert kinds == [(False, False), (False, True), (True, False), (True, True)]
     assert random_case(load_plan(ROOT / "examples/gossip.yaml"), 15).size > 1
+
+
+def test_no_model_is_blamed_for_a_duplicate_while_the_roll_call_is_cut_off():
+    cut = "faults=[{at: 0.32s, partition: [[c1], [c2, c3, s1]], for: 700ms}]"
+    load = "traffic.requests=200", "traffic.rate=200/s", "recovery.retry=100ms"
+    plan = running.plan_of("controllers={count: 3, channel_delay: 2ms}", "consistency.level=1", *load, cut)
+    assert verdict_on(plan, simulation := Simulation(plan)).failures == ()
+    assert simulation.history.observed.copies.max() == 2
 
 
 def test_listing_the_requests_changes_none_of_them():
