@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from testbed.history import History
+from testbed.history.settling import lacked_by
 from testbed.plan.plan import Plan
 from testbed.scoring.replay import Replay, Violation, flow_name
 from testbed.scoring.staleness import credits_bound_isolation, staleness_bounded
@@ -122,15 +123,10 @@ def optimal_paths(plan: Plan, history: History, replay: Replay) -> Iterator[Viol
 
 
 def replicas_converged(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
-    truth, latest = replay.final.digest(), list(map(max, zip(*history.vectors, strict=True)))
+    truth = replay.final.digest()
     for index, (digest, vector) in enumerate(zip(history.digests, history.vectors, strict=True)):
-        lacks = [
-            f"{last - has} of c{origin + 1}'s {counted(last, 'update')}"
-            for origin, (has, last) in enumerate(zip(vector, latest, strict=True))
-            if has < last
-        ]
-        if lacks or digest != truth:
-            what = f" still lacks {' and '.join(lacks)}" if lacks else "'s view is not the state that the history gives"
+        if (lacked := lacked_by(plan, vector, history.vectors)) or digest != truth:
+            what = f" still lacks {lacked}" if lacked else "'s view is not the state that the history gives"
             yield Violation(f"at the end, c{index + 1}{what}", controller=index)
 
 

@@ -185,6 +185,8 @@ class Controller:
         if packet.holder != self.mastership.name or request.src not in self.mastership.ours:
             if self.serving:
                 self.mastership.overheard(request.src, packet.holder)
+        elif request.id & TRY_MASK and request.src in self.roll_call.lost.get(self.me, ()):
+            pass  # a peer may be serving an earlier try until it hears that we have this switch again
         elif self._can_take(request) and self._requests.take_try(
             now, request, packet.ticket, self.upkeep.links_whole and not self.config.carrying
         ):
