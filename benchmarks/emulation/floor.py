@@ -5,7 +5,7 @@ from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
 
 from benchmarks.emulation import ours
-from testbed.emulation.network.hosts import HostSockets
+from testbed.emulation.network.sockets import HostSockets
 from testbed.emulation.sandbox.init import Sandbox
 from testbed.plan.plan import Plan, make_plan
 

@@ -15,7 +15,7 @@ from testbed.scenario.bundled import SCENARIOS
 from testbed_controllers.runtime import event_loop
 
 if TYPE_CHECKING:
-    from testbed.emulation.network.hosts import HostSockets
+    from testbed.emulation.network.sockets import HostSockets
     from testbed.emulation.sandbox.init import Sandbox
 
 SETUPS = {"stock": "stock", "testbed": "ours", "floor": "floor"}

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from testbed.emulation.deployment import Deployment
-from testbed.emulation.network.hosts import HostSockets
+from testbed.emulation.network.sockets import HostSockets
 from testbed.emulation.sandbox.init import Sandbox
 from testbed.plan.plan import Plan
 

@@ -15,7 +15,7 @@ from mininet.node import OVSSwitch, RemoteController
 from mininet.topo import Topo
 
 from testbed.emulation.network.daemon import SCHEMAS, has_kernel_datapath
-from testbed.emulation.network.hosts import HostSockets
+from testbed.emulation.network.sockets import HostSockets
 from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.namespaces import Namespace, disable_ipv6
 from testbed.emulation.sandbox.processes import Processes, run_tool

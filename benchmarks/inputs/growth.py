@@ -20,7 +20,7 @@ import networkx as nx
 from benchmarks.inputs.writers import LAYOUTS
 from testbed.inputs.cells import kind_of
 from testbed.scenario.topology import TopologySection
-from testbed.topology.sources import build_topology
+from testbed.topology.build import build_topology
 
 
 def ring_with_chords(size: int, numbers_from: tuple[int, ...]) -> nx.Graph:

@@ -8,11 +8,11 @@ import time
 from contextlib import closing, suppress
 
 from testbed.bench.tester import Tester, Unfit, until
-from testbed.emulation.channel import openflow
 from testbed.emulation.channel.dialling import Dialler
-from testbed.emulation.channel.openflow import HEADER, V10, V13
 from testbed.emulation.sandbox.processes import run_tool
 from testbed.results.benches import Result
+from testbed_controllers.runtime import openflow
+from testbed_controllers.runtime.openflow import HEADER, V10, V13
 
 _GET_CONFIG, _SET_CONFIG, _ROLE, _GET_ASYNC, _SET_ASYNC = 7, 9, 24, 26, 28
 _STATISTICS, _QUEUE_CONFIG = {V10: 16, V13: 18}, {V10: 20, V13: 22}
@@ -49,11 +49,11 @@ class StandIn:
             return
         reader, self._writer = await asyncio.open_connection(sock=raw)
         self.say(openflow.HELLO)
-        with closing(self._writer), suppress(asyncio.IncompleteReadError, OSError):
-            while True:
-                header = await reader.readexactly(HEADER.size)
-                body = await reader.readexactly(max(0, HEADER.unpack(header)[2] - HEADER.size))
-                self._writer.write(self.answer(header + body))
+        unread = b""
+        with closing(self._writer), suppress(OSError):
+            while data := await reader.read(2**16):
+                requests, unread = openflow.split(unread + data)
+                self._writer.write(b"".join(map(self.answer, requests)))
         self.met = False
 
     def say(self, kind: int) -> None:

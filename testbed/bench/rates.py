@@ -6,11 +6,11 @@ from itertools import count
 from typing import NamedTuple
 
 from testbed.bench.tester import FRAME_SIZES, Failed, Tester, Unfit
-from testbed.emulation.channel import openflow
 from testbed.emulation.channel.flooding import Flood, Template
 from testbed.emulation.network import ethernet
 from testbed.emulation.watch.attribution import attribute
 from testbed.results.benches import Result, Row
+from testbed_controllers.runtime import openflow
 
 _FIRST_RATE = 20
 _KEEPS_UP = 0.85  # of the offered rate

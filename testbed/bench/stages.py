@@ -8,13 +8,13 @@ from typing import NamedTuple
 from testbed.bench import capacity, failures, rates, times
 from testbed.bench.options import Options
 from testbed.bench.tester import Failed, Tester, Unfit, Unreadable
-from testbed.emulation.channel.openflow import VERSION_NAMES
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.sandbox.init import Sandbox
-from testbed.emulation.sandbox.programs import version_of, version_text
+from testbed.emulation.sandbox.prerequisites import version_of, version_text
 from testbed.plan.plan import Plan
 from testbed.results.benches import Result
 from testbed_controllers.runtime import event_loop
+from testbed_controllers.runtime.openflow import VERSION_NAMES
 from testbed_controllers.runtime.supervision import TrafficBegins
 
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import networkx as nx
 
 from testbed.bench.options import Options
-from testbed.emulation.channel import openflow
 from testbed.emulation.channel.complaints import unreadable_words
 from testbed.emulation.channel.flooding import new_flow_frame
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.watch.attribution import Exchange, attribute
 from testbed.traffic.pairs import endpoints
+from testbed_controllers.runtime import openflow
 from testbed_controllers.runtime.packets import find_payload, is_addressed_to, unpack_payload
 
 FRAME_SIZES = (128, 512, 1508)  # section 4.2. The rates are taken at the first.

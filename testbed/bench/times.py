@@ -6,10 +6,10 @@ from itertools import cycle, pairwise
 from statistics import fmean, median
 
 from testbed.bench.tester import FRAME_SIZES, Tester, Unfit, until
-from testbed.emulation.channel import openflow
-from testbed.emulation.channel.openflow import FLOW_MOD, Message, installs
 from testbed.emulation.network import ethernet
 from testbed.results.benches import Result, Row
+from testbed_controllers.runtime import openflow
+from testbed_controllers.runtime.openflow import FLOW_MOD, Message, installs
 
 _FIRST_PROBE_S = 3  # after the network is ready
 _PATIENCE_S = 30

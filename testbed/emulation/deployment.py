@@ -9,7 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from testbed.emulation.channel.dialling import UnixDialler
-from testbed.emulation.channel.tapping import Tap
+from testbed.emulation.channel.tap import Tap
 from testbed.emulation.clusters.connected import Running
 from testbed.emulation.clusters.floor import Floor
 from testbed.emulation.clusters.ours import Cluster

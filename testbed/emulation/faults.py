@@ -3,8 +3,7 @@
 import asyncio
 import time
 
-from testbed.emulation.channel.tap import SetCuts
-from testbed.emulation.channel.tapping import Tap
+from testbed.emulation.channel.tap import SetCuts, Tap
 from testbed.emulation.clusters.ours import Cluster
 from testbed.emulation.clusters.outside import OutsideCluster
 from testbed.emulation.network.fabric import Network

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from testbed.emulation.network.blocks import block_size
-from testbed.emulation.network.daemon import has_kernel_datapath
+from testbed.emulation.network.daemon import block_size, has_kernel_datapath
 from testbed.emulation.sandbox.launch import tool_path
 from testbed.errors import InputError
 from testbed.plan.plan import Plan

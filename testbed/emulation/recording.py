@@ -7,8 +7,7 @@ from msgspec.structs import replace
 
 from testbed.emulation.clusters.floor import Floor
 from testbed.emulation.deployment import AnyCluster
-from testbed.emulation.sandbox.health import assess
-from testbed.emulation.sandbox.machine import MachineMeter
+from testbed.emulation.sandbox.health import MachineMeter, assess
 from testbed.history import History, Observations
 from testbed.plan.plan import Plan
 from testbed_controllers.control.records import Applied, Merged, Noted, Served

@@ -12,9 +12,9 @@ from testbed.emulation.deployment import Deployment
 from testbed.emulation.faults import play_cuts, play_faults
 from testbed.emulation.interleaving import Player, interleave
 from testbed.emulation.recording import Recording
+from testbed.emulation.sandbox.health import MachineMeter
 from testbed.emulation.sandbox.init import Sandbox
-from testbed.emulation.sandbox.machine import MachineMeter
-from testbed.emulation.sandbox.programs import find_etcd, version_of, version_text
+from testbed.emulation.sandbox.prerequisites import find_etcd, version_of, version_text
 from testbed.emulation.watch.measuring import Measurement
 from testbed.emulation.workload.carrier import Carrier
 from testbed.emulation.workload.collector import Collector

@@ -3,8 +3,7 @@
 import re
 
 from testbed.inputs.problems import Key, Missing, Problem
-from testbed.topology.lookup import SwitchLookup
-from testbed.topology.model import Topology
+from testbed.topology.model import SwitchLookup, Topology
 
 
 class Names:

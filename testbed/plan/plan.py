@@ -21,8 +21,8 @@ from testbed.plan.workloads import Carrying, carrying_of, with_servers
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.loading import open_scenario, original, salvage, scenario_in
 from testbed.scenario.schema import Scenario
+from testbed.topology.build import build_topology
 from testbed.topology.model import Topology
-from testbed.topology.sources import build_topology
 from testbed.traffic.generate import expected_end_s, generate_requests, traffic_problems
 from testbed.traffic.pairs import with_demands
 from testbed.traffic.requests import Requests

@@ -12,7 +12,7 @@ from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
 from testbed.simulation.switches import Switches
-from testbed.traffic.patience import Patience
+from testbed.traffic.requests import Patience
 from testbed_controllers.control.actions import Abandon, Deliver, Refuse
 from testbed_controllers.control.events import ApiCall
 from testbed_controllers.control.records import Served

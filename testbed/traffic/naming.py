@@ -9,8 +9,7 @@ from testbed.inputs.problems import refusal
 from testbed.inputs.spelling import folded
 from testbed.inputs.traffic.names import Found
 from testbed.scenario.traffic import Naming
-from testbed.topology.lookup import SwitchLookup
-from testbed.topology.model import Topology
+from testbed.topology.model import SwitchLookup, Topology
 from testbed.wording import some_of
 
 Numbering = Mapping[int, int | None]  # from a number to its switch, or to None for a node that was dropped

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from testbed.inputs.problems import Key, Missing, Problem
 from testbed.inputs.traffic.demands import read_demands
 from testbed.scenario.traffic import HotspotSection, TrafficSection
-from testbed.topology.lookup import SwitchLookup
-from testbed.topology.model import Topology
+from testbed.topology.model import SwitchLookup, Topology
 from testbed.traffic.naming import FileNames
 
 Switches = NDArray[np.int64]

@@ -7,8 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
-from testbed.emulation.sandbox.health import assess
-from testbed.emulation.sandbox.machine import Stall, Window
+from testbed.emulation.sandbox.health import Stall, Window, assess
 from tests.running import start_run, summary_of
 
 SENT = np.arange(1000) / 50

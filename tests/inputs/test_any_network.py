@@ -8,7 +8,7 @@ import pytest
 from benchmarks.inputs.writers import LAYOUTS, random_network
 from testbed.errors import InputError
 from testbed.scenario.topology import TopologySection
-from testbed.topology.sources import build_topology
+from testbed.topology.build import build_topology
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "120"))
 

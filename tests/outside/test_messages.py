@@ -9,10 +9,10 @@ from scapy.contrib.mpls import MPLS
 from scapy.layers.inet import IP
 from scapy.layers.l2 import Dot1Q, Ether
 
-from testbed.emulation.channel import openflow
-from testbed.emulation.channel.openflow import Message
 from testbed.emulation.network import ethernet
 from testbed.emulation.watch.attribution import attribute
+from testbed_controllers.runtime import openflow
+from testbed_controllers.runtime.openflow import Message
 from testbed_controllers.runtime.packets import Kind, Payload, udp_ports
 
 V13 = SimpleNamespace(ofproto=ofproto_v1_3, ofproto_parser=ofproto_v1_3_parser)

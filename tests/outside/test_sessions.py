@@ -12,10 +12,10 @@ from types import SimpleNamespace
 import pytest
 
 from testbed.bench.capacity import StandIn
+from testbed.emulation.channel.complaints import why_no_session
 from testbed.emulation.channel.dialling import GateDialler, ProgramDialler
-from testbed.emulation.channel.handshake import why_no_session
-from testbed.emulation.channel.openflow import Message
 from testbed.emulation.sandbox.gate import open_gate
+from testbed_controllers.runtime.openflow import Message
 
 pytestmark = pytest.mark.emulation
 

@@ -10,7 +10,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from testbed_controllers.control.installer import cookie_of
 from testbed_controllers.routing.graph import Graph, Wiring, pack_path
 from testbed_controllers.routing.operations import FIRST_HOST_PAIR, Flow, flow_id
-from testbed_controllers.runtime import openflow
+from testbed_controllers.runtime import entries, openflow
 from testbed_controllers.runtime.packets import udp_ports
 
 SWITCH = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
@@ -38,29 +38,30 @@ def expected_add(flow, priority, **match):
 
 def test_add_for_a_request():
     sport, dport = udp_ports(FLOW.id)
-    assert openflow.add_entry(GRAPH, FLOW, 4, 9) == expected_add(FLOW, 100, ip_proto=17, udp_src=sport, udp_dst=dport)
+    assert entries.add_entry(GRAPH, FLOW, 4, 9) == expected_add(FLOW, 100, ip_proto=17, udp_src=sport, udp_dst=dport)
 
 
-def test_add_for_ordinary_traffic():
+def test_add_for_a_pair_of_hosts():
     flow = Flow(flow_id(FIRST_HOST_PAIR), 1, pack_path([0]), 0, 1)
-    assert openflow.add_entry(GRAPH, flow, 4, 9) == expected_add(flow, 99, ipv4_src="10.0.0.1", ipv4_dst="10.0.1.0")
+    assert entries.add_entry(GRAPH, flow, 4, 9) == expected_add(flow, 99, ipv4_src="10.0.0.1", ipv4_dst="10.0.1.0")
 
 
 def test_delete():
     message = parser.OFPFlowMod(SWITCH, 77, 2**64 - 1, command=ofp.OFPFC_DELETE, priority=0, **ANYWHERE)
-    assert openflow.delete_entry(77) == packed(message)
+    assert entries.delete_entry(77) == packed(message)
 
 
 def test_barrier_and_packet_out():
-    assert openflow.barrier(5) == packed(parser.OFPBarrierRequest(SWITCH), 5)
+    assert entries.barrier(5) == packed(parser.OFPBarrierRequest(SWITCH), 5)
     message = parser.OFPPacketOut(SWITCH, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, output(3), b"frame")
-    assert openflow.packet_out(b"frame", 3) == packed(message)
+    assert entries.packet_out(b"frame", 3) == packed(message)
 
 
-@pytest.mark.parametrize("more", [{}, {"metadata": 5}, {"metadata": 5, "tunnel_id": 1}])
-def test_a_packet_in_is_read_as_os_ken_reads_it(more):
+@pytest.mark.parametrize("before", [{}, {"tunnel_id": 1}])
+@pytest.mark.parametrize("after", [{}, {"metadata": 5}, {"metadata": 5, "ip_proto": 17}])
+def test_a_packet_in_is_read_as_os_ken_reads_it(before, after):
     match = bytearray()
-    parser.OFPMatch(in_port=7, **more).serialize(match, 0)
+    parser.OFPMatch(_ordered_fields=[*before.items(), ("in_port", 7), *after.items()]).serialize(match, 0)
     body = struct.pack(ofp.OFP_PACKET_IN_PACK_STR, ofp.OFP_NO_BUFFER, 5, 0, 0, 2**63 + 3) + match + b"\0\0frame"
     header = ofp.OFP_VERSION, ofp.OFPT_PACKET_IN, 8 + len(body), 0
     message = struct.pack(ofp.OFP_HEADER_PACK_STR, *header) + body
@@ -70,3 +71,13 @@ def test_a_packet_in_is_read_as_os_ken_reads_it(more):
         == (theirs.cookie, theirs.match["in_port"], theirs.data)
         == (2**63 + 3, 7, b"frame")
     )
+
+
+def test_a_stream_gives_the_same_messages_wherever_it_is_cut():
+    too_short = bytes([4, 2, 0, 3, 0, 0, 0, 9])  # it must not stall the stream
+    sent = [packed(parser.OFPEchoRequest(SWITCH, bytes(300))), too_short, packed(parser.OFPBarrierRequest(SWITCH))]
+    stream = b"".join(sent)
+    for cut in range(len(stream) + 1):
+        first, rest = openflow.split(stream[:cut])
+        assert openflow.split(rest + stream[cut:]) == (sent[len(first) :], b"")
+        assert first == sent[: len(first)]

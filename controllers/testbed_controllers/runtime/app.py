@@ -20,7 +20,7 @@ from testbed_controllers.control.inspection import Inspector
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.graph import HOST_PORT, Graph
 from testbed_controllers.routing.operations import FIRST_HOST_PAIR, FlowRequest, local_flow_ids
-from testbed_controllers.runtime import openflow, packets
+from testbed_controllers.runtime import entries, packets
 from testbed_controllers.runtime.connections import Connection, InlineApp
 from testbed_controllers.runtime.journal import Tally
 from testbed_controllers.runtime.packets import host_mac, host_with
@@ -75,14 +75,14 @@ class HostTraffic:
         answer = arp.arp_ip(arp.ARP_REPLY, mac, query.dst_ip, query.src_mac, query.src_ip)
         reply = ethernet.ethernet(query.src_mac, mac, 0x0806) / answer
         reply.serialize()
-        self._send(switch, openflow.packet_out(bytes(reply.data), HOST_PORT))
+        self._send(switch, entries.packet_out(bytes(reply.data), HOST_PORT))
 
     def _forward(self, pair: tuple[int, int], frame: bytes) -> None:
         if pair in self._held:
             if len(self._held[pair]) < _MOST_HELD:
                 self._held[pair].append(frame)
         elif pair in self._flows and self._flow(self._flows[pair]):
-            self._send(pair[0], openflow.packet_out(frame, OFPP_TABLE))  # it met a stale datapath cache
+            self._send(pair[0], entries.packet_out(frame, OFPP_TABLE))  # it met a stale datapath cache
         elif (number := self._new_id()) is not None:
             self._held[pair], self._flows[pair] = [frame], number
             self._handle(ApiCall(FlowRequest(number, *pair, _RESERVED_BPS), Ticket(partial(self._release, pair))))
@@ -90,7 +90,7 @@ class HostTraffic:
     def _release(self, pair: tuple[int, int], answer: Answer) -> None:
         for frame in self._held.pop(pair):
             if isinstance(answer, Deliver):
-                self._send(pair[0], openflow.packet_out(frame, OFPP_TABLE))
+                self._send(pair[0], entries.packet_out(frame, OFPP_TABLE))
 
 
 F = TypeVar("F", bound=Callable[..., None])
@@ -128,7 +128,7 @@ class SwitchApp(InlineApp):
     def claim(self, claim: actions.Claim) -> None:
         for switch in self.switches.keys() & claim.switches:
             self._listening.add(switch)
-            self._set_masks(switch, openflow.table_miss(self.switches[switch], self._lane, cookie=claim.holder + 1))
+            self._set_masks(switch, entries.table_miss(self.switches[switch], self._lane, cookie=claim.holder + 1))
 
     def release(self, release: actions.Release) -> None:
         if release.switch in self._listening:
@@ -138,42 +138,42 @@ class SwitchApp(InlineApp):
     def call_out(self, action: actions.CallOut) -> None:
         """With no switches named, through the one that has been connected longest."""
         for connection in filter(None, map(self.switches.get, action.through or list(islice(self.switches, 1)))):
-            connection.send_msg(openflow.to_peers(connection, self._lane, packets.pack_call(action.call)))
+            connection.send_msg(entries.to_peers(connection, self._lane, packets.pack_call(action.call)))
 
     def install(self, install: actions.Install) -> None:
-        ports, barrier = dict(self._graph.hops(install.flow.path)), openflow.barrier(install.xid)
-        by_port = openflow.add_entries(self._graph, install.flow, ports.values(), install.xid, self._lane)
+        ports, barrier = dict(self._graph.hops(install.flow.path)), entries.barrier(install.xid)
+        by_port = entries.add_entries(self._graph, install.flow, ports.values(), install.xid, self._lane)
         # All are packed before the first leaves, so that they reach a daemon back to back.
         messages = {switch: by_port[ports[switch]] + barrier for switch in install.switches or ports}
         for switch, cookies in install.deletions.items():
-            messages[switch] += b"".join([openflow.delete_entry(cookie, self._lane) for cookie in cookies])
+            messages[switch] += b"".join([entries.delete_entry(cookie, self._lane) for cookie in cookies])
         for switch, message in messages.items():
             self._send(switch, message)
 
     def mend(self, mend: actions.Mend) -> None:
-        messages = [openflow.delete_entry(cookie, self._lane) for cookie in mend.cookies]
+        messages = [entries.delete_entry(cookie, self._lane) for cookie in mend.cookies]
         for flow in mend.flows:
             port = dict(self._graph.hops(flow.path))[mend.switch]
-            messages.append(openflow.add_entry(self._graph, flow, port, 0, self._lane))
+            messages.append(entries.add_entry(self._graph, flow, port, 0, self._lane))
         self._send(mend.switch, b"".join(messages))
 
     def unload(self, unload: actions.Unload) -> None:
         switch = self._graph.ends(unload.flow.path)[1]
-        self._send(switch, openflow.unload_entry(unload.flow, switch, self._lane))
+        self._send(switch, entries.unload_entry(unload.flow, switch, self._lane))
 
     def barrier(self, barrier: actions.Barrier) -> None:
         for switch in barrier.switches:
-            self._send(switch, openflow.barrier(barrier.xid))
+            self._send(switch, entries.barrier(barrier.xid))
 
     def read_table(self, read: actions.ReadTable) -> None:
         def done(replies: list[bytes]) -> None:
-            self._handle(events.TableRead(read.xid, [one for reply in replies for one in openflow.cookies_in(reply)]))
+            self._handle(events.TableRead(read.xid, [one for reply in replies for one in entries.cookies_in(reply)]))
 
         self.switches[read.switch].dump_flows(self._lane, ofp.OFPP_ANY, done)
 
     def read_load(self, read: actions.ReadLoad) -> None:
         def done(replies: list[bytes]) -> None:
-            self._handle(events.LoadRead(read.switch, [one for reply in replies for one in openflow.served_in(reply)]))
+            self._handle(events.LoadRead(read.switch, [one for reply in replies for one in entries.served_in(reply)]))
 
         self.switches[read.switch].dump_flows(self._lane, HOST_PORT, done)
 
@@ -183,7 +183,7 @@ class SwitchApp(InlineApp):
 
     def _answer(self, switch: int, frame: bytes, answer: Answer) -> None:
         out = (frame, ofp.OFPP_TABLE) if isinstance(answer, actions.Deliver) else (packets.as_refusal(frame), HOST_PORT)
-        self._send(switch, openflow.packet_out(*out))
+        self._send(switch, entries.packet_out(*out))
 
     def _packet_in_mask(self, switch: int) -> list[int]:
         """For [master or equal, slave]. Peers' calls come with the reason ACTION."""
@@ -215,7 +215,7 @@ class SwitchApp(InlineApp):
         elif not self._inspector.serves_as(cookie - 1):
             return
         elif payload:  # a later packet, which met a stale datapath cache
-            self._send(switch, openflow.packet_out(frame, ofp.OFPP_TABLE))
+            self._send(switch, entries.packet_out(frame, ofp.OFPP_TABLE))
         else:
             self._host_traffic.packet_in(switch, frame)
 
@@ -237,7 +237,7 @@ class SwitchApp(InlineApp):
         connection.on_packet_in = partial(self._packet_in, switch)
         for message in (
             parser.OFPRoleRequest(connection, ofp.OFPCR_ROLE_EQUAL, 0),
-            *openflow.joining(connection, self._lane),
+            *entries.joining(connection, self._lane),
         ):
             connection.send_msg(message)
         self._set_masks(switch)
@@ -263,11 +263,6 @@ class SwitchApp(InlineApp):
     def _port_status(self, event: Any) -> None:
         if event.msg.reason != ofp.OFPPR_DELETE:
             self._report_port(event.msg.datapath.id - 1, event.msg.desc)
-
-    @on(ofp_event.EventOFPPacketIn)
-    def _unusual_packet_in(self, event: Any) -> None:
-        message = event.msg
-        message.datapath.on_packet_in(message.cookie, message.match["in_port"], bytes(message.data))
 
     @on(ofp_event.EventOFPErrorMsg)
     def _error(self, event: Any) -> None:

@@ -21,9 +21,8 @@ from os_ken.lib.packet.packet_utils import checksum
 from os_ken.ofproto import ofproto_parser, ofproto_protocol, ofproto_v1_3
 from os_ken.ofproto.ofproto_common import OFP_TCP_PORT
 
-from testbed_controllers.runtime.openflow import read_packet_in
+from testbed_controllers.runtime.openflow import HEADER, read_packet_in, split
 
-_HEADER = struct.Struct(ofproto_v1_3.OFP_HEADER_PACK_STR)
 # One for all connections. asyncio would otherwise allocate 256 kB for each read.
 _INBOX = memoryview(bytearray(65536))
 
@@ -72,22 +71,17 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
         data = bytes(_INBOX[:nbytes])
         if self._tap:
             self._tap(data, False)
-        data, at = self._buffer + data, 0
-        while len(data) - at >= _HEADER.size:
-            version, kind, length, xid = _HEADER.unpack_from(data, at)
-            if len(data) - at < length:
-                break
-            message = data[at : at + length]
+        messages, self._buffer = split(self._buffer + data)
+        for message in messages:
+            version, kind, length, xid = HEADER.unpack_from(message)
             if kind == ofproto_v1_3.OFPT_BARRIER_REPLY:
                 self.on_barrier(xid)
-            elif kind == ofproto_v1_3.OFPT_PACKET_IN and (read := read_packet_in(message)):
-                self.on_packet_in(*read)
+            elif kind == ofproto_v1_3.OFPT_PACKET_IN:
+                self.on_packet_in(*read_packet_in(message))
             elif kind == ofproto_v1_3.OFPT_MULTIPART_REPLY and xid in self._dumps:
                 self._read_dump(xid, message)
             else:
                 self._dispatch(ofproto_parser.msg(self, version, kind, length, xid, message))
-            at += max(length, _HEADER.size)
-        self._buffer = data[at:]
 
     def send(self, buf: bytes, close_socket: bool = False) -> bool:
         if self._transport.is_closing():
@@ -107,7 +101,7 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
     def _read_dump(self, xid: int, reply: bytes) -> None:
         replies, done = self._dumps[xid]
         replies.append(reply)
-        _, flags = struct.unpack_from(ofproto_v1_3.OFP_MULTIPART_REPLY_PACK_STR, reply, _HEADER.size)
+        _, flags = struct.unpack_from(ofproto_v1_3.OFP_MULTIPART_REPLY_PACK_STR, reply, HEADER.size)
         if not flags & ofproto_v1_3.OFPMPF_REPLY_MORE:
             del self._dumps[xid]
             done(replies)

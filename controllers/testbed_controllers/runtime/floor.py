@@ -7,18 +7,16 @@ import contextlib
 import gc
 import select
 import socket
-import struct
 from collections.abc import Iterator
 
 from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from testbed_controllers.routing.graph import HOST_PORT, Graph, Wiring
+from testbed_controllers.routing.graph import Graph, Wiring
 from testbed_controllers.routing.operations import Flow, attempt_of
-from testbed_controllers.runtime import openflow, packets
-
-_HEADER = struct.Struct("!BBHI")
+from testbed_controllers.runtime import entries, packets
+from testbed_controllers.runtime.openflow import HEADER, read_packet_in, split, switch_in
 
 
 def serve(server: socket.socket, wiring: Wiring, flows: list[Flow], lane: int, ready: socket.socket) -> None:
@@ -31,45 +29,46 @@ def serve(server: socket.socket, wiring: Wiring, flows: list[Flow], lane: int, r
     waiting: dict[int, int] = {}
     release: dict[int, tuple[socket.socket, bytes]] = {}
     gc.disable()
-    for connection, kind, xid, message in _messages(server, _greeting(lane)):
+    for connection, message in _messages(server, _greeting(lane)):
+        _, kind, _, xid = HEADER.unpack_from(message)
         if kind == ofp.OFPT_BARRIER_REPLY:
             waiting[xid] -= 1
             if not waiting[xid]:
                 release[xid][0].sendall(release[xid][1])
         elif kind == ofp.OFPT_PACKET_IN:
-            frame = message[-packets.HEADERS_LENGTH - packets.PAYLOAD_LENGTH :]
+            _, port, frame = read_packet_in(message)
             if not (payload := packets.read_payload(frame)) or attempt_of(payload.flow):
                 continue
             if path := installs.get(payload.flow):
                 for switch, install in path:
                     switches[switch].sendall(install)
                 waiting[payload.flow] = len(path)
-                release[payload.flow] = connection, openflow.packet_out(frame, ofp.OFPP_TABLE)
+                release[payload.flow] = connection, entries.packet_out(frame, ofp.OFPP_TABLE)
             else:
-                connection.sendall(openflow.packet_out(packets.as_refusal(frame), HOST_PORT))
+                connection.sendall(entries.packet_out(packets.as_refusal(frame), port))
         elif kind == ofp.OFPT_FEATURES_REPLY:
-            switches[int.from_bytes(message[8:16]) - 1] = connection
+            switches[switch_in(message)] = connection
             if len(switches) == wiring.switches:
                 ready.send(b"!")
 
 
 def _packed_path(graph: Graph, flow: Flow, lane: int) -> list[tuple[int, bytes]]:
     """Each switch, and what to send it."""
-    hops, barrier = graph.hops(flow.path), openflow.barrier(flow.id)
-    return [(switch, openflow.add_entry(graph, flow, port, 0, lane) + barrier) for switch, port in hops]
+    hops, barrier = graph.hops(flow.path), entries.barrier(flow.id)
+    return [(switch, entries.add_entry(graph, flow, port, 0, lane) + barrier) for switch, port in hops]
 
 
 def _greeting(lane: int) -> bytes:
     switch, packed = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION), b""
-    setup = *openflow.joining(switch, lane), openflow.table_miss(switch, lane, 0)
+    setup = *entries.joining(switch, lane), entries.table_miss(switch, lane, 0)
     for message in (parser.OFPHello(switch), *setup, parser.OFPFeaturesRequest(switch)):
         message.serialize()
         packed += message.buf
     return packed
 
 
-def _messages(server: socket.socket, greeting: bytes) -> Iterator[tuple[socket.socket, int, int, bytes]]:
-    """Each message from any switch: its connection, type, xid and bytes."""
+def _messages(server: socket.socket, greeting: bytes) -> Iterator[tuple[socket.socket, bytes]]:
+    """Each message from any switch, with its connection."""
     poller = select.epoll()
     poller.register(server, select.EPOLLIN)
     connections: dict[int, socket.socket] = {}
@@ -90,11 +89,6 @@ def _messages(server: socket.socket, greeting: bytes) -> Iterator[tuple[socket.s
                 data = b""
             if not data:
                 connection.close()
-            data = unread[descriptor] + data
-            while len(data) >= _HEADER.size:
-                _, kind, length, xid = _HEADER.unpack_from(data)
-                if len(data) < length:
-                    break
-                yield connection, kind, xid, data[:length]
-                data = data[length:]
-            unread[descriptor] = data
+            messages, unread[descriptor] = split(unread[descriptor] + data)
+            for message in messages:
+                yield connection, message

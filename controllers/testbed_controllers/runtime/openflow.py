@@ -1,171 +1,183 @@
-"""Lets several clusters share the same switches without seeing each other.
+"""OpenFlow 1.0 and 1.3 on the wire: as much as it takes to frame and follow a control channel, at either end.
 
-Each cluster has a lane. The lane's number is the DSCP of its packets, the table that holds its entries, and the
-controller id to which Open vSwitch sends that table's misses. A cluster that has the switches to itself is in lane 0,
-which is plain OpenFlow 1.3.
+It needs no os-ken, whose classes take some 100 microseconds a message.
 """
 
 import struct
-from collections.abc import Iterable, Iterator
-from functools import cache
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from os_ken.lib.packet.ether_types import ETH_TYPE_IP
-from os_ken.ofproto import nicira_ext, ofproto_common
-from os_ken.ofproto import ofproto_v1_3 as ofp
-from os_ken.ofproto import ofproto_v1_3_parser as parser
+from testbed_controllers.runtime.packets import IPV4, MPLS, UDP
 
-from testbed_controllers.control.events import Load
-from testbed_controllers.control.installer import cookie_of
-from testbed_controllers.routing.graph import HOST_PORT, Graph
-from testbed_controllers.routing.operations import FIRST_HOST_PAIR, Flow, request_of
-from testbed_controllers.runtime.packets import host_address, host_mac, udp_ports
+HEADER = struct.Struct("!BBHI")  # version, type, length, xid
+V10, V13 = 1, 4
+VERSION_NAMES = {V10: "1.0", V13: "1.3"}
+HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY, EXPERIMENTER, FEATURES_REQUEST, FEATURES_REPLY = range(7)
+PACKET_IN, PORT_STATUS, PACKET_OUT, FLOW_MOD = 10, 12, 13, 14
+_BARRIER_REQUEST = {V10: 18, V13: 20}  # the reply is the next type in both
+_LAST_TYPE = {V10: 21, V13: 29}
+_DELETE = 3  # and above
+_PACKET_IN = struct.Struct("!16xQ2xHII")  # of 1.3: the cookie, the match's length, its first field and that one's value
+_IN_PORT = 0x80000004  # the field's class, number and size
 
-FLOW_PRIORITY = 100
+# An extension is an experimenter's id and a subtype.
+NICIRA, _ONF = 0x2320, 0x4F4E4600
+BUNDLE_CONTROL, BUNDLE_ADD = (_ONF, 2300), (_ONF, 2301)
+COMMIT, DISCARD = 4, 6  # requests of BUNDLE_CONTROL
+_NICIRA_PACKET_INS = {(NICIRA, 17), (NICIRA, 30)}
+# Those of Open vSwitch's ofp-msgs.h that set an option, and get no reply.
+NICIRA_SETTINGS = {(NICIRA, subtype) for subtype in (12, 15, 16, 18, 19, 20, 21, 24, 27)}
+NICIRA_ROLE_REQUEST = NICIRA, 10
+_UNDERSTOOD = {BUNDLE_CONTROL, BUNDLE_ADD, NICIRA_ROLE_REQUEST, (NICIRA, 25), *NICIRA_SETTINGS}  # 25 reads a setting
 
-_HEADER = struct.Struct("!BBHI")
-_FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
-_MATCH_ALL = struct.pack("!HH4x", ofp.OFPMT_OXM, 4)
-_MATCH_PORTS = struct.Struct("!HH IH IB IH IH 5x")
-_MATCH_HOSTS = struct.Struct("!HH IH II II 6x")
-_APPLY = struct.Struct("!HH4x")
-_OUTPUT = struct.Struct("!HHIH6x")
-_SET_MAC = struct.Struct("!HHI6s2x")
-_SET_ADDRESS = struct.Struct("!HHII4x")
-_FORGET_IN_PORT = struct.pack("!HHIH6x", ofp.OFPAT_SET_FIELD, 16, 2, 0)  # Open vSwitch's NXM_OF_IN_PORT, to 0
-_WRITE_METADATA = struct.Struct("!HH4xQQ")
-_PACKET_OUT = struct.Struct("!IIH6x")
-_FLOW_STATS = struct.Struct("!H22xQ")
-_PACKET_IN = struct.Struct("!16xQ2xHII")
-_IPV4, _UDP = 0x0800, 17
-
-
-def add_entry(graph: Graph, flow: Flow, port: int, xid: int, table: int = 0) -> bytes:
-    return add_entries(graph, flow, [port], xid, table)[port]
+_FIELDS = "eth_dst", "eth_src", "eth_type", "ip_proto", "ip_src", "ip_dst", "sport", "dport"
+# By class and number. Open vSwitch takes Nicira's class, 0, in any match.
+_OXM_FIELDS = {
+    (family, number): name
+    for family, numbers in ((0x8000, (3, 4, 5, 10, 11, 12, 15, 16)), (0, (1, 2, 3, 6, 7, 8, 11, 12)))
+    for number, name in zip(numbers, _FIELDS, strict=True)
+}
 
 
-def add_entries(graph: Graph, flow: Flow, ports: Iterable[int], xid: int, table: int) -> dict[int, bytes]:
-    """The flow's entry for each port that it may leave by."""
-    if request_of(flow.id) < FIRST_HOST_PAIR:
-        sport, dport = udp_ports(flow.id)
-        fields = ofp.OXM_OF_IP_PROTO, _UDP, ofp.OXM_OF_UDP_SRC, sport, ofp.OXM_OF_UDP_DST, dport
-        match = _MATCH_PORTS.pack(ofp.OFPMT_OXM, _MATCH_PORTS.size - 5, ofp.OXM_OF_ETH_TYPE, _IPV4, *fields)
-        priority = FLOW_PRIORITY
-    else:
-        src, dst = map(host_address, graph.ends(flow.path))
-        hosts = ofp.OXM_OF_IPV4_SRC, src, ofp.OXM_OF_IPV4_DST, dst
-        match = _MATCH_HOSTS.pack(ofp.OFPMT_OXM, _MATCH_HOSTS.size - 6, ofp.OXM_OF_ETH_TYPE, _IPV4, *hosts)
-        priority = FLOW_PRIORITY - 1
-    instructions = {port: _forward(port) for port in ports}
-    if HOST_PORT in instructions and graph.server_of(flow.path) is not None:
-        instructions[HOST_PORT] = _to_server(graph.ends(flow.path)[1], flow.bps)
-    add = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority) + match
-    return {port: _message(ofp.OFPT_FLOW_MOD, xid, add + own) for port, own in instructions.items()}
+class Masked(NamedTuple):
+    """A field of a match. The value has no bit outside the mask."""
+
+    value: int
+    mask: int
 
 
-def delete_entry(cookie: int, table: int = 0) -> bytes:
-    return _message(ofp.OFPT_FLOW_MOD, 0, _flow_mod(ofp.OFPFC_DELETE, table, cookie, 2**64 - 1, 0) + _MATCH_ALL)
+class Message(NamedTuple):
+    """As a tap has logged it."""
+
+    at: float  # by the monotonic clock
+    controller: int
+    switch: int  # -1 until the switch has given its datapath id
+    connection: int
+    to_controller: bool
+    data: bytes
+
+    @property
+    def kind(self) -> int:
+        return self.data[1]
 
 
-def unload_entry(flow: Flow, server_switch: int, table: int) -> bytes:
-    change = _flow_mod(ofp.OFPFC_MODIFY, table, cookie_of(flow), 2**64 - 1, 0)
-    return _message(ofp.OFPT_FLOW_MOD, 0, change + _MATCH_ALL + _to_server(server_switch, 0))
+def pack(version: int, kind: int, xid: int, body: bytes = b"") -> bytes:
+    return HEADER.pack(version, kind, HEADER.size + len(body), xid) + body
 
 
-def barrier(xid: int) -> bytes:
-    return _message(ofp.OFPT_BARRIER_REQUEST, xid, b"")
+def split(data: bytes) -> tuple[list[bytes], bytes]:
+    """The whole messages at its start, and the rest. A length that is less than a header's counts as that."""
+    messages, at, size = [], 0, len(data)
+    while at + 8 <= size:
+        length = data[at + 2] << 8 | data[at + 3]
+        if (end := at + (length if length > 8 else 8)) > size:
+            break
+        messages.append(data[at:end])
+        at = end
+    return messages, data[at:]
 
 
-def packet_out(frame: bytes, port: int) -> bytes:
-    head = _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, _OUTPUT.size)
-    return _message(ofp.OFPT_PACKET_OUT, 0, head + _output(port) + frame)
+def switch_in(features_reply: bytes) -> int:
+    """Switch i has datapath id i + 1."""
+    return int.from_bytes(features_reply[8:16]) - 1
 
 
-def read_packet_in(message: bytes) -> tuple[int, int, bytes] | None:
-    """The cookie, the port and the frame. None unless the match begins with the port, as Open vSwitch's does."""
-    cookie, match_length, field, port = _PACKET_IN.unpack_from(message)
-    return (cookie, port, message[24 + (match_length + 7) // 8 * 8 + 2 :]) if field == ofp.OXM_OF_IN_PORT else None
+def read_packet_in(message: bytes) -> tuple[int, int, bytes]:
+    """Its cookie, its port and its frame. OpenFlow 1.0 has no cookie, and what is cut short has nothing."""
+    if message[0] == V10:
+        return 0, int.from_bytes(message[14:16]), message[18:]
+    try:
+        cookie, match_length, field, port = _PACKET_IN.unpack_from(message)
+    except struct.error:
+        return 0, 0, b""
+    if field != _IN_PORT:  # Open vSwitch puts it first
+        port = next((int.from_bytes(value) for field, value in _match(message, 24) if field == _IN_PORT), 0)
+    return cookie, port, message[24 + (match_length + 7) // 8 * 8 + 2 :]
 
 
-def cookies_in(flow_stats_reply: bytes) -> Iterator[int]:
-    return (cookie for cookie, _ in _entries_in(flow_stats_reply))
+def frame_in(message: bytes) -> bytes:
+    """Of a PACKET_IN or a PACKET_OUT."""
+    if message[1] == PACKET_OUT:
+        return message[(16 if message[0] == V10 else 24) + len(actions_in(message)) :]
+    return read_packet_in(message)[2]
 
 
-def served_in(flow_stats_reply: bytes) -> Iterator[Load]:
-    """Of each entry that leads to a server."""
-    for cookie, end in _entries_in(flow_stats_reply):
-        kind, length, bps, _ = _WRITE_METADATA.unpack_from(flow_stats_reply, end - _WRITE_METADATA.size)
-        if (kind, length) == (ofp.OFPIT_WRITE_METADATA, _WRITE_METADATA.size):
-            yield Load(cookie, bps)
+def port_in(packet_in: bytes) -> int:
+    return read_packet_in(packet_in)[1]
 
 
-def _entries_in(flow_stats_reply: bytes) -> Iterator[tuple[int, int]]:
-    """Each one's cookie, and where it ends."""
-    at = ofp.OFP_MULTIPART_REPLY_SIZE
-    while at < len(flow_stats_reply):
-        length, cookie = _FLOW_STATS.unpack_from(flow_stats_reply, at)
-        yield cookie, (at := at + length)
+def actions_in(packet_out: bytes) -> bytes:
+    length_at, actions_at = (14, 16) if packet_out[0] == V10 else (16, 24)
+    return packet_out[actions_at : actions_at + int.from_bytes(packet_out[length_at : length_at + 2])]
 
 
-def _to_server(switch: int, bps: int) -> bytes:
-    """Puts the server's addresses in place of the virtual ones. The metadata tells a poll of the flow's bandwidth."""
-    mac = bytes.fromhex(host_mac(switch).replace(":", ""))
-    actions = (
-        _SET_MAC.pack(ofp.OFPAT_SET_FIELD, _SET_MAC.size, ofp.OXM_OF_ETH_DST, mac)
-        + _SET_ADDRESS.pack(ofp.OFPAT_SET_FIELD, _SET_ADDRESS.size, ofp.OXM_OF_IPV4_DST, host_address(switch))
-        # The server may be the host that asked, and a packet never leaves by the port that it came in at.
-        + _FORGET_IN_PORT
-        + _output(HOST_PORT)
-    )
-    return _apply(actions) + _WRITE_METADATA.pack(ofp.OFPIT_WRITE_METADATA, _WRITE_METADATA.size, bps, 2**64 - 1)
+def extension_of(message: bytes) -> tuple[int, int] | None:
+    return (int.from_bytes(message[8:12]), int.from_bytes(message[12:16])) if message[1] == EXPERIMENTER else None
 
 
-@cache
-def _forward(port: int) -> bytes:
-    return _apply(_output(port))
+def is_unreadable(message: Message) -> bool:
+    """We cannot read it, and it may be a switch's question about a packet, or a controller's entry or answer."""
+    extension = extension_of(message.data)
+    if message.to_controller:
+        return extension in _NICIRA_PACKET_INS
+    return extension not in _UNDERSTOOD if extension else message.kind > _LAST_TYPE.get(message.data[0], ERROR)
 
 
-def _apply(actions: bytes) -> bytes:
-    return _APPLY.pack(ofp.OFPIT_APPLY_ACTIONS, _APPLY.size + len(actions)) + actions
+def confirmation(request: bytes) -> bytes | None:
+    """What a switch that has done its work replies to a barrier, or to a request about a bundle."""
+    version, kind, _, xid = HEADER.unpack_from(request)
+    if kind == _BARRIER_REQUEST.get(version):
+        return pack(version, kind + 1, xid)
+    if extension_of(request) == BUNDLE_CONTROL and len(request) >= 24:
+        return pack(version, kind, xid, request[8:21] + bytes([request[21] | 1]) + request[22:24])
+    return None
 
 
-def _message(kind: int, xid: int, body: bytes) -> bytes:
-    return _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
+def installs(flow_mod: bytes) -> bool:
+    """It adds or changes an entry, and deletes none."""
+    command = flow_mod[57:58] if flow_mod[0] == V10 else flow_mod[25:26]
+    return bool(command) and command[0] < _DELETE
 
 
-def _flow_mod(command: int, table: int, cookie: int, mask: int, priority: int) -> bytes:
-    unset = ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY
-    return _FLOW_MOD.pack(cookie, mask, table, command, 0, 0, priority, *unset, 0)
+def addresses_matched(flow_mod: bytes) -> dict[str, Masked]:
+    """The addresses and ports in its match, in one order. It has none if it is for other traffic than UDP."""
+    fields = {
+        name: Masked(int.from_bytes(value) & mask, mask)
+        for name, value, mask in (_old_fields if flow_mod[0] == V10 else _oxm_fields)(flow_mod)
+        if mask
+    }
+    kind, protocol = fields.pop("eth_type", None), fields.pop("ip_proto", None)
+    if (kind and kind.value not in (IPV4, *MPLS)) or (protocol and protocol.value != UDP):
+        return {}
+    return {name: fields[name] for name in _FIELDS if name in fields}
 
 
-def _output(port: int) -> bytes:
-    return _OUTPUT.pack(ofp.OFPAT_OUTPUT, _OUTPUT.size, port, ofp.OFPCML_NO_BUFFER)
+def _old_fields(flow_mod: bytes) -> Iterator[tuple[str, bytes, int]]:
+    """In OpenFlow 1.0, a field means nothing unless dl_type and nw_proto select it, whatever its wildcard bit says."""
+    wildcards = int.from_bytes(flow_mod[8:12])
+
+    def field(name: str, at: int, size: int, bit: int) -> tuple[str, bytes, int]:
+        return name, flow_mod[at : at + size], 0 if wildcards >> bit & 1 else 256**size - 1
+
+    yield from (field("eth_src", 14, 6, 2), field("eth_dst", 20, 6, 3), kind := field("eth_type", 30, 2, 4))
+    if kind[2] and int.from_bytes(kind[1]) == IPV4:
+        for name, at, shift in (("ip_src", 36, 8), ("ip_dst", 40, 14)):  # six bits say how many low bits are wild
+            yield name, flow_mod[at : at + 4], 0xFFFFFFFF << (wildcards >> shift & 0x3F) & 0xFFFFFFFF
+        yield (protocol := field("ip_proto", 33, 1, 5))
+        if protocol[2]:
+            yield from (field("sport", 44, 2, 6), field("dport", 46, 2, 7))
 
 
-def joining(switch: Any, lane: int) -> list[Any]:
-    """The messages that make a connection hear its own lane's misses, and steer the lane's packets to its table."""
-    if not lane:
-        return []
-    identity = struct.pack("!6xH", lane)
-    match, steer = parser.OFPMatch(eth_type=ETH_TYPE_IP, ip_dscp=lane), [parser.OFPInstructionGotoTable(lane)]
-    return [
-        parser.OFPExperimenter(switch, ofproto_common.NX_EXPERIMENTER_ID, nicira_ext.NXT_SET_CONTROLLER_ID, identity),
-        parser.OFPFlowMod(switch, match=match, instructions=steer),
-    ]
+def _oxm_fields(flow_mod: bytes) -> Iterator[tuple[str, bytes, int]]:
+    for field, value in _match(flow_mod, 48):
+        size, has_mask = field & 0xFF, field & 0x100
+        value, mask = (value[: size // 2], value[size // 2 :]) if has_mask else (value, b"\xff" * size)
+        if name := _OXM_FIELDS.get((field >> 16, field >> 9 & 0x7F)):
+            yield name, value, int.from_bytes(mask)
 
 
-def table_miss(switch: Any, lane: int, cookie: int) -> Any:
-    miss = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [_to_controllers(lane, ofp.OFPR_NO_MATCH)])]
-    return parser.OFPFlowMod(switch, cookie=cookie, table_id=lane, priority=0, instructions=miss)
-
-
-def to_peers(switch: Any, lane: int, frame: bytes) -> Any:
-    """Has the switch hand a frame to all the lane's controllers."""
-    actions = [_to_controllers(lane, ofp.OFPR_ACTION)]
-    return parser.OFPPacketOut(switch, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame)
-
-
-def _to_controllers(lane: int, reason: int) -> Any:
-    if lane:
-        return parser.NXActionController(ofp.OFPCML_NO_BUFFER, lane, reason)
-    return parser.OFPActionOutput(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER)
+def _match(message: bytes, start: int) -> Iterator[tuple[int, bytes]]:
+    """Each field of the 1.3 match that starts there: its header, and its value."""
+    at, end = start + 4, min(start + int.from_bytes(message[start + 2 : start + 4]), len(message))
+    while at + 4 <= end:
+        yield int.from_bytes(message[at : at + 4]), message[at + 4 : (at := at + 4 + message[at + 3])]

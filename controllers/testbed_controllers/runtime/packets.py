@@ -10,6 +10,7 @@ from msgspec import msgpack
 from testbed_controllers.control.events import Call
 from testbed_controllers.routing.operations import MOST_TRIES, TRY_BITS, attempt_of, request_of
 
+IPV4, MPLS, UDP = 0x0800, (0x8847, 0x8848), 17
 HEADERS_LENGTH = 14 + 20 + 8
 MAGIC = b"tbed"
 _PAYLOAD = struct.Struct("!4sBIIIQd")

@@ -4,9 +4,9 @@ from bisect import bisect_left
 from collections import Counter
 from pathlib import Path
 
-from testbed.emulation.channel import openflow
-from testbed.emulation.channel.openflow import Message
 from testbed.emulation.channel.tap import RECORD
+from testbed_controllers.runtime import openflow
+from testbed_controllers.runtime.openflow import Message
 
 
 class ChannelLog:
@@ -32,9 +32,9 @@ class ChannelLog:
                 self.inside_s.append(inside_s)
             else:
                 self.connected.pop(connection, None)
-            for message in openflow.split(data[end - length : end]):
+            for message in openflow.split(data[end - length : end])[0]:
                 if to_controller and message[1] == openflow.FEATURES_REPLY:
-                    self.connected[connection] = controller, int.from_bytes(message[8:16]) - 1
+                    self.connected[connection] = controller, openflow.switch_in(message)
                     self.versions.add(message[0])
                 switch = self.connected.get(connection, (controller, -1))[1]
                 self._add(Message(stamp, controller, switch, connection, bool(to_controller), message))
@@ -58,8 +58,8 @@ class ChannelLog:
         elif message.kind == openflow.EXPERIMENTER and not message.to_controller:
             extension, bundle = openflow.extension_of(data), (message.connection, data[16:20])
             request = int.from_bytes(data[20:22]) if extension == openflow.BUNDLE_CONTROL else None
-            if extension == openflow.BUNDLE_ADD and (length := openflow.whole_length(data[24:])):
-                self._bundles.setdefault(bundle, []).append(openflow.split(data[24 : 24 + length])[0])
+            if extension == openflow.BUNDLE_ADD and (added := openflow.split(data[24:])[0]):
+                self._bundles.setdefault(bundle, []).append(added[0])
             elif request == openflow.COMMIT:
                 self.messages += (message._replace(data=inner) for inner in self._bundles.pop(bundle, ()))
             elif request == openflow.DISCARD:

@@ -1,8 +1,9 @@
-"""The tap's own process. Every switch connects to it, and it to the controller. It delays, cuts, stamps and
+"""The tap: a process that every switch connects to, and that connects to the controller. It delays, cuts, stamps and
 logs what passes. Its stamps are from the controller's end of a channel, so a response time leaves the delay out.
 """
 
 import asyncio
+import os
 import socket
 import struct
 import time
@@ -10,18 +11,22 @@ from collections.abc import Callable
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Literal, cast
+from typing import TYPE_CHECKING, Literal, cast
 
 from msgspec import Struct
 
-from testbed.emulation.channel import openflow
 from testbed.emulation.channel.dialling import Dialler
 from testbed.emulation.channel.flooding import Flood, flood
+from testbed.emulation.sandbox.processes import Channel, Processes
 from testbed_controllers.conditions import Matrix
-from testbed_controllers.runtime import event_loop
+from testbed_controllers.runtime import event_loop, openflow
 from testbed_controllers.runtime.connections import Capture
 from testbed_controllers.runtime.event_loop import DelayLine
 from testbed_controllers.runtime.framing import FramedStream
+from testbed_controllers.runtime.layout import controller_name
+
+if TYPE_CHECKING:  # the tap's own process would take long to import it
+    from testbed.plan.plan import Plan
 
 # The time, the seconds spent in the tap, the controller, the connection, whether it goes to the controller, and the
 # length of the messages that follow. A length of 0 means that the connection has ended.
@@ -63,10 +68,9 @@ class _End(asyncio.BufferedProtocol):
 
     def buffer_updated(self, nbytes: int) -> None:
         at, data = time.monotonic(), self._rest + _INBOX[:nbytes]
-        whole = openflow.whole_length(data)
-        self._rest = data[whole:]
-        if whole:
-            self._passing(at, data[:whole])
+        messages, self._rest = openflow.split(data)
+        if messages:
+            self._passing(at, data.removesuffix(self._rest))
 
     def pause_writing(self) -> None:
         """A controller that does not keep up slows its switches, as it would without us."""
@@ -114,15 +118,15 @@ class _Connection:
 
     def _identify(self, data: bytes) -> bool:
         """False if it turns out to be a channel that is cut."""
-        for message in (message for message in openflow.split(data) if message[1] == openflow.FEATURES_REPLY):
-            self.switch = switch = int.from_bytes(message[8:16]) - 1
+        for message in (message for message in openflow.split(data)[0] if message[1] == openflow.FEATURES_REPLY):
+            self.switch = switch = openflow.switch_in(message)
             self._delay_s = self._tap.delay_s[switch][self.controller] if switch < len(self._tap.delay_s) else 0.0
         return self._tap.state_of(self) == "open"
 
     def _answered_here(self, data: bytes) -> bytes:
         """What is left for the switch while we stand in for it, so that its own work limits nothing."""
         left = b""
-        for message in openflow.split(data):
+        for message in openflow.split(data)[0]:
             if reply := openflow.confirmation(message):
                 self.controller_end.transport.write(reply)
             elif message[1] not in _TAKEN and openflow.extension_of(message) != openflow.BUNDLE_ADD:
@@ -232,3 +236,31 @@ def serve(
         await channel.closed.wait()
 
     event_loop.run(work())
+
+
+class Tap(Channel[bool]):
+    """The orchestrator's handle on one cluster's tap."""
+
+    dialler: Dialler  # once it has started
+
+    def __init__(self, plan: "Plan", folder: Path, processes: Processes) -> None:
+        super().__init__(bool)
+        names, section = list(map(controller_name, range(plan.cluster.consistency.size))), plan.scenario.emulation
+        self.log = folder / "tap.log" if plan.scenario.is_watched else Path(os.devnull)
+        self._processes, self._delay_s = processes, plan.cluster.channel_s
+        self._sockets = [folder / f"{name}.tap" for name in names]
+        self.controller_logs = list(map(processes.log, names))
+        self._pcaps = [processes.logs / f"{name}.pcap" for name in names if section.pcap]
+
+    @property
+    def targets(self) -> list[str]:
+        """Where the switches connect."""
+        return [f"unix:{path}" for path in self._sockets]
+
+    async def start(self, dialler: Dialler) -> None:
+        self.dialler = dialler
+        listeners = [socket.create_server(str(path), family=socket.AF_UNIX, backlog=4096) for path in self._sockets]
+        arguments = listeners, self.log, dialler, self._delay_s, self._pcaps
+        await self.open(self._processes, "tap", f"{__name__}:serve", *arguments)
+        for listener in listeners:
+            listener.close()

@@ -3,8 +3,7 @@
 import socket
 
 from testbed.emulation.channel.dialling import GateDialler
-from testbed.emulation.channel.tap import SetChannel
-from testbed.emulation.channel.tapping import Tap
+from testbed.emulation.channel.tap import SetChannel, Tap
 from testbed.emulation.clusters.outside import OutsideCluster
 
 

@@ -8,9 +8,8 @@ from pathlib import Path
 import psutil
 
 from testbed.emulation.clusters.relay import COUNTS_FILE, peer_address
-from testbed.emulation.sandbox.pipes import Channel
-from testbed.emulation.sandbox.processes import Processes
-from testbed.emulation.sandbox.programs import find_etcd
+from testbed.emulation.sandbox.prerequisites import find_etcd
+from testbed.emulation.sandbox.processes import Channel, Processes
 from testbed.errors import InputError
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.routing.config import ClusterConfig

@@ -8,8 +8,7 @@ from pathlib import Path
 from msgspec import msgpack
 
 from testbed.emulation.clusters.etcd import Etcd
-from testbed.emulation.sandbox.pipes import Channel
-from testbed.emulation.sandbox.processes import Processes
+from testbed.emulation.sandbox.processes import Channel, Processes
 from testbed.scenario.engines import EmulationSection
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.control.records import Applied, Record

@@ -1,21 +1,12 @@
-"""The network between outside controllers: a process that passes their frames on, with delay and loss."""
+"""The network between outside controllers, with the scenario's delay and loss."""
 
-import asyncio
-import socket
 import time
-from contextlib import suppress
-from functools import partial
 from itertools import count
-from random import Random
 
-from testbed.emulation.network.hosts import receive, stamp_arrivals, wall_clock_lead_ns
-from testbed.emulation.sandbox.namespaces import EVERY_PROTOCOL, Namespace, are_running, bring_up
-from testbed.emulation.sandbox.pipes import Channel
-from testbed.emulation.sandbox.processes import Processes, run_tool
+from testbed.emulation.network.delay import Segment, start_delay_line
+from testbed.emulation.sandbox.namespaces import Namespace, are_running, bring_up
+from testbed.emulation.sandbox.processes import Channel, Processes, run_tool
 from testbed_controllers.conditions import Conditions
-from testbed_controllers.runtime import event_loop
-from testbed_controllers.runtime.event_loop import DelayLine
-from testbed_controllers.runtime.framing import FramedStream
 
 
 def peer_address(controller: int) -> str:
@@ -46,39 +37,6 @@ async def join(members: list[Namespace], conditions: Conditions, seed: int, proc
             run_tool("ethtool", "--offload", "eth0", "tx", "off")  # or frames come with no checksum, and too long
             while not are_running("eth0"):
                 time.sleep(0.01)
-    channel = Channel[bool](bool)
-    await channel.open(processes, "peers", f"{__name__}:carry", hub, conditions, seed)
-    await channel.answer()
-    return channel
-
-
-def carry(hub: Namespace, conditions: Conditions, seed: int, supervisor: socket.socket) -> None:
-    random, everyone = Random(f"peers {seed}"), range(len(conditions.delay_s))
-
-    def change(new: Conditions) -> None:
-        nonlocal conditions
-        conditions = new
-
-    def deliver(port: socket.socket, frame: bytes) -> None:
-        with suppress(OSError):  # a full queue drops it
-            port.send(frame)
-
-    async def serve() -> None:
-        loop, ports = asyncio.get_running_loop(), [hub.packet_socket(f"c{c}", EVERY_PROTOCOL) for c in everyone]
-        lines = {(a, b): DelayLine() for a in everyone for b in everyone}
-
-        def forward(sender: int) -> None:
-            for at, frame, _ in receive(ports[sender], wall_clock_lead_ns()):
-                for peer in everyone if frame[0] & 1 else everyone[frame[5] : frame[5] + 1]:
-                    if peer != sender and not conditions.loses(sender, peer, random):
-                        due = at + conditions.delay(sender, peer, random)
-                        lines[sender, peer].put(due, partial(deliver, ports[peer], frame))
-
-        for sender, port in enumerate(ports):
-            loop.add_reader(stamp_arrivals(port), forward, sender)
-        channel = FramedStream(Conditions, change)
-        await loop.create_unix_connection(lambda: channel, sock=supervisor)
-        channel.send(True)
-        await channel.closed.wait()
-
-    event_loop.run(serve())
+    ports = {bytes.fromhex(_mac(c).replace(":", "")): c for c in range(len(members))}
+    segment = Segment([f"c{c}" for c in ports.values()], conditions, ports)
+    return await start_delay_line(processes, "peers", hub, [segment], seed)

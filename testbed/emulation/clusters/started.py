@@ -15,8 +15,7 @@ from testbed.emulation.clusters.outside import OutsideCluster
 from testbed.emulation.needs import environment_of, program_of
 from testbed.emulation.sandbox.launch import last_lines
 from testbed.emulation.sandbox.namespaces import Namespace, bring_up
-from testbed.emulation.sandbox.pipes import Channel
-from testbed.emulation.sandbox.processes import Processes
+from testbed.emulation.sandbox.processes import Channel, Processes
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name

@@ -1,16 +1,21 @@
-"""Link delay: by netem where the kernel has it, and otherwise through a process that holds each frame."""
+"""Delay on links: by netem where the kernel has it, and otherwise through a process that holds each frame."""
 
 import asyncio
 import contextlib
 import socket
+from collections.abc import Mapping
 from functools import partial
+from random import Random
+from typing import NamedTuple
 
-from testbed.emulation.network.hosts import receive, stamp_arrivals, wall_clock_lead_ns
+from testbed.emulation.network.sockets import receive, stamp_arrivals, wall_clock_lead_ns
 from testbed.emulation.sandbox.namespaces import EVERY_PROTOCOL, Namespace
-from testbed.emulation.sandbox.processes import run_tool
+from testbed.emulation.sandbox.processes import Channel, Processes, run_tool
 from testbed.errors import TestbedError
-from testbed_controllers.runtime import event_loop, framing
+from testbed_controllers.conditions import Conditions
+from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.event_loop import DelayLine
+from testbed_controllers.runtime.framing import FramedStream
 
 
 def has_netem(scratch: Namespace) -> bool:
@@ -26,22 +31,49 @@ def add_netem(namespace: Namespace, interface: str, delay_s: float) -> None:
     run_tool("tc", "-n", namespace.name, "qdisc", "add", "dev", interface, "root", *netem)
 
 
-def run_cables(namespace: Namespace, cables: list[tuple[str, str, float]], supervisor: socket.socket) -> None:
-    """Each cable is two interfaces and the delay between them."""
+class Segment(NamedTuple):
+    """Interfaces that hear each other, as on a switch. A link is a segment of two."""
 
-    def carry(source: socket.socket, sink: socket.socket, delay_s: float, line: DelayLine) -> None:
-        for at, frame, _ in receive(source, wall_clock_lead_ns()):
-            line.put(at + delay_s, partial(_send, sink, frame))
+    interfaces: list[str]
+    conditions: Conditions  # between them
+    ports: Mapping[bytes, int] = {}  # by MAC address. A frame for any other goes to all.
+
+
+def cable(a: str, b: str, delay_s: float) -> Segment:
+    return Segment([a, b], Conditions(((0.0, delay_s), (delay_s, 0.0))))
+
+
+async def start_delay_line(
+    processes: Processes, name: str, namespace: Namespace, segments: list[Segment], seed: int = 0
+) -> Channel[bool]:
+    """Conditions that the channel is told replace those of every segment."""
+    channel = Channel[bool](bool)
+    await channel.open(processes, name, f"{__name__}:carry", namespace, segments, Random(f"{name} {seed}"))
+    await channel.answer()
+    return channel
+
+
+def carry(namespace: Namespace, segments: list[Segment], random: Random, supervisor: socket.socket) -> None:
+    def change(conditions: Conditions) -> None:
+        segments[:] = (segment._replace(conditions=conditions) for segment in segments)
+
+    def forward(number: int, sockets: list[socket.socket], sender: int, lines: list[DelayLine]) -> None:
+        _, conditions, ports = segments[number]
+        for at, frame, _ in receive(sockets[sender], wall_clock_lead_ns()):
+            for port in [ports[frame[:6]]] if frame[:6] in ports else range(len(sockets)):
+                if port != sender and not conditions.loses(sender, port, random):
+                    lines[port].put(at + conditions.delay(sender, port, random), partial(_send, sockets[port], frame))
 
     async def serve() -> None:
         loop = asyncio.get_running_loop()
-        for *interfaces, delay_s in cables:
-            a, b = (stamp_arrivals(namespace.packet_socket(str(name), EVERY_PROTOCOL)) for name in interfaces)
-            loop.add_reader(a, carry, a, b, delay_s, DelayLine())
-            loop.add_reader(b, carry, b, a, delay_s, DelayLine())
-        reader, writer = await asyncio.open_unix_connection(sock=supervisor)
-        writer.write(framing.frame(True))
-        await reader.read()
+        for number, segment in enumerate(segments):
+            sockets = [stamp_arrivals(namespace.packet_socket(name, EVERY_PROTOCOL)) for name in segment.interfaces]
+            for sender, raw in enumerate(sockets):
+                loop.add_reader(raw, forward, number, sockets, sender, [DelayLine() for _ in sockets])
+        channel = FramedStream(Conditions, change)
+        await loop.create_unix_connection(lambda: channel, sock=supervisor)
+        channel.send(True)
+        await channel.closed.wait()
 
     event_loop.run(serve())
 

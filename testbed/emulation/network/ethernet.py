@@ -4,11 +4,20 @@ import socket
 import struct
 from typing import NamedTuple
 
-from testbed_controllers.runtime.packets import HEADERS_LENGTH, Payload, host_address, host_mac, udp_ports
+from testbed_controllers.runtime.packets import (
+    HEADERS_LENGTH,
+    IPV4,
+    MPLS,
+    UDP,
+    Payload,
+    host_address,
+    host_mac,
+    udp_ports,
+)
 
-IPV4, ARP, VLAN, LLDP, BDDP = 0x0800, 0x0806, 0x8100, 0x88CC, 0x8942
-TAGS, MPLS = (VLAN, 0x88A8), (0x8847, 0x8848)
-ICMP, TCP, UDP = 1, 6, 17
+ARP, VLAN, LLDP, BDDP = 0x0806, 0x8100, 0x88CC, 0x8942
+TAGS = VLAN, 0x88A8
+ICMP, TCP = 1, 6
 ARP_REQUEST, ARP_REPLY = 1, 2
 BROADCAST = b"\xff" * 6
 _ARP = struct.Struct("!HHBBH6s4s6s4s")

@@ -14,13 +14,11 @@ from mininet.net import Mininet
 from mininet.topo import Topo
 
 from testbed.emulation.network import filters
-from testbed.emulation.network.blocks import block_size, breaks, partition
-from testbed.emulation.network.daemon import SMALL_MTU, Daemon, has_kernel_datapath
-from testbed.emulation.network.delay import add_netem, has_netem
-from testbed.emulation.network.hosts import HostSockets
+from testbed.emulation.network.daemon import SMALL_MTU, Daemon, block_size, breaks, has_kernel_datapath, partition
+from testbed.emulation.network.delay import add_netem, cable, has_netem, start_delay_line
 from testbed.emulation.network.nodes import BatchedIntf, BatchedLink, BlockSwitch, QuietHost
+from testbed.emulation.network.sockets import HostSockets
 from testbed.emulation.sandbox.namespaces import Namespace, are_running, bring_up
-from testbed.emulation.sandbox.pipes import Channel
 from testbed.emulation.sandbox.processes import Processes, run_tool
 from testbed.errors import InputError
 from testbed.history import Entry
@@ -28,9 +26,9 @@ from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
 from testbed_controllers.control.installer import read_cookie
 from testbed_controllers.routing.graph import HOST_PORT, Graph
-from testbed_controllers.runtime.packets import host_ip, host_mac
+from testbed_controllers.runtime.packets import IPV4, host_ip, host_mac
 
-_IPV4, _HOST_MTU = 0x0800, 1500
+_HOST_MTU = 1500
 _ENTRY = re.compile(r"cookie=0x(\w+),.* actions=\S*output:(\d+)")
 
 
@@ -49,15 +47,15 @@ class PlanTopo(Topo):  # type: ignore[misc]
             self.addLink(host, switch, 0, HOST_PORT, addr1=host_mac(index))
         for edge in range(0, graph.link_edges, 2):
             ends = switch_name(graph.tail[edge]), switch_name(graph.head[edge])
-            cable, delay_s = edge // 2 in cables, plan.topology.links[edge // 2].delay_s
-            self.addLink(*ends, graph.port[edge], graph.port[edge + 1], cable=cable, delay_s=delay_s, shaped=shaped)
+            options = {"cable": edge // 2 in cables, "delay_s": plan.topology.links[edge // 2].delay_s}
+            self.addLink(*ends, graph.port[edge], graph.port[edge + 1], shaped=shaped, **options)
 
 
 class Network(Mininet):  # type: ignore[misc]
     """Never stopped: it ends with its sandbox."""
 
     def __init__(self, plan: Plan, folder: Path, processes: Processes, interactive: bool = False) -> None:
-        """In an `interactive` network every link can be taken down, and ordinary traffic is quick."""
+        """In an `interactive` network every link can be taken down, and programs such as iperf are quick."""
         Mininet.inited = True  # or its constructor would write machine-wide sysctls
         section, topology = plan.scenario.emulation, plan.topology
         self.kernel = section.datapath != "userspace" and has_kernel_datapath()
@@ -67,12 +65,12 @@ class Network(Mininet):  # type: ignore[misc]
         self._processes, self._interactive = processes, interactive
         self._links = topology.links
         # To be watched, every link must be a veth pair. Other people's controllers also expect frames of the full size.
-        self._ordinary = interactive or plan.scenario.is_watched
+        self._full_size = interactive or plan.scenario.is_watched
         self._shaped = interactive or bool(plan.scenario.traffic.carry)
         blocks = partition(topology, section.switches_per_daemon or block_size(len(topology.switches)))
         failing = {fault.target for fault in plan.faults if fault.kind == "link_down"}
         topo = PlanTopo(
-            plan, range(len(topology.links)) if self._ordinary else failing | breaks(topology, blocks), self._shaped
+            plan, range(len(topology.links)) if self._full_size else failing | breaks(topology, blocks), self._shaped
         )
         self.daemons: list[Daemon] = []
         for block in blocks:
@@ -135,7 +133,7 @@ class Network(Mininet):  # type: ignore[misc]
 
     def _mtu(self, link: BatchedLink) -> int:
         """Between switches, a host's largest frame must still fit once a controller has pushed tags or labels on it."""
-        if not self._ordinary:
+        if not self._full_size:
             return SMALL_MTU
         is_trunk = all(isinstance(end.node, BlockSwitch) for end in (link.intf1, link.intf2))
         return _HOST_MTU + is_trunk * filters.MOST_TAGS * filters.TAG_LENGTH
@@ -147,12 +145,8 @@ class Network(Mininet):  # type: ignore[misc]
                 for end in (link.intf1, link.intf2):
                     add_netem(end.node.namespace, end.name, link.delay_s)
         elif self.link_delay == "userspace":
-            cables = [(link.intf1.name, link.intf2.name, link.delay_s) for link in delayed]
-            self._carrier = Channel[bool](bool)
-            await self._carrier.open(
-                self._processes, "cables", "testbed.emulation.network.delay:run_cables", self._cables, cables
-            )
-            await self._carrier.answer()
+            cables = [cable(link.intf1.name, link.intf2.name, link.delay_s) for link in delayed]
+            self._delay_line = await start_delay_line(self._processes, "cables", self._cables, cables)
 
     async def wait_for_links(self) -> None:
         for namespace, names in self._interfaces.items():
@@ -162,13 +156,13 @@ class Network(Mininet):  # type: ignore[misc]
                         break
                 await asyncio.sleep(0.01)
 
-    def host_sockets(self, ether_type: int = _IPV4) -> HostSockets:
+    def host_sockets(self, ether_type: int = IPV4) -> HostSockets:
         """They do not hear the streams."""
         sockets = (host.namespace.packet_socket(host.defaultIntf().name, ether_type) for host in self.hosts)
         return HostSockets([filters.attach(raw, filters.NO_STREAMS) for raw in sockets])
 
     def address_hosts(self) -> None:
-        """For ordinary programs, such as ping."""
+        """For programs such as ping."""
         for host in self.hosts:
             interface, address = host.defaultIntf(), host.params["ip"]
             with host.namespace.entered():

@@ -8,8 +8,8 @@ import sys
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from testbed.emulation.sandbox import namespaces, priority
-from testbed.emulation.sandbox.processes import start_fork_server
+from testbed.emulation.sandbox import namespaces
+from testbed.emulation.sandbox.processes import raise_priority, start_fork_server
 from testbed.errors import TestbedError
 from testbed_controllers.startup import importing
 
@@ -40,7 +40,7 @@ def main(channel: Connection) -> None:
         sys.exit("refusing to mount anything outside a sandbox")
     sys.path[:], arm_logs, files, gate = channel.recv()
     sandbox = Sandbox(channel, arm_logs, gate)
-    priority.raise_own()
+    raise_priority()
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(files, most_files), most_files))
     try:

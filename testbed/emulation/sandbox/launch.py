@@ -35,7 +35,7 @@ def run_in_sandbox(
     files: int = 2**14,
     gate: socket.socket | None = None,
 ) -> T:
-    """Return `function(sandbox, *arguments)`; all of these must pickle. `sandbox` is an `inside.Sandbox`.
+    """Return `function(sandbox, *arguments)`; all of these must pickle. `sandbox` is an `init.Sandbox`.
 
     `logs` is a folder, or one for each arm by its name; the first takes the logs that belong to no arm.
     Ctrl-C and SIGTERM set `sandbox.stop`, so that the function can return what it has; a second one kills it.

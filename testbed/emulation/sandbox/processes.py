@@ -1,21 +1,24 @@
-"""The processes that a sandbox starts, each with a name and a log."""
+"""The processes that a sandbox starts, each with a name, a log, a priority and perhaps a line to the orchestrator."""
 
+import asyncio
 import multiprocessing
 import multiprocessing.forkserver
 import os
 import signal
+import socket
 import subprocess
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import psutil
 from setproctitle import setproctitle
 
 from testbed.emulation.sandbox.launch import last_lines
 from testbed.errors import TestbedError
+from testbed_controllers.runtime.framing import FramedStream
 
 
 class _Running(NamedTuple):
@@ -94,3 +97,43 @@ def run_tool(*command: str | Path, feed: str = "") -> str:
     if done.returncode:
         raise TestbedError(f"{command[0]} failed: {done.stderr.strip()}")
     return done.stdout
+
+
+_LIFT = 15
+_CALLERS = os.nice(0)
+
+
+def raise_priority() -> None:
+    """The processes that we start inherit it. Only root may.
+
+    Under load, dozens of switch daemons would crowd the controllers and the injector off the CPUs. But a daemon that is
+    put below the user's other programs starves beside a build. So all else is raised, and the daemons are not.
+    """
+    with suppress(PermissionError):
+        os.nice(-_LIFT)
+
+
+def at_callers_priority(command: list[str]) -> list[str]:
+    return ["nice", "-n", str(_CALLERS - os.nice(0)), *command]
+
+
+T = TypeVar("T")
+
+
+class Channel(Generic[T]):
+    """The orchestrator's line to one of its own forked processes."""
+
+    def __init__(self, answer_type: Any) -> None:
+        self._answers: asyncio.Queue[T] = asyncio.Queue()
+        self._stream = FramedStream(answer_type, self._answers.put_nowait)
+        self.tell = self._stream.send
+
+    async def open(self, processes: Processes, name: str, function: str, *arguments: Any) -> None:
+        """The function's last argument is the other end's socket."""
+        ours, theirs = socket.socketpair()
+        with theirs:
+            processes.fork(name, function, *arguments, theirs)
+        await asyncio.get_running_loop().create_unix_connection(lambda: self._stream, sock=ours)
+
+    async def answer(self) -> T:
+        return await self._answers.get()

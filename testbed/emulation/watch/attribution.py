@@ -8,9 +8,9 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from testbed.emulation.channel import openflow
-from testbed.emulation.channel.openflow import FLOW_MOD, PACKET_IN, PACKET_OUT, Masked, Message
 from testbed.emulation.network import ethernet
+from testbed_controllers.runtime import openflow
+from testbed_controllers.runtime.openflow import FLOW_MOD, PACKET_IN, PACKET_OUT, Masked, Message
 from testbed_controllers.runtime.packets import find_payload
 
 _LONGEST_WAIT_S = 1  # after which a PACKET_IN that never gets a PACKET_OUT is taken to have been ignored

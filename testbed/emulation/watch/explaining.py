@@ -2,16 +2,16 @@
 
 import re
 
-from testbed.emulation.channel import openflow
 from testbed.emulation.channel.complaints import error_name
 from testbed.emulation.channel.log import ChannelLog
-from testbed.emulation.channel.openflow import Message
 from testbed.emulation.network import ethernet
 from testbed.emulation.network.fabric import Network
 from testbed.emulation.sandbox.processes import run_tool
 from testbed.errors import TestbedError
 from testbed.history.watched import Hop, Journey, cycle_words
 from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.runtime import openflow
+from testbed_controllers.runtime.openflow import Message
 
 _MOST_ENDS = 3
 _STEP = re.compile(r"^ *(\d+)\. (.*)$", re.MULTILINE)

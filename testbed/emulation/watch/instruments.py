@@ -6,10 +6,9 @@ import time
 from collections.abc import Callable
 from itertools import count
 
-from testbed.emulation.channel.complaints import complaints
-from testbed.emulation.channel.handshake import why_no_session
+from testbed.emulation.channel.complaints import complaints, why_no_session
 from testbed.emulation.channel.log import ChannelLog
-from testbed.emulation.channel.tapping import Tap
+from testbed.emulation.channel.tap import Tap
 from testbed.emulation.network import ethernet
 from testbed.emulation.network.ethernet import ARP_REPLY, ARP_REQUEST, Address, Arp, address_of
 from testbed.emulation.network.fabric import Network

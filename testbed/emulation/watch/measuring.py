@@ -8,7 +8,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from testbed.emulation.channel import openflow
 from testbed.emulation.channel.complaints import unreadable_words
 from testbed.emulation.watch.attribution import Exchange, attribute
 from testbed.emulation.watch.instruments import NotReady, Watch
@@ -17,6 +16,7 @@ from testbed.history.watched import Seen, cycle_words
 from testbed.scoring.replay import Violation, flow_name
 from testbed.wording import counted
 from testbed_controllers.routing.operations import flow_id, request_of
+from testbed_controllers.runtime import openflow
 from testbed_controllers.runtime.packets import Kind, unpack_payload
 
 _MOST_CHECKED = 1000  # flows

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from testbed.emulation.network import ethernet, filters
 from testbed.emulation.network.fabric import Network
-from testbed.emulation.network.hosts import wall_clock_lead_ns
-from testbed.emulation.network.ring import Ring
+from testbed.emulation.network.sockets import Ring, wall_clock_lead_ns
 from testbed.history.watched import Hop, Journey, cycle_words
 from testbed_controllers.routing.graph import HOST_PORT, Graph
 from testbed_controllers.runtime.packets import find_payload

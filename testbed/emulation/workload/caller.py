@@ -9,7 +9,7 @@ import aiohttp
 
 from testbed.emulation.workload.injector import Injector
 from testbed.topology.model import switch_name
-from testbed.traffic.patience import Patience
+from testbed.traffic.requests import Patience
 from testbed_controllers.routing.operations import attempt_of, request_of
 from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.layout import api_port

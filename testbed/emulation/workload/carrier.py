@@ -18,8 +18,7 @@ from testbed.emulation.clusters.ours import Cluster
 from testbed.emulation.network import filters
 from testbed.emulation.network.ethernet import address_of, udp_frame
 from testbed.emulation.network.fabric import Network
-from testbed.emulation.network.hosts import wall_clock_lead_ns
-from testbed.emulation.network.ring import Ring
+from testbed.emulation.network.sockets import Ring, wall_clock_lead_ns
 from testbed.emulation.workload import shaping
 from testbed.emulation.workload.collector import Collector
 from testbed.history.packets import FRAME_BITS, TO_HOST, Packets, Stream

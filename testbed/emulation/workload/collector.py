@@ -4,7 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import Callable
 
-from testbed.emulation.network.hosts import HostSockets
+from testbed.emulation.network.sockets import HostSockets
 from testbed.history import Observations
 from testbed.plan.plan import Plan
 from testbed.traffic.requests import Requests

@@ -1,12 +1,11 @@
-"""Every frame on every interface of one namespace, stamped by the kernel and read when it suits us.
-
-The kernel writes into a mapped ring (packet(7), TPACKET_V2), so a frame wakes nobody and no socket limit applies.
-"""
+"""Raw sockets on the hosts and on the links. The kernel stamps each frame, so reading can wait."""
 
 import mmap
+import select
 import socket
 import struct
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,74 @@ from numpy.typing import NDArray
 from testbed.emulation.network import filters
 from testbed.emulation.sandbox.namespaces import EVERY_PROTOCOL, Namespace
 
-_SOL_PACKET, _RX_RING, _STATISTICS, _VERSION, _V2 = 263, 5, 6, 10, 1
+_SO_TIMESTAMPNS, _SOL_PACKET, _PACKET_AUXDATA = 35, 263, 8
+_TIMESPEC = struct.Struct("ll")
+_AUXDATA = struct.Struct("I12xHH")  # packet(7): the status, and a VLAN tag's control information and type
+_TAGGED = 1 << 4
+_NOTES_LENGTH = socket.CMSG_SPACE(_TIMESPEC.size) + socket.CMSG_SPACE(_AUXDATA.size)
+
+
+class Arrival(NamedTuple):
+    host: int
+    at: float  # by the monotonic clock
+    frame: bytes
+    is_for_it: bool  # by its MAC address, and with no VLAN tag
+
+
+def wall_clock_lead_ns() -> int:
+    """The kernel stamps by the wall clock. Of a few readings, the quickest was not interrupted."""
+    readings = [(time.monotonic_ns(), time.time_ns(), time.monotonic_ns()) for _ in range(3)]
+    before, wall, after = min(readings, key=lambda reading: reading[2] - reading[0])
+    return wall - (before + after) // 2
+
+
+def stamp_arrivals(raw: socket.socket) -> socket.socket:
+    raw.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    raw.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
+    raw.setblocking(False)
+    return raw
+
+
+def receive(raw: socket.socket, lead_ns: int) -> Iterator[tuple[float, bytes, bool]]:
+    """Each frame that waits: when it arrived by the monotonic clock, and whether the kernel takes it for its own."""
+    while True:
+        try:
+            frame, (stamp, auxdata), _, address = raw.recvmsg(2048, _NOTES_LENGTH)
+        except BlockingIOError:
+            return
+        seconds, nanoseconds = _TIMESPEC.unpack(stamp[2])
+        status, control, tag_type = _AUXDATA.unpack(auxdata[2])
+        if status & _TAGGED:  # the kernel takes the outermost tag out of a frame that it receives
+            frame = frame[:12] + struct.pack("!HH", tag_type, control) + frame[12:]
+        yield (seconds * 10**9 + nanoseconds - lead_ns) / 1e9, frame, address[2] != socket.PACKET_OTHERHOST
+
+
+class HostSockets:
+    def __init__(self, sockets: Sequence[socket.socket]) -> None:
+        self.sockets = sockets
+        self._hosts = {raw.fileno(): host for host, raw in enumerate(sockets)}
+        self._poller = select.epoll()
+        for raw in sockets:
+            self._poller.register(stamp_arrivals(raw), select.EPOLLIN)
+
+    def fileno(self) -> int:
+        """Readable while any host has a packet waiting."""
+        return self._poller.fileno()
+
+    def send(self, host: int, frame: bytes) -> float:
+        """Returns the moment just before the packet left."""
+        at = time.monotonic()
+        self.sockets[host].send(frame)
+        return at
+
+    def arrivals(self) -> Iterator[Arrival]:
+        lead_ns = wall_clock_lead_ns()
+        for descriptor, _ in self._poller.poll(0):
+            host = self._hosts[descriptor]
+            yield from (Arrival(host, *received) for received in receive(self.sockets[host], lead_ns))
+
+
+_RX_RING, _STATISTICS, _VERSION, _V2 = 5, 6, 10, 1
 _SLOT, _BLOCK, _SLOTS = 256, 1 << 16, 8192  # a slot has room for the first 190 bytes of a frame
 # The status, lengths, offset of the frame, time, and VLAN tag and type; then the interface and the direction.
 _HEAD = struct.Struct("I4xIH2xIIHH4x4xi2xB")
@@ -27,7 +93,7 @@ _HEADS = np.dtype(
         "itemsize": _SLOT,
     }
 )
-_FILLED, _TAGGED = 1, 1 << 4
+_FILLED = 1
 
 
 class Sighting(NamedTuple):
@@ -38,6 +104,11 @@ class Sighting(NamedTuple):
 
 
 class Ring:
+    """Every frame on every interface of one namespace.
+
+    The kernel writes into a mapped ring (packet(7), TPACKET_V2), so a frame wakes nobody and no socket limit applies.
+    """
+
     def __init__(self, namespace: Namespace, wanted: filters.Program) -> None:
         with namespace.entered():
             self.names = dict(socket.if_nameindex())

@@ -1,4 +1,4 @@
-"""Makes a sketch fit to run, and says what that took."""
+"""The network that a scenario's `topology` section asks for: a sketch, made fit to run, with notes on any change."""
 
 import re
 from collections import defaultdict
@@ -7,10 +7,14 @@ from collections.abc import Hashable, Sequence
 import networkx as nx
 
 from testbed.inputs.cells import is_whole
+from testbed.inputs.networks.detection import read_file
 from testbed.inputs.networks.sketch import Edge, Sketch
+from testbed.inputs.networks.topohub_data import read_topohub
 from testbed.inputs.problems import refusal
+from testbed.inputs.scripts.loading import read_script
 from testbed.inputs.units import BANDWIDTH
 from testbed.scenario.topology import TopologySection
+from testbed.topology import generators
 from testbed.topology.delays import link_delays, spans
 from testbed.topology.model import Link, Switch, Topology, switch_name
 from testbed.wording import counted, some_of
@@ -132,3 +136,29 @@ def _capacities(sketch: Sketch, bundles: Sequence[list[Edge]], default_bps: int)
 def _printable(text: str, most: int = _MAX_LABEL) -> str:
     """One line that is valid in XML and safe on a terminal."""
     return _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", " ".join(text.split())[:most])
+
+
+def build_topology(section: TopologySection, seed: int, with_spans: bool = False) -> Topology:
+    return tidy(_sketch(section, seed), section, with_spans)
+
+
+def _sketch(section: TopologySection, seed: int) -> Sketch:
+    if section.grid:
+        return generators.grid(*section.grid)
+    if section.torus:
+        return generators.grid(*section.torus, wrapped=True)
+    if section.ring:
+        return generators.ring(section.ring)
+    if section.line:
+        return generators.grid(1, section.line)
+    if section.leaf_spine:
+        return generators.leaf_spine(section.leaf_spine.leaves, section.leaf_spine.spines)
+    if section.fat_tree:
+        return generators.fat_tree(section.fat_tree)
+    if random := section.random:
+        return generators.random_network(random.switches, random.links, seed if random.seed is None else random.seed)
+    if section.file:
+        return read_file(section.file, section.hints)
+    if script := section.mininet:
+        return read_script(script.custom, script.topo, script.args, script.routers, seed)
+    return read_topohub(str(section.topohub))
