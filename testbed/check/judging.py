@@ -103,7 +103,5 @@ def _unserved(plan: Plan, simulation: Simulation) -> Iterator[Failure]:
     if MOST_TRIES * (plan.cluster.retry_s or 0) >= 2 * disturbed_s:
         for request in (observed.answered_try < 0).nonzero()[0][:1]:
             yield Failure("lost", Violation(f"request {request} was lost: its host never got an answer"))
-    if any(fault.channels for fault in faults):  # a roll call may then go unheard, and no model promises one delivery
-        return
     for request in (observed.copies > 1).nonzero()[0][:1]:
         yield Failure("duplicated", Violation(f"request {request} was duplicated: two of its tries were delivered"))

@@ -173,9 +173,8 @@ class Switches:
         (connection := self._connections[node.me][release.switch]).send(self._set_mask, connection, False)
 
     def call_out(self, node: Node, action: actions.CallOut) -> None:
-        own = self._connections[node.me]
-        for switch in action.through or [connection.switch for connection in own if not connection.closed][:1]:
-            own[switch].send(self._pass_on, switch, action.call)
+        for switch in action.through:
+            self._connections[node.me][switch].send(self._pass_on, switch, action.call)
 
     def install(self, node: Node, install: actions.Install) -> None:
         """The switches share a machine, so each takes as long as all of them."""

@@ -92,12 +92,12 @@ def test_some_variations_have_one_controller_or_a_channel_delay():
     assert random_case(load_plan(ROOT / "examples/gossip.yaml"), 15).size > 1
 
 
-def test_no_model_is_blamed_for_a_duplicate_while_the_roll_call_is_cut_off():
+def test_a_roll_call_that_is_cut_off_goes_through_other_switches():
     cut = "faults=[{at: 0.32s, partition: [[c1], [c2, c3, s1]], for: 700ms}]"
     load = "traffic.requests=200", "traffic.rate=200/s", "recovery.retry=100ms"
     plan = running.plan_of("controllers={count: 3, channel_delay: 2ms}", "consistency.level=1", *load, cut)
     assert verdict_on(plan, simulation := Simulation(plan)).failures == ()
-    assert simulation.history.observed.copies.max() == 2
+    assert simulation.history.observed.copies.max() == 1
 
 
 def test_listing_the_requests_changes_none_of_them():

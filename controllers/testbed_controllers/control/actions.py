@@ -39,7 +39,7 @@ class Release(_Action, frozen=True):
 
 class CallOut(_Action, frozen=True):
     call: Call
-    through: Sequence[int]  # switches; if there are none, any one will do
+    through: Sequence[int]  # switches
 
 
 class Install(_Action, frozen=True):

@@ -94,6 +94,7 @@ class Call(Event, frozen=True, array_like=True):
     serving: bool
     asks: bool  # the others to do the same
     lost: frozenset[int] = frozenset()  # the switches that the sender cannot reach
+    also_through: tuple[int, ...] = ()  # switches of peers that have not answered, who are to answer through them
 
 
 # From switches.

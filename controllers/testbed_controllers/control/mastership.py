@@ -9,6 +9,7 @@ from testbed_controllers.control.events import Call
 from testbed_controllers.routing.config import ClusterConfig
 
 _CONTROLLERS, _NAMES = 1 << 8, 1 << 23
+_CALLED_THROUGH = 4
 
 
 def controller_named(holder: int) -> int:
@@ -82,6 +83,9 @@ class RollCall:
     Silence on the controllers' own network cannot tell a crash from a partition. But controllers share switches, so one
     that misses a peer's heartbeat calls out through a switch, and all who run answer the same way. A call also says
     which switches its sender has lost, so that a peer that still reaches them takes them over.
+
+    A switch may be cut off before either end knows. So a peer that does not answer is also called through some of its
+    own switches, which are the ones at stake.
     """
 
     def __init__(
@@ -97,6 +101,8 @@ class RollCall:
         self._unreachable = unreachable
         self._unanswered: dict[int, float] = {}  # by peer: since when
         self._asked = False
+        self._answer_through: set[int] = set()
+        self._turn = 0
 
     @property
     def idle(self) -> bool:
@@ -106,31 +112,41 @@ class RollCall:
         silent = {peer for peer, since in self._unanswered.items() if now - since > self._patience_s}
         self.serving -= silent - self._membership.alive
         doubted = self._membership.silent(now, self._detection.late_s) | (self._peers - self.serving)
+        overdue = sorted(doubted & self.serving & self._unanswered.keys())
         self._unanswered = {peer: self._unanswered.get(peer, now) for peer in doubted}
         if doubted or self._asked or self._me in self.lost:
-            self.call(we_serve, asks=bool(doubted))
+            self.call(we_serve, bool(doubted), tuple(switch for peer in overdue for switch in self._some_of(peer)))
         self._asked = False
 
-    def call(self, we_serve: bool, asks: bool) -> None:
+    def call(self, we_serve: bool, asks: bool, also_through: tuple[int, ...] = ()) -> None:
         """Through a switch that nobody has lost. News of a loss goes through all, as others may have lost some too."""
-        lost = frozenset(self._unreachable)
-        is_news, through = bool(lost) and lost != self.lost.get(self._me), []
-        self._note(call := Call(self._me, we_serve, asks, lost))
-        if self.lost:
-            reached = [switch for switch in range(self._config.wiring.switches) if switch not in lost]
-            shared = sorted(set(reached).difference(*self.lost.values()))
-            through = reached if is_news else (shared or reached)[:1]
-        self._emit(CallOut(call, through))
+        lost, reached = frozenset(self._unreachable), self._reached()
+        is_news = bool(lost) and lost != self.lost.get(self._me)
+        self._note(call := Call(self._me, we_serve, asks, lost, also_through))
+        shared = sorted(set(reached).difference(*self.lost.values()))
+        through = {*(reached if is_news else (shared or reached)[:1]), *also_through, *self._answer_through}
+        self._answer_through.clear()
+        self._emit(CallOut(call, sorted(through)))
 
     def hear(self, call: Call) -> None:
         self._unanswered.pop(call.sender, None)
         (self.serving.add if call.serving else self.serving.discard)(call.sender)
         self._asked |= call.asks
+        self._answer_through.update(s for s in call.also_through if self._config.home_of(s) == self._me)
         self._note(call)
 
     def resume(self) -> None:
         """The silence so far was our own."""
         self._unanswered.clear()
+
+    def _some_of(self, peer: int) -> list[int]:
+        """Of its switches, others each time. Every controller is woken by each."""
+        homes = [switch for switch in self._reached() if self._config.home_of(switch) == peer]
+        self._turn += _CALLED_THROUGH
+        return [homes[(self._turn + step) % len(homes)] for step in range(min(_CALLED_THROUGH, len(homes)))]
+
+    def _reached(self) -> list[int]:
+        return [switch for switch in range(self._config.wiring.switches) if switch not in self._unreachable]
 
     def _note(self, call: Call) -> None:
         self.lost = {member: lost for member, lost in (self.lost | {call.sender: call.lost}).items() if lost}

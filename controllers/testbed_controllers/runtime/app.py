@@ -4,7 +4,6 @@ import logging
 import time
 from collections.abc import Callable
 from functools import partial
-from itertools import islice
 from typing import Any, TypeVar, cast
 
 from os_ken.controller import handler, ofp_event
@@ -136,8 +135,7 @@ class SwitchApp(InlineApp):
             self._set_masks(release.switch)
 
     def call_out(self, action: actions.CallOut) -> None:
-        """With no switches named, through the one that has been connected longest."""
-        for connection in filter(None, map(self.switches.get, action.through or list(islice(self.switches, 1)))):
+        for connection in filter(None, map(self.switches.get, action.through)):
             connection.send_msg(entries.to_peers(connection, self._lane, packets.pack_call(action.call)))
 
     def install(self, install: actions.Install) -> None:
