@@ -4,7 +4,7 @@ import pytest
 
 import testbed
 from tests.carrying.scenarios import CUT, CUT_FLOWS, FLOWS, OVERBOOKED, played
-from tests.running import ROOT, cli, sets
+from tests.running import ROOT, cli, sets, simulated
 
 
 def test_a_link_offered_125_percent_loses_a_fifth_once_its_buffer_is_full(tmp_path):
@@ -44,3 +44,9 @@ def test_on_a_squeezed_network_only_the_stale_model_loses_and_expect_can_say_so(
 def test_nothing_is_carried_unless_it_is_asked_for(tmp_path):
     run = played(tmp_path, "simulate", OVERBOOKED | {"traffic": {"trace": "flows.csv"}}, FLOWS)
     assert run.streams is run.links is run.summary.get("carried") is None
+
+
+def test_flows_that_all_end_before_their_first_packet_arrives_give_no_figures():
+    brief = "traffic={requests: 20, lifetime: 50ms, carry: true}", "controllers.channel_delay=40ms"
+    carried = simulated(*brief, "faults=[{at: 100ms, link_down: [s1, s2], for: 100ms}]")[0]["carried"]
+    assert (carried.pop("streams"), set(carried.values())) == (0, {None})

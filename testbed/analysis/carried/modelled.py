@@ -82,7 +82,7 @@ class _Fluid:
     def __init__(self, plan: Plan, graph: Graph, legs: list[_Leg], since_s: float) -> None:
         self._legs, self._since_s, self._buffer = legs, since_s, buffer_of(plan.scenario)
         self._capacity = np.append(graph.capacity, np.full(graph.switches + 1, 2.0**62))  # the last pads the paths
-        self._paths = np.full((len(legs), max((len(leg.edges) for leg in legs), default=0)), len(self._capacity) - 1)
+        self._paths = np.full((len(legs), max((len(leg.edges) for leg in legs), default=1)), len(self._capacity) - 1)
         for row, leg in zip(self._paths, legs, strict=True):
             row[: len(leg.edges)] = leg.edges
         self._bps, self._stream = (np.array([leg[field] for leg in legs], np.int64) for field in (1, 0))
