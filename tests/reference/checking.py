@@ -91,7 +91,7 @@ def _agrees(key, stated, found):
 
 def _is_among(key, stated, readings):
     values = [reading[key] for reading in readings if key in reading]
-    if values and all(type(value) in (int, float) for value in values) and "overbooked" in key:
+    if key.endswith(("overbooked", "onto_full", "fullest_pct")) and None not in values:  # several ends may be tied
         values.append(Between(min(values), max(values)))
     return any(_agrees(key, stated, value) for value in values)
 
