@@ -9,7 +9,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
 from testbed.plan.plan import make_plan
 from testbed.scenario.schema import Scenario
 

@@ -69,7 +69,7 @@ if __name__ == "__main__":
     from testbed_controllers.startup import importing
 
     with importing():
-        import testbed.cli.runs
+        import testbed.experiments.trials
         import testbed.report.folders
         import testbed.report.terminal
         from testbed.cli.main import main

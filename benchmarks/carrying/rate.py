@@ -25,7 +25,7 @@ from testbed.emulation.sandbox.launch import run_in_sandbox
 from testbed.emulation.workload.carrier import TICK_S, Sender
 from testbed.emulation.workload.collector import Collector
 from testbed.emulation.workload.injector import Injector
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
 from testbed.history import Observations
 from testbed.history.packets import FRAME_BITS, Stream
 from testbed.plan.plan import Plan, make_plan

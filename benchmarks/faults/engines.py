@@ -10,13 +10,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.faults.scenarios import random_scenario
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
+from testbed.experiments.schedule import Engine
 from testbed.figures import FIGURES
 from testbed.plan.plan import Plan, make_plan
 from testbed.results.measures import value_of
 from testbed.results.runs import Run, read_run
 from testbed.scenario.schema import Scenario
-from testbed.schedule.turns import Engine
 
 _ENGINES: tuple[Engine, ...] = ("emulate", "simulate")
 _HARMS = [figure for figure in FIGURES if figure.better and figure.is_count]

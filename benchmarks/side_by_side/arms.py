@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from testbed.experiments.playing import Arm, play_turn
 from testbed.plan.plan import Plan
 from testbed.results.runs import Run, read_run
 from testbed.scenario.bundled import SCENARIOS
-from testbed.schedule.playing import Arm, play_turn
 from testbed.scoring.design import Design
 
 GRID = SCENARIOS / "grid10_cl5.yaml"

@@ -11,25 +11,23 @@ import numpy as np
 
 from testbed.api.classes import file_of
 from testbed.api.results import Comparison, Run, Sweep, Trials
-from testbed.comparing import play_sides
 from testbed.errors import InputError, InputNote, TestbedError
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
+from testbed.experiments.schedule import Engine
+from testbed.experiments.trials import TrialsFolder, Venue, play_sides
 from testbed.inputs.text import Text
 from testbed.plan.plan import load_plan, make_plan
 from testbed.progress import silent
 from testbed.report.choices import Choices
 from testbed.report.compare import write_comparison
-from testbed.report.trials import write_trials_report
-from testbed.results import comparisons, sweeps
-from testbed.results import trials as stored_trials
+from testbed.results.comparisons import StoredComparison
 from testbed.results.differences import TOLERANCE
+from testbed.results.folders import Kind, kind_of
 from testbed.results.runs import read_run
 from testbed.results.sides import read_sides
 from testbed.scenario.bundled import find_scenario
 from testbed.scenario.schema import Scenario
-from testbed.schedule.turns import Engine
 from testbed.scoring.folder import create_folder
-from testbed.trials import Venue
 
 Place = str | PathLike[str]
 Keys = Mapping[str, Any]
@@ -72,12 +70,11 @@ def run(
         outcome = run_experiment(plan, engine, _path(out), oracle)
         _raise_any(outcome.failures, outcome.folder)
         return Run.of(read_run(outcome.folder))
-    folder = create_folder(plan.scenario.name, _path(out))
-    outcomes = dict(Venue(engine, oracle).play_trials_in(folder, plan, trials, silent))
-    if any(outcome.summary["complete"] for outcome in outcomes.values()):
-        write_trials_report(stored_trials.read_trials(folder))
-    _raise_any([f"trial {number}: {why}" for number, own in outcomes.items() for why in own.failures], folder)
-    return Trials(folder)
+    folder = TrialsFolder(create_folder(plan.scenario.name, _path(out)))
+    folder.fill(Venue(engine, oracle), plan, trials, silent)
+    folder.write_report()
+    _raise_any(folder.failures, folder.path)
+    return Trials(folder.path)
 
 
 def compare(
@@ -100,7 +97,7 @@ def compare(
         named = [(scenario.name, make_plan(scenario)) for scenario in scenarios]
         folder, folders, failures = play_sides(named, engine or "emulate", trials, _path(out), silent, _note)
         _raise_any(failures, folder)
-    found = comparisons.StoredComparison(read_sides(folders), TOLERANCE)
+    found = StoredComparison(read_sides(folders), TOLERANCE)
     write_comparison(found, folder := folder or create_folder("compare", _path(out)), Choices())
     return Comparison(folder)
 
@@ -133,11 +130,10 @@ def sweep(
 
 def read(folder: Place) -> Any:
     """Open the folder of a Run, of Trials, of a Sweep or of a Comparison, of this release or an earlier one."""
-    if comparisons.is_comparison(Path(folder)):
-        return Comparison(Path(folder))
-    kinds = {sweeps.MARKER: Sweep, stored_trials.MARKER: Trials}
-    kind = next((kind for marker, kind in kinds.items() if Path(folder, marker).exists()), None)
-    return kind(Path(folder)) if kind else Run.of(read_run(folder if isinstance(folder, str) else Path(folder)))
+    if (kind := kind_of(path := Path(folder))) is Kind.BENCH:
+        raise InputError(f"{path} holds a bench, which is read from its {kind.value} or by `testbed report`")
+    series = {Kind.SWEEP: Sweep, Kind.COMPARISON: Comparison, Kind.TRIALS: Trials}
+    return series[kind](path) if kind in series else Run.of(read_run(path))
 
 
 def _loaded(scenario: Scenario | Place | Keys) -> Scenario:

@@ -16,9 +16,8 @@ from testbed.report.folders import page_of
 from testbed.report.publish import notebook_html
 from testbed.report.vega.drawing import INCHES, Width
 from testbed.report.verdicts import remarks
-from testbed.results import printed
 from testbed.results import runs as stored
-from testbed.results.comparisons import read_comparison
+from testbed.results.comparisons import PRINTED_FIGURES, PrintedComparison, read_comparison
 from testbed.results.files import read_table
 from testbed.results.measures import every_suboptimality_pct, value_of
 from testbed.results.sides import Side, arms_of
@@ -80,7 +79,7 @@ class Comparison(_Results):
     def __init__(self, folder: Path) -> None:
         self.folder, found = folder, read_comparison(folder)
         self.sides: dict[str, list[Run]]
-        if isinstance(found, printed.PrintedComparison):
+        if isinstance(found, PrintedComparison):
             warnings.warn(f"{folder}: {found.caveat}", InputNote, stacklevel=3)
             self.sides = {label: [] for label in found.labels}
             self.runs, self.figures = pd.DataFrame(columns=["side", "trial", "seed"]), _printed_frame(found)
@@ -153,12 +152,12 @@ def _figures_frame(sides: Sequence[Side], column: str) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _printed_frame(comparison: printed.PrintedComparison) -> pd.DataFrame:
+def _printed_frame(comparison: PrintedComparison) -> pd.DataFrame:
     """Without the counts of requests, of which it has only the shares."""
     rows = []
     for label, intervals in zip(comparison.labels, comparison.figures, strict=True):
         row: dict[str, object] = {"side": label}
-        for figure, interval in zip(printed.FIGURES, intervals, strict=True):
+        for figure, interval in zip(PRINTED_FIGURES, intervals, strict=True):
             if interval and not figure.counts_requests:
                 margin = float("nan") if interval.margin is None else interval.margin
                 row |= {figure.key: interval.value, f"{figure.key}.ci95": margin}

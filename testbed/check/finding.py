@@ -10,7 +10,7 @@ from testbed.check.judging import Failure, plan_of, verdict_on
 from testbed.check.shrinking import VARIATIONS, Shrinker
 from testbed.check.story import tell_story, time_words
 from testbed.errors import TestbedError
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
 from testbed.plan.plan import Plan, load_plan
 from testbed.progress import Progress
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table

@@ -8,8 +8,7 @@ from rich.console import Console
 
 from testbed.bench.options import Options
 from testbed.bench.running import play_bench
-from testbed.cli.display import showing_progress
-from testbed.cli.notes import print_notes, saying_what_is_replaced
+from testbed.cli.output import print_notes, saying_what_is_replaced, showing_progress
 from testbed.emulation.engine import check_machine
 from testbed.errors import InputError, TestbedError
 from testbed.inputs.spelling import spelled

@@ -13,8 +13,7 @@ from testbed.check.finding import Finding
 from testbed.check.pool import Pool
 from testbed.check.searching import Search
 from testbed.check.shrinking import Shrinker
-from testbed.cli.display import showing_progress
-from testbed.cli.notes import print_notes
+from testbed.cli.output import print_notes, showing_progress
 from testbed.emulation.sandbox.prerequisites import require
 from testbed.errors import InputError, TestbedError
 from testbed.plan.plan import Plan

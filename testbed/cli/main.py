@@ -6,17 +6,36 @@ import logging
 import pkgutil
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperArgument, TyperCommand, TyperOption
 
 from testbed.cli import commands
-from testbed.cli.help import PlainCommand
-from testbed.cli.notes import print_notes
+from testbed.cli.output import print_notes
 from testbed.errors import TestbedError
 from testbed.progress import ANNOUNCEMENTS
 from testbed.writing import tmpdir_notes
 from testbed_controllers.startup import collect_seldom
+
+
+class PlainCommand(TyperCommand):
+    """Its help page has only the names that a user types, and sentences. typer's own show Python's types."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(str(param.metavar) for param in self.params if isinstance(param, TyperArgument))]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        params = self.get_params(ctx)
+        arguments = [(str(p.metavar).strip("[]"), p.help) for p in params if isinstance(p, TyperArgument)]
+        options = [
+            (f"{', '.join(p.opts)} {p.metavar or ''}".strip(), p.help) for p in params if isinstance(p, TyperOption)
+        ]
+        for title, rows in (("Arguments", arguments), ("Options", options)):
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -8,10 +8,9 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from testbed.cli.display import showing_progress
-from testbed.cli.help import PlainCommand
-from testbed.cli.notes import print_notes
+from testbed.cli.main import PlainCommand
 from testbed.cli.options import Overrides
+from testbed.cli.output import print_notes, showing_progress
 from testbed.errors import TestbedError
 from testbed.interrupts import failing_on_interrupt
 

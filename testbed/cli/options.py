@@ -5,10 +5,17 @@ from typing import Annotated, Literal
 
 import typer
 
-from testbed.cli.completion import complete_key
 from testbed.errors import InputError
 from testbed.inputs.units import DURATION
 from testbed.scenario.bundled import find_scenario
+
+
+def complete_key(incomplete: str) -> list[str]:
+    """What the shell offers after --set."""
+    from testbed.scenario.reference import scenario_keys
+
+    keys = (key for key, _, _ in scenario_keys() if "[]" not in key and ".NAME" not in key)
+    return [key for key in keys if key.startswith(incomplete)]
 
 
 def _no_scenario(path: Path | None) -> Path | None:

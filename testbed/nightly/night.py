@@ -12,21 +12,22 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from testbed.errors import InputError, TestbedError
+from testbed.experiments.schedule import Engine
+from testbed.experiments.trials import Venue
 from testbed.figures import SETUP_P50
-from testbed.nightly.history import FORMAT, Entry, Night, claim_number, last_good, read_nights, write_night
+from testbed.nightly.records import FORMAT, Entry, Night, claim_number, last_good, read_nights, write_night
 from testbed.nightly.trend import trend_page
 from testbed.nightly.verdict import IN_DOUBT, RATIOS, estimate, judge, unequal
 from testbed.plan.plan import Plan, load_plan
 from testbed.progress import Progress, silent, titled
+from testbed.remote.client import RemoteVenue
 from testbed.report.junit import Check, write_junit
 from testbed.report.publish import write_html
 from testbed.results.measures import value_of
 from testbed.results.runs import Run, read_run
 from testbed.results.terms import terms_of_run
 from testbed.scenario.loading import open_scenario
-from testbed.schedule.turns import Engine
 from testbed.scoring.summary import Summary
-from testbed.trials import Venue
 from testbed.writing import writing_to
 
 
@@ -98,7 +99,8 @@ def _accepted(check: Check) -> Check:
 
 def _play(case: Case, settings: Settings, folder: Path, progress: Progress) -> tuple[list[Run], list[str]]:
     """The trials up to the first that fails, and why it did. Every night plays the same seeds."""
-    venue, runs, failures = Venue(settings.engine, host=settings.host, report=False), list[Run](), list[str]()
+    venue = RemoteVenue(settings.engine, host=settings.host) if settings.host else Venue(settings.engine, report=False)
+    runs, failures = list[Run](), list[str]()
     plan = replace(case.plan, scenario=case.plan.scenario.model_copy(update={"baselines": ["floor"]}))
     try:
         for _, outcome in venue.play_trials(

@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 from statistics import mean, median
 
-from testbed.nightly.history import Entry, Night
+from testbed.nightly.records import Entry, Night
 from testbed.nightly.verdict import RATIOS, Ratio
 from testbed.report.page import Block, Cell, Page, Section, Table
 from testbed.report.vega.chart import Chart, Data

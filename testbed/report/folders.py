@@ -1,5 +1,6 @@
 """The report of any folder of results: a run, trials, a comparison, a sweep or a bench."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,46 +16,69 @@ from testbed.report.run import run_page, write_run_report
 from testbed.report.sweep import publish_sweep, sweep_page
 from testbed.report.trials import trials_page, write_trials_report
 from testbed.report.wording import figure_label, is_modelled, with_margin
-from testbed.results import benches, comparisons, sweeps, trials
-from testbed.results.printed import PrintedComparison, interval_in
+from testbed.results.benches import Bench, read_bench
+from testbed.results.comparisons import PrintedComparison, StoredComparison, interval_in, read_comparison
+from testbed.results.folders import Kind, kind_of
 from testbed.results.runs import Run, read_run
 from testbed.results.sides import arms_of
+from testbed.results.sweeps import StoredSweep, read_sweep
+from testbed.results.trials import StoredTrials, read_trials
+
+_Stored = StoredSweep | StoredComparison | PrintedComparison | Bench | StoredTrials | Run
+_READERS: dict[Kind, Callable[[Path], _Stored]] = {
+    Kind.SWEEP: read_sweep,
+    Kind.COMPARISON: read_comparison,
+    Kind.BENCH: read_bench,
+    Kind.TRIALS: read_trials,
+    Kind.RUN: read_run,
+}
 
 
 def page_of(folder: Path, choices: Choices) -> Page:
     """Nothing is written."""
-    if (folder / sweeps.MARKER).exists():
-        return sweep_page(sweeps.read_sweep(folder), choices)
-    if comparisons.is_comparison(folder):
-        found = comparisons.read_comparison(folder)
-        return _as_printed(found, choices) if isinstance(found, PrintedComparison) else comparison_page(found, choices)
-    _refuse(choices, folder)
-    if (folder / benches.MARKER).exists():
-        return bench_page(benches.read_bench(folder))
-    if (folder / trials.MARKER).exists():
-        return trials_page(trials.read_trials(folder))
-    return _with_intervals(run_page(run := read_run(folder)), run)
+    return _page(_read(folder, choices), choices)
 
 
 def rebuild_reports(folder: Path, choices: Choices) -> Page:
     """Its own, which is returned, and those of the runs in it."""
-    if (folder / sweeps.MARKER).exists():
-        publish_sweep(page := page_of(folder, choices), folder)
-        return page
-    if comparisons.is_comparison(folder):
-        if isinstance(found := comparisons.read_comparison(folder), PrintedComparison):
-            return _as_printed(found, choices)  # its files are all that is left of it, so they stay
-        return write_comparison(found, folder, choices)
-    _refuse(choices, folder)
-    if (folder / benches.MARKER).exists():
-        write_html(page := page_of(folder, choices), folder)
-        return page
-    if (folder / trials.MARKER).exists():
-        stored = trials.read_trials(folder)
-        for run in stored.runs.values():
-            write_run_report(run)
-        return write_trials_report(stored)
-    return _with_intervals(write_run_report(run := read_run(folder)), run)
+    match stored := _read(folder, choices):
+        case StoredSweep():
+            publish_sweep(page := _page(stored, choices), folder)
+        case StoredComparison():
+            page = write_comparison(stored, folder, choices)
+        case PrintedComparison():
+            page = _page(stored, choices)  # its files are all that is left of it, so they stay
+        case Bench():
+            write_html(page := _page(stored, choices), folder)
+        case StoredTrials():
+            for run in stored.runs.values():
+                write_run_report(run)
+            page = write_trials_report(stored)
+        case Run():
+            page = _with_intervals(write_run_report(stored), stored)
+    return page
+
+
+def _read(folder: Path, choices: Choices) -> _Stored:
+    if (kind := kind_of(folder)) not in (Kind.SWEEP, Kind.COMPARISON) and choices != Choices():
+        raise InputError(f"figures, plot and axes are for a comparison or a sweep, and {folder} is neither")
+    return _READERS[kind](folder)
+
+
+def _page(stored: _Stored, choices: Choices) -> Page:
+    match stored:
+        case StoredSweep():
+            return sweep_page(stored, choices)
+        case StoredComparison():
+            return comparison_page(stored, choices)
+        case PrintedComparison():
+            return _as_printed(stored, choices)
+        case Bench():
+            return bench_page(stored)
+        case StoredTrials():
+            return trials_page(stored)
+        case Run():
+            return _with_intervals(run_page(stored), stored)
 
 
 def _with_intervals(page: Page, run: Run) -> Page:
@@ -98,8 +122,3 @@ def _as_printed(printed: PrintedComparison, choices: Choices) -> Page:
         sections,
         more=f"{printed.caveat}.",
     )
-
-
-def _refuse(choices: Choices, folder: Path) -> None:
-    if choices != Choices():
-        raise InputError(f"figures, plot and axes are for a comparison or a sweep, and {folder} is neither")

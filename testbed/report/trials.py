@@ -23,10 +23,11 @@ from testbed.report.wording import (
     with_margin,
 )
 from testbed.results.differences import Change
+from testbed.results.folders import trial_folder
 from testbed.results.measures import setup_ms, value_of
 from testbed.results.sides import REPLAYED, Side, arms_of
 from testbed.results.statistics import Interval, across
-from testbed.results.trials import Trials, rfc8456_figures, trial_folder
+from testbed.results.trials import StoredTrials, rfc8456_figures
 from testbed.wording import counted
 from testbed.writing import writing_to
 
@@ -52,7 +53,7 @@ _OUTSIDE_POINTS = {
 }
 
 
-def write_trials_report(trials: Trials) -> Page:
+def write_trials_report(trials: StoredTrials) -> Page:
     """report.html and trials.csv."""
     page = trials_page(trials)
     write_html(page, trials.folder)
@@ -64,7 +65,7 @@ def write_trials_report(trials: Trials) -> Page:
     return page
 
 
-def _table(name: str, trials: Trials, frame: pd.DataFrame, known: Mapping[str, Interval | None] = {}) -> Table:
+def _table(name: str, trials: StoredTrials, frame: pd.DataFrame, known: Mapping[str, Interval | None] = {}) -> Table:
     """A row for each trial, then the mean, the sample variance and the half-width of the mean's interval.
 
     `known` has the intervals of the figures that other tables show too.
@@ -85,7 +86,7 @@ def _table(name: str, trials: Trials, frame: pd.DataFrame, known: Mapping[str, I
     return Table(name, ["trial", "seed", *header], rows)
 
 
-def trials_page(trials: Trials) -> Page:
+def trials_page(trials: StoredTrials) -> Page:
     runs = list(trials.runs.values())
     first, frame = runs[0], _frame(trials)
     modelled = is_modelled(first.summary)
@@ -114,7 +115,7 @@ def trials_page(trials: Trials) -> Page:
     )
 
 
-def _results(trials: Trials, frame: pd.DataFrame) -> Iterator[Block]:
+def _results(trials: StoredTrials, frame: pd.DataFrame) -> Iterator[Block]:
     """A table for provisioning, then one for each fault, whose figures are named `fault: figure`."""
     for index, (fault, group) in enumerate(groupby(frame.columns, lambda title: title.rpartition(": ")[0])):
         if fault:
@@ -123,7 +124,7 @@ def _results(trials: Trials, frame: pd.DataFrame) -> Iterator[Block]:
         yield _table(f"recovery_{index}" if fault else "provisioning", trials, own)
 
 
-def _warnings(trials: Trials) -> Iterator[str]:
+def _warnings(trials: StoredTrials) -> Iterator[str]:
     runs = list(trials.runs.values())
     if len(runs) < trials.planned:
         why = "".join(f"; in trial {n}, {' and '.join(arms)} did not finish" for n, arms in trials.cut_short.items())
@@ -142,11 +143,11 @@ def _warnings(trials: Trials) -> Iterator[str]:
         yield from (f"trial {number}: the expectation of {name} does not hold" for name in missed)
 
 
-def _frame(trials: Trials) -> pd.DataFrame:
+def _frame(trials: StoredTrials) -> pd.DataFrame:
     return pd.DataFrame([rfc8456_figures(run) for run in trials.runs.values()], index=list(trials.runs))
 
 
-def _answer(trials: Trials) -> str:
+def _answer(trials: StoredTrials) -> str:
     frame, first = _frame(trials), next(iter(trials.runs.values()))
     time, path, rate, offered = (across(frame[name]) for name in frame.columns[:4])
     opening = f"Over {counted(len(frame), 'trial')} with {model_words(first)},"
@@ -165,7 +166,7 @@ def _beside(own: Side, against: dict[Side, list[Change]]) -> Iterator[str]:
     yield from verdicts.against_each_arm_in_words(against)
 
 
-def _setup(trials: Trials) -> Table:
+def _setup(trials: StoredTrials) -> Table:
     first = next(iter(trials.runs.values()))
     settings, facts = first.settings, facts_table(first)
     network = ", ".join(f"{key.partition('.')[2]} {settings[key]}" for key in settings if key.startswith("topology."))

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from msgspec import Struct, convert, json
 
 from testbed.results.files import read_json
+from testbed.results.folders import Kind
 
-MARKER = "bench.json"
+_MARKER = Kind.BENCH.value
 _FORMAT = 1
 Row = dict[str, float | str | None]  # by column, whose title has the unit
 
@@ -115,8 +116,8 @@ class Bench(Struct):
 
 
 def write_bench(bench: Bench, folder: Path) -> None:
-    (folder / MARKER).write_bytes(json.format(json.encode(bench)) + b"\n")
+    (folder / _MARKER).write_bytes(json.format(json.encode(bench)) + b"\n")
 
 
 def read_bench(folder: Path) -> Bench:
-    return convert(read_json(folder / MARKER, Bench, _FORMAT), Bench)
+    return convert(read_json(folder / _MARKER, Bench, _FORMAT), Bench)

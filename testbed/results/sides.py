@@ -7,10 +7,11 @@ from functools import cached_property
 from pathlib import Path
 
 from testbed.figures import Figure
-from testbed.results import trials
+from testbed.results.folders import Kind, kind_of
 from testbed.results.measures import same_requests, samples, value_of
 from testbed.results.runs import Run, read_run
 from testbed.results.statistics import Estimate, Interval, across, by_blocks
+from testbed.results.trials import read_trials
 from testbed.scoring.summary import Summary
 
 REPLAYED = "every trial played the same requests, so the intervals and verdicts say nothing about other traffic"
@@ -82,8 +83,8 @@ def arms_of(runs: Sequence[Run]) -> list[Side]:
 def read_sides(folders: Sequence[Path]) -> list[Side]:
     found = []
     for folder in folders:
-        if (folder / trials.MARKER).exists():
-            stored = trials.read_trials(folder)
+        if kind_of(folder) is Kind.TRIALS:
+            stored = read_trials(folder)
             found.append((tuple(stored.runs.values()), len(stored.runs) >= stored.planned))
         else:
             run = read_run(folder)

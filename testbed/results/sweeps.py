@@ -14,12 +14,13 @@ from testbed.figures import ADMITTED, FIGURES, LOST, REJECTED, SETUP_P50, SETUP_
 from testbed.results.comparability import Contender, Inequality, inequalities
 from testbed.results.differences import TOLERANCE
 from testbed.results.files import damaged, read_json, read_table, reading, refuse_rows
+from testbed.results.folders import Kind
 from testbed.results.runs import Run, read_run
 from testbed.results.statistics import Estimate, Interval, across, difference
 from testbed.results.terms import Terms, terms_of_run
 from testbed.writing import spreadsheet_safe
 
-MARKER, TERMS = "sweep.json", "terms.json"
+_MARKER, TERMS = Kind.SWEEP.value, "terms.json"
 _FORMAT = 1
 WARNINGS = "run.warnings"
 _KEYS = [figure.key for figure in FIGURES]
@@ -140,14 +141,14 @@ class StoredSweep:
 
 
 def read_sweep(folder: Path) -> StoredSweep:
-    marker, path = read_json(folder / MARKER, _Marker, _FORMAT), folder / "results.csv"
+    marker, path = read_json(folder / _MARKER, _Marker, _FORMAT), folder / "results.csv"
     axes: dict[str, list[str]] = marker["axes"]
     columns = {spreadsheet_safe(axis): axis for axis in axes}
     runs = read_table(path, (), [*columns, "seed", "status", "error", "folder"], ["status"]).rename(columns=columns)
     with reading(path):
         for axis, labels in axes.items():
             found = runs[axis].map({spreadsheet_safe(label): label for label in labels})
-            refuse_rows(runs[axis], found.isna(), f"is not on that axis in {MARKER}")
+            refuse_rows(runs[axis], found.isna(), f"is not on that axis in {_MARKER}")
             runs[axis] = found
         for key in _KEYS:  # one that no run had has no column
             runs[key] = pd.to_numeric(runs[key]).astype(float) if key in runs else float("nan")
@@ -161,5 +162,5 @@ def _read_terms(path: Path, axes: dict[str, list[str]]) -> dict[tuple[str, ...],
         return {}
     cells, terms = list(product(*axes.values())), convert(read_json(path, _Terms, _FORMAT), _Terms).cells
     if len(cells) != len(terms):
-        raise damaged(path, f"it has {len(terms)} cells, and {MARKER} has {len(cells)}")
+        raise damaged(path, f"it has {len(terms)} cells, and {_MARKER} has {len(cells)}")
     return dict(zip(cells, terms, strict=True))

@@ -1,6 +1,5 @@
 """A folder of trials, and each trial's figures as RFC 8456 defines them."""
 
-import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +8,9 @@ from msgspec import Struct
 
 from testbed.errors import InputError
 from testbed.results.files import read_json
+from testbed.results.folders import TRIALS_FORMAT, Kind, trial_folder
 from testbed.results.runs import Run, read_run
 from testbed.scoring.recovery import recovers_by, recovery_s
-
-MARKER = "trials.json"
-_FORMAT = 1
 
 
 class _Marker(Struct):
@@ -22,7 +19,7 @@ class _Marker(Struct):
 
 
 @dataclass(frozen=True)
-class Trials:
+class StoredTrials:
     folder: Path
     name: str
     planned: int
@@ -30,17 +27,8 @@ class Trials:
     cut_short: dict[int, list[str]]  # those that are left out for their other arms' sake, and those arms
 
 
-def trial_folder(folder: Path, number: int) -> Path:
-    return folder / f"trial-{number:02}"
-
-
-def begin_trials(folder: Path, name: str, count: int) -> None:
-    with (folder / MARKER).open("x", encoding="utf-8") as file:
-        file.write(json.dumps({"format": _FORMAT, "name": name, "trials": count}, indent=2) + "\n")
-
-
-def read_trials(folder: Path) -> Trials:
-    marker = read_json(folder / MARKER, _Marker, _FORMAT)
+def read_trials(folder: Path) -> StoredTrials:
+    marker = read_json(folder / Kind.TRIALS.value, _Marker, TRIALS_FORMAT)
     numbers = (path.parent.name.removeprefix("trial-") for path in folder.glob("trial-*/summary.json"))
     runs = {number: read_run(trial_folder(folder, number)) for number in sorted(map(int, filter(str.isdigit, numbers)))}
     if not (complete := {number: run for number, run in runs.items() if run.summary["complete"]}):
@@ -48,7 +36,7 @@ def read_trials(folder: Path) -> Trials:
     # Failing any whole trial, the run's own figures are still good.
     whole = {number: run for number, run in complete.items() if not run.unfinished} or complete
     cut_short = {number: run.unfinished for number, run in complete.items() if number not in whole}
-    return Trials(folder, marker["name"], marker["trials"], whole, cut_short)
+    return StoredTrials(folder, marker["name"], marker["trials"], whole, cut_short)
 
 
 def rfc8456_figures(run: Run) -> dict[str, float]:

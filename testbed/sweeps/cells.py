@@ -11,6 +11,7 @@ from itertools import combinations, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from testbed.experiments.schedule import Engine, for_trial
 from testbed.inputs.problems import Problem, ScenarioError
 from testbed.inputs.section import validate
 from testbed.inputs.spelling import spelled, squashed
@@ -20,7 +21,6 @@ from testbed.results.terms import Terms, terms_of_plan
 from testbed.scenario.alternatives import rivals_of
 from testbed.scenario.loading import scenario_in
 from testbed.scenario.schema import Scenario
-from testbed.schedule.turns import Engine, for_trial
 from testbed.sweeps.draft import Draft, Setting
 from testbed.sweeps.fingerprint import fingerprint
 from testbed.sweeps.schema import SweepFile, label_of

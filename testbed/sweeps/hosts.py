@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from testbed.errors import InputError, TestbedError
+from testbed.remote.client import ConnectionLost, play_turn_on_host
 from testbed.remote.connection import connect
-from testbed.remote.run import ConnectionLost, play_turn_on_host
 from testbed.results.runs import read_run
 from testbed.sweeps.job import Job, Result, result_of
 from testbed.sweeps.slots import Results, SlotLost, deal

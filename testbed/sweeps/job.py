@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from testbed.errors import TestbedError
+from testbed.experiments.playing import Arm, play_turn, require_turn
+from testbed.experiments.schedule import Engine
 from testbed.plan.plan import Plan, make_plan
 from testbed.scenario.schema import Scenario
-from testbed.schedule.playing import Arm, play_turn, require_turn
-from testbed.schedule.turns import Engine
 from testbed.scoring.design import Design
 from testbed.scoring.invariants import check_invariants
 from testbed.scoring.replay import Replay

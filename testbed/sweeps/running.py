@@ -11,9 +11,9 @@ from itertools import groupby
 from pathlib import Path
 
 from testbed.errors import InputError, TestbedError
+from testbed.experiments.schedule import Engine, schedule
 from testbed.interrupts import on_interrupt
 from testbed.scenario.files import save_scenario
-from testbed.schedule.turns import Engine, schedule
 from testbed.scoring.design import Design
 from testbed.scoring.folder import create_folder
 from testbed.sweeps import ledger

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, ValidationInfo
 
+from testbed.experiments.schedule import Engine
 from testbed.inputs.section import Section, written
 from testbed.inputs.units import Whole
 from testbed.scenario.files import beside_the_scenario
-from testbed.schedule.turns import Engine
 
 RUN_COLUMNS = ("repeat", "seed", "status", "error", "folder")
 COUNT_COLUMN = "runs"

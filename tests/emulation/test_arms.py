@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import testbed
-from testbed.schedule.turns import for_trial, schedule
+from testbed.experiments.schedule import for_trial, schedule
 from tests.remote.sshd import sshd  # noqa: F401
 from tests.running import COMMAND, GRID, cli, plan_of, rows_of, sets, summary_of
 from tests.sweep.files import write_sweep

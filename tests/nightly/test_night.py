@@ -9,8 +9,8 @@ import pytest
 
 from testbed.cli.nightly import MATRIX
 from testbed.errors import InputError, TestbedError
-from testbed.nightly.history import Entry, Night, read_nights, write_night
 from testbed.nightly.night import Settings, load_matrix, run_night
+from testbed.nightly.records import Entry, Night, read_nights, write_night
 from testbed.nightly.trend import trend_page
 from testbed.plan.plan import load_plan
 from tests.running import ROOT, sets, summary_of

@@ -1,6 +1,6 @@
 import pytest
 
-from testbed.nightly.history import Entry, Night, last_good
+from testbed.nightly.records import Entry, Night, last_good
 from testbed.nightly.verdict import RATIOS, judge
 from testbed.results.statistics import across
 

@@ -32,7 +32,7 @@ def test_the_bundled_scenarios_and_the_starter_are_preloaded_with_poisson_arriva
     ],
 )
 def test_an_override_needs_no_other(tmp_path, monkeypatch, override):
-    monkeypatch.setattr("testbed.experiment._write_report", lambda _: None)
+    monkeypatch.setattr("testbed.experiments.playing._write_report", lambda _: None)
     (tmp_path / "trace.csv").write_text("time_s,src,dst\n0,s1,s2\n1,s2,s3\n")
     settings = sets("topology.grid=2x2", "traffic.requests=40", "seed=4", override.format(folder=tmp_path))
     code, output = command("run", GRID, "--engine=simulate", *settings, "--out", tmp_path / "out")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from testbed.nightly.history import read_nights
+from testbed.nightly.records import read_nights
 from tests.running import GRID, ROOT, cli, rows_of, sets, summary_of
 
 # Slow enough for a guest under software emulation.

@@ -8,10 +8,10 @@ import psutil
 import pytest
 
 from testbed.errors import InputError, TestbedError
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
 from testbed.plan.plan import load_plan
-from testbed.remote.run import run_on_host
-from testbed.remote.wire import Order, Poll, Status, Wire
+from testbed.remote.client import run_on_host
+from testbed.remote.protocol import MessageStream, Order, Poll, Status
 from testbed.scenario.files import save_scenario
 from tests.running import COMMAND, GRID, ROOT, plan_of, sets, summary_of, survivors
 
@@ -115,15 +115,15 @@ def test_the_far_end_gives_up_on_a_connection_that_stays_open_but_silent(tmp_pat
     (tmp_path / "tmp").mkdir()
     monkeypatch.setenv("TMPDIR", str(tmp_path / "tmp"))
     save_scenario(plan_of("traffic.requests=500000").scenario, tmp_path)
-    command = [sys.executable, "-c", "from testbed.remote.far import serve; serve(silence_s=2)"]
+    command = [sys.executable, "-c", "from testbed.remote.server import serve; serve(silence_s=2)"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as far:
-        wire = Wire(far.stdout.read, far.stdin.write)
-        wire.send_files(tmp_path)
-        wire.send(Order("simulate", oracle=True))
-        wire.send(Poll(stop=False))
-        while not wire.line():
+        stream = MessageStream(far.stdout.read, far.stdin.write)
+        stream.send_files(tmp_path)
+        stream.send(Order("simulate", oracle=True))
+        stream.send(Poll(stop=False))
+        while not stream.line():
             pass
-        assert not wire.receive(Status).finished
+        assert not stream.receive(Status).finished
         (run,) = psutil.Process(far.pid).children()
         far.wait(20)
     assert survivors([run], 0) == []

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
 from tests.report.browser import browsing, opened  # noqa: F401
 from tests.report.samples import HOSTILE_NAME, SCENARIOS
 from tests.running import plan_of

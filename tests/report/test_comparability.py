@@ -7,6 +7,7 @@ import pytest
 
 import testbed
 from testbed.errors import TestbedError
+from testbed.experiments.trials import TrialsFolder, Venue
 from testbed.nightly.night import Settings, load_matrix, run_night
 from testbed.nightly.trend import trend_page
 from testbed.plan.plan import load_plan
@@ -14,7 +15,6 @@ from testbed.report.choices import Choices
 from testbed.report.folders import page_of
 from testbed.results.differences import changes
 from testbed.results.sides import read_sides
-from testbed.trials import Venue
 from tests.report.samples import change_json, command
 from tests.running import rows_of, summary_of
 
@@ -198,9 +198,8 @@ def test_only_whole_trials_count(tmp_path, stage):
             raise TestbedError("interrupted")
 
     (folder := tmp_path / "out").mkdir()
-    trials = Venue("simulate", report=False).play_trials_in(folder, load_plan(tmp_path / "base.yaml"), 2, interrupt)
     try:
-        list(trials)
+        TrialsFolder(folder).fill(Venue("simulate", report=False), load_plan(tmp_path / "base.yaml"), 2, interrupt)
     except TestbedError as error:
         assert str(error) == "interrupted"
     assert summary_of(folder / "trial-02")["complete"]

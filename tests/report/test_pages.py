@@ -10,7 +10,7 @@ import pytest
 from defusedxml import ElementTree
 
 from testbed.errors import TestbedError
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
 from testbed.report.run import run_page
 from testbed.results.runs import read_run
 from tests.report.samples import HOSTILE_NAME, change_json, command

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
 from testbed.figures import LIVE_FLOWS, SETUP_P50, SETUP_P99, SUBOPTIMALITY, SYNC_WAIT
 from testbed.results.differences import changes, judge
 from testbed.results.runs import read_run

@@ -5,7 +5,7 @@ import pytest
 import yaml
 from jsonschema import Draft202012Validator
 
-from testbed.cli.completion import complete_key
+from testbed.cli.options import complete_key
 from testbed.scenario.files import save_scenario
 from testbed.scenario.loading import load_scenario
 from testbed.scenario.reference import manual_page

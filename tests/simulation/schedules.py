@@ -21,7 +21,7 @@ import yaml
 
 from benchmarks.faults.scenarios import LINKS, random_scenario
 from testbed.check.schedules import random_controllers, random_faults
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
 from testbed.plan.plan import make_plan
 from testbed.scenario.schema import Scenario
 from testbed.scoring.folder import arm_folder
@@ -97,7 +97,7 @@ def play(scenario, folder, oracle=False, interrupt=None):
         lengths_s.append(simulation.clock.now + _UNDER_WAY_S)
         return history
 
-    with patch("testbed.schedule.playing.simulate", simulate):
+    with patch("testbed.experiments.playing.simulate", simulate):
         outcome = run_experiment(plan, "simulate", folder, oracle, report=False)
     arms = {"": outcome.summary} | outcome.beside
     return {arm_folder(folder, name): arm for name, *arm in zip(arms, arms.values(), lengths_s, strict=True)}

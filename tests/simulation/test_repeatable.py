@@ -8,7 +8,7 @@ from tests.running import ROOT
 RUNS = """
 import sys
 from pathlib import Path
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
 from tests.running import plan_of
 
 cases = [

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import testbed
-from testbed.nightly.history import read_nights
+from testbed.nightly.records import read_nights
 from testbed.nightly.trend import trend_page
 from testbed.sweeps import parcels
 from tests.report.samples import command

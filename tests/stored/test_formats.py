@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import testbed
-from testbed.nightly.history import read_nights
+from testbed.nightly.records import read_nights
 from testbed.nightly.trend import trend_page
 from tests.report.samples import command
 from tests.running import cli

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from testbed.errors import InputError, TestbedError
-from testbed.experiment import run_experiment
+from testbed.experiments.playing import run_experiment
 from testbed.plan.plan import load_plan
 from testbed.sweeps.cells import load_sweep
 from testbed.sweeps.running import open_folder, raise_failures, run_sweep

@@ -6,9 +6,8 @@ from typing import Annotated, Literal
 import typer
 from rich.console import Console
 
-from testbed.cli.display import showing_progress
-from testbed.cli.notes import note_unread_keys, print_notes, saying_what_is_replaced
 from testbed.cli.options import Export, Figures, Junit, Overrides, Plot, PrintedWidth
+from testbed.cli.output import note_unread_keys, print_notes, saying_what_is_replaced, showing_progress
 from testbed.errors import InputError, TestbedError
 from testbed.interrupts import failing_on_interrupt
 from testbed.scenario.bundled import find_scenario
@@ -52,7 +51,7 @@ def compare(
     junit: Junit = None,
 ) -> None:
     """Set scenarios or stored runs side by side: their figures, and the differences with their verdicts."""
-    from testbed.comparing import play_sides
+    from testbed.experiments.trials import play_sides
     from testbed.plan.plan import load_plan
     from testbed.report import exports
     from testbed.report.choices import Choices

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.notes import print_notes, saying_what_is_replaced
 from testbed.cli.options import Overrides, PrintedWidth, ScenarioFile
+from testbed.cli.output import print_notes, saying_what_is_replaced
 from testbed.errors import InputError
 
 

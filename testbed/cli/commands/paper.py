@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.notes import note_unread_keys
 from testbed.cli.options import Overrides, Scheduler
+from testbed.cli.output import note_unread_keys
 from testbed.scenario.bundled import SCENARIOS
 
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.notes import print_notes
 from testbed.cli.options import Overrides, Pcap, ScenarioFile
+from testbed.cli.output import print_notes
 
 
 def shell(

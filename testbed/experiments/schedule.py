@@ -1,18 +1,47 @@
-"""Whether arms can share one fabric without disturbing each other."""
+"""Decides which arms of a trial are played at once, and in what order."""
 
+import uuid
 from collections.abc import Sequence
+from random import Random
+from typing import Literal, NamedTuple
 
 from testbed.plan.cluster import cluster_size
 from testbed.plan.plan import draw_inputs
 from testbed.scenario.schema import Scenario
+from testbed.scoring.design import Design
 
+Engine = Literal["emulate", "simulate"]
 _MOST_ARMS = 8
 # Each has a connection to every switch, and takes memory and time to start.
 _MOST_CONTROLLERS = 10
 
 
-def why_apart(scenarios: Sequence[Scenario]) -> str:
-    """Empty if they can be played together."""
+class Turn(NamedTuple):
+    arms: list[int]  # played at once
+    design: Design
+
+
+def for_trial(scenario: Scenario, number: int) -> Scenario:
+    """Trials count from 1, and each takes the next seed."""
+    return scenario.model_copy(update={"seed": (scenario.seed + number - 1) % 2**63})
+
+
+def schedule(scenarios: Sequence[Scenario], engine: Engine) -> list[Turn]:
+    """All at once if they can share a fabric. Otherwise one by one, in an order drawn from the trial's seed."""
+    arms = list(range(len(scenarios)))
+    if engine == "simulate":
+        return [Turn([arm], Design("simulated")) for arm in arms]
+    trial = uuid.uuid4().hex
+    if len(arms) == 1:
+        return [Turn(arms, Design("alone", trial=trial))]
+    if not (why := _why_apart(scenarios)):
+        return [Turn(arms, Design("together", trial=trial))]
+    Random(f"turns {scenarios[0].seed}").shuffle(arms)
+    return [Turn([arm], Design("in turn", why, trial)) for arm in arms]
+
+
+def _why_apart(scenarios: Sequence[Scenario]) -> str:
+    """Empty if they can share one fabric without disturbing each other."""
     asked = {scenario.emulation.arms for scenario in scenarios}
     if "in_turn" in asked:
         return "emulation.arms asks for that"

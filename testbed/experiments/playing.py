@@ -1,7 +1,8 @@
-"""Plays arms on an engine, and writes a run folder for each."""
+"""Plays one trial's arms on an engine, and writes a run folder for each."""
 
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,14 +10,14 @@ from msgspec import to_builtins
 
 from testbed.emulation.engine import check_machine, emulate
 from testbed.errors import TestbedError
+from testbed.experiments.schedule import Engine, schedule
 from testbed.history import History
 from testbed.interrupts import finishing_first
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent, titled
-from testbed.schedule.turns import Engine, schedule
 from testbed.scoring.design import Design
-from testbed.scoring.folder import write_inputs, write_results
-from testbed.scoring.summary import Summary, was_interrupted
+from testbed.scoring.folder import ORACLE, arm_folder, create_folder, write_inputs, write_results
+from testbed.scoring.summary import Summary, failures_of, was_interrupted
 from testbed.simulation.engine import require_ours, simulate
 from testbed.writing import writing_to
 from testbed_controllers.plugins import PluginError
@@ -96,3 +97,72 @@ def _as_it_went(design: Design, histories: Sequence[History]) -> Design:
         if history.complete and "goes" in facts and (facts["goes"] < enough or facts["longest_go_s"] > _LONGEST_GO_S):
             return Design("in turn", "their load seldom left the fabric idle", design.trial)
     return design
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of one trial."""
+
+    folder: Path
+    arms: dict[str, Summary]  # by name
+
+    @property
+    def summary(self) -> Summary:
+        """Of the run that the others are played beside."""
+        return self.arms[""]
+
+    @property
+    def beside(self) -> dict[str, Summary]:
+        """The baselines and the oracle."""
+        return {name: summary for name, summary in self.arms.items() if name}
+
+    @property
+    def complete(self) -> bool:
+        return all(summary["complete"] for summary in self.arms.values())
+
+    @property
+    def failures(self) -> list[str]:
+        """Why the experiment failed; empty if it did not. What stopped all the arms at once is told once."""
+        own = failures_of(self.summary)
+        others = [(name, failure) for name, summary in self.beside.items() for failure in failures_of(summary)]
+        missed = [
+            f"expected {verdict['name']} of at most {verdict['limit']}, but found {verdict['found']}"
+            for verdict in self.summary.get("expectations", ())
+            if not verdict["held"]
+        ]
+        return own + [f"{name} run: {failure}" for name, failure in others if failure not in own] + missed
+
+
+def run_experiment(
+    plan: Plan,
+    engine: Engine = "emulate",
+    out: Path | None = None,
+    oracle: bool = True,
+    progress: Progress = silent,
+    began: float | None = None,
+    report: bool = True,
+) -> Outcome:
+    """One trial of a scenario, beside its baselines and its oracle. Without `report`, no report.html is written."""
+    began = time.monotonic() if began is None else began
+    others = plan.baselines() | ({ORACLE: plan.oracle()} if oracle else {})
+    require_machine([plan, *others.values()], engine)
+    folder = create_folder(plan.scenario.name, out)
+    try:
+        arms = [Arm("", plan, folder, tuple(others))]
+        arms += [Arm(name, own, arm_folder(folder, name)) for name, own in others.items()]
+        summaries = play_trial(arms, engine, progress, began)
+    finally:
+        if report and (folder / "summary.json").exists():  # of the run itself, even if another arm could not finish
+            progress("writing the report", 0, 0)
+            _write_report(folder)
+    if "" not in summaries:
+        raise TestbedError(f"interrupted before the run itself had its turn; the other arms' results are in {folder}")
+    return Outcome(folder, summaries)
+
+
+def _write_report(folder: Path) -> None:
+    # Imported only now: pandas would add to ready_s.
+    from testbed.report.run import write_run_report
+    from testbed.results.runs import read_run
+
+    write_run_report(read_run(folder))

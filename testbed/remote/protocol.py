@@ -1,9 +1,9 @@
 """What the two ends of a remote run say to each other: JSON lines, and files as a line followed by their bytes.
 
-    far:  GREETING and its version
-    near: the scenario's files, Order
-    near: Poll            far: Status      (repeated, so each end notices when the other falls silent)
-                          far: the run folder's files, Result
+    server: GREETING and its version
+    client: the scenario's files, Order
+    client: Poll, and server: Status      (repeated, so each end notices when the other falls silent)
+    server: the run folder's files, Result
 
 Neither end trusts the other: a file can only be a new, plain file inside the folder that it is received into.
 """
@@ -54,11 +54,11 @@ class File(msgspec.Struct, tag=True):
 M = TypeVar("M", bound=Order | Poll | Status | Result)
 
 
-class WireError(Exception):
+class ProtocolError(Exception):
     """The other end broke the protocol."""
 
 
-class Wire:
+class MessageStream:
     """`read` returns some bytes, or none at the end; `write` writes all. Reading past the end raises EOFError."""
 
     def __init__(self, read: Callable[[int], bytes], write: Callable[[bytes], object]) -> None:
@@ -84,17 +84,17 @@ class Wire:
             try:
                 message = msgspec.json.decode(self.line(), type=Order | Poll | Status | Result | File)
             except (msgspec.DecodeError, UnicodeDecodeError) as error:
-                raise WireError(f"an unreadable message ({error})") from None
+                raise ProtocolError(f"an unreadable message ({error})") from None
             if isinstance(message, kind):
                 return message
             if not isinstance(message, File) or files_into is None:
-                raise WireError(f"{type(message).__name__} in place of {kind.__name__}")
+                raise ProtocolError(f"{type(message).__name__} in place of {kind.__name__}")
             self._receive_file(message, files_into)
 
     def line(self) -> bytes:
         while b"\n" not in self._buffer:
             if len(self._buffer) > _LONGEST_LINE:
-                raise WireError("an endless line")
+                raise ProtocolError("an endless line")
             self._fill()
         line, _, self._buffer = self._buffer.partition(b"\n")
         return line
@@ -107,11 +107,11 @@ class Wire:
     def _receive_file(self, sent: File, folder: Path) -> None:
         path = folder / sent.name
         if "\0" in sent.name or {"", ".", ".."} & set(re.split(r"[/\\]", sent.name)) or not path.is_relative_to(folder):
-            raise WireError(f"a file outside the folder, {sent.name!r}")
+            raise ProtocolError(f"a file outside the folder, {sent.name!r}")
         if path.exists():
-            raise WireError(f"{sent.name!r} twice")
+            raise ProtocolError(f"{sent.name!r} twice")
         if sent.size > shutil.disk_usage(folder).free:
-            raise WireError(f"{sent.name!r} of {sent.size} bytes, for which {folder} has no room")
+            raise ProtocolError(f"{sent.name!r} of {sent.size} bytes, for which {folder} has no room")
         path.parent.mkdir(parents=True, exist_ok=True)
         left = sent.size
         try:

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from testbed.remote.wire import Result, Wire, WireError
+from testbed.remote.protocol import MessageStream, ProtocolError, Result
 
 DONE = b'{"type": "Result", "exit_code": 0}\n'
 
@@ -14,7 +14,7 @@ def file(name, size=2, data=b"hi"):
 
 def receive(data, folder):
     folder.mkdir()
-    return Wire(io.BytesIO(data).read, None).receive(Result, files_into=folder)
+    return MessageStream(io.BytesIO(data).read, None).receive(Result, files_into=folder)
 
 
 def test_files_arrive_whole_with_the_summary_last_and_links_stay_behind(tmp_path):
@@ -24,7 +24,7 @@ def test_files_arrive_whole_with_the_summary_last_and_links_stay_behind(tmp_path
         (tmp_path / "from" / name).write_bytes(data)
     (tmp_path / "from/link").symlink_to("summary.json")
     sent = io.BytesIO()
-    Wire(None, sent.write).send_files(tmp_path / "from")
+    MessageStream(None, sent.write).send_files(tmp_path / "from")
 
     assert receive(sent.getvalue() + DONE, tmp_path / "to") == Result(0)
     found = {str(p.relative_to(tmp_path / "to")): p.read_bytes() for p in (tmp_path / "to").rglob("*") if p.is_file()}
@@ -34,7 +34,7 @@ def test_files_arrive_whole_with_the_summary_last_and_links_stay_behind(tmp_path
 
 @pytest.mark.parametrize("name", ["../x", "a/../../x", "{tmp}/x", "..\\x", "", ".", "a//b", "a\0b"])
 def test_a_file_outside_the_folder_is_refused(tmp_path, name):
-    with pytest.raises(WireError, match="outside the folder"):
+    with pytest.raises(ProtocolError, match="outside the folder"):
         receive(file(name.format(tmp=tmp_path)) + DONE, tmp_path / "to")
     assert list(tmp_path.rglob("*")) == [tmp_path / "to"]
 
@@ -53,7 +53,7 @@ def test_a_file_outside_the_folder_is_refused(tmp_path, name):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_nonsense_is_refused(tmp_path, data, message):
-    with pytest.raises(WireError, match=message):
+    with pytest.raises(ProtocolError, match=message):
         receive(data + DONE, tmp_path / "to")
 
 

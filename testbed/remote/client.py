@@ -1,26 +1,33 @@
-"""The near end of a remote run."""
+"""Runs scenarios on another machine over SSH, and fetches their results."""
 
 import shlex
 import time
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Literal
 
 import paramiko
 
 from testbed.errors import InputError, TestbedError
+from testbed.experiments.playing import Outcome
+from testbed.experiments.schedule import Engine
+from testbed.experiments.trials import Venue
 from testbed.interrupts import on_interrupt
+from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
 from testbed.remote.connection import connect
-from testbed.remote.wire import GREETING, SILENCE_S, Order, Poll, Result, Status, Wire, WireError
+from testbed.remote.protocol import GREETING, SILENCE_S, MessageStream, Order, Poll, ProtocolError, Result, Status
+from testbed.results.runs import read_run
 from testbed.scenario.files import save_scenario
 from testbed.scenario.schema import Scenario
 from testbed.scoring.design import Design
+from testbed.scoring.folder import create_folder
 
 # The only command ever sent, so nothing of the user's meets a shell. It runs the Python that `testbed` lives in.
-_FAR_COMMAND = "sh -c " + shlex.quote(
+_SERVER_COMMAND = "sh -c " + shlex.quote(
     'found=$(PATH="$PATH:$HOME/.local/bin"; command -v testbed) || exit 127; '
     'python=$(dirname "$(readlink -f "$found")")/python; [ -x "$python" ] || python=python3; '
     'exec "$python" -P -m testbed.remote.far'
@@ -32,11 +39,31 @@ class ConnectionLost(TestbedError):
     """In the middle of a run, and through no fault of it."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class RemoteVenue(Venue):
+    host: str
+
+    def play(self, plan: Plan, out: Path | None, progress: Progress, began: float | None = None) -> Outcome:
+        if not out:
+            with connect(self.host):  # so that a mistyped name leaves no empty folder as `latest`
+                pass
+        folder = create_folder(plan.scenario.name, out)
+        try:
+            run_on_host(self.host, plan.scenario, folder, self.engine, self.oracle, progress)
+        except TestbedError:
+            if out:
+                with suppress(OSError):
+                    folder.rmdir()  # if nothing came back
+            raise
+        run = read_run(folder)
+        return Outcome(folder, {"": run.summary} | {name: arm.summary for name, arm in run.beside.items()})
+
+
 def run_on_host(
     host: str,
     scenario: Scenario,
     out: Path,
-    engine: Literal["emulate", "simulate"] = "emulate",
+    engine: Engine = "emulate",
     oracle: bool = True,
     progress: Progress = silent,
 ) -> int:
@@ -49,9 +76,7 @@ def run_on_host(
     return _order(host, Order(engine, oracle), {"": scenario}, out, progress)
 
 
-def play_turn_on_host(
-    host: str, arms: Mapping[Path, Scenario], engine: Literal["emulate", "simulate"], design: Design
-) -> None:
+def play_turn_on_host(host: str, arms: Mapping[Path, Scenario], engine: Engine, design: Design) -> None:
     """Play the scenarios at once, each into its folder. The folders are new, and have one parent."""
     parent = next(iter(arms)).parent
     parent.mkdir(parents=True, exist_ok=True)
@@ -68,42 +93,44 @@ def _order(host: str, order: Order, scenarios: Mapping[str, Scenario], out: Path
     """The scenarios are by their folders within `out`."""
     progress(f"connecting to {host}", 0, 0)
     with connect(host) as transport:
-        far = _FarEnd(host, transport)
+        server = _Server(host, transport)
         try:
-            far.start()
+            server.start()
             with TemporaryDirectory(prefix="testbed-") as temporary:
                 for name, scenario in scenarios.items():
                     Path(temporary, name).mkdir(exist_ok=True)
                     save_scenario(scenario, Path(temporary, name))
-                far.wire.send_files(Path(temporary))
-            far.wire.send(order)
-            result = far.follow(out, progress)
-            far.save_output(out / next(iter(scenarios)))
-        except WireError as error:
+                server.stream.send_files(Path(temporary))
+            server.stream.send(order)
+            result = server.follow(out, progress)
+            server.save_output(out / next(iter(scenarios)))
+        except ProtocolError as error:
             raise TestbedError(f"{host} sent {_printable(str(error))}") from None
         except (EOFError, OSError, paramiko.SSHException) as error:
             if isinstance(error, OSError) and error.errno and not isinstance(error, ConnectionError):
                 raise TestbedError(f"cannot write to {error.filename or out}: {error.strerror}") from None
-            raise ConnectionLost(f"lost the connection to {host}, which ends the run there{far.last_words()}") from None
+            raise ConnectionLost(
+                f"lost the connection to {host}, which ends the run there{server.last_words()}"
+            ) from None
     if result.error:
         kind = InputError if result.exit_code == InputError.exit_code else TestbedError
-        raise kind(f"on {host}: {_printable(result.error)}{far.last_words()}")
+        raise kind(f"on {host}: {_printable(result.error)}{server.last_words()}")
     return result.exit_code
 
 
-class _FarEnd:
+class _Server:
     _channel: paramiko.Channel
 
     def __init__(self, host: str, transport: paramiko.Transport) -> None:
         self._host, self._transport, self._output = host, transport, b""
-        self.wire = Wire(self._read, self._write)
+        self.stream = MessageStream(self._read, self._write)
 
     def start(self) -> None:
         self._channel = self._transport.open_session(timeout=SILENCE_S)
-        self._channel.exec_command(_FAR_COMMAND)
+        self._channel.exec_command(_SERVER_COMMAND)
         ours = version("sdn-testbed")
         try:
-            while not (line := self.wire.line()).startswith(GREETING):
+            while not (line := self.stream.line()).startswith(GREETING):
                 pass  # a shell's start-up files may print anything
         except EOFError:
             self._channel.status_event.wait(5)
@@ -126,13 +153,13 @@ class _FarEnd:
 
         with on_interrupt(interrupted):
             while True:
-                self.wire.send(Poll(stop))
-                status = self.wire.receive(Status)
+                self.stream.send(Poll(stop))
+                status = self.stream.receive(Status)
                 for stage, (done, total) in status.stages.items():
                     progress(_printable(stage), done, total)
                 if status.finished:
                     progress("fetching the results", 0, 0)
-                    return self.wire.receive(Result, files_into=out)
+                    return self.stream.receive(Result, files_into=out)
 
     def save_output(self, out: Path) -> None:
         self._drain_output()
@@ -162,7 +189,7 @@ class _FarEnd:
         self._channel.sendall(data)
 
     def _drain_output(self) -> None:
-        """Unread, standard error would fill the window that it shares with the wire."""
+        """Unread, standard error would fill the window that it shares with the messages."""
         if self._channel.recv_stderr_ready():
             self._output = (self._output + self._channel.recv_stderr(4 * _KEPT_OUTPUT))[-_KEPT_OUTPUT:]
 
