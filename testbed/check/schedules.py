@@ -1,4 +1,4 @@
-"""Seeded random variations of a scenario: its faults always, and often its delays, clocks and load."""
+"""Seeded random variations of a scenario: its faults always, and often its delays, clocks, load and order of events."""
 
 from collections.abc import Sequence
 from random import Random
@@ -40,7 +40,15 @@ def random_case(plan: Plan, number: int) -> Case:
         changes["controllers"] = {"count": 1}
     if delayed:
         changes["controllers.channel_delay"] = f"{random.choice([1, 10, 40, 80, 200])}ms"
+    if scenario.simulation.reorder is None:
+        changes["simulation.reorder"] = random_reorder(random, stretch)
     return Case.of(scenario).changed(changes)
+
+
+def random_reorder(random: Random, stretch: float = 1) -> str | None:
+    """Well within a heartbeat, or it would be a stall."""
+    longest_ms = random.choice([0, 0.1, 2, 2, 8]) * min(stretch, 1)
+    return f"{longest_ms:.9f}ms" if longest_ms else None
 
 
 def _random_traffic(random: Random, plan: Plan, stretch: float) -> Keys:
@@ -83,8 +91,8 @@ def random_faults(
     cut_switches: bool = False,
 ) -> list[Keys]:
     """One to five, in the first 2.9 s times `stretch`. They overlap freely, but for two of one kind on one target."""
-    kinds = ["crash", "crash", "pause", "link_down", "restart_switch"]
-    kinds += ["partition", "partition", "lose", "slow"] * (len(names) > 1)
+    kinds = ["crash", "crash", "pause", "link_down", "restart_switch"] + ["crash", "pause"] * (len(names) > 1)
+    kinds += ["partition", "partition", "partition", "clog", "clog", "lose", "slow"] * (len(names) > 1)
     faults, busy_until = [], dict[str, int]()
     for _ in range(random.randint(1, 5)):
         kind, at = random.choice(kinds), random.randint(0, 2900)
@@ -95,17 +103,20 @@ def random_faults(
             "crash": shuffled[0],
             "pause": shuffled[0],
             "partition": random.choice([[shuffled[:cut], shuffled[cut:]], [[name] for name in names]]),
+            "clog": random.choice([[shuffled[:cut], shuffled[cut:]], [shuffled[:1], shuffled[1:2]]]),
             "lose": f"{random.choice([5, 30, 60, 100])}%",
             "slow": f"{random.choice([10, 100, 500])}ms",
             "link_down": random.choice(links),
             "restart_switch": f"s{random.randint(1, switches)}",
         }[kind]
-        if kind == "partition" and cut_switches and isinstance(target, list):
+        of_groups = kind in ("partition", "clog")
+        options: Keys = {"one_way": True} if of_groups and random.random() < 0.4 else {}
+        if of_groups and cut_switches and not options and isinstance(target, list):
             for switch in random.sample(range(switches), random.choice([0, 1, switches // 2, switches])):
                 random.choice(target).append(f"id:{switch_name(switch)}")
-        between = {"between": shuffled[:2]} if kind in ("lose", "slow") and random.random() < 0.3 else {}
+        options |= {"between": shuffled[:2]} if kind in ("lose", "slow") and random.random() < 0.3 else {}
         at = max(at, busy_until.get(str(target), -1) + 1)
         if at <= 2900:
             busy_until[str(target)] = at + lasts + 1
-            faults.append({"at": f"{at * stretch:.9g}ms", kind: target, "for": f"{lasts * stretch:.9g}ms", **between})
+            faults.append({"at": f"{at * stretch:.9g}ms", kind: target, "for": f"{lasts * stretch:.9g}ms", **options})
     return faults

@@ -49,7 +49,7 @@ def plainer_faults(case: Case) -> Iterator[Case]:
     """A loss of everything is the same on both engines, and a loss by chance is not."""
     for index, fault in enumerate(case.faults):
         at_s, lasts_s = start_of(fault), length_of(fault)
-        options = [{key: value for key, value in fault.items() if key != "between"}]
+        options = [{key: value for key, value in fault.items() if key not in ("between", "one_way")}]
         options += [fault | {"lose": "100%"}] if "lose" in fault else []
         options += [timed(fault, at_s, shorter) for shorter in (0.5, 1) if shorter < lasts_s]
         options += [timed(fault, rounded(10 * at_s + 1e-6 * sign) / 10, lasts_s) for rounded, sign in _ROUNDINGS]
@@ -196,6 +196,6 @@ def _among(fault: Keys, names: dict[str, str]) -> Keys | None:
             return names.get(value.strip().lower())
         return list(filter(None, map(renamed, value)))
 
-    kept = {key: renamed(fault[key]) for key in ("crash", "pause", "partition", "between") if key in fault}
+    kept = {key: renamed(fault[key]) for key in ("crash", "pause", "partition", "clog", "between") if key in fault}
     whole = all(value and (isinstance(value, str) or len(value) > 1) for value in kept.values())
     return fault | kept if whole and (len(names) > 1 or fault.keys().isdisjoint(("lose", "slow"))) else None

@@ -12,7 +12,7 @@ from testbed.history import History
 from testbed.plan.faults import Fault
 from testbed.plan.plan import Plan
 from testbed.scoring.replay import flow_name
-from testbed.simulation.wire import Passage
+from testbed.simulation.peers import Passage
 from testbed.topology.model import switch_name
 from testbed_controllers.consistency.messages import Envelope, Sync, contents
 from testbed_controllers.consistency.versions import Grant, OnBehalf, Update
@@ -28,6 +28,7 @@ _FAULTS = {
     "crash": ("{} crashes", "{} restarts"),
     "pause": ("{} freezes", "{} thaws"),
     "partition": ("the controllers are cut into {}", "the partition heals"),
+    "clog": ("the messages across {} are held from now on", "the clog ends, and they come in a burst"),
     "lose": ("{} of the messages are lost from now on", "the loss of {} ends"),
     "slow": ("messages take {} longer from now on", "the extra {} ends"),
     "link_down": ("the link {} fails", "the link {} is back"),
@@ -90,7 +91,9 @@ def _thinned(steps: list[Step]) -> Iterator[Step]:
 
 def _faults(faults: tuple[Fault, ...]) -> Iterator[Step]:
     for fault in faults:
-        for at_s, words in zip((fault.at_s, fault.until_s), _FAULTS[fault.kind], strict=True):
+        begins, ends = _FAULTS[fault.kind]
+        begins += ", from left to right only" * (fault.pairs != fault.links)
+        for at_s, words in ((fault.at_s, begins), (fault.until_s, ends)):
             yield Step(
                 at_s, "fault", fault.target if fault.kind in ("crash", "pause") else None, words.format(fault.what)
             )

@@ -29,7 +29,7 @@ async def play_faults(
         (active.append if begins else active.remove)(fault)
         if fault.target is None:
             if fault.pairs:
-                cluster.set_conditions(conditions_under(plan.cluster.conditions, active))
+                cluster.set_conditions(conditions_under(plan.cluster.conditions, active, start))
         elif fault.kind == "crash":
             await (cluster.crash(fault.target) if begins else cluster.restart(fault.target, start))
         elif fault.kind == "pause":

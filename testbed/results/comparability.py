@@ -89,6 +89,7 @@ def unlike_terms(first: Contender, second: Contender, figure: Figure) -> Iterato
         yield Inequality("cost", words, True, "Give both the same routing.score.")
     if not _is_scored(figure):  # strong takes the best paths whatever is lost
         yield from _spared_by_the_loss(first, second)
+        yield from _cut_both_ways(first, second)
     yield from _distance(first, second, figure)
     if figure.unit == "ms":
         yield from _modelled(first, second)
@@ -118,6 +119,12 @@ def _spared_by_the_loss(first: Contender, second: Contender) -> Iterator[Inequal
         yield Inequality("loss", words, True, "A slow fault or a partition reaches every model.")
 
 
+def _cut_both_ways(first: Contender, second: Contender) -> Iterator[Inequality]:
+    strong = [side for side in (first, second) if _is_strong(side)]
+    if len(strong) == 1 and re.search(r"partition: [^{}]*one_way: true", strong[0].terms[0].settings.get("faults", "")):
+        yield Inequality("one_way", f"a one-way partition cuts the log of {strong[0].label} both ways, as it is TCP")
+
+
 def _distance(first: Contender, second: Contender, figure: Figure) -> Iterator[Inequality]:
     ours, theirs = first.terms[0], second.terms[0]
     if figure.unit == "ms" and abs(ours.channel_ms - theirs.channel_ms) > _SAME_DISTANCE_MS:
@@ -136,7 +143,7 @@ def _modelled(first: Contender, second: Contender) -> Iterator[Inequality]:
     elif any(terms.queue_ms for side in (first, second) for terms in side.terms):
         words = f"requests come faster than the {REAL_RATE:,} a second of real controllers, and nothing queues here"
         yield Inequality("rate", words, True, "Lower traffic.rate.")
-    elif ours.modelled and (keys := _differing(ours, theirs, *_constants(ours, theirs))):
+    elif ours.modelled and (keys := _differing(ours, theirs, *_constants(ours, theirs), "simulation.reorder")):
         yield Inequality("constants", f"the simulator was given different times, by {keys}")
 
 

@@ -2,10 +2,12 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from testbed.inputs.section import Section, written
 from testbed.inputs.units import Duration, Whole
+
+_LONGEST_REORDER_S = 0.01
 
 
 class EmulationSection(Section):
@@ -36,3 +38,13 @@ class SimulationSection(Section):
     """Modelled time that the strong model's log takes for an entry, besides the delays to its quorum."""
     election: Duration | None = None
     """Modelled time to replace that log's leader. Unless given, it follows from `recovery.election_timeout`."""
+    reorder: Duration | None = None
+    """Each event waits up to this long at its controller, by the seed, so events that are close in time
+    [change places](faults.md#the-order-of-events). At most 10ms."""
+
+    @field_validator("reorder")
+    @classmethod
+    def _is_no_stall(cls, reorder_s: float | None) -> float | None:
+        if (reorder_s or 0) > _LONGEST_REORDER_S:
+            raise ValueError("it can be at most 10ms; for a longer wait, use a pause, slow or clog fault")
+        return reorder_s

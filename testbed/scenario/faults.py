@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from testbed.inputs.section import Section, written
 from testbed.inputs.units import Duration, Period, Share, Timer
 
-KINDS = ("crash", "pause", "partition", "lose", "slow", "link_down", "restart_switch")
+KINDS = ("crash", "pause", "partition", "clog", "lose", "slow", "link_down", "restart_switch")
 LONGEST_ELECTION_S = 50  # that etcd takes
 
 
@@ -23,6 +23,11 @@ class FaultSection(Section):
     partition: list[list[str]] | None = Field(default=None, min_length=2)
     """Groups that cannot hear each other, such as `[[c1], [c2, c3]]`. A switch that is listed, as in
     `[[c1, s1], [c2, c3]]`, reaches only its group's controllers; any other reaches all."""
+    clog: list[list[str]] | None = Field(default=None, min_length=2)
+    """Groups as in `partition`, whose messages to each other are held, and come in a burst when it ends. A controller
+    that is not listed is not affected."""
+    one_way: bool | None = None
+    """Limits `partition` or `clog` to the messages from each group to the groups after it."""
     lose: Share | None = None
     """Lose this share of the messages between controllers."""
     slow: Period | None = None
@@ -44,6 +49,8 @@ class FaultSection(Section):
             raise ValueError(f"give exactly one of {', '.join(KINDS)}")
         if self.between and self.kind not in ("lose", "slow"):
             raise ValueError("between goes with lose or slow")
+        if self.one_way and self.kind not in ("partition", "clog"):
+            raise ValueError("one_way goes with partition or clog")
         return self
 
 

@@ -164,7 +164,7 @@ def _out_of_service(plan: Plan, fault: Fault) -> list[int]:
         return [fault.target or 0]
     if settings.model != "strong" or fault.kind == "slow" or fault.amount < 1:
         return []
-    return [c for c, cut_off in Counter(a for a, _ in fault.pairs).items() if 2 * cut_off >= settings.size]
+    return [c for c, cut_off in Counter(a for a, _ in fault.links).items() if 2 * cut_off >= settings.size]
 
 
 def _home_controllers(plan: Plan) -> NDArray[np.int64]:

@@ -20,9 +20,9 @@ from testbed.simulation.clock import Clock
 from testbed.simulation.heartbeats import Heartbeats
 from testbed.simulation.hosts import Hosts
 from testbed.simulation.log import ModelledLog
-from testbed.simulation.node import Node
+from testbed.simulation.node import Node, ReorderingNode
+from testbed.simulation.peers import Passage, PeerNetwork
 from testbed.simulation.switches import Switches
-from testbed.simulation.wire import Passage, Wire
 from testbed_controllers.consistency.replica import Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.control import actions, events
 from testbed_controllers.control.records import Applied, Merged, Noted
@@ -46,18 +46,22 @@ class Simulation:
     def __init__(self, plan: Plan, traced: bool = False) -> None:
         """With `traced`, it notes every message in `passages`."""
         require_ours(plan)
-        self._judges_tables = bool(plan.faults or plan.cluster.table_slots)
+        reorder_s = plan.scenario.simulation.reorder
+        self._judges_tables = bool(plan.faults or plan.cluster.table_slots or reorder_s)
         config = replace(plan.cluster, keeps_tables=self._judges_tables or bool(plan.cluster.poll_s))
         self.history = history = History(Observations(len(plan.requests)), Spool())
         self.clock = clock = Clock()
         do: dict[type, Callable[[Node, Any], object]] = {}
-        self.nodes = nodes = [Node(me, config, clock, do) for me in range(config.consistency.size)]
+        self.nodes = nodes = [
+            ReorderingNode(me, config, clock, do, reorder_s) if reorder_s else Node(me, config, clock, do)
+            for me in range(config.consistency.size)
+        ]
         self._plan, self._config, self._by_log = plan, config, config.consistency.model == "strong"
-        self._wire = Wire(config.conditions, nodes, clock, plan.scenario.seed, history.counts)
+        self._network = PeerNetwork(config.conditions, nodes, clock, plan.scenario.seed, history.counts)
         self.passages: list[Passage] = []
-        self._wire.passages = self.passages if traced else None
+        self._network.passages = self.passages if traced else None
         self._switches = switches = Switches(plan, nodes, clock, config.keeps_tables)
-        self._log = ModelledLog(plan, nodes, self._wire, clock, history.counts)
+        self._log = ModelledLog(plan, nodes, self._network, clock, history.counts)
         self._hosts = hosts = Hosts(plan, nodes, switches, clock, history.observed)
         self._active: list[Fault] = []
         self._last_stored = 0
@@ -66,9 +70,9 @@ class Simulation:
             Store: self._store,
             StoreMerged: self._store_merged,
             Note: lambda node, note: history.events.append(Noted(clock.now, node.me, note.kind, note.details)),
-            Send: self._wire.send,
+            Send: self._network.send,
             Propose: lambda node, propose: self._log.propose(node, propose.entry),
-            actions.After: lambda node, after: clock.at(after.at, node.receive, node.life, after.event),
+            actions.After: lambda node, after: clock.at(after.at, node.receive, node.life, "timers", after.event),
             actions.Claim: switches.claim,
             actions.Release: switches.release,
             actions.CallOut: switches.call_out,
@@ -138,14 +142,14 @@ class Simulation:
     def _settle(self) -> None:
         """Have the controllers share what is left, and go on until the last fault has healed and its news has come."""
         clock = self.clock
-        lag_s = news_lag_s(self._plan)
+        lag_s = news_lag_s(self._plan) + (self._plan.scenario.simulation.reorder or 0)
         healed_at = max([clock.now, *(fault.until_s + lag_s for fault in self._plan.faults)])
         at_rest, idle, vectors, give_up = False, False, None, math.inf
         while (not (at_rest and idle) or clock.now < max(healed_at, clock.news_until)) and clock.now <= give_up:
             if clock.halted:
                 return
             for node in () if at_rest else self.nodes:
-                node.receive(node.life, events.TrafficEnds())
+                node.run(node.life, node.handle, events.TrafficEnds())
             clock.run_until(clock.now + _SETTLE_STEP_S + 4 * self._config.conditions.longest_s)
             standings = [node.inspector.standing() for node in self.nodes]
             at_rest, before, vectors = are_at_rest(self._plan, standings), vectors, [s.vector for s in standings]
@@ -176,7 +180,7 @@ class Simulation:
     def _fault(self, fault: Fault, begins: bool) -> None:
         self.history.events.append(fault_event(self.clock.now, fault.kind, fault.what, begins))
         (self._active.append if begins else self._active.remove)(fault)
-        self._wire.conditions, self._disturbed = conditions_under(self._config.conditions, self._active), True
+        self._network.conditions, self._disturbed = conditions_under(self._config.conditions, self._active), True
         target = fault.target or 0
         if fault.kind == "link_down":
             self._switches.set_link(target, up=not begins)
@@ -189,7 +193,7 @@ class Simulation:
         elif fault.kind == "crash" and begins:
             self.nodes[target].crash()
             for peer in self.nodes:
-                peer.receive(peer.life, events.PeerExited())
+                peer.receive(peer.life, self.nodes[target].name, events.PeerExited())
         elif fault.kind == "crash":
             self._restart(self.nodes[target])
         if self._by_log:

@@ -23,7 +23,8 @@ class Heartbeats:
         self._missed = 0  # by controllers that were not running
         self._troubled_at = -math.inf
         lag_s = news_lag_s(plan)
-        self._needed = [(0.0, math.inf)] if config.skew_s else [(f.at_s, f.until_s + lag_s) for f in plan.faults]
+        always = config.skew_s or plan.scenario.simulation.reorder  # a beat may do the work of a timer that is held
+        self._needed = [(0.0, math.inf)] if always else [(f.at_s, f.until_s + lag_s) for f in plan.faults]
         if len(nodes) > 1 and (first := self._first_needed_after(-math.inf)) is not None:
             clock.now = min(0.0, first * self._period_s)  # as under emulation, they beat before the traffic
             clock.at(first * self._period_s, self._beat, first)

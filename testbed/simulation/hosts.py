@@ -80,7 +80,7 @@ class Hosts:
     def _send(self, request: FlowRequest) -> None:
         if self._patience:
             self._calls[request.id] = (node := self._callee(request)).life
-            node.run(node.life, self._take_call, node, request)
+            node.post(node.life, "api", self._take_call, node, request)
         else:
             self._switches.table_miss(request, Ticket)
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from testbed.plan.plan import Plan
 from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
-from testbed.simulation.wire import Wire
+from testbed.simulation.peers import PeerNetwork
 from testbed_controllers.consistency.replica import LogEntry
 from testbed_controllers.control.events import Committed
 from testbed_controllers.routing.operations import Request
@@ -21,11 +21,14 @@ _SILENCE = 1.25
 class ModelledLog:
     """An entry goes to the leader, waits one round trip to the nearest majority, and is announced to all.
 
-    The leader starts at c1. An entry whose way is cut is lost, and a member that was cut off catches up later.
+    The leader starts at c1. An entry whose way is cut is lost, and a member that was cut off catches up later. A
+    clogged link carries its entries and their news late, and counts towards no majority.
     """
 
-    def __init__(self, plan: Plan, nodes: Sequence[Node], wire: Wire, clock: Clock, counts: Counter[str]) -> None:
-        self._nodes, self._wire, self._clock, self._counts = nodes, wire, clock, counts
+    def __init__(
+        self, plan: Plan, nodes: Sequence[Node], network: PeerNetwork, clock: Clock, counts: Counter[str]
+    ) -> None:
+        self._nodes, self._network, self._clock, self._counts = nodes, network, clock, counts
         self._timing, self._timeout_s = plan.scenario.simulation, plan.cluster.election_timeout_s
         self._leader: Node | None = nodes[0]
         self._leaders_life = self._term = 0
@@ -40,9 +43,9 @@ class ModelledLog:
         leader = self._leader
         if leader is None:
             self._held.append((origin, origin.life, entry))
-        elif not self._wire.conditions.separates(origin.me, leader.me):
+        elif not self._network.conditions.separates(origin.me, leader.me):
             self._count(entry, origin is not leader, 1)
-            due = self._clock.now + self._delay(origin.me, leader.me)
+            due = self._arrival(origin.me, leader.me)
             self._clock.at(due, leader.run, self._leaders_life, self._append, self._term, entry)
 
     def faults_changed(self) -> None:
@@ -104,10 +107,10 @@ class ModelledLog:
             self._announce(self._leader.me)
 
     def _announce(self, leader: int) -> None:
-        for node in map(self._nodes.__getitem__, self._reached_from(leader)):
+        for node in map(self._nodes.__getitem__, self._connected_to(leader)):
             if self._announced.get(node.me, (0, 0)) != (news := (node.life, len(self._entries))):
-                self._announced[node.me], due = news, self._clock.now + self._delay(leader, node.me)
-                self._clock.at(due, node.run, node.life, self._deliver, node, len(self._entries))
+                self._announced[node.me], due = news, self._arrival(leader, node.me)
+                self._clock.at(due, node.post, node.life, "log", self._deliver, node, len(self._entries))
 
     def _deliver(self, node: Node, committed: int) -> None:
         for index in range(node.inspector.vector[0], committed):
@@ -118,14 +121,23 @@ class ModelledLog:
         self._counts["bytes"] += copies * (len(frame(entry)) + messages_each * _FRAMING_BYTES)
 
     def _delay(self, sender: int, receiver: int) -> float:
-        return 0.0 if sender == receiver else self._wire.conditions.delay(sender, receiver, self._wire.random)
+        return 0.0 if sender == receiver else self._network.conditions.delay(sender, receiver, self._network.random)
+
+    def _arrival(self, sender: int, receiver: int) -> float:
+        held_until = self._network.conditions.held_until(sender, receiver)
+        return max(self._clock.now + self._delay(sender, receiver), held_until)
 
     def _reached_from(self, member: int) -> list[int]:
+        """Those that answer it."""
+        held = self._network.conditions.held_until
+        return [other for other in self._connected_to(member) if not (held(member, other) or held(other, member))]
+
+    def _connected_to(self, member: int) -> list[int]:
         """Itself too, if it runs."""
-        separates, running = self._wire.conditions.separates, self._nodes[member].running
+        separates, running = self._network.conditions.separates, self._nodes[member].running
         return [node.me for node in self._nodes if running and node.running and not separates(member, node.me)]
 
     def _quorum_trip_s(self, member: int) -> float:
-        delay_s = self._wire.conditions.delay_s
+        delay_s = self._network.conditions.delay_s
         trips = sorted(delay_s[member][other] + delay_s[other][member] for other in self._reached_from(member))
         return trips[len(self._nodes) // 2] if len(trips) > len(self._nodes) // 2 else math.inf

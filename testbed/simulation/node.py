@@ -1,7 +1,9 @@
 """Drives one controller on the virtual clock, through crashes and pauses."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
+from zlib import crc32
 
 from testbed.simulation.clock import Clock
 from testbed_controllers.consistency.requests import Issued
@@ -11,18 +13,21 @@ from testbed_controllers.control.controller import Controller
 from testbed_controllers.control.inspection import Inspector
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import Operation
+from testbed_controllers.runtime.layout import controller_name
 
 Doers = Mapping[type, Callable[["Node", Any], object]]  # what carries out each kind of action
+Source = int | str  # of events that keep their order: a switch's number, a peer's name, or a word
+_Call = tuple[Callable[..., None], tuple[Any, ...]]
 
 
 class Node:
     def __init__(self, me: int, config: ClusterConfig, clock: Clock, do: Doers) -> None:
-        self.me = me
+        self.me, self.name = me, controller_name(me)
         self.life = 0  # counts crashes; what was sent to an earlier life is lost
         self.up = True
         self.paused = False
         self._config, self._clock, self._do = config, clock, do
-        self._backlog: list[tuple[Callable[..., None], tuple[Any, ...]]] = []
+        self._backlog: list[_Call] = []
         self._issued = Issued()
         self._beat_is_due = False
         self._boot()
@@ -40,7 +45,11 @@ class Node:
         else:
             action(*arguments)
 
-    def receive(self, life: int, event: events.Event) -> None:
+    def post(self, life: int, source: Source, action: Callable[..., None], *arguments: Any) -> None:
+        """Like `run`, for what the process must first read from one of its connections."""
+        self.run(life, action, *arguments)
+
+    def receive(self, life: int, source: Source, event: events.Event) -> None:
         if life == self.life and self.up and not self.paused:
             self.handle(event)
         else:
@@ -86,3 +95,39 @@ class Node:
     def _boot(self) -> None:
         self.controller = Controller(self.me, self._config)
         self.inspector = Inspector(self.controller)
+
+
+class ReorderingNode(Node):
+    """Holds each event for a drawn moment, as a real process reads its sockets in no set order. The events of one
+    source keep their order, as over TCP. After a pause, all that waited are drawn again.
+    """
+
+    def __init__(self, me: int, config: ClusterConfig, clock: Clock, do: Doers, longest_s: float) -> None:
+        super().__init__(me, config, clock, do)
+        self._longest_s = longest_s
+        self._inbox: dict[Source, deque[_Call]] = {}
+
+    def post(self, life: int, source: Source, action: Callable[..., None], *arguments: Any) -> None:
+        if life == self.life and self.up:
+            self._inbox.setdefault(source, deque()).append((action, arguments))
+            self._hold(source, len(self._inbox[source]))
+
+    def receive(self, life: int, source: Source, event: events.Event) -> None:
+        self.post(life, source, self.handle, event)
+
+    def crash(self) -> None:
+        super().crash()
+        self._inbox.clear()
+
+    def _hold(self, source: Source, place: int) -> None:
+        """No draw depends on an earlier one, so an event that changes nothing does not change the others' order."""
+        now = self._clock.now
+        share = crc32(f"{now} {place} {source} {self.me} {self._config.consistency.seed}".encode()) / 2**32
+        self._clock.at(now + share * self._longest_s, self._take, self.life, source, place)
+
+    def _take(self, life: int, source: Source, place: int) -> None:
+        if self.paused or life != self.life:
+            self.run(life, self._hold, source, place)
+        else:
+            action, arguments = self._inbox[source].popleft()
+            action(*arguments)

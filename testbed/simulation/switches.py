@@ -35,7 +35,7 @@ class _Connection:
             arrive(*arguments)
 
     def tell(self, event: events.Event) -> None:
-        self.send(self.node.receive, self._life, event)
+        self.send(self.node.receive, self._life, self.switch, event)
 
     def reply(self, *replies: events.Event, due: float = 0.0, routine: bool = False) -> None:
         """Never at once, since the controller may still be sending."""
@@ -57,7 +57,7 @@ class _Connection:
 
     def _hand_over(self, replies: Sequence[events.Event]) -> None:
         for reply in () if self.closed else replies:
-            self.node.receive(self._life, reply)
+            self.node.receive(self._life, self.switch, reply)
 
 
 class _Table:
@@ -89,8 +89,8 @@ class _Table:
 
 
 class Switches:
-    """Tables take most of a simulation's time. Without faults, limits or polls nothing depends on them, so there are
-    none: every entry is then taken, and every packet finds its path.
+    """Tables take most of a simulation's time. Without faults, limits, polls or reordering nothing depends on them, so
+    there are none: every entry is then taken, and every packet finds its path.
     """
 
     def __init__(self, plan: Plan, nodes: Sequence[Node], clock: Clock, keeps_tables: bool) -> None:
@@ -291,7 +291,7 @@ class Switches:
         if self._is_cut(connection):
             if not connection.closed:
                 connection.closed, connection.held = True, None
-                node.receive(node.life, events.SwitchLost(switch))
+                node.receive(node.life, switch, events.SwitchLost(switch))
         elif not connection.closed:
             connection.set_silent(silent)
         elif not silent:

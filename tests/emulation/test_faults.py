@@ -31,6 +31,16 @@ def test_each_side_of_a_partition_keeps_its_switches_whatever_its_clock_says(tmp
     assert (summary["requests"]["admitted"], summary["requests"]["duplicated"]) == (150, 0)
 
 
+def test_a_clog_and_a_one_way_partition_reach_the_controllers_and_etcd(tmp_path):
+    faults = """faults=[{at: 0.5s, clog: [[c1], [c2, c3]], for: 1.5s},
+                        {at: 2.5s, partition: [[c3], [c1, c2]], one_way: true, for: 1s}]"""
+    summary = emulated(tmp_path, "consistency.model=strong", "traffic.requests=120", "traffic.rate=30/s", faults)
+    peers = sorted(event["peer"] for event in events_of(tmp_path, "peer_down"))
+    assert peers == ["c1", "c1", "c2", "c3", "c3", "c3"]
+    assert (summary["sync"]["elections"] > 0, summary["faults"][0]["failover_s"] < 1.5) == (True, True)
+    assert (summary["requests"]["lost"], summary["requests"]["duplicated"]) == (0, 0)
+
+
 def test_a_crash_that_nobody_takes_for_one_leaves_no_entries_behind(tmp_path):
     full = "topology.capacity=100Mbps", "traffic.preload=auto", "traffic.requests=100", "recovery.dead_after=20s"
     summary = emulated(tmp_path, *full, "faults=[{at: 1.9s, crash: c2, for: 200ms}]")

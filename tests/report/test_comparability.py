@@ -118,6 +118,12 @@ def test_strong_does_not_win_by_a_fault_that_never_reaches_it(run, fault, reache
     assert found["suboptimality, mean"].verdict == "unchanged"
 
 
+def test_a_one_way_partition_is_said_to_cost_strong_more(run):
+    fault = "faults=[{at: 0s, partition: [[c1], [c2, c3]], one_way: true, for: 200ms}]"
+    folder = run("hit", "consistency.model=primary", "baselines=[strong]", fault)
+    assert "cuts the log of strong both ways" in opening(folder)
+
+
 def test_a_users_consensus_does_not_win_by_the_time_that_only_strong_pays(run):
     own = "consistency.model=quorum.py:Quorum", "baselines=[strong]"
     folder = run("own", *own)

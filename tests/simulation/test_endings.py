@@ -5,7 +5,7 @@ import pytest
 from testbed.history.settling import UNFINISHED
 from testbed.progress import silent
 from testbed.simulation.engine import Simulation
-from testbed.simulation.wire import Wire
+from testbed.simulation.peers import PeerNetwork
 from tests.protocols.own import naming, played
 from tests.running import emulated, plan_of, simulated
 
@@ -80,8 +80,8 @@ def test_a_cluster_that_never_comes_to_rest_says_who_lacks_what(tmp_path):
 
 
 def test_the_beats_are_counted_but_not_played_between_faults(monkeypatch):
-    send, times = Wire.send, []
-    monkeypatch.setattr(Wire, "send", lambda *all: (times.append((simulation.clock.now, all[-1])), send(*all)))
+    send, times = PeerNetwork.send, []
+    monkeypatch.setattr(PeerNetwork, "send", lambda *all: (times.append((simulation.clock.now, all[-1])), send(*all)))
     faults = "faults=[{at: 1s, crash: c2, for: 1s}, {at: 70s, pause: c3, for: 1s}]"
     simulation = Simulation(plan_of("traffic.requests=100", "traffic.rate=1/s", faults))
     history = simulation.run(silent)

@@ -124,3 +124,26 @@ def test_requests_through_a_restarted_switch_are_tried_again(model):
     assert len(retried_at) > 2
     assert np.all((retried_at > 1.95) & (retried_at < 2.2))
     assert summary["requests"]["admitted"] == 300
+
+
+@pytest.mark.parametrize("kind", ["partition", "clog"])
+def test_a_one_way_fault_is_noticed_only_by_those_who_no_longer_hear(kind):
+    _, history, _ = under(EVENTUAL, f"{{at: 1s, {kind}: [[c1], [c2, c3]], one_way: true, for: 2s}}")
+    down = {(event.controller, event.details["peer"]) for event in history.events if event.kind == "peer_down"}
+    assert down == {(1, "c1"), (2, "c1")}
+
+
+def test_a_clog_loses_nothing_and_ends_in_a_burst():
+    clog = "{at: 1s, clog: [[c1], [c2, c3]], one_way: true, for: 300ms}"
+    _, history, _ = under(EXECUTION, clog, "consistency.sync=sliding", "consistency.level=10")
+    made = {(a.controller, a.update.seq) for a in history.applied if 1 < a.at < 1.29}
+    learnt = [(u.origin, m.at) for m in history.merged for u in m.updates if (u.origin, u.seq) in made]
+    assert len(learnt) == 2 * len(made)
+    assert {(origin, at == 1.3) for origin, at in learnt} == {(0, True), (1, False), (2, False)}
+
+
+@pytest.mark.parametrize("fault", ["clog: [[c1], [c2, c3]]", "partition: [[c2, c3], [c1]], one_way: true"])
+def test_under_strong_a_leader_that_cannot_be_answered_is_replaced(fault):
+    summary, history, replay = under(STRONG, f"{{at: 1s, {fault}, for: 3s}}")
+    assert (summary["sync"]["elections"], deciders(history, replay, 1.6, 3.9)) == (1, {1, 2})
+    assert 0.3 < summary["faults"][0]["failover_s"] < 1

@@ -132,7 +132,7 @@ class PeerLinks:
 
     def send(self, peer: int, message: AnyMessage[Operation]) -> None:
         if peer in self._outgoing and not self.conditions.loses(self._me, peer, self._random):
-            due = self._loop.time() + self.conditions.delay(self._me, peer, self._random)
+            due = self.conditions.arrival(self._me, peer, self._loop.time(), self._random)
             if not (isinstance(message, Heartbeat) and self.heartbeats.send(peer, due, message)):
                 self._outgoing[peer].send((self._me, due, message))
 

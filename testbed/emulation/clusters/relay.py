@@ -91,7 +91,7 @@ class End(asyncio.Protocol):
             self._transport.close()
 
     def _due(self) -> float:
-        return self._loop.time() + self._relay.conditions.delay(self.sender, self.receiver, self._relay.random)
+        return self._relay.conditions.arrival(self.sender, self.receiver, self._loop.time(), self._relay.random)
 
     async def _call(self) -> None:
         real = layout.etcd_folder(self._relay.folder, self.receiver) / peer_address(self.receiver)

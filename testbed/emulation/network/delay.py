@@ -62,7 +62,8 @@ def carry(namespace: Namespace, segments: list[Segment], random: Random, supervi
         for at, frame, _ in receive(sockets[sender], wall_clock_lead_ns()):
             for port in [ports[frame[:6]]] if frame[:6] in ports else range(len(sockets)):
                 if port != sender and not conditions.loses(sender, port, random):
-                    lines[port].put(at + conditions.delay(sender, port, random), partial(_send, sockets[port], frame))
+                    due = conditions.arrival(sender, port, at, random)
+                    lines[port].put(due, partial(_send, sockets[port], frame))
 
     async def serve() -> None:
         loop = asyncio.get_running_loop()
