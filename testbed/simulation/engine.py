@@ -150,9 +150,11 @@ class Simulation:
                 return
             for node in () if at_rest else self.nodes:
                 node.run(node.life, node.handle, events.TrafficEnds())
+            told = all(node.up for node in self.nodes)  # or one may restart, and come to rest with its timers running
             clock.run_until(clock.now + _SETTLE_STEP_S + 4 * self._config.conditions.longest_s)
             standings = [node.inspector.standing() for node in self.nodes]
-            at_rest, before, vectors = are_at_rest(self._plan, standings), vectors, [s.vector for s in standings]
+            at_rest = told and are_at_rest(self._plan, standings)
+            before, vectors = vectors, [standing.vector for standing in standings]
             # Controllers whose views differ would mend the tables against each other for ever.
             idle = not (self._judges_tables and have_converged(standings)) or all(s.idle for s in standings)
             if vectors != before:
