@@ -32,7 +32,16 @@ ALONE = {
     "test_timing",
 }
 # Folders and files whose tests depend on no timing.
-BACKGROUND = {"analysis", "consistency", "routing", "simulation", "test_choices", "test_levin", "test_verdicts"}
+BACKGROUND = {
+    "analysis",
+    "consistency",
+    "control",
+    "routing",
+    "simulation",
+    "test_choices",
+    "test_levin",
+    "test_verdicts",
+}
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects
