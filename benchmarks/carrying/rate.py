@@ -73,7 +73,7 @@ def _on_stock(sandbox: Sandbox, plan: Plan) -> bool:
             collector.collect()
             assert observed.copies.all()
             _arrived(hosts.sockets)
-            sender = Sender(hosts.sockets, 1, _STALEST_S, 1, start := time.monotonic())
+            sender = Sender(hosts, 1, _STALEST_S, 1, start := time.monotonic())
             for index, wanted in enumerate(zip(requests.src, requests.dst, requests.bps, strict=True)):
                 sender.begin(Stream._make((flow_id(index), *map(int, wanted), 0, _SECONDS)))
             while (now := time.monotonic()) < start + _SECONDS + 0.5:

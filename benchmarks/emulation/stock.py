@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import socket
 import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -20,16 +19,16 @@ from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.namespaces import Namespace, disable_ipv6
 from testbed.emulation.sandbox.processes import Processes, run_tool
 from testbed.plan.plan import Plan
-from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.graph import Graph
 
 _FIRST_PORT = 6653
 
 
 class _Grid(Topo):  # type: ignore[misc]
     def build(self, graph: Graph) -> None:
-        for index in range(1, graph.switches + 1):
+        for host in graph.hosts:
             # With no address, a host does not answer the requests with ICMP errors.
-            self.addLink(self.addHost(f"h{index}", ip=None), self.addSwitch(f"s{index}"), 0, HOST_PORT)
+            self.addLink(self.addHost(host.name, ip=None), self.addSwitch(f"s{host.switch + 1}"), 0, host.port)
         for edge in range(0, len(graph.tail), 2):
             self.addLink(f"s{graph.tail[edge] + 1}", f"s{graph.head[edge] + 1}", *graph.port[edge : edge + 2])
 
@@ -69,7 +68,5 @@ async def deployed(
         processes.check()
         await asyncio.sleep(0.02)
 
-    def host_socket(namespace: Namespace, host: int) -> socket.socket:
-        return namespace.packet_socket(f"h{host + 1}-eth0", 0x0800)
-
-    yield lambda: HostSockets(list(map(host_socket, namespaces, range(graph.switches))))
+    ends = list(zip(namespaces, graph.hosts, strict=True))
+    yield lambda: HostSockets([where.packet_socket(f"{h.name}-eth0", 0x0800) for where, h in ends], graph.host_on)

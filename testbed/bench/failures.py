@@ -12,7 +12,7 @@ import networkx as nx
 
 from testbed.bench.tester import FRAME_SIZES, Failed, Sent, Tester, Unfit, until
 from testbed.emulation.clusters.floor import Floor
-from testbed.emulation.network.ethernet import address_of, udp_frame
+from testbed.emulation.network.ethernet import udp_frame
 from testbed.results.benches import Result, Row
 from testbed_controllers.routing.operations import flow_id
 from testbed_controllers.runtime.packets import Kind, Payload
@@ -101,11 +101,11 @@ def _has_another_way(tester: Tester) -> bool:
 
 
 async def _established(tester: Tester, src: int, dst: int) -> Stream:
-    flow = flow_id(next(tester.numbers))
+    flow, host_on = flow_id(next(tester.numbers)), tester.graph.host_on
 
     def send(kind: Kind, number: int) -> Sent:
         payload = Payload(kind, flow, src, dst, number, math.inf)
-        return tester.send(src, udp_frame(address_of(src), address_of(dst), payload, FRAME_SIZES[0]))
+        return tester.send(src, udp_frame(host_on[src], host_on[dst], payload, FRAME_SIZES[0]))
 
     first = send(Kind.REQUEST, 1)
     await until(lambda: first.name in tester.arrivals, tester.watch.hosts.wait_s)

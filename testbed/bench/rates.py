@@ -133,8 +133,9 @@ async def _templates(tester: Tester) -> list[Template]:
     ):
         for asked, _ in [response for response in exchange.responses() if response[0].switch == src][:1]:
             frame = openflow.frame_in(asked.data)
-            tags = frame[12 : len(frame) - len(ethernet.inside(frame)[1])]
-            templates.append(Template(asked.connection, asked.data.removesuffix(frame), tags, len(frame), src, dst))
+            tags = frame[12 : len(frame) - len(ethernet.untagged(frame)[1])]
+            head, sink = asked.data.removesuffix(frame), tester.graph.host_on[dst]
+            templates.append(Template(asked.connection, head, tags, len(frame), src, sink))
     tester.require_readable(began)
     if not templates:
         if (flows := next(tester.numbers)) > 2 * len(pairs):

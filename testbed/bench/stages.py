@@ -67,11 +67,12 @@ async def _play(sandbox: Sandbox, deployment: Deployment, tests: Sequence[str], 
         }[name](tester)
 
     tester.log.read()
+    host_on = tester.graph.host_on
     into.facts.update({
         "openflow": " and ".join(sorted(VERSION_NAMES[version] for version in tester.log.versions)),
         "switches": f"Open vSwitch {version_text(version_of('ovs-vsctl'))}, "
         f"{'kernel' if deployment.network.kernel else 'userspace'} datapath",
-        "testers": f"TP1 is h{tester.tp1 + 1}, and TP2 is h{tester.tp2 + 1}",
+        "testers": f"TP1 is {host_on[tester.tp1].name}, and TP2 is {host_on[tester.tp2].name}",
     })  # fmt: skip
     for name in tests:
         sandbox.progress(name)

@@ -57,7 +57,7 @@ class Tester:
         return Sent(self._sockets.send(host, frame), find_payload(frame) or b"")
 
     def new_flow(self, src: int, dst: int, size: int = FRAME_SIZES[0]) -> Sent:
-        return self.send(src, new_flow_frame(next(self.numbers), src, dst, size))
+        return self.send(src, new_flow_frame(next(self.numbers), src, self.graph.host_on[dst], size))
 
     async def one_flow(
         self, src: int, dst: int, size: int = FRAME_SIZES[0], patient: bool = False
@@ -112,7 +112,7 @@ class Tester:
         for host, at, frame, is_for_it in self._sockets.arrivals():
             if is_for_it and (name := find_payload(frame)):
                 payload = unpack_payload(name)
-                if payload.dst == host and is_addressed_to(frame, host, payload.flow):
+                if payload.dst == host and is_addressed_to(frame, self.graph.host_on[host], payload.flow):
                     self.arrivals.setdefault(name, at)
 
 

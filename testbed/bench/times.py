@@ -71,7 +71,7 @@ def _lldp(tester: Tester, kind: int) -> list[Message]:
         message
         for message in tester.log.read()
         if message.kind == kind
-        and ethernet.inside(openflow.frame_in(message.data))[0] in (ethernet.LLDP, ethernet.BDDP)
+        and ethernet.untagged(openflow.frame_in(message.data))[0] in (ethernet.LLDP, ethernet.BDDP)
     ]
 
 

@@ -22,6 +22,7 @@ from testbed.emulation.workload.shaping import enlarge_the_daemons, shape_links,
 from testbed.errors import TestbedError
 from testbed.history.watched import Journey
 from testbed.plan.plan import Plan
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.runtime import event_loop, layout
 
 _POLL_S = 0.1
@@ -54,17 +55,17 @@ class ShellWatch:
 
     def lost_since(self, since: float) -> Iterator[str]:
         """A sentence for each kind of ARP or ping packet that did not arrive, the last time that it was sent."""
-        observer, hosts = self._watch.observer, self._watch.graph.switches
+        observer, graph = self._watch.observer, self._watch.graph
         with self._lock:
             observer.poll()
             recent = [journey for journey in observer.others.values() if journey.last_at >= since]
             answered = {(arp.sender.ip, host) for j in recent if (arp := _reply_in(j)) for _, host in j.deliveries}
             sent = (journey for journey in recent if journey.times_sent and ethernet.is_of_a_ping(journey.frame))
-            lost = {ethernet.describe(j.frame, hosts): j for j in sent if not _has_arrived(j, hosts, answered)}
+            lost = {ethernet.describe(j.frame, graph): j for j in sent if not _has_arrived(j, graph, answered)}
             if lost:
                 time.sleep(_ON_ITS_WAY_S)
                 observer.poll()
-            lost = {what: journey for what, journey in lost.items() if not _has_arrived(journey, hosts, answered)}
+            lost = {what: journey for what, journey in lost.items() if not _has_arrived(journey, graph, answered)}
             for what, journey in list(lost.items())[:_MOST_TOLD]:
                 yield f"{what} {self._watch.explainer.fate(journey)}"
         if len(lost) > _MOST_TOLD:
@@ -91,13 +92,14 @@ def _reply_in(journey: Journey) -> ethernet.Arp | None:
     return arp if arp and arp.operation == ethernet.ARP_REPLY else None
 
 
-def _has_arrived(journey: Journey, hosts: int, answered: set[tuple[bytes, int]]) -> bool:
+def _has_arrived(journey: Journey, graph: Graph, answered: set[tuple[bytes, int]]) -> bool:
     """A controller may answer an ARP request in its target's place. A packet for no host of ours is not missed."""
     arp = ethernet.read_arp(journey.frame)
     target = arp.target.ip if arp else ethernet.addresses_in(journey.frame)["ip_dst"]
-    if arp and arp.operation == ethernet.ARP_REQUEST and (target, ethernet.host_at(arp.sender.ip, hosts)) in answered:
+    asker = graph.host_with.get(arp.sender.ip) if arp and arp.operation == ethernet.ARP_REQUEST else None
+    if asker and (target, asker.switch) in answered:
         return True
-    return (host := ethernet.host_at(target, hosts)) is None or journey.reached(host)
+    return (host := graph.host_with.get(target)) is None or journey.reached(host.switch)
 
 
 class Shell(CLI):  # type: ignore[misc]
@@ -162,7 +164,7 @@ class Shell(CLI):  # type: ignore[misc]
         hosts = {host.name: host for host in self.mn.hosts}
         names = names or [self.mn.hosts[0].name, self.mn.hosts[-1].name]
         if len(names) != 2 or not set(names) <= hosts.keys():
-            output(f"give two hosts, from h1 to h{len(hosts)}\n")
+            output(f"give two hosts, from {self.mn.hosts[0]} to {self.mn.hosts[-1]}\n")
             return
         client, server = (hosts[name] for name in names)
         output(f"*** Iperf: testing bandwidth between {client} and {server}\n")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from testbed_controllers.routing.graph import HOST_PORT, Graph, Path
+from testbed_controllers.routing.graph import Graph, Path
 
 _MOST_HOPS = 2000  # that are kept; a storm has millions
 
@@ -20,6 +20,7 @@ class Hop(NamedTuple):
     switch: int
     port: int
     frame: bytes
+    from_host: bool
 
 
 @dataclass
@@ -36,7 +37,7 @@ class Journey:
     discarded: dict[int, str] = field(default_factory=dict)  # by the hosts that got it and would not take it: why
 
     def add(self, hop: Hop) -> None:
-        self.times_sent += hop.port == HOST_PORT
+        self.times_sent += hop.from_host
         self.entries[hop.switch, hop.port] += 1
         self.first_at, self.last_at = min(self.first_at, hop.at), max(self.last_at, hop.at)
         if len(self.hops) < _MOST_HOPS:
@@ -70,7 +71,7 @@ class Journey:
         chained = all(
             edge is not None and graph.head[edge] == hop.switch for hop, edge in zip(hops, edges, strict=False)
         )
-        return [hop.switch for hop in hops] if chained and hops[0].port == HOST_PORT else None
+        return [hop.switch for hop in hops] if chained and hops[0].from_host else None
 
     def way_to(self, graph: Graph, hop: Hop) -> list[int] | None:
         """Of several copies, it is taken to have left each switch as soon as the first got there."""

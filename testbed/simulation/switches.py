@@ -10,7 +10,7 @@ from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
 from testbed_controllers.control import actions, events
 from testbed_controllers.control.installer import cookie_of, read_cookie
-from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Flow, FlowRequest
 
 _TABLE_FULL = "OFPFMFC_TABLE_FULL(1)"
@@ -109,8 +109,11 @@ class Switches:
                 self._tables[switch].add(flow, *leaving)
 
     def tables(self) -> list[list[Entry]]:
-        port = [*self._graph.port, HOST_PORT]
-        return [[Entry(flow, port[edge]) for flow, (_, edge) in table.entries.items()] for table in self._tables]
+        port, hosts = self._graph.port, self._graph.host_on
+        return [
+            [Entry(flow, port[edge] if edge >= 0 else hosts[switch].port) for flow, (_, edge) in table.entries.items()]
+            for switch, table in enumerate(self._tables)
+        ]
 
     # Packets.
 

@@ -6,11 +6,17 @@ from dataclasses import dataclass, field
 from testbed.inputs.problems import did_you_mean
 from testbed.inputs.spelling import folded
 from testbed.wording import some_of
-from testbed_controllers.routing.graph import Wiring
+from testbed_controllers.routing.graph import Host, Wiring
 
 
 def switch_name(index: int) -> str:
     return f"s{index + 1}"
+
+
+def host_for(switch: int) -> Host:
+    """Every host is made here, as Mininet would number it: h1 is on port 1 of s1, and has 10.0.0.1."""
+    number = (switch + 1).to_bytes(3)
+    return Host(f"h{switch + 1}", switch, port=1, mac=b"\x02\0\0" + number, ip=b"\x0a" + number)
 
 
 @dataclass(frozen=True)
@@ -48,9 +54,9 @@ class Topology:
         return any(switch.label != switch_name(index) for index, switch in enumerate(self.switches))
 
     def wiring(self) -> Wiring:
-        return Wiring(
-            len(self.switches), tuple((link.a, link.b, link.capacity_bps) for link in self.links), self.servers
-        )
+        count, links = len(self.switches), tuple((link.a, link.b, link.capacity_bps) for link in self.links)
+        *hosts, virtual = map(host_for, range(count + 1))
+        return Wiring(count, links, self.servers, tuple(hosts), virtual if self.servers else None)
 
 
 class SwitchLookup:

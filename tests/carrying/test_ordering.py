@@ -5,14 +5,14 @@ from itertools import islice, permutations
 import networkx as nx
 
 from testbed_controllers.control.installer import stages_of_move
-from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Flow
 from tests.running import plan_of
 
 
 def arrives(graph, table, switch):
     for _ in range(graph.switches):
-        if table.get(switch) in (None, HOST_PORT):
+        if table.get(switch) in (None, graph.host_on[switch].port):
             return switch in table
         switch = graph.head[graph.edge_at(switch, table[switch])]
     return False

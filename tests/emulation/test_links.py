@@ -5,7 +5,8 @@ import socket
 import pytest
 
 from testbed.emulation.network import filters
-from testbed.emulation.network.ethernet import address_of, udp_frame
+from testbed.emulation.network.ethernet import udp_frame
+from testbed.topology.model import host_for
 from testbed_controllers.runtime.packets import Kind, Payload
 from tests.emulation.shell import Shell
 from tests.running import sets
@@ -43,7 +44,7 @@ def test_a_delayed_link_hands_the_next_switch_the_very_frame(tmp_path):
 @pytest.mark.parametrize("tags", TAGS.values(), ids=TAGS)
 def test_a_streams_packets_are_told_from_others_behind_any_tags(tags):
     def tagged(kind, size):
-        frame = udp_frame(address_of(0), address_of(1), Payload(kind, 256, 0, 1, 0, 0), size)
+        frame = udp_frame(host_for(0), host_for(1), Payload(kind, 256, 0, 1, 0, 0), size)
         return frame[:12] + bytes.fromhex(tags) + frame[12:]
 
     stream, others = tagged(Kind.STREAM, 125), [tagged(Kind.REQUEST, size) for size in (0, 125, 1500)]

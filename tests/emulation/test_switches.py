@@ -36,7 +36,8 @@ def watch(sandbox, plan):
     final = Replay(plan, history).final
     for flow in final.flows:
         src, *_, dst = final.graph.switches_on(flow.path)
-        session.hosts.send(src, build_headers(flow.id, src, dst) + Payload(Kind.DATA, flow.id, 0, 0, 0, 0).pack())
+        headers = build_headers(flow.id, final.graph.host_on[src], final.graph.host_on[dst])
+        session.hosts.send(src, headers + Payload(Kind.DATA, flow.id, 0, 0, 0, 0).pack())
     time.sleep(0.5)
     later = [arrival.host for arrival in session.hosts.arrivals()]
     dumps = [run_tool("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", f"s{n}") for n in range(1, 10)]

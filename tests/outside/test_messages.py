@@ -11,6 +11,7 @@ from scapy.layers.l2 import Dot1Q, Ether
 
 from testbed.emulation.network import ethernet
 from testbed.emulation.watch.attribution import attribute
+from testbed.topology.model import host_for
 from testbed_controllers.runtime import openflow
 from testbed_controllers.runtime.openflow import Message
 from testbed_controllers.runtime.packets import Kind, Payload, udp_ports
@@ -26,7 +27,7 @@ def packed(message):
 
 def frame(flow, src=0, dst=1, size=0):
     payload = Payload(Kind.REQUEST, flow, src, dst, 1, math.inf)
-    return ethernet.udp_frame(ethernet.address_of(src), ethernet.address_of(dst), payload, size)
+    return ethernet.udp_frame(host_for(src), host_for(dst), payload, size)
 
 
 def flow_mod(**match):

@@ -7,6 +7,7 @@ from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
+from testbed.topology.model import host_for
 from testbed_controllers.control.installer import cookie_of
 from testbed_controllers.routing.graph import Graph, Wiring, pack_path
 from testbed_controllers.routing.operations import FIRST_HOST_PAIR, Flow, flow_id
@@ -14,7 +15,7 @@ from testbed_controllers.runtime import entries, openflow
 from testbed_controllers.runtime.packets import udp_ports
 
 SWITCH = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
-GRAPH = Graph(Wiring(256, ((0, 255, 10),), servers=((255, 10),)))
+GRAPH = Graph(Wiring(256, ((0, 255, 10),), ((255, 10),), (host_for(0), host_for(255))))
 FLOW = Flow(0x01020304, 1, pack_path([0]), 2, 77)
 ANYWHERE = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
 
@@ -30,7 +31,7 @@ def output(port):
 
 
 def expected_add(flow, priority, **match):
-    instructions = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, output(4))]
+    instructions = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, output(2))]
     match = parser.OFPMatch(eth_type=0x800, **match)
     fields = {"cookie": cookie_of(flow), "priority": priority, "match": match, "instructions": instructions}
     return packed(parser.OFPFlowMod(SWITCH, **fields, **ANYWHERE), 9)
@@ -38,12 +39,13 @@ def expected_add(flow, priority, **match):
 
 def test_add_for_a_request():
     sport, dport = udp_ports(FLOW.id)
-    assert entries.add_entry(GRAPH, FLOW, 4, 9) == expected_add(FLOW, 100, ip_proto=17, udp_src=sport, udp_dst=dport)
+    expected = expected_add(FLOW, 100, ip_proto=17, udp_src=sport, udp_dst=dport)
+    assert entries.add_entries(GRAPH, FLOW, 9, 0)[0] == expected
 
 
 def test_add_for_a_pair_of_hosts():
     flow = Flow(flow_id(FIRST_HOST_PAIR), 1, pack_path([0]), 0, 1)
-    assert entries.add_entry(GRAPH, flow, 4, 9) == expected_add(flow, 99, ipv4_src="10.0.0.1", ipv4_dst="10.0.1.0")
+    assert entries.add_entries(GRAPH, flow, 9, 0)[0] == expected_add(flow, 99, ipv4_src="10.0.0.1", ipv4_dst="10.0.1.0")
 
 
 def test_delete():

@@ -7,8 +7,9 @@ import pytest
 from scapy.layers.inet import UDP
 from scapy.layers.l2 import Ether
 
-from testbed.emulation.network.ethernet import address_of, udp_frame
+from testbed.emulation.network.ethernet import udp_frame
 from testbed.emulation.workload.frames import build_headers
+from testbed.topology.model import host_for
 from testbed_controllers.routing.operations import FIRST_FROM_API, FIRST_PRELOADED, MOST_TRIES, flow_id
 from testbed_controllers.runtime.packets import Kind, Payload, as_try, udp_ports
 
@@ -47,6 +48,6 @@ def test_no_two_flows_share_a_pair():
 def test_a_try_and_its_stream_have_the_ports_that_its_entries_match():
     flow = flow_id(7, 67)
     payload = Payload(Kind.STREAM, flow, 0, 1, 0, 0)
-    retry = as_try(build_headers(flow_id(7), 0, 1), flow) + payload.pack()
-    for frame in (retry, udp_frame(address_of(0), address_of(1), payload)):
+    retry = as_try(build_headers(flow_id(7), host_for(0), host_for(1)), flow) + payload.pack()
+    for frame in (retry, udp_frame(host_for(0), host_for(1), payload)):
         assert (Ether(frame)[UDP].sport, Ether(frame)[UDP].dport) == udp_ports(flow)

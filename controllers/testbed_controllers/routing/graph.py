@@ -1,13 +1,12 @@
-"""The network as controllers number it: switches from 0, directed edges, ports and paths."""
+"""The network as controllers number it: switches from 0, directed edges, ports, hosts and paths."""
 
 from array import array
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from functools import cached_property
+from itertools import count, pairwise
 
 import numpy as np
 from msgspec import Struct
-
-HOST_PORT = 1
 
 # Edge numbers packed as 32-bit integers: compact in messages, and compiled code reads it as it is.
 Path = bytes
@@ -21,14 +20,32 @@ def pack_path(edges: Iterable[int]) -> Path:
     return array("i", edges).tobytes()
 
 
+class Host(Struct, frozen=True):
+    name: str
+    switch: int
+    port: int  # of that switch
+    mac: bytes
+    ip: bytes
+
+    @property
+    def mac_text(self) -> str:
+        return self.mac.hex(":")
+
+    @property
+    def ip_text(self) -> str:
+        return ".".join(map(str, self.ip))
+
+
 class Wiring(Struct, frozen=True):
     switches: int
     links: tuple[tuple[int, int, int], ...]  # two switches, and the capacity each way in bit/s
     servers: tuple[tuple[int, int], ...] = ()  # a switch, whose host it is, and the capacity in bit/s
+    hosts: tuple[Host, ...] = ()
+    virtual: Host | None = None  # the addresses that a request to the load balancer is sent to
 
 
 class Graph:
-    """Link i is the edges 2i (as written) and 2i + 1 (back). A switch's ports follow its links' order.
+    """Link i is the edges 2i (as written) and 2i + 1 (back). They take the ports that no host has, in order.
 
     After the links come the servers, each as a one-way link from its switch to one more node, the `service`.
     So a request to the load balancer is routed like any other, and its path's last edge is the choice of server.
@@ -45,20 +62,35 @@ class Graph:
         self.thinnest = int(self.capacity.min())
         self.capacity[self.link_edges + 1 :: 2] = 0
         self.leaving: list[list[int]] = [[] for _ in range(wiring.switches)]
-        self.port: list[int] = []
         for edge, tail in enumerate(self.tail[: self.link_edges]):
             self.leaving[tail].append(edge)
-            self.port.append(HOST_PORT + len(self.leaving[tail]))
-        self.port += [HOST_PORT] * 2 * len(wiring.servers)
+        self.hosts = wiring.hosts
+        # Requests and paths name a host by its switch, and the virtual one by the service.
+        self.host_on = {host.switch: host for host in (*self.hosts, wiring.virtual) if host}
         self._edge = {ends: edge for edge, ends in enumerate(zip(self.tail, self.head, strict=True))}
+
+    @cached_property
+    def host_at(self) -> dict[tuple[int, int], Host]:
+        """By switch and port."""
+        return {(host.switch, host.port): host for host in self.hosts}
+
+    @cached_property
+    def host_with(self) -> dict[bytes, Host]:
+        """By IP address."""
+        return {host.ip: host for host in self.hosts}
+
+    @cached_property
+    def port(self) -> list[int]:
+        """By edge of a link: the port that it leaves by."""
+        ports = [count(1) for _ in range(self.switches)]
+        return [next(p for p in ports[tail] if (tail, p) not in self.host_at) for tail in self.tail[: self.link_edges]]
 
     def edge(self, tail: int, head: int) -> int:
         return self._edge[tail, head]
 
     def edge_at(self, switch: int, port: int) -> int | None:
         """The edge that leaves by a port, if it leads to a switch."""
-        index = port - HOST_PORT - 1
-        return self.leaving[switch][index] if 0 <= index < len(self.leaving[switch]) else None
+        return next((edge for edge in self.leaving[switch] if self.port[edge] == port), None)
 
     def server_of(self, path: Path) -> int | None:
         """The number of the server that a path ends at, if it does."""
@@ -83,4 +115,5 @@ class Graph:
 
     def hops(self, path: Path) -> list[tuple[int, int]]:
         """Each switch on a path and the port it forwards to; the last leads to the host."""
-        return [*((self.tail[edge], self.port[edge]) for edge in self.links_on(path)), (self.ends(path)[1], HOST_PORT)]
+        tail, port, host = self.tail, self.port, self.host_on[self.ends(path)[1]]
+        return [*[(tail[edge], port[edge]) for edge in self.links_on(path)], (host.switch, host.port)]

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -17,12 +17,11 @@ from testbed_controllers.control.actions import Abandon, Deliver, Refuse
 from testbed_controllers.control.events import ApiCall
 from testbed_controllers.control.inspection import Inspector
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.graph import Graph, Host
 from testbed_controllers.routing.operations import FIRST_HOST_PAIR, FlowRequest, local_flow_ids
 from testbed_controllers.runtime import entries, packets
 from testbed_controllers.runtime.connections import Connection, InlineApp
 from testbed_controllers.runtime.journal import Tally
-from testbed_controllers.runtime.packets import host_mac, host_with
 
 Answer = Deliver | Refuse | Abandon
 
@@ -50,31 +49,32 @@ class HostTraffic:
     def __init__(
         self,
         me: int,
-        hosts: int,
+        hosts: Iterable[Host],
         inspector: Inspector,
         send: Callable[[int, bytes], None],
         handle: Callable[[ApiCall], None],
     ) -> None:
-        self._hosts, self._flow, self._send, self._handle = hosts, inspector.flow, send, handle
+        self._hosts = {host.ip_text: host for host in hosts}
+        self._flow, self._send, self._handle = inspector.flow, send, handle
         self._new_id = local_flow_ids(FIRST_HOST_PAIR, me, inspector.flow)
         self._flows: dict[tuple[int, int], int] = {}
         self._held: dict[tuple[int, int], list[bytes]] = {}
 
-    def packet_in(self, switch: int, frame: bytes) -> None:
-        parsed, hosts = packet.Packet(frame), self._hosts
+    def packet_in(self, host: Host, frame: bytes) -> None:
+        parsed = packet.Packet(frame)
         if (query := parsed.get_protocol(arp.arp)) and query.opcode == arp.ARP_REQUEST:
-            if (host := host_with(query.dst_ip, hosts)) not in (None, switch):
-                self._answer_arp(switch, query, host_mac(host or 0))
-        elif (header := parsed.get_protocol(ipv4.ipv4)) and host_with(header.src, hosts) == switch:
-            dst = host_with(header.dst, hosts)
-            if dst is not None and dst != switch:
-                self._forward((switch, dst), frame)
+            if (wanted := self._hosts.get(query.dst_ip, host)) is not host:
+                self._answer_arp(host, query, wanted.mac_text)
+        elif header := parsed.get_protocol(ipv4.ipv4):
+            dst = self._hosts.get(header.dst, host)
+            if header.src == host.ip_text and dst is not host:
+                self._forward((host.switch, dst.switch), frame)
 
-    def _answer_arp(self, switch: int, query: arp.arp, mac: str) -> None:
+    def _answer_arp(self, host: Host, query: arp.arp, mac: str) -> None:
         answer = arp.arp_ip(arp.ARP_REPLY, mac, query.dst_ip, query.src_mac, query.src_ip)
         reply = ethernet.ethernet(query.src_mac, mac, 0x0806) / answer
         reply.serialize()
-        self._send(switch, entries.packet_out(bytes(reply.data), HOST_PORT))
+        self._send(host.switch, entries.packet_out(bytes(reply.data), host.port))
 
     def _forward(self, pair: tuple[int, int], frame: bytes) -> None:
         if pair in self._held:
@@ -117,7 +117,7 @@ class SwitchApp(InlineApp):
         self.confirmed: set[int] = set()  # switches that report the role and mask we asked for
         self._me, self._hears_all, self._lane, self._graph = me, config.broadcast, lane, Graph(config.wiring)
         self._inspector, self._handle, self._counts = inspector, handle, counts
-        self._host_traffic = HostTraffic(me, self._graph.switches, inspector, self._send, handle)
+        self._host_traffic = HostTraffic(me, self._graph.hosts, inspector, self._send, handle)
         self._equal: set[int] = set()
         self._listening: set[int] = set()
         self._last_query: dict[int, int] = {}
@@ -139,10 +139,10 @@ class SwitchApp(InlineApp):
             connection.send_msg(entries.to_peers(connection, self._lane, packets.pack_call(action.call)))
 
     def install(self, install: actions.Install) -> None:
-        ports, barrier = dict(self._graph.hops(install.flow.path)), entries.barrier(install.xid)
-        by_port = entries.add_entries(self._graph, install.flow, ports.values(), install.xid, self._lane)
+        adds = entries.add_entries(self._graph, install.flow, install.xid, self._lane)
+        barrier = entries.barrier(install.xid)
         # All are packed before the first leaves, so that they reach a daemon back to back.
-        messages = {switch: by_port[ports[switch]] + barrier for switch in install.switches or ports}
+        messages = {switch: adds[switch] + barrier for switch in install.switches or adds}
         for switch, cookies in install.deletions.items():
             messages[switch] += b"".join([entries.delete_entry(cookie, self._lane) for cookie in cookies])
         for switch, message in messages.items():
@@ -150,14 +150,12 @@ class SwitchApp(InlineApp):
 
     def mend(self, mend: actions.Mend) -> None:
         messages = [entries.delete_entry(cookie, self._lane) for cookie in mend.cookies]
-        for flow in mend.flows:
-            port = dict(self._graph.hops(flow.path))[mend.switch]
-            messages.append(entries.add_entry(self._graph, flow, port, 0, self._lane))
+        messages += (entries.add_entries(self._graph, flow, 0, self._lane)[mend.switch] for flow in mend.flows)
         self._send(mend.switch, b"".join(messages))
 
     def unload(self, unload: actions.Unload) -> None:
-        switch = self._graph.ends(unload.flow.path)[1]
-        self._send(switch, entries.unload_entry(unload.flow, switch, self._lane))
+        server = self._graph.host_on[self._graph.ends(unload.flow.path)[1]]
+        self._send(server.switch, entries.unload_entry(unload.flow, server, self._lane))
 
     def barrier(self, barrier: actions.Barrier) -> None:
         for switch in barrier.switches:
@@ -173,15 +171,15 @@ class SwitchApp(InlineApp):
         def done(replies: list[bytes]) -> None:
             self._handle(events.LoadRead(read.switch, [one for reply in replies for one in entries.served_in(reply)]))
 
-        self.switches[read.switch].dump_flows(self._lane, HOST_PORT, done)
+        self.switches[read.switch].dump_flows(self._lane, self._graph.host_on[read.switch].port, done)
 
     def _send(self, switch: int, message: bytes) -> None:
         if connection := self.switches.get(switch):
             connection.send(message)
 
-    def _answer(self, switch: int, frame: bytes, answer: Answer) -> None:
-        out = (frame, ofp.OFPP_TABLE) if isinstance(answer, actions.Deliver) else (packets.as_refusal(frame), HOST_PORT)
-        self._send(switch, entries.packet_out(*out))
+    def _answer(self, host: Host, frame: bytes, answer: Answer) -> None:
+        out = (frame, ofp.OFPP_TABLE) if isinstance(answer, actions.Deliver) else (packets.as_refusal(frame), host.port)
+        self._send(host.switch, entries.packet_out(*out))
 
     def _packet_in_mask(self, switch: int) -> list[int]:
         """For [master or equal, slave]. Peers' calls come with the reason ACTION."""
@@ -203,19 +201,19 @@ class SwitchApp(InlineApp):
         self._handle(events.PortStatus(switch, port.port_no, not down))
 
     def _packet_in(self, switch: int, cookie: int, port: int, frame: bytes) -> None:
-        if port != HOST_PORT:
+        if (host := self._graph.host_at.get((switch, port))) is None:
             if port == ofp.OFPP_CONTROLLER and (call := packets.read_call(frame)) and call.sender != self._me:
                 self._handle(call)
         elif (payload := packets.read_payload(frame)) and payload.kind == packets.Kind.REQUEST:
             self._counts["packet_ins"] += 1
             request = FlowRequest(payload.flow, switch, payload.dst, payload.bps, payload.lifetime_s)
-            self._handle(events.PacketIn(request, cookie - 1, Ticket(partial(self._answer, switch, frame))))
+            self._handle(events.PacketIn(request, cookie - 1, Ticket(partial(self._answer, host, frame))))
         elif not self._inspector.serves_as(cookie - 1):
             return
         elif payload:  # a later packet, which met a stale datapath cache
             self._send(switch, entries.packet_out(frame, ofp.OFPP_TABLE))
         else:
-            self._host_traffic.packet_in(switch, frame)
+            self._host_traffic.packet_in(host, frame)
 
     @on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
     def _state_changed(self, event: Any) -> None:

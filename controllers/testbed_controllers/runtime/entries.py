@@ -7,7 +7,7 @@ itself is in lane 0, which is plain OpenFlow 1.3.
 """
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -17,57 +17,55 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from testbed_controllers.control.events import Load
 from testbed_controllers.control.installer import cookie_of
-from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.graph import Graph, Host
 from testbed_controllers.routing.operations import FIRST_HOST_PAIR, Flow, request_of
 from testbed_controllers.runtime.openflow import V13, pack
-from testbed_controllers.runtime.packets import IPV4, UDP, host_address, host_mac, udp_ports
+from testbed_controllers.runtime.packets import IPV4, UDP, udp_ports
 
 FLOW_PRIORITY = 100
 
 _FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
 _MATCH_ALL = struct.pack("!HH4x", ofp.OFPMT_OXM, 4)
 _MATCH_PORTS = struct.Struct("!HH IH IB IH IH 5x")
-_MATCH_HOSTS = struct.Struct("!HH IH II II 6x")
+_MATCH_HOSTS = struct.Struct("!HH IH I4s I4s 6x")
 _APPLY = struct.Struct("!HH4x")
 _OUTPUT = struct.Struct("!HHIH6x")
 _SET_MAC = struct.Struct("!HHI6s2x")
-_SET_ADDRESS = struct.Struct("!HHII4x")
+_SET_ADDRESS = struct.Struct("!HHI4s4x")
 _FORGET_IN_PORT = struct.pack("!HHIH6x", ofp.OFPAT_SET_FIELD, 16, 2, 0)  # Open vSwitch's NXM_OF_IN_PORT, to 0
 _WRITE_METADATA = struct.Struct("!HH4xQQ")
 _PACKET_OUT = struct.Struct("!IIH6x")
 _FLOW_STATS = struct.Struct("!H22xQ")
 
 
-def add_entry(graph: Graph, flow: Flow, port: int, xid: int, table: int = 0) -> bytes:
-    return add_entries(graph, flow, [port], xid, table)[port]
-
-
-def add_entries(graph: Graph, flow: Flow, ports: Iterable[int], xid: int, table: int) -> dict[int, bytes]:
-    """The flow's entry for each port that it may leave by."""
+def add_entries(graph: Graph, flow: Flow, xid: int, table: int) -> dict[int, bytes]:
+    """The flow's entry for each switch on its path, in order."""
     if request_of(flow.id) < FIRST_HOST_PAIR:
         sport, dport = udp_ports(flow.id)
         fields = ofp.OXM_OF_IP_PROTO, UDP, ofp.OXM_OF_UDP_SRC, sport, ofp.OXM_OF_UDP_DST, dport
         match = _MATCH_PORTS.pack(ofp.OFPMT_OXM, _MATCH_PORTS.size - 5, ofp.OXM_OF_ETH_TYPE, IPV4, *fields)
         priority = FLOW_PRIORITY
     else:
-        src, dst = map(host_address, graph.ends(flow.path))
+        src, dst = (graph.host_on[switch].ip for switch in graph.ends(flow.path))
         hosts = ofp.OXM_OF_IPV4_SRC, src, ofp.OXM_OF_IPV4_DST, dst
         match = _MATCH_HOSTS.pack(ofp.OFPMT_OXM, _MATCH_HOSTS.size - 6, ofp.OXM_OF_ETH_TYPE, IPV4, *hosts)
         priority = FLOW_PRIORITY - 1
-    instructions = {port: _forward(port) for port in ports}
-    if HOST_PORT in instructions and graph.server_of(flow.path) is not None:
-        instructions[HOST_PORT] = _to_server(graph.ends(flow.path)[1], flow.bps)
-    add = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority) + match
-    return {port: pack(V13, ofp.OFPT_FLOW_MOD, xid, add + own) for port, own in instructions.items()}
+    add, hops = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority) + match, dict(graph.hops(flow.path))
+    by_port = {port: pack(V13, ofp.OFPT_FLOW_MOD, xid, add + _forward(port)) for port in set(hops.values())}
+    by_switch = {switch: by_port[port] for switch, port in hops.items()}
+    if graph.server_of(flow.path) is not None:
+        server = graph.host_on[graph.ends(flow.path)[1]]
+        by_switch[server.switch] = pack(V13, ofp.OFPT_FLOW_MOD, xid, add + _to_server(server, flow.bps))
+    return by_switch
 
 
 def delete_entry(cookie: int, table: int = 0) -> bytes:
     return pack(V13, ofp.OFPT_FLOW_MOD, 0, _flow_mod(ofp.OFPFC_DELETE, table, cookie, 2**64 - 1, 0) + _MATCH_ALL)
 
 
-def unload_entry(flow: Flow, server_switch: int, table: int) -> bytes:
+def unload_entry(flow: Flow, server: Host, table: int) -> bytes:
     change = _flow_mod(ofp.OFPFC_MODIFY, table, cookie_of(flow), 2**64 - 1, 0)
-    return pack(V13, ofp.OFPT_FLOW_MOD, 0, change + _MATCH_ALL + _to_server(server_switch, 0))
+    return pack(V13, ofp.OFPT_FLOW_MOD, 0, change + _MATCH_ALL + _to_server(server, 0))
 
 
 def barrier(xid: int) -> bytes:
@@ -99,15 +97,14 @@ def _entries_in(flow_stats_reply: bytes) -> Iterator[tuple[int, int]]:
         yield cookie, (at := at + length)
 
 
-def _to_server(switch: int, bps: int) -> bytes:
+def _to_server(server: Host, bps: int) -> bytes:
     """Puts the server's addresses in place of the virtual ones. The metadata tells a poll of the flow's bandwidth."""
-    mac = bytes.fromhex(host_mac(switch).replace(":", ""))
     actions = (
-        _SET_MAC.pack(ofp.OFPAT_SET_FIELD, _SET_MAC.size, ofp.OXM_OF_ETH_DST, mac)
-        + _SET_ADDRESS.pack(ofp.OFPAT_SET_FIELD, _SET_ADDRESS.size, ofp.OXM_OF_IPV4_DST, host_address(switch))
+        _SET_MAC.pack(ofp.OFPAT_SET_FIELD, _SET_MAC.size, ofp.OXM_OF_ETH_DST, server.mac)
+        + _SET_ADDRESS.pack(ofp.OFPAT_SET_FIELD, _SET_ADDRESS.size, ofp.OXM_OF_IPV4_DST, server.ip)
         # The server may be the host that asked, and a packet never leaves by the port that it came in at.
         + _FORGET_IN_PORT
-        + _output(HOST_PORT)
+        + _output(server.port)
     )
     return _apply(actions) + _WRITE_METADATA.pack(ofp.OFPIT_WRITE_METADATA, _WRITE_METADATA.size, bps, 2**64 - 1)
 

@@ -54,8 +54,8 @@ def serve(server: socket.socket, wiring: Wiring, flows: list[Flow], lane: int, r
 
 def _packed_path(graph: Graph, flow: Flow, lane: int) -> list[tuple[int, bytes]]:
     """Each switch, and what to send it."""
-    hops, barrier = graph.hops(flow.path), entries.barrier(flow.id)
-    return [(switch, entries.add_entry(graph, flow, port, 0, lane) + barrier) for switch, port in hops]
+    barrier = entries.barrier(flow.id)
+    return [(switch, entry + barrier) for switch, entry in entries.add_entries(graph, flow, 0, lane).items()]
 
 
 def _greeting(lane: int) -> bytes:

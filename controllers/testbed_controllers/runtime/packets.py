@@ -2,12 +2,12 @@
 
 import struct
 from enum import IntEnum
-from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from msgspec import msgpack
 
 from testbed_controllers.control.events import Call
+from testbed_controllers.routing.graph import Host
 from testbed_controllers.routing.operations import MOST_TRIES, TRY_BITS, attempt_of, request_of
 
 IPV4, MPLS, UDP = 0x0800, (0x8847, 0x8848), 17
@@ -79,9 +79,9 @@ def as_try(headers: bytes, flow: int) -> bytes:
     return headers[:34] + struct.pack("!HH", *udp_ports(flow)) + headers[38:]
 
 
-def is_addressed_to(frame: bytes, host: int, flow: int) -> bool:
+def is_addressed_to(frame: bytes, host: Host, flow: int) -> bool:
     """It has that host's IP address, and that flow's port there."""
-    return frame[30:34] == host_address(host).to_bytes(4) and int.from_bytes(frame[36:38]) == udp_ports(flow)[1]
+    return frame[30:34] == host.ip and int.from_bytes(frame[36:38]) == udp_ports(flow)[1]
 
 
 def pack_call(call: Call) -> bytes:
@@ -99,21 +99,3 @@ def udp_ports(flow: int) -> tuple[int, int]:
         pair = _FIRST_TRIES + (pair * (MOST_TRIES - 1) + attempt - 1) % _RETRIES
     source, destination = divmod(pair, len(_PORTS))
     return _PORTS[source], _PORTS[destination]
-
-
-def host_address(switch: int) -> int:
-    """10.0.0.1 is on the first switch."""
-    return (10 << 24) + switch + 1
-
-
-def host_ip(switch: int) -> str:
-    return str(IPv4Address(host_address(switch)))
-
-
-def host_with(ip: str, hosts: int) -> int | None:
-    switch = int(IPv4Address(ip)) - host_address(0)
-    return switch if 0 <= switch < hosts else None
-
-
-def host_mac(switch: int) -> str:
-    return "02:00:00:00:{:02x}:{:02x}".format(*divmod(switch + 1, 256))

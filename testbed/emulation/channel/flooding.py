@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from testbed.emulation.network.ethernet import Address, address_of, udp_frame
+from testbed.emulation.network.ethernet import Address, udp_frame
+from testbed_controllers.routing.graph import Host
 from testbed_controllers.routing.operations import flow_id
 from testbed_controllers.runtime.packets import Kind, Payload
 
@@ -22,7 +23,7 @@ class Template(Struct, frozen=True):
     tags: bytes  # its EtherType, with any tags and labels that the switch had pushed
     frame_length: int
     src: int
-    dst: int
+    dst: Host
 
 
 class Flood(Struct, frozen=True, tag=True):
@@ -34,9 +35,9 @@ class Flood(Struct, frozen=True, tag=True):
     rest_s: float  # the silence after which the controller is taken to have finished
 
 
-def new_flow_frame(number: int, src: int, dst: int, size: int) -> bytes:
+def new_flow_frame(number: int, src: int, dst: Host, size: int) -> bytes:
     source = Address(b"\x02\x01" + number.to_bytes(4), (0x0A800000 + number % 2**23).to_bytes(4))
-    return udp_frame(source, address_of(dst), Payload(Kind.REQUEST, flow_id(number), src, dst, 1, math.inf), size)
+    return udp_frame(source, dst, Payload(Kind.REQUEST, flow_id(number), src, dst.switch, 1, math.inf), size)
 
 
 async def flood(command: Flood, send: Callable[[int, bytes], None]) -> None:

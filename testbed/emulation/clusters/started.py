@@ -20,9 +20,8 @@ from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
 from testbed_controllers.conditions import Conditions
-from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.runtime.layout import controller_name
-from testbed_controllers.runtime.packets import host_ip, host_mac
 
 
 def write_network(path: Path, plan: Plan, addresses: list[tuple[str, int]]) -> None:
@@ -34,8 +33,8 @@ def write_network(path: Path, plan: Plan, addresses: list[tuple[str, int]]) -> N
             for index, switch in enumerate(topology.switches)
         ],
         "hosts": [
-            {"name": f"h{i + 1}", "switch": switch_name(i), "port": HOST_PORT, "mac": host_mac(i), "ip": host_ip(i)}
-            for i in range(graph.switches)
+            {"name": h.name, "switch": switch_name(h.switch), "port": h.port, "mac": h.mac_text, "ip": h.ip_text}
+            for h in graph.hosts
         ],
         "links": [
             {

@@ -4,14 +4,13 @@ import socket
 import struct
 from typing import NamedTuple
 
+from testbed_controllers.routing.graph import Graph, Host
 from testbed_controllers.runtime.packets import (
     HEADERS_LENGTH,
     IPV4,
     MPLS,
     UDP,
     Payload,
-    host_address,
-    host_mac,
     udp_ports,
 )
 
@@ -35,15 +34,11 @@ class Arp(NamedTuple):
     target: Address
 
 
-def address_of(host: int) -> Address:
-    return Address(bytes.fromhex(host_mac(host).replace(":", "")), host_address(host).to_bytes(4))
+def address_of(host: Host) -> Address:
+    return Address(host.mac, host.ip)
 
 
-def host_at(ip: bytes, hosts: int) -> int | None:
-    return host if 0 <= (host := int.from_bytes(ip) - host_address(0)) < hosts else None
-
-
-def udp_frame(source: Address, sink: Address, payload: Payload, size: int = 0) -> bytes:
+def udp_frame(source: Address | Host, sink: Host, payload: Payload, size: int = 0) -> bytes:
     """It has its flow's ports, as a request does."""
     body = payload.pack().ljust(size - HEADERS_LENGTH, b"\0")
     fields = [0x45, 0, 28 + len(body), 0, 0, 64, UDP, 0, source.ip, sink.ip]
@@ -58,7 +53,7 @@ def arp_frame(arp: Arp, serial: int) -> bytes:
     return (BROADCAST if arp.operation == ARP_REQUEST else arp.target.mac) + arp.sender.mac + ARP.to_bytes(2) + body
 
 
-def inside(frame: bytes) -> tuple[int, bytes]:
+def untagged(frame: bytes) -> tuple[int, bytes]:
     """Its EtherType and what follows that, past any VLAN tags and MPLS labels."""
     at = 12
     while (kind := int.from_bytes(frame[at : at + 2])) in TAGS:
@@ -72,7 +67,7 @@ def inside(frame: bytes) -> tuple[int, bytes]:
 
 
 def read_arp(frame: bytes) -> Arp | None:
-    kind, body = inside(frame)
+    kind, body = untagged(frame)
     if kind != ARP or len(body) < _ARP.size:
         return None
     *_, operation, sender_mac, sender_ip, target_mac, target_ip = _ARP.unpack_from(body)
@@ -81,37 +76,37 @@ def read_arp(frame: bytes) -> Arp | None:
 
 def identity(frame: bytes) -> bytes:
     """What stays the same along its way: not its MAC addresses, tags or TTL."""
-    kind, body = inside(frame)
+    kind, body = untagged(frame)
     return body[4:8] + body[12:96] if kind == IPV4 else kind.to_bytes(2) + body[:96]
 
 
-def why_discarded(frame: bytes, host: int, sent: bytes) -> str | None:
+def why_discarded(frame: bytes, host: Host, sent: bytes) -> str | None:
     """Why that host would not take a frame that was first sent as `sent`."""
-    own, now, before = address_of(host), addresses_in(frame), addresses_in(sent)
+    now, before = addresses_in(frame), addresses_in(sent)
     if (kind := int.from_bytes(frame[12:14])) in TAGS:
         return "it still has a VLAN tag"
     if kind in MPLS:
         return "it still has an MPLS label"
-    if frame[:6] != own.mac and not frame[0] & 1:
+    if frame[:6] != host.mac and not frame[0] & 1:
         return f"it is for the MAC address {frame[:6].hex(':')}"
-    if inside(sent)[0] != IPV4 or len(frame) < 38:
+    if untagged(sent)[0] != IPV4 or len(frame) < 38:
         return None
     if kind != IPV4:
         return f"it has the EtherType {kind:#06x}"
-    if now["ip_dst"] != own.ip:
+    if now["ip_dst"] != host.ip:
         return f"it is for the address {_dotted(now['ip_dst'])}"
     changed = frame[23] in (TCP, UDP) and now["dport"] != before["dport"]
     return f"its port has become {int.from_bytes(now['dport'])}" if changed else None
 
 
 def is_of_a_ping(frame: bytes) -> bool:
-    kind, body = inside(frame)
+    kind, body = untagged(frame)
     return kind == ARP or (kind == IPV4 and len(body) >= 24 and body[9] == ICMP and body[20] in (0, 8))
 
 
 def addresses_in(frame: bytes) -> dict[str, bytes]:
     """Of an IPv4 frame, under the names that `openflow.addresses_matched` uses."""
-    body = inside(frame)[1]
+    body = untagged(frame)[1]
     names = "eth_dst", "eth_src", "ip_src", "ip_dst", "sport", "dport"
     return dict(zip(names, (frame[:6], frame[6:12], body[12:16], body[16:20], body[20:22], body[22:24]), strict=True))
 
@@ -141,13 +136,13 @@ def as_flow(frame: bytes) -> str:
     return ",".join(fields)
 
 
-def describe(frame: bytes, hosts: int) -> str:
+def describe(frame: bytes, graph: Graph) -> str:
     """Such as `an ARP request from h1 for h3`."""
 
     def name(ip: bytes) -> str:
-        return _dotted(ip) if (host := host_at(ip, hosts)) is None else f"h{host + 1}"
+        return host.name if (host := graph.host_with.get(ip)) else _dotted(ip)
 
-    kind, body = inside(frame)
+    kind, body = untagged(frame)
     if arp := read_arp(frame):
         words = "request from {} for {}" if arp.operation == ARP_REQUEST else "reply from {} to {}"
         return f"an ARP {words.format(name(arp.sender.ip), name(arp.target.ip))}"

@@ -1,4 +1,4 @@
-"""The Mininet network: a host on each switch, and the switches spread over small daemons."""
+"""The Mininet network: the plan's hosts, and the switches spread over small daemons."""
 
 import asyncio
 import re
@@ -25,26 +25,22 @@ from testbed.history import Entry
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
 from testbed_controllers.control.installer import read_cookie
-from testbed_controllers.routing.graph import HOST_PORT, Graph
-from testbed_controllers.runtime.packets import IPV4, host_ip, host_mac
+from testbed_controllers.routing.graph import Graph
+from testbed_controllers.runtime.packets import IPV4
 
 _HOST_MTU = 1500
 _ENTRY = re.compile(r"cookie=0x(\w+),.* actions=\S*output:(\d+)")
 
 
-def host_name(index: int) -> str:
-    return f"h{index + 1}"
-
-
 class PlanTopo(Topo):  # type: ignore[misc]
     """Ports are numbered as the controllers' Graph expects."""
 
-    def build(self, plan: Plan, cables: Container[int | None], shaped: bool) -> None:
-        graph, table_size = Graph(plan.cluster.wiring), plan.scenario.switches.table_size
+    def build(self, plan: Plan, graph: Graph, cables: Container[int | None], shaped: bool) -> None:
         for index in range(graph.switches):
-            switch = self.addSwitch(switch_name(index), dpid=f"{index + 1:x}", table_size=table_size)
-            host = self.addHost(host_name(index), ip=f"{host_ip(index)}/16", mac=host_mac(index))
-            self.addLink(host, switch, 0, HOST_PORT, addr1=host_mac(index))
+            self.addSwitch(switch_name(index), dpid=f"{index + 1:x}", table_size=plan.scenario.switches.table_size)
+        for host in graph.hosts:
+            self.addHost(host.name, ip=f"{host.ip_text}/16", mac=host.mac_text)
+            self.addLink(host.name, switch_name(host.switch), 0, host.port, addr1=host.mac_text)
         for edge in range(0, graph.link_edges, 2):
             ends = switch_name(graph.tail[edge]), switch_name(graph.head[edge])
             options = {"cable": edge // 2 in cables, "delay_s": plan.topology.links[edge // 2].delay_s}
@@ -63,15 +59,14 @@ class Network(Mininet):  # type: ignore[misc]
             raise InputError("emulation.datapath is kernel, but this kernel has no openvswitch module")
         self.link_delay: str | None = None  # how it is applied
         self._processes, self._interactive = processes, interactive
-        self._links = topology.links
+        self._links, self.graph = topology.links, Graph(plan.cluster.wiring)
         # To be watched, every link must be a veth pair. Other people's controllers also expect frames of the full size.
         self._full_size = interactive or plan.scenario.is_watched
         self._shaped = interactive or bool(plan.scenario.traffic.carry)
         blocks = partition(topology, section.switches_per_daemon or block_size(len(topology.switches)))
         failing = {fault.target for fault in plan.faults if fault.kind == "link_down"}
-        topo = PlanTopo(
-            plan, range(len(topology.links)) if self._full_size else failing | breaks(topology, blocks), self._shaped
-        )
+        cables = range(len(topology.links)) if self._full_size else failing | breaks(topology, blocks)
+        topo = PlanTopo(plan, self.graph, cables, self._shaped)
         self.daemons: list[Daemon] = []
         for block in blocks:
             self.daemons.append(Daemon(f"ovs{len(self.daemons) + 1}", folder, self.kernel))
@@ -158,8 +153,9 @@ class Network(Mininet):  # type: ignore[misc]
 
     def host_sockets(self, ether_type: int = IPV4) -> HostSockets:
         """They do not hear the streams."""
-        sockets = (host.namespace.packet_socket(host.defaultIntf().name, ether_type) for host in self.hosts)
-        return HostSockets([filters.attach(raw, filters.NO_STREAMS) for raw in sockets])
+        nodes = (self[self.graph.host_on[switch].name] for switch in range(self.graph.switches))
+        sockets = (node.namespace.packet_socket(node.defaultIntf().name, ether_type) for node in nodes)
+        return HostSockets([filters.attach(raw, filters.NO_STREAMS) for raw in sockets], self.graph.host_on)
 
     def address_hosts(self) -> None:
         """For programs such as ping."""

@@ -5,7 +5,7 @@ import select
 import socket
 import struct
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from testbed.emulation.network import filters
 from testbed.emulation.sandbox.namespaces import EVERY_PROTOCOL, Namespace
+from testbed_controllers.routing.graph import Host
 
 _SO_TIMESTAMPNS, _SOL_PACKET, _PACKET_AUXDATA = 35, 263, 8
 _TIMESPEC = struct.Struct("ll")
@@ -57,8 +58,10 @@ def receive(raw: socket.socket, lead_ns: int) -> Iterator[tuple[float, bytes, bo
 
 
 class HostSockets:
-    def __init__(self, sockets: Sequence[socket.socket]) -> None:
-        self.sockets = sockets
+    """Like a request, they name a host by its switch."""
+
+    def __init__(self, sockets: Sequence[socket.socket], host_on: Mapping[int, Host]) -> None:
+        self.sockets, self.host_on = sockets, host_on
         self._hosts = {raw.fileno(): host for host, raw in enumerate(sockets)}
         self._poller = select.epoll()
         for raw in sockets:

@@ -9,7 +9,7 @@ from testbed.emulation.network.fabric import Network
 from testbed.emulation.sandbox.processes import run_tool
 from testbed.errors import TestbedError
 from testbed.history.watched import Hop, Journey, cycle_words
-from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.runtime import openflow
 from testbed_controllers.runtime.openflow import Message
 
@@ -29,9 +29,9 @@ class Explainer:
             return "never reached its switch"
         if cycle := journey.cycle(self._graph, laps=1 + max(1, journey.times_sent)):
             return f"went round {cycle_words(cycle)}"
-        meant = ethernet.host_at(ethernet.addresses_in(min(journey.hops).frame)["ip_dst"], self._graph.switches)
-        if meant in journey.discarded:
-            return f"reached h{meant + 1}, which discards it: {journey.discarded[meant]}"
+        meant = self._graph.host_with.get(ethernet.addresses_in(journey.as_sent)["ip_dst"])
+        if meant and meant.switch in journey.discarded:
+            return f"reached {meant.name}, which discards it: {journey.discarded[meant.switch]}"
         last = {hop.switch: hop for hop in sorted(journey.hops)}
         passed_on = {
             self._graph.head[e] for hop in journey.hops if (e := self._graph.edge_at(hop.switch, hop.port)) is not None
@@ -116,8 +116,8 @@ class Explainer:
     def _port_words(self, hop: Hop, port: int) -> str:
         if port == hop.port:
             return f"it came in by port {port}, and a switch does not send it back"
-        if port == HOST_PORT:
-            return f"port {port} leads to h{hop.switch + 1}"
+        if host := self._graph.host_at.get((hop.switch, port)):
+            return f"port {port} leads to {host.name}"
         if (edge := self._graph.edge_at(hop.switch, port)) is None:
             return f"there is no port {port}"
         ahead = f"s{self._graph.head[edge] + 1}"

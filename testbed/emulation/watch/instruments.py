@@ -33,7 +33,7 @@ class Hosts:
     def __init__(self, network: Network, observer: Observer, wait_s: float) -> None:
         self.wait_s = wait_s  # for one packet to cross the network
         self._sockets, self._observer = network.host_sockets(ethernet.ARP), observer
-        self._serials = count(1)
+        self._serials, self._host_on = count(1), network.graph.host_on
         self._answers: dict[tuple[int, bytes], bytes] = {}  # the frame of the last reply, by its host and the asker
         self._resolved: set[tuple[int, bytes]] = set()  # hosts, each with an address that it was just told
         asyncio.get_running_loop().add_reader(self._sockets, self._hear)
@@ -45,11 +45,11 @@ class Hosts:
         return self._sockets.send(host, frame)
 
     def announce(self, host: int) -> None:
-        self._ask(host, address_of(host).ip)
+        self._ask(host, self._host_on[host].ip)
 
     async def resolve(self, host: int, other: int) -> tuple[bytes, Journey | None] | None:
         """None if the host got its answer. Otherwise the frame that was lost, and its journey."""
-        wanted, own = address_of(other).ip, address_of(host).ip
+        wanted, own = self._host_on[other].ip, self._host_on[host].ip
         self._resolved.discard((host, wanted))
         self._answers.pop((other, own), None)
         question = self._ask(host, wanted)
@@ -61,7 +61,7 @@ class Hosts:
     async def probe(self, flow: int, src: int, dst: int) -> tuple[bool, Journey | None]:
         """One packet with that flow's headers: whether it arrived, and its journey."""
         payload = Payload(Kind.PROBE, flow, src, dst, next(self._serials), math.inf)
-        self.send(src, ethernet.udp_frame(address_of(src), address_of(dst), payload))
+        self.send(src, ethernet.udp_frame(self._host_on[src], self._host_on[dst], payload))
         journeys, name = self._observer.ours, payload.pack()
         return await self.until(lambda: name in journeys and journeys[name].reached(dst)), journeys.get(name)
 
@@ -75,13 +75,14 @@ class Hosts:
         return False
 
     def _ask(self, host: int, ip: bytes) -> bytes:
-        frame = ethernet.arp_frame(Arp(ARP_REQUEST, address_of(host), Address(bytes(6), ip)), next(self._serials))
+        question = Arp(ARP_REQUEST, address_of(self._host_on[host]), Address(bytes(6), ip))
+        frame = ethernet.arp_frame(question, next(self._serials))
         self.send(host, frame)
         return frame
 
     def _hear(self) -> None:
         for host, _, frame, is_for_it in self._sockets.arrivals():
-            arp, own = ethernet.read_arp(frame), address_of(host)
+            arp, own = ethernet.read_arp(frame), address_of(self._host_on[host])
             if not (arp and is_for_it) or arp.target.ip != own.ip or arp.sender == own:
                 continue
             if arp.operation == ARP_REPLY:
@@ -168,9 +169,10 @@ class Watch:
 
     async def _try_pair(self, src: int, dst: int) -> str | None:
         if lost := await self.hosts.resolve(src, dst):
-            return f"{ethernet.describe(lost[0], self.graph.switches)} {self.explainer.fate(lost[1])}"
+            return f"{ethernet.describe(lost[0], self.graph)} {self.explainer.fate(lost[1])}"
         arrived, journey = await self.hosts.probe(flow_id(FIRST_FROM_API + src, 1), src, dst)
-        return None if arrived else f"a UDP packet from h{src + 1} to h{dst + 1} {self.explainer.fate(journey)}"
+        source, sink = self.graph.host_on[src], self.graph.host_on[dst]
+        return None if arrived else f"a UDP packet from {source.name} to {sink.name} {self.explainer.fate(journey)}"
 
     def _poll(self) -> None:
         self.observer.poll()

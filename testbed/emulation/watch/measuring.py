@@ -73,8 +73,8 @@ class Measurement:
             if arrived and journey:
                 self._later_paths[request] = journey.path_to(watch.graph, dst) or []
                 return []
-        fate = watch.explainer.fate(journey)
-        return [Violation(f"at the end, a packet of request {request} from h{src + 1} to h{dst + 1} {fate}")]
+        fate, source, sink = watch.explainer.fate(journey), watch.graph.host_on[src], watch.graph.host_on[dst]
+        return [Violation(f"at the end, a packet of request {request} from {source.name} to {sink.name} {fate}")]
 
     def finish(self, start: float) -> Seen:
         """`start` is when the traffic began, or 0 if it never did. The history's times are still the machine's."""

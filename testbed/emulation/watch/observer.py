@@ -7,7 +7,7 @@ from testbed.emulation.network import ethernet, filters
 from testbed.emulation.network.fabric import Network
 from testbed.emulation.network.sockets import Ring, wall_clock_lead_ns
 from testbed.history.watched import Hop, Journey, cycle_words
-from testbed_controllers.routing.graph import HOST_PORT, Graph
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.runtime.packets import find_payload
 
 _MEMORY_S = 3.0  # for frames that are not ours
@@ -44,21 +44,22 @@ class Observer:
         lead_ns, repeated = wall_clock_lead_ns(), dict[int, Journey]()
         for ring in self._rings:
             for wall_ns, interface, outgoing, frame in ring.read():
-                place = self._ports.get(interface)
-                if place is None or (outgoing and place[1] != HOST_PORT):
+                if (place := self._ports.get(interface)) is None:
+                    continue
+                if (host := self._graph.host_at.get(place)) is None and outgoing:
                     continue
                 at, payload = (wall_ns - lead_ns) / 1e9, find_payload(frame)
                 journeys, key = (self.ours, payload) if payload else (self.others, ethernet.identity(frame))
                 if (journey := journeys.get(key)) is None:
                     journey = journeys[key] = Journey(frame, at, at)
-                if not outgoing:
-                    journey.add(Hop(at, *place, frame))
+                if host and outgoing:
+                    journey.offer(at, host.switch, ethernet.why_discarded(frame, host, journey.as_sent))
+                else:
+                    journey.add(Hop(at, *place, frame, host is not None))
                     if journey.entries[place] > journey.times_sent > 0:
                         self.circling_at = at
                     if journey.entries[place] >= _LAPS:
                         repeated[id(journey)] = journey
-                else:
-                    journey.offer(at, place[0], ethernet.why_discarded(frame, place[0], journey.as_sent))
             self.missed += ring.take_missed()
         self.storm = self.storm or next(filter(None, map(self._storm_in, repeated.values())), None)
         if (now := time.monotonic()) > self._tidy_at:
@@ -73,5 +74,5 @@ class Observer:
         laps = _LAPS * sent or int(_CONTROLLER_LAPS_A_SECOND * lasted_s)
         if lasted_s < _LASTING_S or not (cycle := journey.cycle(self._graph, laps)):
             return None
-        what = ethernet.describe(journey.frame, self._graph.switches)
+        what = ethernet.describe(journey.frame, self._graph)
         return Storm(journey.last_at, cycle, f"storm: {what} keeps going round {cycle_words(cycle)}")

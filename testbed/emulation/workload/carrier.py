@@ -3,11 +3,9 @@
 import asyncio
 import heapq
 import math
-import socket
 import struct
 import time
 from array import array
-from collections.abc import Sequence
 from random import Random
 from typing import Any
 
@@ -16,9 +14,9 @@ from numpy.typing import NDArray
 
 from testbed.emulation.clusters.ours import Cluster
 from testbed.emulation.network import filters
-from testbed.emulation.network.ethernet import address_of, udp_frame
+from testbed.emulation.network.ethernet import udp_frame
 from testbed.emulation.network.fabric import Network
-from testbed.emulation.network.sockets import Ring, wall_clock_lead_ns
+from testbed.emulation.network.sockets import HostSockets, Ring, wall_clock_lead_ns
 from testbed.emulation.workload import shaping
 from testbed.emulation.workload.collector import Collector
 from testbed.history.packets import FRAME_BITS, TO_HOST, Packets, Stream
@@ -43,7 +41,7 @@ class Sender:
     full queue, and the same one would lose every time.
     """
 
-    def __init__(self, hosts: Sequence[socket.socket], scale: float, stalest_s: float, seed: int, start: float) -> None:
+    def __init__(self, hosts: HostSockets, scale: float, stalest_s: float, seed: int, start: float) -> None:
         """A packet that is overdue by `stalest_s` is never sent."""
         self.streams: list[Stream] = []
         self._hosts, self._scale, self._stalest_s, self._start = hosts, scale, stalest_s, start
@@ -62,7 +60,8 @@ class Sender:
         self._by_flow[stream.flow] = index = len(self.streams)
         self.streams.append(stream)
         payload = Payload(Kind.STREAM, stream.flow, stream.src, stream.dst, 0, 0)
-        head = udp_frame(address_of(stream.src), address_of(stream.dst), payload, FRAME_BITS // 8)[:NUMBER_AT]
+        host_on = self._hosts.host_on
+        head = udp_frame(host_on[stream.src], host_on[stream.dst], payload, FRAME_BITS // 8)[:NUMBER_AT]
         interval_s = FRAME_BITS * self._scale / stream.bps
         first_s = stream.from_s + interval_s * self._random()
         heapq.heappush(self._due, (first_s, index, stream.from_s + interval_s, interval_s, head))
@@ -90,7 +89,7 @@ class Sender:
 
     def _send(self, host: int, frame: bytes) -> bool:
         try:
-            return bool(self._hosts[host].send(frame))
+            return bool(self._hosts.sockets[host].send(frame))
         except OSError:  # the kernel has no room for it
             return False
 
@@ -150,7 +149,7 @@ class Carrier:
 
     async def play(self, start: float) -> None:
         plan, buffers_s = self._plan, [(shape.burst + shape.queue) * shape.gap_s for shape in self._shapes]
-        sender = Sender(self._collector.hosts.sockets, self._scale, min(buffers_s), plan.scenario.seed, start)
+        sender = Sender(self._collector.hosts, self._scale, min(buffers_s), plan.scenario.seed, start)
         for flow in plan.cluster.preload:
             until_s = min(self._until_s, plan.cluster.preload_left_s.get(flow.id, math.inf))
             sender.begin(Stream(flow.id, *self._graph.ends(flow.path), flow.bps, 0.0, until_s))

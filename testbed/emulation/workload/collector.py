@@ -41,6 +41,7 @@ class Collector:
         self._news.set()
 
     def collect(self) -> None:
+        host_on = self.hosts.host_on
         for host, at, frame, is_for_it in self.hosts.arrivals():
             self.wake()
             if (payload := read_payload(frame)) is None or payload.kind == Kind.PROBE:
@@ -51,13 +52,13 @@ class Collector:
                 continue
             refused = payload.kind == Kind.REFUSAL
             if servers and not refused:  # any will do, but it takes only a packet that a switch has readdressed to it
-                expected = host in servers and is_for_it and is_addressed_to(frame, host, payload.flow)
+                expected = host in servers and is_for_it and is_addressed_to(frame, host_on[host], payload.flow)
             else:
                 expected = host == (requests.src if refused else requests.dst)[request]
             if not expected:
                 self.strays[lane] += 1
             elif refused:
                 observed.note_refusal(payload.flow)
-            elif not self._outside or (is_for_it and is_addressed_to(frame, host, flow_id(request))):
+            elif not self._outside or (is_for_it and is_addressed_to(frame, host_on[host], flow_id(request))):
                 observed.note_arrival(payload.flow, at)
                 self.on_arrival(payload.flow, at)

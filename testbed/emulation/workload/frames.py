@@ -8,12 +8,13 @@ conf.route_autoload = conf.route6_autoload = False
 from scapy.layers.inet import IP, UDP  # noqa: E402
 from scapy.layers.l2 import Ether  # noqa: E402
 
-from testbed_controllers.runtime.packets import PAYLOAD_LENGTH, host_ip, host_mac, udp_ports  # noqa: E402
+from testbed_controllers.routing.graph import Host  # noqa: E402
+from testbed_controllers.runtime.packets import PAYLOAD_LENGTH, udp_ports  # noqa: E402
 
 
-def build_headers(flow: int, src: int, dst: int, lane: int = 0) -> bytes:
+def build_headers(flow: int, src: Host, dst: Host, lane: int = 0) -> bytes:
     """All but the payload. There is no UDP checksum, so a retry need only change the ports."""
     sport, dport = udp_ports(flow)
-    ethernet = Ether(src=host_mac(src), dst=host_mac(dst))
-    ip = IP(src=host_ip(src), dst=host_ip(dst), tos=lane << 2, len=20 + 8 + PAYLOAD_LENGTH)
+    ethernet = Ether(src=src.mac_text, dst=dst.mac_text)
+    ip = IP(src=src.ip_text, dst=dst.ip_text, tos=lane << 2, len=20 + 8 + PAYLOAD_LENGTH)
     return bytes(ethernet / ip / UDP(sport=sport, dport=dport, len=8 + PAYLOAD_LENGTH, chksum=0))

@@ -29,8 +29,9 @@ class Injector:
 
     async def prepare(self, rows: range) -> None:
         """scapy is slow, so it does its work before the clock starts."""
+        host_on = self._collector.hosts.host_on
         for request in rows:
-            ends = int(self._requests.src[request]), int(self._requests.dst[request])
+            ends = host_on[self._requests.src[request]], host_on[self._requests.dst[request]]
             self._first_headers[request] = build_headers(flow_id(request), *ends, self._lane)
             if request % 500 == 0:
                 await asyncio.sleep(0)

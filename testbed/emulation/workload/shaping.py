@@ -20,7 +20,7 @@ from testbed.emulation.sandbox.processes import run_tool
 from testbed.history.packets import FRAME_BITS, Shape
 from testbed.plan.plan import Plan
 from testbed.plan.workloads import buffer_of
-from testbed_controllers.routing.graph import HOST_PORT, edges_of
+from testbed_controllers.routing.graph import edges_of
 
 # A small part of what a core can forward (docs/performance.md), so that setups are hardly slowed and stalls are rare.
 _HOPS_A_SECOND_A_CORE = 5000
@@ -76,9 +76,10 @@ def enlarge_the_daemons(network: Network) -> None:
     ports, which by default holds some 250 packets: one full link would then make its neighbours lose packets too.
     Where the buffers cannot be enlarged, the scoring finds those losses, and does not take them for congestion.
     """
-    for switch in {switch.daemon: switch for switch in network.switches if not network.kernel}.values():
+    for host in {network.switches[h.switch].daemon: h for h in network.graph.hosts if not network.kernel}.values():
+        switch = network.switches[host.switch]
         # It opens its sending socket with its first packet.
-        packet = f"in_port=controller packet={_EMPTY_FRAME.hex()} actions=output:{HOST_PORT}"
+        packet = f"in_port=controller packet={_EMPTY_FRAME.hex()} actions=output:{host.port}"
         run_tool("ovs-ofctl", "-O", "OpenFlow13", "packet-out", switch.name, packet)
         with suppress(OSError):  # before Linux 5.6, or where tracing one's own processes is forbidden
             _enlarge_packet_sockets(switch.daemon.pid)
