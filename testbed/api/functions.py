@@ -112,8 +112,7 @@ def sweep(
 ) -> Sweep:
     """Run a sweep file, or its keys, as `testbed sweep` does. An `out` that holds the same sweep is resumed."""
     from testbed.sweeps.cells import load_sweep  # it brings SSH and Dask along, which few scripts need
-    from testbed.sweeps.performing import perform_sweep
-    from testbed.sweeps.running import raise_failures
+    from testbed.sweeps.running import perform_sweep, raise_failures
 
     _check(engine or "emulate", None)
     source = _as_text(_with_named_axes(file), "sweep") if isinstance(file, Mapping) else find_scenario(Path(file))

@@ -3,20 +3,27 @@
 import atexit
 import gc
 import logging
-import pkgutil
 import sys
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperArgument, TyperCommand, TyperOption
 
-from testbed.cli import commands
+from testbed.cli.commands.bench import bench
+from testbed.cli.commands.check import check
+from testbed.cli.commands.compare import compare
+from testbed.cli.commands.machine import doctor, shell
+from testbed.cli.commands.report import report
+from testbed.cli.commands.run import run
+from testbed.cli.commands.scenarios import draw, init, scenarios, schema, validate
+from testbed.cli.commands.sweep import paper, sweep
 from testbed.cli.output import print_notes
 from testbed.errors import TestbedError
 from testbed.progress import ANNOUNCEMENTS
 from testbed.writing import tmpdir_notes
 from testbed_controllers.startup import collect_seldom
+
+_COMMANDS = bench, check, compare, doctor, draw, init, paper, report, run, scenarios, schema, shell, sweep, validate
 
 
 class PlainCommand(TyperCommand):
@@ -37,13 +44,8 @@ class PlainCommand(TyperCommand):
                     formatter.write_dl(rows)
 
 
-app = typer.Typer(
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for module in pkgutil.iter_modules(commands.__path__):
-    command = getattr(import_module(f"{commands.__name__}.{module.name}"), module.name)
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in _COMMANDS:
     app.command(cls=PlainCommand, short_help=command.__doc__)(command)
 
 

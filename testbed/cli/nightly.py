@@ -36,7 +36,7 @@ def nightly(
     accept: Annotated[bool, typer.Option("--accept", help="Take tonight's figures as good, even if worse.")] = False,
 ) -> None:
     """Emulate each scenario, and fail if one breaks or is worse than on its last good night."""
-    from testbed.nightly.night import Settings, load_matrix, run_night, running_machine
+    from testbed.nightly.night import NightOptions, load_matrix, run_night, running_machine
     from testbed.nightly.trend import trend_page
     from testbed.report.terminal import print_page
 
@@ -44,7 +44,7 @@ def nightly(
     for case in matrix:
         print_notes(case.plan.topology.notes, case.name)
     with running_machine(CHECKOUT) if vm else nullcontext(), showing_progress() as progress:
-        nights = run_night(matrix, Settings(history, repeats, "vagrant" if vm else None, accept), progress)
+        nights = run_night(matrix, NightOptions(history, repeats, "vagrant" if vm else None, accept), progress)
     print_page(Console(), trend_page(nights), sections=1)
     typer.echo(f"trend: {history / 'report.html'}")
     raise typer.Exit(0 if nights[-1].passed else 1)

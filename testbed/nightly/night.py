@@ -32,14 +32,14 @@ from testbed.writing import writing_to
 
 
 @dataclass(frozen=True)
-class Case:
+class NightlyScenario:
     name: str
     plan: Plan
     digest: str
 
 
 @dataclass(frozen=True)
-class Settings:
+class NightOptions:
     history: Path
     repeats: int = 3
     host: str | None = None
@@ -47,19 +47,19 @@ class Settings:
     engine: Engine = "emulate"
 
 
-def load_matrix(paths: Sequence[Path], overrides: Sequence[str] = ()) -> list[Case]:
-    cases: dict[str, Case] = {}
+def load_matrix(paths: Sequence[Path], overrides: Sequence[str] = ()) -> list[NightlyScenario]:
+    cases: dict[str, NightlyScenario] = {}
     for path in paths:
         if path.stem in cases:
             raise InputError(f"two scenario files are called {path.stem}; the history knows them by that name")
         plan = load_plan(path, overrides)
         # As written, not with its defaults: a default that changes for the worse is a regression.
         written = json.dumps(open_scenario(path, overrides).data, sort_keys=True, default=str)
-        cases[path.stem] = Case(path.stem, plan, hashlib.sha256(written.encode()).hexdigest()[:8])
+        cases[path.stem] = NightlyScenario(path.stem, plan, hashlib.sha256(written.encode()).hexdigest()[:8])
     return list(cases.values())
 
 
-def run_night(matrix: Sequence[Case], settings: Settings, progress: Progress = silent) -> list[Night]:
+def run_night(matrix: Sequence[NightlyScenario], settings: NightOptions, progress: Progress = silent) -> list[Night]:
     """Returns every night of the history, this one last."""
     history, junit = settings.history, settings.history / "junit.xml"
     with writing_to(history):
@@ -97,7 +97,9 @@ def _accepted(check: Check) -> Check:
     return Check(check.name, "skipped", f"accepted: {check.message}") if check.status == "failure" else check
 
 
-def _play(case: Case, settings: Settings, folder: Path, progress: Progress) -> tuple[list[Run], list[str]]:
+def _play(
+    case: NightlyScenario, settings: NightOptions, folder: Path, progress: Progress
+) -> tuple[list[Run], list[str]]:
     """The trials up to the first that fails, and why it did. Every night plays the same seeds."""
     venue = RemoteVenue(settings.engine, host=settings.host) if settings.host else Venue(settings.engine, report=False)
     runs, failures = list[Run](), list[str]()
@@ -118,7 +120,7 @@ def _play(case: Case, settings: Settings, folder: Path, progress: Progress) -> t
     return runs, failures
 
 
-def _conditions(case: Case, settings: Settings, summary: Summary) -> str:
+def _conditions(case: NightlyScenario, settings: NightOptions, summary: Summary) -> str:
     """Not the machine's name, which a CI service changes each night."""
     host, datapath = summary["host"], summary.get("emulation", {}).get("datapath", "no")
     where = settings.host or "this machine"

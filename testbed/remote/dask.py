@@ -31,24 +31,19 @@ def machines_of(client: Any, address: str) -> dict[str, set[str]]:
     """Each machine's name, and the addresses that its workers have."""
     try:
         client.wait_for_workers(1, timeout=PATIENCE_S)
-        found = client.run(_introduce)
+        # Python's own functions, which a worker of any release can run.
+        names, releases = client.run(platform.node), client.run(version, "sdn-testbed")
     except TimeoutError:
         raise InputError(f"--scheduler {address}: no worker joined in {PATIENCE_S} s") from None
     except Exception as error:
         raise InputError(f"--scheduler {address}: every worker needs the testbed installed: {error}") from None
     machines: dict[str, set[str]] = {}
     for worker, host in worker_hosts(client).items():
-        if worker in found:
-            name, release = found[worker]
+        if worker in names and (release := releases.get(worker)):
             if release != (ours := version("sdn-testbed")):
                 raise InputError(f"the worker {worker} has testbed {release}, and this is {ours}; they must match")
-            machines.setdefault(name, set()).add(host)
+            machines.setdefault(names[worker], set()).add(host)
     return machines
-
-
-def _introduce() -> tuple[str, str]:
-    """A worker that can unpickle this has the testbed."""
-    return platform.node(), version("sdn-testbed")
 
 
 def worker_hosts(client: Any) -> dict[str, str]:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from msgspec import Struct, convert, json
 
+from testbed.errors import InputError
+from testbed.inputs.spelling import spelled
 from testbed.results.files import read_json
 from testbed.results.folders import Kind
 
@@ -121,3 +123,11 @@ def write_bench(bench: Bench, folder: Path) -> None:
 
 def read_bench(folder: Path) -> Bench:
     return convert(read_json(folder / _MARKER, Bench, _FORMAT), Bench)
+
+
+def tests_named(given: str | None) -> frozenset[str]:
+    known = {word: test.name for test in TESTS if test.name for word in (test.name, test.section)}
+    words = {word: spelled(word, known) for word in (given or "").split(",") if word.strip()}
+    for word in (word for word, found in words.items() if not found):
+        raise InputError(f"--tests: {word.strip()} is none of {', '.join(dict.fromkeys(known.values()))}")
+    return frozenset(known[found or ""] for found in words.values()) or frozenset(known.values())

@@ -5,14 +5,16 @@ import json
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from copy import copy, deepcopy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from testbed.experiments.schedule import Engine, for_trial
-from testbed.inputs.problems import Problem, ScenarioError
+from testbed.inputs.document import Document
+from testbed.inputs.problems import Key, Problem, ScenarioError
 from testbed.inputs.section import validate
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.text import Text
@@ -21,13 +23,55 @@ from testbed.results.terms import Terms, terms_of_plan
 from testbed.scenario.alternatives import rivals_of
 from testbed.scenario.loading import scenario_in
 from testbed.scenario.schema import Scenario
-from testbed.sweeps.draft import Draft, Setting
 from testbed.sweeps.fingerprint import fingerprint
 from testbed.sweeps.schema import SweepFile, label_of
 
 MOST_RUNS = 100_000
 
-Axis = dict[str, list[Setting]]  # what each label sets
+
+class _Setting(NamedTuple):
+    key: str  # dotted
+    value: Any
+    place: str
+
+
+class _Draft(Document):
+    """A cell's scenario while it is put together, with each key's place in whichever file gave it."""
+
+    def place_of(self, *key: str | int) -> str:
+        return self.place(key)
+
+    def name_unless_named(self, name: str) -> None:
+        key = spelled("name", self.data) or "name"
+        if self.data.get(key) is None:
+            self.data[key] = name
+
+    def section(self, name: str) -> Self:
+        """One top-level key's mapping, as a document of its own."""
+        inner, (written,) = copy(self), self.as_written((name,))
+        inner.data = self.data[str(written)]
+        inner._places = {key[1:]: place for key, place in self._places.items() if key[:1] == (written,)}
+        return inner
+
+    def changed(self, settings: list[_Setting]) -> Self:
+        draft = deepcopy(self)
+        for setting in settings:
+            draft._apply(setting)
+        return draft
+
+    def _apply(self, setting: _Setting) -> None:
+        before: dict[Key, str] = dict(self._places)
+        try:
+            self.override(f"{setting.key}={json.dumps(setting.value, ensure_ascii=False)}", rivals_of)
+        except ScenarioError as error:
+            raise ScenarioError(*(replace(problem, place=setting.place) for problem in error.problems)) from None
+        self.overrides.pop()  # it was not typed, so its paths do not start from the working folder
+        self._places = {
+            key: place if before.get(key) == place else setting.place for key, place in self._places.items()
+        }
+
+
+Axis = dict[str, list[_Setting]]  # what each label sets
 
 
 class _Cell(NamedTuple):
@@ -38,7 +82,7 @@ class _Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Run:
+class PlannedRun:
     labels: dict[str, str]  # its cell: a label on each axis
     repeat: int  # from 1
     scenario: Scenario
@@ -58,21 +102,21 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class SweepPlan:
     name: str
     engine: Engine
     axes: dict[str, list[str]]
     repeats: int
-    runs: list[Run]  # cell by cell, the last axis fastest
+    runs: list[PlannedRun]  # cell by cell, the last axis fastest
     notes: tuple[str, ...] = ()  # on how the cells' files were read
     terms: tuple[Terms, ...] = ()  # of each cell, with its first seed
 
 
 def load_sweep(
     source: Path | Text, overrides: Sequence[str] = (), engine: Engine | None = None, repeats: int | None = None
-) -> Sweep:
+) -> SweepPlan:
     """Every cell is checked here, before any runs."""
-    path = (document := Draft.read(source)).path
+    path = (document := _Draft.read(source)).path
     if spelled("topology", document.data) and not spelled("base", document.data):
         raise ScenarioError(Problem((), "this is a scenario; a sweep file names one as its base", str(path)))
     document.name_unless_named(path.stem)
@@ -95,7 +139,7 @@ def load_sweep(
     runs = [run for labels, scenario, *_ in cells for run in _runs(labels, scenario, engine, repeats)]
     labels = {name: list(axis) for name, axis in axes.items()}
     notes = tuple(dict.fromkeys([*document.notes, *_notes(cells)]))
-    return Sweep(file.name, engine, labels, repeats, runs, notes, tuple(cell.terms for cell in cells))
+    return SweepPlan(file.name, engine, labels, repeats, runs, notes, tuple(cell.terms for cell in cells))
 
 
 def _notes(cells: list[_Cell]) -> list[str]:
@@ -107,17 +151,19 @@ def _notes(cells: list[_Cell]) -> list[str]:
     return [note if len(names) == len(cells) else note + _which(names) for note, names in having.items()]
 
 
-def _base(document: Draft, file: SweepFile) -> Draft:
-    base = document.section("base") if isinstance(file.base, dict) else Draft.read(file.base)
+def _base(document: _Draft, file: SweepFile) -> _Draft:
+    base = document.section("base") if isinstance(file.base, dict) else _Draft.read(file.base)
     base.name_unless_named(file.name)
-    return base.changed([Setting(key, value, document.place_of("set", key)) for key, value in file.everywhere.items()])
+    return base.changed([_Setting(key, value, document.place_of("set", key)) for key, value in file.everywhere.items()])
 
 
-def _axis(document: Draft, name: str, given: list[Any] | dict[str, Any]) -> Axis:
+def _axis(document: _Draft, name: str, given: list[Any] | dict[str, Any]) -> Axis:
     if isinstance(given, list):
-        return {label_of(v): [Setting(name, v, document.place_of("axes", name, i))] for i, v in enumerate(given)}
+        return {label_of(v): [_Setting(name, v, document.place_of("axes", name, i))] for i, v in enumerate(given)}
     return {
-        label: [Setting(key, value, document.place_of("axes", name, label, key)) for key, value in (keys or {}).items()]
+        label: [
+            _Setting(key, value, document.place_of("axes", name, label, key)) for key, value in (keys or {}).items()
+        ]
         for label, keys in given.items()
     }
 
@@ -140,7 +186,7 @@ def _replaces(key: str, other: str) -> bool:
     return inner[: len(outer)] == outer
 
 
-def _cells(base: Draft, axes: dict[str, Axis], engine: Engine) -> list[_Cell]:
+def _cells(base: _Draft, axes: dict[str, Axis], engine: Engine) -> list[_Cell]:
     cells = []
     problems: dict[Problem, list[str]] = {}  # and the cells that have each
     for choice in product(*axes.values()):
@@ -156,7 +202,7 @@ def _cells(base: Draft, axes: dict[str, Axis], engine: Engine) -> list[_Cell]:
     return cells
 
 
-def _checked(draft: Draft) -> Plan:
+def _checked(draft: _Draft) -> Plan:
     """The cells are a sweep's only arms, so a scenario's own baselines are not played."""
     scenario = scenario_in(draft).model_copy(update={"baselines": []})
     with draft.locating():
@@ -171,10 +217,10 @@ def _which(cells: list[str]) -> str:
     return f" (cell {cells[0]}{f', and {len(cells) - 1} more' if len(cells) > 1 else ''})"
 
 
-def _runs(labels: dict[str, str], scenario: Scenario, engine: Engine, repeats: int) -> Iterable[Run]:
+def _runs(labels: dict[str, str], scenario: Scenario, engine: Engine, repeats: int) -> Iterable[PlannedRun]:
     cell = fingerprint(scenario)
     for index in range(repeats):
-        yield Run(labels, index + 1, for_trial(scenario, index + 1), f"{cell} {engine} {index}")
+        yield PlannedRun(labels, index + 1, for_trial(scenario, index + 1), f"{cell} {engine} {index}")
 
 
 def _cell_name(labels: dict[str, str]) -> str:

@@ -24,7 +24,7 @@ _NOT_FIGURES = ("format", "failure", "versions", "host", "expectations")
 
 
 @dataclass(frozen=True)
-class Result:
+class RunResult:
     figures: Figures = field(default_factory=dict)
     error: str = ""  # empty if the run succeeded
     warnings: tuple[str, ...] = ()
@@ -42,7 +42,7 @@ class Job:
     design: Design
     keep: bool  # whether to write the folders; true for every emulated run
 
-    def perform(self) -> list[Result]:
+    def perform(self) -> list[RunResult]:
         gc.collect()  # the last run's history is held by a cycle, and its compact records seldom prompt a collection
         try:
             arms = [Arm(folder.name, make_plan(scenario), folder) for scenario, folder in self.tasks]
@@ -55,16 +55,16 @@ class Job:
         except Exception as error:  # whatever one run meets, the others go on
             return self.failed(f"{type(error).__name__}: {error}")
 
-    def failed(self, error: str) -> list[Result]:
-        return [Result(error=error)] * len(self.tasks)
+    def failed(self, error: str) -> list[RunResult]:
+        return [RunResult(error=error)] * len(self.tasks)
 
 
-def result_of(summary: Summary) -> Result:
+def result_of(summary: Summary) -> RunResult:
     """A missed expectation is a figure, not a failure: to leave such runs out would flatter the means."""
     figures = dict(_numbers("", {name: value for name, value in summary.items() if name not in _NOT_FIGURES}))
     if verdicts := summary.get("expectations"):
         figures[MISSED] = sum(not verdict["held"] for verdict in verdicts)
-    return Result(figures, "; ".join(failures_of(summary)[:3]), tuple(summary["warnings"]))
+    return RunResult(figures, "; ".join(failures_of(summary)[:3]), tuple(summary["warnings"]))
 
 
 def _simulate_in_memory(plan: Plan) -> Summary:

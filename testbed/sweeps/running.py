@@ -4,43 +4,53 @@ import shlex
 import shutil
 import signal
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from datetime import timedelta
 from itertools import groupby
 from pathlib import Path
 
+from testbed.emulation.engine import check_machine
 from testbed.errors import InputError, TestbedError
 from testbed.experiments.schedule import Engine, schedule
 from testbed.interrupts import on_interrupt
+from testbed.plan.plan import make_plan
+from testbed.report.sweep import write_sweep_report
 from testbed.scenario.files import save_scenario
 from testbed.scoring.design import Design
-from testbed.scoring.folder import create_folder
-from testbed.sweeps import ledger
-from testbed.sweeps.cells import Run, Sweep
-from testbed.sweeps.job import MISSED, Job, Result, Task
-from testbed.sweeps.slots import Results
-from testbed.sweeps.tables import write_tables
+from testbed.sweeps.cells import PlannedRun, SweepPlan
+from testbed.sweeps.folder import Ledger, open_folder, write_tables
+from testbed.sweeps.job import MISSED, Job, RunResult, Task
+from testbed.sweeps.runners import Runner, Say, run_here, runner_for
 from testbed.writing import writing_to
 
-Say = Callable[[str], None]
-Runner = Callable[[Sequence[Job], Say], Results]
 _TABLES_EVERY_S = 10
 
 
-def open_folder(name: str, out: Path | None) -> Path:
-    """A new folder, or that of a sweep to resume."""
-    return out if out and (out / ledger.FILE).is_file() else create_folder(name, out)
+def perform_sweep(
+    sweep: SweepPlan, out: Path | None, keep: bool, say: Say, scheduler: str | None = None, hosts: Sequence[str] = ()
+) -> tuple[Path, dict[str, RunResult]]:
+    """Its folder, and every run's result by its id."""
+    if (runner := runner_for(scheduler, hosts)) is run_here and sweep.engine == "emulate":
+        kinds = {(run.scenario.consistency.model, repr(run.scenario.controllers)): run.scenario for run in sweep.runs}
+        for scenario in kinds.values():
+            check_machine([make_plan(scenario, preloaded=False)])
+    folder = open_folder(sweep.name, out)
+    with resumable(folder):
+        results = run_sweep(sweep, folder, runner, keep, say)
+        with writing_to(folder):
+            write_sweep_report(folder)
+    return folder, results
 
 
 def run_sweep(
-    sweep: Sweep, folder: Path, runner: Runner, keep: bool, say: Say, known: Mapping[str, Result] = {}
-) -> dict[str, Result]:
+    sweep: SweepPlan, folder: Path, runner: Runner, keep: bool, say: Say, known: Mapping[str, RunResult] = {}
+) -> dict[str, RunResult]:
     """Do each run that has not yet succeeded in this folder, and return every run's result by its id.
 
     `known` has the results of other sweeps' runs, by their inputs.
     """
-    with closing(ledger.Ledger(folder)) as book, writing_to(folder):
+    with closing(Ledger(folder)) as book, writing_to(folder):
         done = {run for run, result in book.results.items() if not result.error}
         if foreign := done - {run.id for run in sweep.runs}:
             raise InputError(
@@ -69,7 +79,7 @@ def run_sweep(
         return book.results
 
 
-def raise_failures(sweep: Sweep, results: Mapping[str, Result]) -> None:
+def raise_failures(sweep: SweepPlan, results: Mapping[str, RunResult]) -> None:
     if failed := [run for run in sweep.runs if results[run.id].error]:
         first = f"{failed[0]}: {results[failed[0].id].error}"
         raise TestbedError(f"{len(failed)} of {len(sweep.runs)} runs failed; the first is {first}")
@@ -87,7 +97,7 @@ def resumable(folder: Path) -> Iterator[None]:
         raise TestbedError(f"interrupted; to go on, repeat the command with --out {shlex.quote(str(folder))}") from None
 
 
-def _turns(runs: list[Run], engine: Engine, say: Say) -> list[tuple[list[Run], Design]]:
+def _turns(runs: list[PlannedRun], engine: Engine, say: Say) -> list[tuple[list[PlannedRun], Design]]:
     """The cells are the arms, and each repeat is a trial. A machine's drift then biases no cell."""
     turns = []
     for _, group in groupby(sorted(runs, key=lambda run: run.repeat), lambda run: run.repeat):
@@ -101,10 +111,10 @@ def _turns(runs: list[Run], engine: Engine, say: Say) -> list[tuple[list[Run], D
 
 
 def _run_all(
-    sweep: Sweep,
-    turns: list[tuple[list[Run], Design]],
+    sweep: SweepPlan,
+    turns: list[tuple[list[PlannedRun], Design]],
     folder: Path,
-    book: ledger.Ledger,
+    book: Ledger,
     runner: Runner,
     keep: bool,
     say: Say,

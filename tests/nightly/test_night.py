@@ -9,7 +9,7 @@ import pytest
 
 from testbed.cli.nightly import MATRIX
 from testbed.errors import InputError, TestbedError
-from testbed.nightly.night import Settings, load_matrix, run_night
+from testbed.nightly.night import NightOptions, load_matrix, run_night
 from testbed.nightly.records import Entry, Night, read_nights, write_night
 from testbed.nightly.trend import trend_page
 from testbed.plan.plan import load_plan
@@ -27,7 +27,7 @@ def night(tmp_path, monkeypatch):
     def run(*unseen, overrides=(), accept=False, **options):
         (case,) = load_matrix([STRONG], [*SMALL, *overrides])
         case = replace(case, plan=load_plan(STRONG, [*SMALL, *overrides, *unseen]))
-        return run_night([case], Settings(tmp_path, 1, accept=accept, engine="simulate"), **options)[-1]
+        return run_night([case], NightOptions(tmp_path, 1, accept=accept, engine="simulate"), **options)[-1]
 
     return run
 
@@ -125,5 +125,5 @@ def test_the_floor_shows_a_slowdown_that_hits_the_cluster_and_the_oracle_alike(t
     slowed = replace(case, plan=load_plan(STRONG, [*overrides, "traffic.preload=0", slow]))
     monkeypatch.setattr("testbed.nightly.night._conditions", lambda *_: "")
     write_night(tmp_path, Night(1, 1, "", "", False, {"strong": good}))
-    assert not run_night([slowed], Settings(tmp_path, 1))[-1].passed
+    assert not run_night([slowed], NightOptions(tmp_path, 1))[-1].passed
     assert failed_checks(tmp_path) == ["oracle over floor"]

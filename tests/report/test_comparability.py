@@ -8,7 +8,7 @@ import pytest
 import testbed
 from testbed.errors import TestbedError
 from testbed.experiments.trials import TrialsFolder, Venue
-from testbed.nightly.night import Settings, load_matrix, run_night
+from testbed.nightly.night import NightOptions, load_matrix, run_night
 from testbed.nightly.trend import trend_page
 from testbed.plan.plan import load_plan
 from testbed.report.choices import Choices
@@ -242,7 +242,7 @@ def test_a_resumed_sweeps_cells_were_not_played_side_by_side(run, tmp_path):
 def test_a_night_whose_cost_was_edited_is_not_judged_by_it(run, tmp_path):
     def night():
         matrix = load_matrix([tmp_path / "base.yaml"], ["routing.cost=toll.py:Toll"])
-        return run_night(matrix, Settings(tmp_path / "nights", 2, engine="simulate"))
+        return run_night(matrix, NightOptions(tmp_path / "nights", 2, engine="simulate"))
 
     night()
     assert "unequal" not in trend_page(night()).answer

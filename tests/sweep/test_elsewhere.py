@@ -11,11 +11,10 @@ import pytest
 
 from testbed.errors import InputError
 from testbed.sweeps.cells import load_sweep
-from testbed.sweeps.cluster import run_on_cluster
-from testbed.sweeps.hosts import run_on_hosts
-from testbed.sweeps.job import Result
-from testbed.sweeps.running import open_folder, run_sweep
-from testbed.sweeps.slots import SlotLost, deal
+from testbed.sweeps.folder import open_folder
+from testbed.sweeps.job import RunResult
+from testbed.sweeps.runners import SlotLost, deal, run_on_cluster, run_on_hosts
+from testbed.sweeps.running import run_sweep
 from tests.remote.sshd import free_port, serving, sshd  # noqa: F401
 from tests.running import ROOT, cli, rows_of, summary_of
 from tests.sweep.files import in_this_process, write_sweep
@@ -127,7 +126,7 @@ def test_a_lost_place_hands_its_job_on_until_none_is_left():
         raise SlotLost("lab")
 
     warnings = []
-    results = dict(deal("abc", [lost, lambda job: [Result(error=job)]], warnings.append))
+    results = dict(deal("abc", [lost, lambda job: [RunResult(error=job)]], warnings.append))
     assert [results[index][0].error for index in range(3)] == ["a", "b", "c"]
     assert warnings == ["going on without lab"]
     with pytest.raises(SlotLost):

@@ -12,7 +12,8 @@ from testbed.errors import InputError, TestbedError
 from testbed.experiments.playing import run_experiment
 from testbed.plan.plan import load_plan
 from testbed.sweeps.cells import load_sweep
-from testbed.sweeps.running import open_folder, raise_failures, run_sweep
+from testbed.sweeps.folder import open_folder
+from testbed.sweeps.running import raise_failures, run_sweep
 from tests.running import COMMAND, cli, rows_of, summary_of, survivors
 from tests.sweep.files import in_this_process, write_sweep
 

@@ -1,1 +1,1 @@
-"""One module a command, each with a function of its own name."""
+"""The subcommands. Each is a function of its own name."""

@@ -4,9 +4,16 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.console import Console
 
 from testbed.cli.options import Export, Overrides, ScenarioFile, seconds_in
+from testbed.cli.output import print_notes, saying_what_is_replaced, showing_progress
+from testbed.errors import TestbedError
 from testbed.interrupts import failing_on_interrupt
+from testbed.writing import writing_to
+
+# The tests bring their own traffic and failures.
+_OWN = ("emulation.tap=true", "faults=[]", "baselines=[]", "expect={}", "traffic.preload=0", "traffic.via=packet_in")
 
 
 def bench(
@@ -36,10 +43,42 @@ def bench(
 ) -> None:
     """Run the tests of RFC 8456 on a scenario's controllers, from outside them."""
     from testbed.bench.options import Options
-    from testbed.cli.benches import run_bench, tests_named
+    from testbed.bench.running import play_bench
+    from testbed.emulation.engine import check_machine
+    from testbed.plan.plan import load_plan
+    from testbed.report import exports, publish
+    from testbed.report.bench import bench_page
+    from testbed.report.terminal import print_page
+    from testbed.results.benches import Bench, tests_named, write_bench
+    from testbed.scoring.folder import create_folder, write_inputs
 
     options = Options(
         tests_named(tests), trials, seconds_in("--duration", duration), most, seconds_in("--patience", patience)
     )
     with failing_on_interrupt():
-        run_bench(scenario, overrides or (), options, out, export)
+        plan = load_plan(scenario, [*(overrides or ()), *_OWN])
+        print_notes(plan.topology.notes)
+        check_machine([plan], "outside")
+        folder, failure = create_folder(f"{plan.scenario.name}-bench", out), None
+        bench = Bench(plan.scenario.name, options.trials, {}, {})
+        with writing_to(folder):
+            write_inputs(folder, plan)
+        try:
+            with showing_progress() as progress:
+                play_bench(plan, options, folder, progress, bench)
+        except TestbedError as error:
+            failure = error
+            bench.warnings.append(f"the bench stopped early: {error}")
+        with writing_to(folder):
+            write_bench(bench, folder)
+        print_page(Console(), page := bench_page(bench), sections=1)
+        typer.echo(f"report: {publish.write_html(page, folder)}")
+        if export:
+            with saying_what_is_replaced(export):
+                exports.export(page, export)
+    if failure:
+        raise failure
+    if failed := [
+        f"the test {name} failed: {result.failure}" for name, result in bench.results.items() if result.failure
+    ]:
+        raise TestbedError("; ".join(failed))

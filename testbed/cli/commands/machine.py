@@ -1,4 +1,4 @@
-"""testbed shell"""
+"""testbed doctor and testbed shell: this machine's switches, with no experiment on them."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +7,21 @@ import typer
 
 from testbed.cli.options import Overrides, Pcap, ScenarioFile
 from testbed.cli.output import print_notes
+from testbed.emulation.sandbox.prerequisites import examine
+from testbed.errors import InputError
+
+
+def doctor() -> None:
+    """Check each prerequisite of emulation, and give the command that mends it."""
+    findings = examine()
+    for finding in findings:
+        typer.echo(f"{'ok' if finding.ok else 'MISSING':8} {finding.name:14} {finding.detail}")
+        if not finding.ok:
+            typer.echo(f"{'':8} needed for {finding.needed_for}; mend: {finding.mend}")
+    if any(not finding.ok and finding.needed_for == "emulation" for finding in findings):
+        raise InputError("this machine cannot emulate yet")
+    lacking = dict.fromkeys(finding.needed_for for finding in findings if not finding.ok)
+    typer.echo(f"This machine can emulate{', but lacks something for ' * bool(lacking)}{' and '.join(lacking)}.")
 
 
 def shell(

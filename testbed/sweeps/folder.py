@@ -1,9 +1,10 @@
-"""sweep.json, terms.json, results.csv and cells.csv."""
+"""A sweep's folder: its ledger, sweep.json, terms.json, results.csv and cells.csv."""
 
 import csv
 import io
 import json
 import math
+import sqlite3
 import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
@@ -11,19 +12,64 @@ from pathlib import Path
 
 import msgspec
 
+from testbed.errors import InputError, TestbedError
 from testbed.figures import Figure
+from testbed.results.folders import Kind
 from testbed.results.statistics import across
 from testbed.results.sweeps import TERMS, WARNINGS
-from testbed.sweeps.cells import Sweep
-from testbed.sweeps.job import Result
+from testbed.scoring.folder import create_folder
+from testbed.sweeps.cells import SweepPlan
+from testbed.sweeps.job import RunResult
 from testbed.sweeps.schema import COUNT_COLUMN, RUN_COLUMNS
 from testbed.writing import spreadsheet_safe
 
+_LEDGER = "ledger.sqlite"
 FORMAT = 1
 Row = Sequence[str | float | None]
 
 
-def write_tables(folder: Path, sweep: Sweep, results: Mapping[str, Result]) -> None:
+def open_folder(name: str, out: Path | None) -> Path:
+    """A new folder, or that of a sweep to resume."""
+    return out if out and (out / _LEDGER).is_file() else create_folder(name, out)
+
+
+class Ledger:
+    """The runs that have ended. SQLite makes each entry whole or absent, and locks out a second sweep."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / _LEDGER
+        try:
+            self._base = sqlite3.connect(self._path, timeout=0, isolation_level=None)
+            self._base.executescript(
+                "PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE;"
+                "CREATE TABLE IF NOT EXISTS runs (id TEXT PRIMARY KEY, figures TEXT, error TEXT);"
+                "CREATE TABLE IF NOT EXISTS warnings (id TEXT PRIMARY KEY, texts TEXT); COMMIT;"
+            )
+            rows = self._base.execute(
+                "SELECT id, figures, error, texts FROM runs LEFT JOIN warnings USING (id)"
+            ).fetchall()
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise InputError(f"another sweep is writing to {folder}") from None
+            raise InputError(f"cannot use {self._path}: {error}") from None
+        self.results = {
+            run: RunResult(json.loads(figures), error, tuple(json.loads(texts or "[]")))
+            for run, figures, error, texts in rows
+        }
+
+    def enter(self, run: str, result: RunResult) -> None:
+        try:
+            self._base.execute("REPLACE INTO warnings VALUES (?, ?)", (run, json.dumps(result.warnings)))
+            self._base.execute("REPLACE INTO runs VALUES (?, ?, ?)", (run, json.dumps(result.figures), result.error))
+        except sqlite3.Error as error:
+            raise TestbedError(f"cannot write to {self._path}: {error}") from None
+        self.results[run] = result
+
+    def close(self) -> None:
+        self._base.close()
+
+
+def write_tables(folder: Path, sweep: SweepPlan, results: Mapping[str, RunResult]) -> None:
     """`results` has the runs that have ended, by id."""
     ended = [results[run.id] for run in sweep.runs if run.id in results]
     known = {name for result in ended for name, value in result.figures.items() if value is not None}
@@ -36,7 +82,7 @@ def write_tables(folder: Path, sweep: Sweep, results: Mapping[str, Result]) -> N
     about["complete"] = len(ended) == len(sweep.runs)
     about["notes"] = sweep.notes
     _replace(folder / TERMS, msgspec.json.encode({"format": FORMAT, "cells": sweep.terms}).decode() + "\n")
-    _replace(folder / "sweep.json", json.dumps(about, indent=2, ensure_ascii=False) + "\n")
+    _replace(folder / Kind.SWEEP.value, json.dumps(about, indent=2, ensure_ascii=False) + "\n")
 
 
 def mean_and_ci95(values: Sequence[float]) -> tuple[float | None, float | None]:
@@ -45,7 +91,7 @@ def mean_and_ci95(values: Sequence[float]) -> tuple[float | None, float | None]:
     return (statistics.mean(values), estimate.interval.margin) if estimate else (None, None)  # whole means stay whole
 
 
-def _run_rows(folder: Path, sweep: Sweep, results: Mapping[str, Result], figures: list[str]) -> Iterator[Row]:
+def _run_rows(folder: Path, sweep: SweepPlan, results: Mapping[str, RunResult], figures: list[str]) -> Iterator[Row]:
     yield [*sweep.axes, *RUN_COLUMNS, *figures, WARNINGS]
     for run in sweep.runs:
         if result := results.get(run.id):
@@ -54,7 +100,7 @@ def _run_rows(folder: Path, sweep: Sweep, results: Mapping[str, Result], figures
             yield [*run.labels.values(), *about, *map(result.figures.get, figures), " | ".join(result.warnings)]
 
 
-def _cell_rows(sweep: Sweep, results: Mapping[str, Result], figures: list[str]) -> Iterator[Row]:
+def _cell_rows(sweep: SweepPlan, results: Mapping[str, RunResult], figures: list[str]) -> Iterator[Row]:
     yield [*sweep.axes, COUNT_COLUMN, *(column for name in figures for column in (name, f"{name}.ci95"))]
     for labels, runs in groupby(sweep.runs, lambda run: run.labels):
         good = [result.figures for run in runs if (result := results.get(run.id)) and not result.error]
