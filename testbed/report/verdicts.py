@@ -67,7 +67,10 @@ def bound(change: Change) -> str:
     interval = change.interval
     if change.verdict not in ("inconclusive", "within tolerance") or not interval or interval.margin is None:
         return ""
-    low, high = interval.value - interval.margin, interval.value + interval.margin
+    after = change.side.estimate(change.figure)
+    assert after
+    # No figure falls below 0, however wide the interval.
+    low, high = max(interval.value - interval.margin, interval.value - after.value), interval.value + interval.margin
     more, less = ("slower", "faster") if change.figure.unit == "ms" else ("more", "less")
     is_share = change.figure.unit == "%" or change.figure.counts_requests
     unit = " points" if is_share else f" {change.figure.unit}".rstrip()
@@ -77,6 +80,8 @@ def bound(change: Change) -> str:
 
 
 def _rounded_up(value: float) -> str:
+    if value <= 0:
+        return "0"
     step = 10.0 ** (math.floor(math.log10(value)) - 1)
     return number(math.ceil(round(value / step, 6)) * step, 2)
 

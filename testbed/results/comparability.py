@@ -1,8 +1,10 @@
 """Whether two sides can be compared on a figure. Runs, trials, comparisons, sweeps and nights all ask here."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from testbed.results.sides import Side
 from testbed.results.statistics import Interval, judge
 from testbed.results.terms import BETWEEN_CONTROLLERS, WORKLOAD, Terms, terms_of_run
 from testbed.scoring.cautions import REAL_RATE
-from testbed.scoring.samples import known
+from testbed.scoring.samples import Values, known
 
 # A host that changed speed has moved a median 3.6 times. A change of this factor is not the machine's.
 BEYOND_DRIFT = 5
@@ -167,7 +169,7 @@ def _log_commit(
     decides = judge(found, allowed) != judge(without, allowed)
     # Our other models keep no log. A user's may well be a consensus, which in truth would pay the same.
     if decides or ".py:" in other.terms[0].settings.get("consistency.model", ""):
-        words = f"only {payer.label} pays the {paid_ms:g} ms of simulation.log_commit"
+        words = f"only strong pays the {paid_ms:g} ms of simulation.log_commit"
         yield Inequality("log_commit", words, decides, "Set simulation.log_commit: 0s, or emulate both.")
 
 
@@ -244,19 +246,13 @@ def _froze_apart(runs: Sequence[Run], figure: Figure) -> bool:
 def _won_unfairly(
     first: Contender, second: Contender, figure: Figure, change: Interval, allowed: float
 ) -> Iterator[Inequality]:
-    """A side must not win by carrying less, or by the requests that its figure leaves out."""
+    """A side must not win by carrying less, nor win or draw by the requests that its figure leaves out."""
     if figure.is_count or not (figure.sample and figure.better):
         return
-    if judge(Interval(change.value, change.margin or 0.0), allowed) not in ("worse", "better"):
-        return
     winner, loser = (second, first) if change.value < 0 else (first, second)
-    if not (winner.runs and loser.runs):
-        more, fewer = (side.left_out.get(figure, 0.0) for side in (winner, loser))
-        if more > fewer + _MORE_LEFT_OUT:
-            words = f"{winner.label} leaves {more:.0%} of its requests out of the {figure.label}, against {fewer:.0%}"
-            yield Inequality("omitted", words)
-        return
-    if figure in (IMBALANCE, REGRET):
+    decided = judge(Interval(change.value, change.margin or 0.0), allowed) in ("worse", "better")
+    has_runs = winner.runs and loser.runs
+    if decided and has_runs and figure in (IMBALANCE, REGRET):
         light, heavy = loads = [_server_load(side) for side in (winner, loser)]
         if np.isnan(loads).any():
             whose = (winner if np.isnan(light) else loser).label
@@ -264,8 +260,21 @@ def _won_unfairly(
             yield Inequality("load", words, True)
         elif light * (1 + _SAME_LOAD) < heavy:
             yield Inequality("load", LIGHTER, True)
-    if not _wins_with_the_rest_at_their_worst(winner, loser, figure):
-        yield Inequality("omitted", OMITTED, True)
+    (fewer, other), (more, side) = sorted(((_left_out(s, figure), s) for s in (loser, winner)), key=itemgetter(0))
+    if more <= fewer or (decided and side is loser):
+        return
+    many, explains_a_draw = more > fewer + _MORE_LEFT_OUT, False
+    if has_runs:
+        own, theirs = (known(_samples(s, figure)) for s in (side, other))
+        at_worst, to_beat = _at_worst(own, figure, (more - fewer) / (1 - fewer)), _at_worst(theirs, figure, 0)
+        # No path is better than the cheapest, so a handful of requests cannot explain a figure of 0.
+        if decided and at_worst >= to_beat and (many or own.any()):
+            yield Inequality("omitted", OMITTED, True)
+            return
+        explains_a_draw = not decided and at_worst > to_beat + allowed + (change.margin or 0)
+    if many:
+        words = f"{side.label} rejected, lost or overbooked {more:.0%} of its requests, against {fewer:.0%}"
+        yield Inequality("omitted", words, explains_a_draw)
 
 
 def _server_load(side: Contender) -> float:
@@ -274,12 +283,17 @@ def _server_load(side: Contender) -> float:
     return float(np.array(loads, float).sum(axis=1).mean())
 
 
-def _wins_with_the_rest_at_their_worst(winner: Contender, loser: Contender, figure: Figure) -> bool:
-    own, other = (np.concatenate([samples(run)[figure.sample or ""] for run in s.runs]) for s in (winner, loser))
-    extra = (np.isnan(own).mean() - np.isnan(other).mean()) / (1 - np.isnan(other).mean())
-    if extra <= 0 or not known(own).any():  # no path is better than the cheapest, however few there are
-        return True
-    if isinstance(figure.statistic, int):
-        rank = figure.statistic / (1 - extra)
-        return bool(rank <= 100 and np.percentile(known(own), rank) < np.percentile(known(other), figure.statistic))
-    return bool(known(own).mean() * (1 - extra) + 100 * extra < known(other).mean())
+def _samples(side: Contender, figure: Figure) -> Values:
+    return np.concatenate([samples(run)[figure.sample or ""] for run in side.runs])
+
+
+def _left_out(side: Contender, figure: Figure) -> float:
+    return float(np.isnan(_samples(side, figure)).mean()) if side.runs else side.left_out.get(figure, 0.0)
+
+
+def _at_worst(values: Values, figure: Figure, extra: float) -> float:
+    """The figure, had a further share of the requests had endless setup times, or been 100% suboptimal."""
+    if not isinstance(figure.statistic, int):
+        return float(values.mean()) * (1 - extra) + 100 * extra
+    rank = figure.statistic / (1 - extra)
+    return float(np.percentile(values, rank)) if rank <= 100 else math.inf

@@ -249,3 +249,16 @@ def test_a_night_whose_cost_was_edited_is_not_judged_by_it(run, tmp_path):
     (tmp_path / "toll.py").write_text(TOLL.format(10))
     assert "scored by different costs" in trend_page(night()).answer
     assert 'skipped message="no verdict, as they were scored' in (tmp_path / "nights/junit.xml").read_text()
+
+
+def test_leaving_most_requests_out_neither_wins_nor_draws(run):
+    crash = "faults=[{at: 1s, crash: c1, for: 3s}]", "recovery.retry=off"
+    found = compared(run("three", *crash), run("lone", *crash, "controllers.count=1"))
+    assert {found[name].verdict for name in ("suboptimality, mean", "setup p95")} == {"no verdict"}
+    assert "lone rejected, lost or overbooked 7" in found["setup p95"].why
+
+
+def test_no_bound_allows_a_time_below_zero(run):
+    folder = run("down", "controllers.count=1", "faults=[{at: 1s, crash: c1, for: 2.2s}]", oracle=True)
+    faster = float(opening(folder).partition(" ms slower, or ")[2].partition(" ms faster")[0])
+    assert faster == pytest.approx(summary_of(folder / "oracle")["setup_ms"]["p50"], abs=0.1)
