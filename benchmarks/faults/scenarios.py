@@ -3,7 +3,7 @@
 from random import Random
 
 from testbed.check.case import Keys
-from testbed.check.schedules import random_controllers, random_faults, random_reorder
+from testbed.check.searching import random_controllers, random_faults, random_reorder
 
 MODELS = ["strong", "eventual", "resource_credits", "any", "all", "sliding", "serial"]
 LINKS = [["s1", "s2"], ["s2", "s3"], ["s1", "s4"], ["s2", "s5"], ["s3", "s6"], ["s4", "s5"], ["s5", "s6"]]

@@ -1,12 +1,16 @@
-"""Simulates one case, and says in which ways it fails."""
+"""Simulates cases, and says in which ways each fails."""
 
 import math
+import os
 import re
 import traceback
-from collections.abc import Iterator
-from contextlib import nullcontext
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from testbed.check.case import Case
 from testbed.errors import InputError, TestbedError
@@ -19,6 +23,7 @@ from testbed.scoring.invariants import find_violations, promises_end_s
 from testbed.scoring.replay import Replay, Violation
 from testbed.simulation.engine import Simulation
 from testbed.topology.model import Topology
+from testbed.workers import SPAWN, become_worker, cores, deaf_at_birth
 from testbed.writing import temporary_folder
 from testbed_controllers.plugins import PluginError
 from testbed_controllers.routing.operations import MOST_TRIES
@@ -105,3 +110,55 @@ def _unserved(plan: Plan, simulation: Simulation) -> Iterator[Failure]:
             yield Failure("lost", Violation(f"request {request} was lost: its host never got an answer"))
     for request in (observed.copies > 1).nonzero()[0][:1]:
         yield Failure("duplicated", Violation(f"request {request} was duplicated: two of its tries were delivered"))
+
+
+class Pool:
+    """Judges cases on all cores, and gives the verdicts in order, so that the result does not depend on the cores."""
+
+    def __init__(self) -> None:
+        self.size = cores()
+        with _blaming_the_machine():
+            self._executor = ProcessPoolExecutor(self.size, SPAWN, _start_worker)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """It does not wait for a case that may never end."""
+        workers = list(self._executor._processes.values())
+        for worker in workers:
+            worker.kill()
+        self._executor.shutdown(cancel_futures=True)
+
+    def judged(self, cases: Iterable[Case], ahead: int = 1) -> Iterator[tuple[Case, Verdict]]:
+        """`ahead` cases for each core are under way, and are wasted if the caller stops."""
+        pending: deque[tuple[Case, Future[Verdict]]] = deque()
+        try:
+            with _blaming_the_machine():
+                for case in cases:
+                    with deaf_at_birth():
+                        pending.append((case, self._executor.submit(judge, case)))
+                    if len(pending) >= ahead * self.size:
+                        yield pending[0][0], pending.popleft()[1].result()
+                while pending:
+                    yield pending[0][0], pending.popleft()[1].result()
+        finally:
+            for _, future in pending:
+                future.cancel()
+
+
+@contextmanager
+def _blaming_the_machine() -> Iterator[None]:
+    try:
+        yield
+    except BrokenProcessPool:
+        raise TestbedError("a worker died: it ran out of memory, or the protocol ended its process") from None
+    except MemoryError:
+        raise TestbedError("the machine ran out of memory") from None
+    except OSError as error:
+        raise TestbedError(f"the machine cannot play the runs: {error}") from None
+
+
+def _start_worker() -> None:
+    become_worker()
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a protocol's prints, from thousands of runs

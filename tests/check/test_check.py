@@ -6,8 +6,8 @@ import yaml
 from benchmarks.faults.bugs import BUGS
 from testbed.check.case import Case
 from testbed.check.judging import judge, plan_of, verdict_on
-from testbed.check.schedules import random_case
-from testbed.check.smaller import WAYS
+from testbed.check.searching import random_case
+from testbed.check.shrinking import WAYS
 from testbed.errors import InputError
 from testbed.plan.plan import load_plan
 from testbed.simulation.engine import Simulation
@@ -132,4 +132,4 @@ def test_the_primary_keeps_its_promises_under_random_faults():
 
 @pytest.mark.parametrize("bug", BUGS, ids=lambda bug: bug.name)
 def test_the_benchmark_can_still_plant_its_bugs(bug):
-    assert (ROOT / "controllers/testbed_controllers/consistency" / bug.file).read_text().count(bug.right) == 1
+    assert (ROOT / "controllers/testbed_controllers" / bug.file).read_text().count(bug.right) == 1

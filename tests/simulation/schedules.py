@@ -20,7 +20,7 @@ from unittest.mock import patch
 import yaml
 
 from benchmarks.faults.scenarios import LINKS, random_scenario
-from testbed.check.schedules import random_controllers, random_faults
+from testbed.check.searching import random_controllers, random_faults
 from testbed.experiments.playing import run_experiment
 from testbed.plan.plan import make_plan
 from testbed.scenario.schema import Scenario
