@@ -21,11 +21,11 @@ _SCENARIO = "topology: {grid: 3x3}\ntraffic: {requests: 100}\n"
 _AT_LEAST = 9
 
 
-def check(folder: Path, consistency: str, seed: str) -> str | None:
+def check(folder: Path, setting: str, seed: str) -> str | None:
     """What it found with its default budget, if anything. The controllers are those in `folder`."""
     shutil.rmtree(folder / "out", ignore_errors=True)
     command = [sys.executable, "-B", "-m", "testbed", "check", "scenario.yaml", "--out", "out"]
-    command += ["--set", f"consistency={consistency}", "--set", f"seed={seed}"]
+    command += ["--set", setting, "--set", f"seed={seed}"]
     done = subprocess.run(
         command, cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)}, capture_output=True, text=True, check=False
     )
@@ -42,13 +42,13 @@ def main(seed: str = "1") -> None:
         copy = shutil.copytree(Path(testbed_controllers.__file__).parent, folder / "testbed_controllers")
         (folder / "scenario.yaml").write_text(_SCENARIO)
         for bug in BUGS:
-            source, began = (path := copy / "consistency" / bug.file).read_text(), time.monotonic()
+            source, began = (path := copy / bug.file).read_text(), time.monotonic()
             path.write_text(source.replace(bug.right, bug.wrong))
-            finding = check(folder, bug.consistency, seed)
+            finding = check(folder, bug.setting, seed)
             path.write_text(source)
             found += finding is not None
             print(f"{bug.name}, {time.monotonic() - began:.0f} s: {finding or 'NOT FOUND'}", flush=True)
-        alarms = list(filter(None, (check(folder, each, seed) for each in {bug.consistency for bug in BUGS})))
+        alarms = list(filter(None, (check(folder, each, seed) for each in {bug.setting for bug in BUGS})))
     print(*alarms, f"found {found} of {len(BUGS)}; {len(alarms)} failures with no bug planted", sep="\n")
     sys.exit(found < _AT_LEAST or bool(alarms))
 
