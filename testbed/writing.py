@@ -18,6 +18,13 @@ def writing_to(place: Path) -> Iterator[None]:
         raise TestbedError(f"cannot write to {place}: {error.strerror}") from None
 
 
+def write_whole(path: Path, text: str) -> None:
+    """Whoever reads the file finds all of the old text, or all of the new."""
+    draft = path.with_name(f"{path.name}.part")
+    draft.write_text(text, encoding="utf-8", errors="replace", newline="")
+    draft.replace(path)
+
+
 def spreadsheet_safe(text: str) -> str:
     """A spreadsheet would run text that starts like a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

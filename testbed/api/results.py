@@ -1,5 +1,6 @@
 """A folder of results, as frames. Each kind shows itself in a notebook, and exports its charts."""
 
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -144,10 +145,7 @@ def _figures_frame(sides: Sequence[Side], column: str) -> pd.DataFrame:
             if interval := side.interval(figure):
                 if figure.counts_requests and (counts := across([value_of(figure, run) for run in side.runs])):
                     interval = counts.interval._replace(margin=interval.margin and counts.interval.margin)
-                row |= {
-                    figure.key: interval.value,
-                    f"{figure.key}.ci95": float("nan") if interval.margin is None else interval.margin,
-                }
+                row |= _columns(figure, interval)
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -159,7 +157,10 @@ def _printed_frame(comparison: PrintedComparison) -> pd.DataFrame:
         row: dict[str, object] = {"side": label}
         for figure, interval in zip(PRINTED_FIGURES, intervals, strict=True):
             if interval and not figure.counts_requests:
-                margin = float("nan") if interval.margin is None else interval.margin
-                row |= {figure.key: interval.value, f"{figure.key}.ci95": margin}
+                row |= _columns(figure, interval)
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def _columns(figure: Figure, interval: Interval) -> dict[str, object]:
+    return {figure.key: interval.value, f"{figure.key}.ci95": math.nan if interval.margin is None else interval.margin}

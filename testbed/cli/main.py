@@ -3,7 +3,6 @@
 import atexit
 import gc
 import logging
-import sys
 from typing import Annotated, Any
 
 import typer
@@ -17,8 +16,7 @@ from testbed.cli.commands.report import report
 from testbed.cli.commands.run import run
 from testbed.cli.commands.scenarios import draw, init, scenarios, schema, validate
 from testbed.cli.commands.sweep import paper, sweep
-from testbed.cli.output import print_notes
-from testbed.errors import TestbedError
+from testbed.cli.output import exiting_on_error, print_notes
 from testbed.progress import ANNOUNCEMENTS
 from testbed.writing import tmpdir_notes
 from testbed_controllers.startup import collect_seldom
@@ -72,10 +70,5 @@ def main() -> None:
     atexit.register(gc.freeze)
     ANNOUNCEMENTS.addHandler(logging.StreamHandler())
     ANNOUNCEMENTS.setLevel(logging.INFO)
-    try:
+    with exiting_on_error():
         app(prog_name="testbed")
-    except TestbedError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_code)
-    except MemoryError:
-        sys.exit("error: the machine ran out of memory")

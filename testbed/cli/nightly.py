@@ -1,6 +1,5 @@
 """The command line of scripts/nightly. It is no `testbed` command, because it belongs to a checkout."""
 
-import sys
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -10,8 +9,7 @@ from rich.console import Console
 
 from testbed.cli.main import PlainCommand
 from testbed.cli.options import Overrides
-from testbed.cli.output import print_notes, showing_progress
-from testbed.errors import TestbedError
+from testbed.cli.output import exiting_on_error, print_notes, showing_progress
 from testbed.interrupts import failing_on_interrupt
 
 CHECKOUT = Path(__file__).parents[2]
@@ -51,9 +49,5 @@ def nightly(
 
 
 if __name__ == "__main__":
-    try:
-        with failing_on_interrupt():
-            app(prog_name="scripts/nightly")
-    except TestbedError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_code)
+    with exiting_on_error(), failing_on_interrupt():
+        app(prog_name="scripts/nightly")

@@ -1,5 +1,6 @@
 """What a command shows beside its results, on standard error: progress and notes."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,6 +9,7 @@ import typer
 from rich import progress as bars
 from rich.console import Console
 
+from testbed.errors import TestbedError
 from testbed.progress import Progress
 from testbed.wording import counted, some_of
 from testbed.writing import hand_over_at_exit
@@ -43,6 +45,17 @@ def showing_progress() -> Iterator[Progress]:
             bar.update(bar.task_ids[0], completed=done, refresh=True)
 
         yield show
+
+
+@contextmanager
+def exiting_on_error() -> Iterator[None]:
+    try:
+        yield
+    except TestbedError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except MemoryError:
+        sys.exit("error: the machine ran out of memory")
 
 
 def print_notes(notes: Iterable[str], about: object = None) -> None:

@@ -124,6 +124,11 @@ class Document:
     def read(cls, source: Path | Text) -> Self:
         return cls(source if isinstance(source, Text) else read_text(source, MAX_YAML_MB))
 
+    def name_unless_named(self, name: str) -> None:
+        key = spelled("name", self.data) or "name"
+        if self.data.get(key) is None:
+            self.data[key] = name
+
     def override(self, assignment: str, rivals_of: Callable[[Key], Iterable[str]]) -> None:
         """Apply KEY=VALUE, where KEY is dotted, such as `traffic.phases[0].rate`, and VALUE is YAML.
 

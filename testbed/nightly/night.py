@@ -15,7 +15,7 @@ from testbed.errors import InputError, TestbedError
 from testbed.experiments.schedule import Engine
 from testbed.experiments.trials import Venue
 from testbed.figures import SETUP_P50
-from testbed.nightly.records import FORMAT, Entry, Night, claim_number, last_good, read_nights, write_night
+from testbed.nightly.records import FORMAT, Night, ScenarioRecord, claim_number, last_good, read_nights, write_night
 from testbed.nightly.trend import trend_page
 from testbed.nightly.verdict import IN_DOUBT, RATIOS, estimate, judge, unequal
 from testbed.plan.plan import Plan, load_plan
@@ -71,7 +71,9 @@ def run_night(matrix: Sequence[NightlyScenario], settings: NightOptions, progres
         runs, failures = _play(case, settings, history / "runs" / str(night.number) / case.name, progress)
         ratios = {ratio.name: found for ratio in RATIOS if (found := ratio.trials(runs))}
         oracle_ms = [ms for run in runs if (ms := value_of(SETUP_P50, run.beside["oracle"])) > 0]
-        entry = Entry(_conditions(case, settings, runs[0].summary) if runs else "", ratios, oracle_ms, failures)
+        entry = ScenarioRecord(
+            _conditions(case, settings, runs[0].summary) if runs else "", ratios, oracle_ms, failures
+        )
         baseline = last_good(earlier, case.name, entry.conditions)
         checks = [Check(ratio.name, "skipped", "a run failed") for ratio in RATIOS]
         if not failures:

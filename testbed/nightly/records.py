@@ -8,13 +8,13 @@ import msgspec
 
 from testbed.results.files import read_json
 from testbed.results.terms import Terms
-from testbed.writing import writing_to
+from testbed.writing import write_whole, writing_to
 
 FORMAT = 1
 Repeats = Annotated[list[Annotated[float, msgspec.Meta(gt=0, lt=1e300)]], msgspec.Meta(min_length=1)]
 
 
-class Entry(msgspec.Struct):
+class ScenarioRecord(msgspec.Struct):
     """One scenario on one night."""
 
     conditions: str  # entries are compared only if this is the same
@@ -37,7 +37,7 @@ class Night(msgspec.Struct):
     began: str
     revision: str
     accepted: bool
-    entries: dict[str, Entry]
+    entries: dict[str, ScenarioRecord]
 
     @property
     def passed(self) -> bool:
@@ -54,9 +54,7 @@ def write_night(history: Path, night: Night) -> None:
     path = history / "nights" / f"{night.number}.json"
     with writing_to(history):
         path.parent.mkdir(exist_ok=True)
-        draft = path.with_suffix(".part")
-        draft.write_text(json.dumps(msgspec.to_builtins(night), indent=2) + "\n", encoding="utf-8")
-        draft.replace(path)
+        write_whole(path, json.dumps(msgspec.to_builtins(night), indent=2) + "\n")
 
 
 def claim_number(history: Path, nights: list[Night]) -> int:

@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 from statistics import mean, median
 
-from testbed.nightly.records import Entry, Night
+from testbed.nightly.records import Night, ScenarioRecord
 from testbed.nightly.verdict import RATIOS, Ratio
 from testbed.report.page import Block, Cell, Page, Section, Table
 from testbed.report.vega.chart import Chart, Data
@@ -94,11 +94,13 @@ def _ratios_chart(nights: Sequence[Night]) -> Block:
     return _chart("ratios", nights, {f"{ratio.name} (ratio)": partial(_ratio_of, ratio) for ratio in RATIOS})
 
 
-def _ratio_of(ratio: Ratio, entry: Entry) -> list[float] | None:
+def _ratio_of(ratio: Ratio, entry: ScenarioRecord) -> list[float] | None:
     return entry.ratios.get(ratio.name)
 
 
-def _chart(name: str, nights: Sequence[Night], figures: Mapping[str, Callable[[Entry], list[float] | None]]) -> Block:
+def _chart(
+    name: str, nights: Sequence[Night], figures: Mapping[str, Callable[[ScenarioRecord], list[float] | None]]
+) -> Block:
     """A panel for each of the figures, by its title."""
     labels, rows = short_labels(nights[-1].entries), []
     for (part, (title, values)), (scenario, tonight) in product(enumerate(figures.items()), nights[-1].entries.items()):

@@ -40,7 +40,7 @@ _DEFAULTS = {
 
 
 @dataclass(frozen=True)
-class Address:
+class Destination:
     label: str
     hostname: str
     port: int
@@ -62,7 +62,7 @@ class Address:
     timeout_s: int
 
 
-def resolve(host: str) -> Address:
+def resolve(host: str) -> Destination:
     """`host` is `vagrant`, or [USER@]NAME[:PORT]."""
     if not (given := _HOST.fullmatch(host)):
         raise InputError(f"{host!r} is not a host; expected [USER@]NAME[:PORT], or vagrant")
@@ -97,7 +97,7 @@ def resolve(host: str) -> Address:
     names = [alias] if (alias := one("hostkeyalias")) else [f"[{hostname}]:{port}"] * (port != 22) + [hostname]
     if one("pubkeyauthentication") in _NO:
         raise InputError(f"{host}: its SSH settings have PubkeyAuthentication no, and testbed logs in only with keys")
-    return Address(
+    return Destination(
         label=host,
         hostname=hostname,
         port=port,

@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives import serialization
 from paramiko.agent import AgentSSH
 
 from testbed.errors import InputError
-from testbed.remote.address import Address, resolve
+from testbed.remote.address import Destination, resolve
 from testbed.remote.trust import KnownKeys
 
 _MOST_JUMPS = 8
@@ -31,7 +31,7 @@ def connect(host: str) -> Iterator[paramiko.Transport]:
         yield _open(stack, resolve(host), [], 0)
 
 
-def _open(stack: ExitStack, address: Address, jumps: list[str], depth: int) -> paramiko.Transport:
+def _open(stack: ExitStack, address: Destination, jumps: list[str], depth: int) -> paramiko.Transport:
     if depth > _MOST_JUMPS:
         raise InputError(f"{address.label}: its ProxyJump settings lead in a circle")
     known = KnownKeys(address)
@@ -52,7 +52,7 @@ def _open(stack: ExitStack, address: Address, jumps: list[str], depth: int) -> p
     return transport
 
 
-def _reach(stack: ExitStack, address: Address, jumps: list[str], depth: int) -> socket.socket | paramiko.Channel:
+def _reach(stack: ExitStack, address: Destination, jumps: list[str], depth: int) -> socket.socket | paramiko.Channel:
     target = (address.hostname, address.port)
     if jumps:
         gateway = _open(stack, resolve(jumps[-1]), jumps[:-1], depth + 1)
@@ -86,7 +86,7 @@ class _Agent(paramiko.Agent):
                 self._connect(connection)  # type: ignore[attr-defined]
 
 
-def _log_in(transport: paramiko.Transport, address: Address) -> None:
+def _log_in(transport: paramiko.Transport, address: Destination) -> None:
     loaded = {path: _load(path) for path in address.identities if path.is_file()}
     named = {key.get_base64() for key in loaded.values() if key} | set(_public_halves(address.identities))
     certified = [key for path in loaded if loaded[path] for key in _with_certificates(path, address.certificates)]

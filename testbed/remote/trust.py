@@ -13,11 +13,11 @@ from pathlib import Path
 import paramiko
 
 from testbed.errors import InputError
-from testbed.remote.address import Address
+from testbed.remote.address import Destination
 
 
 class KnownKeys:
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: Destination) -> None:
         self._address = address
         self._places: dict[tuple[str, str], str] = {}
         self._portless: set[tuple[str, str]] = set()

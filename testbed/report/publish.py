@@ -20,7 +20,7 @@ from testbed.report.vega.chart import Chart
 from testbed.report.vega.drawing import Drawing
 from testbed.report.vega.style import OUTLINES
 from testbed.wording import printable
-from testbed.writing import writing_to
+from testbed.writing import write_whole, writing_to
 from testbed_controllers.startup import user_cache
 
 _CREDIT = "/* Vega, Vega-Lite and Vega-Embed: (c) University of Washington Interactive Data Lab, BSD-3-Clause. */\n"
@@ -100,9 +100,7 @@ def write_html(page: Page, folder: Path) -> Path:
     scripts = page_scripts() if any(isinstance(block, Chart) for block in page.blocks) else {}
     text, path = _templates().get_template("page.html").render(page=page, scripts=scripts), folder / "report.html"
     with writing_to(folder):
-        draft = path.with_suffix(".html.part")
-        draft.write_text(text.lstrip(), encoding="utf-8", errors="replace", newline="")
-        draft.replace(path)
+        write_whole(path, text.lstrip())
     return path
 
 

@@ -17,7 +17,7 @@ from testbed.report.workloads import carried_blocks, server_blocks
 from testbed.report.worst import bad_paths, worst_blocks
 from testbed.results.differences import TOLERANCE, Change
 from testbed.results.files import reading
-from testbed.results.load import moments_of
+from testbed.results.link_load import moments_of
 from testbed.results.measures import setup_ms, suboptimality_pct
 from testbed.results.runs import STAGES, Run
 from testbed.results.sides import Side, arms_of

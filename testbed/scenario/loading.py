@@ -11,7 +11,7 @@ from testbed.inputs.problems import MAX_SHOWN, Key, refusal
 from testbed.inputs.section import M, check, validate
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.text import Text
-from testbed.scenario.alternatives import rivals_of
+from testbed.scenario.keys import rivals_of
 from testbed.scenario.schema import Scenario
 
 
@@ -24,8 +24,7 @@ def open_scenario(source: Path | Text, overrides: Iterable[str] = ()) -> Documen
     path = (document := Document.read(source)).path
     if is_a_sweep(document):
         raise refusal(path, "it is a sweep, and no scenario; give it to testbed sweep")
-    if document.data.get(name := spelled("name", document.data) or "name") is None:
-        document.data[name] = path.stem
+    document.name_unless_named(path.stem)
     for assignment in overrides:
         document.override(assignment, rivals_of)
     return document

@@ -10,9 +10,8 @@ from testbed.inputs.limits import MAX_ITEMS, MAX_LINKS, MAX_SWITCHES
 from testbed.inputs.section import Section, written
 from testbed.inputs.spelling import spelled
 from testbed.inputs.units import DURATION, Bandwidth, Period, Whole, split_quantity
-from testbed.scenario.alternatives import TOPOLOGY_SOURCES
 from testbed.scenario.files import InputFile
-from testbed.scenario.layout import LinkColumns, LinkUnits, hints_from
+from testbed.scenario.keys import TOPOLOGY_SOURCES, LinkColumns, LinkUnits, hints_from
 
 DelaySource = Literal["file", "distance"]
 _DELAY_SOURCES: tuple[DelaySource, ...] = ("file", "distance")

@@ -30,9 +30,8 @@ from testbed.inputs.units import (
     bits_per_second,
     whole_number,
 )
-from testbed.scenario.alternatives import TRAFFIC_SOURCES
 from testbed.scenario.files import InputFile, as_it_is, beside_the_scenario
-from testbed.scenario.layout import TrafficColumns, TrafficUnits, as_list, hints_from
+from testbed.scenario.keys import TRAFFIC_SOURCES, TrafficColumns, TrafficUnits, as_list, hints_from
 
 _DEFAULT_REQUESTS = 1000
 _MOST_PRELOADED = 2_000_000

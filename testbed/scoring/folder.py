@@ -19,7 +19,7 @@ from testbed.scoring.replay import Replay
 from testbed.scoring.rows import write_requests
 from testbed.scoring.summary import Summary, carried_by, summarise
 from testbed.topology.model import switch_name
-from testbed.writing import hand_over_at_exit
+from testbed.writing import hand_over_at_exit, write_whole
 from testbed_controllers.routing.operations import attempt_of, request_of
 from testbed_controllers.runtime.layout import controller_name
 
@@ -102,9 +102,7 @@ def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Su
     _write_events(folder / "events.csv", history)
     _write_changes(folder / "changes.csv", replayed)
     _write_best_paths(folder / "best_paths.csv", replayed)
-    draft = folder / "summary.json.part"
-    draft.write_text(json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
-    draft.replace(folder / "summary.json")
+    write_whole(folder / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
     return summary
 
 

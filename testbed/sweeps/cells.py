@@ -20,7 +20,7 @@ from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.text import Text
 from testbed.plan.plan import Plan, make_plan
 from testbed.results.terms import Terms, terms_of_plan
-from testbed.scenario.alternatives import rivals_of
+from testbed.scenario.keys import rivals_of
 from testbed.scenario.loading import scenario_in
 from testbed.scenario.schema import Scenario
 from testbed.sweeps.fingerprint import fingerprint
@@ -37,14 +37,6 @@ class _Setting(NamedTuple):
 
 class _Draft(Document):
     """A cell's scenario while it is put together, with each key's place in whichever file gave it."""
-
-    def place_of(self, *key: str | int) -> str:
-        return self.place(key)
-
-    def name_unless_named(self, name: str) -> None:
-        key = spelled("name", self.data) or "name"
-        if self.data.get(key) is None:
-            self.data[key] = name
 
     def section(self, name: str) -> Self:
         """One top-level key's mapping, as a document of its own."""
@@ -154,16 +146,14 @@ def _notes(cells: list[_Cell]) -> list[str]:
 def _base(document: _Draft, file: SweepFile) -> _Draft:
     base = document.section("base") if isinstance(file.base, dict) else _Draft.read(file.base)
     base.name_unless_named(file.name)
-    return base.changed([_Setting(key, value, document.place_of("set", key)) for key, value in file.everywhere.items()])
+    return base.changed([_Setting(key, value, document.place(("set", key))) for key, value in file.everywhere.items()])
 
 
 def _axis(document: _Draft, name: str, given: list[Any] | dict[str, Any]) -> Axis:
     if isinstance(given, list):
-        return {label_of(v): [_Setting(name, v, document.place_of("axes", name, i))] for i, v in enumerate(given)}
+        return {label_of(v): [_Setting(name, v, document.place(("axes", name, i)))] for i, v in enumerate(given)}
     return {
-        label: [
-            _Setting(key, value, document.place_of("axes", name, label, key)) for key, value in (keys or {}).items()
-        ]
+        label: [_Setting(key, value, document.place(("axes", name, label, key))) for key, value in (keys or {}).items()]
         for label, keys in given.items()
     }
 

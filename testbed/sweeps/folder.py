@@ -21,7 +21,7 @@ from testbed.scoring.folder import create_folder
 from testbed.sweeps.cells import SweepPlan
 from testbed.sweeps.job import RunResult
 from testbed.sweeps.schema import COUNT_COLUMN, RUN_COLUMNS
-from testbed.writing import spreadsheet_safe
+from testbed.writing import spreadsheet_safe, write_whole
 
 _LEDGER = "ledger.sqlite"
 FORMAT = 1
@@ -75,14 +75,14 @@ def write_tables(folder: Path, sweep: SweepPlan, results: Mapping[str, RunResult
     known = {name for result in ended for name, value in result.figures.items() if value is not None}
     names = dict.fromkeys(name for result in ended for name in result.figures)
     figures = [name for name in names if name in known and name not in sweep.axes]
-    _replace(folder / "results.csv", _csv(_run_rows(folder, sweep, results, figures)))
-    _replace(folder / "cells.csv", _csv(_cell_rows(sweep, results, figures)))
+    write_whole(folder / "results.csv", _csv(_run_rows(folder, sweep, results, figures)))
+    write_whole(folder / "cells.csv", _csv(_cell_rows(sweep, results, figures)))
     about = {"format": FORMAT, "name": sweep.name, "engine": sweep.engine, "axes": sweep.axes, "repeats": sweep.repeats}
     about["latency"] = "measured" if sweep.engine == "emulate" else "modelled"
     about["complete"] = len(ended) == len(sweep.runs)
     about["notes"] = sweep.notes
-    _replace(folder / TERMS, msgspec.json.encode({"format": FORMAT, "cells": sweep.terms}).decode() + "\n")
-    _replace(folder / Kind.SWEEP.value, json.dumps(about, indent=2, ensure_ascii=False) + "\n")
+    write_whole(folder / TERMS, msgspec.json.encode({"format": FORMAT, "cells": sweep.terms}).decode() + "\n")
+    write_whole(folder / Kind.SWEEP.value, json.dumps(about, indent=2, ensure_ascii=False) + "\n")
 
 
 def mean_and_ci95(values: Sequence[float]) -> tuple[float | None, float | None]:
@@ -121,9 +121,3 @@ def _csv(rows: Iterable[Row]) -> str:
 
 def _inert(value: str | float | None) -> str | float | None:
     return spreadsheet_safe(value) if isinstance(value, str) else value
-
-
-def _replace(path: Path, text: str) -> None:
-    draft = path.with_name(f"{path.name}.part")
-    draft.write_text(text, encoding="utf-8", newline="")
-    draft.replace(path)

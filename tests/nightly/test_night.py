@@ -10,7 +10,7 @@ import pytest
 from testbed.cli.nightly import MATRIX
 from testbed.errors import InputError, TestbedError
 from testbed.nightly.night import NightOptions, load_matrix, run_night
-from testbed.nightly.records import Entry, Night, read_nights, write_night
+from testbed.nightly.records import Night, ScenarioRecord, read_nights, write_night
 from testbed.nightly.trend import trend_page
 from testbed.plan.plan import load_plan
 from tests.running import ROOT, sets, summary_of
@@ -102,7 +102,7 @@ def test_the_command_emulates_and_fails_against_a_faster_night(tmp_path):
     overrides = [*SMALL, "consistency.model=eventual", "emulation.datapath=userspace"]
     (case,) = load_matrix([STRONG], overrides)
     where = f"on this machine, {os.cpu_count()} {platform.machine()} CPUs, userspace datapath"
-    faster = Entry(f"scenario {case.digest} {where}", {"median setup time": [0.0001]}, [], [])
+    faster = ScenarioRecord(f"scenario {case.digest} {where}", {"median setup time": [0.0001]}, [], [])
     write_night(tmp_path, Night(1, 1, "", "", False, {"strong": faster}))
 
     command = [sys.executable, "-m", "testbed.cli.nightly", STRONG, "--history", tmp_path, "--repeats", "1"]
@@ -121,7 +121,7 @@ def test_the_floor_shows_a_slowdown_that_hits_the_cluster_and_the_oracle_alike(t
     overrides = ["topology.grid=2x2", "traffic.requests=150", "traffic.rate=25/s", "consistency.model=eventual"]
     slow = f"routing.cost={ROOT}/benchmarks/side_by_side/slow_cost.py:SlowCost"
     (case,) = load_matrix([STRONG], [*overrides, "traffic.preload=0"])
-    good = Entry("", {"median setup time": [1.0], "oracle over floor": [1.2]}, [], [])
+    good = ScenarioRecord("", {"median setup time": [1.0], "oracle over floor": [1.2]}, [], [])
     slowed = replace(case, plan=load_plan(STRONG, [*overrides, "traffic.preload=0", slow]))
     monkeypatch.setattr("testbed.nightly.night._conditions", lambda *_: "")
     write_night(tmp_path, Night(1, 1, "", "", False, {"strong": good}))

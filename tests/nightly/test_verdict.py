@@ -1,6 +1,6 @@
 import pytest
 
-from testbed.nightly.records import Entry, Night, last_good
+from testbed.nightly.records import Night, ScenarioRecord, last_good
 from testbed.nightly.verdict import RATIOS, judge
 from testbed.results.statistics import across
 
@@ -32,6 +32,9 @@ def test_a_regression_is_a_change_whose_whole_interval_is_past_the_limit(name, n
 
 
 def test_a_night_in_doubt_does_not_become_the_yardstick():
-    entries = [Entry("", {}, [], []), Entry("", {}, [], [], doubts=["median setup time: inconclusive"])]
+    entries = [
+        ScenarioRecord("", {}, [], []),
+        ScenarioRecord("", {}, [], [], doubts=["median setup time: inconclusive"]),
+    ]
     nights = [Night(1, number, "", "", False, {"s": entry}) for number, entry in enumerate(entries, 1)]
     assert (nights[1].passed, last_good(nights, "s", "").number) == (True, 1)

@@ -8,7 +8,7 @@ import pytest
 from testbed.errors import InputError
 from testbed.figures import FIGURES
 from testbed.report.run import run_page
-from testbed.results.load import moments_of
+from testbed.results.link_load import moments_of
 from testbed.results.measures import samples, suboptimality_pct
 from testbed.results.runs import read_run
 from testbed.scoring.folder import write_inputs, write_results

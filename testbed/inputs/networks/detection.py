@@ -11,7 +11,7 @@ from testbed.inputs.networks.gml import read_gml
 from testbed.inputs.networks.graphml import read_graphml
 from testbed.inputs.networks.link_table import read_link_table
 from testbed.inputs.networks.mininet_network import read_miniedit
-from testbed.inputs.networks.node_link import read_node_link
+from testbed.inputs.networks.networkx_formats import read_node_link
 from testbed.inputs.networks.own_yaml import read_own_yaml
 from testbed.inputs.networks.repetita import read_repetita
 from testbed.inputs.networks.rocketfuel import read_rocketfuel

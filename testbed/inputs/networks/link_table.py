@@ -17,7 +17,7 @@ from testbed.inputs.networks.adjacency import (
     refuse_if_lists,
 )
 from testbed.inputs.networks.edge_list import read_edge_list, take_header
-from testbed.inputs.networks.networkx_list import is_networkx_list, lists_of_tuples, read_networkx_list
+from testbed.inputs.networks.networkx_formats import is_networkx_list, lists_of_tuples, read_networkx_list
 from testbed.inputs.networks.sketch import Sketch
 from testbed.inputs.problems import ScenarioError, refusal
 from testbed.inputs.table import Table

@@ -16,7 +16,7 @@ from testbed.inputs.problems import MAX_SHOWN, Problem, ScenarioError, refusal
 from testbed.inputs.spelling import spelled
 from testbed.inputs.table import Table
 from testbed.inputs.text import Text, read_text
-from testbed.inputs.traffic.names import Switches
+from testbed.inputs.traffic.names import SwitchFinder
 from testbed.inputs.units import BANDWIDTH, read_number, split_quantity
 from testbed.wording import counted, some_of
 
@@ -38,7 +38,7 @@ class Demands(NamedTuple):
     notes: tuple[str, ...]
 
 
-def read_demands(path: Path, hints: Hints, switches: Switches) -> Demands:
+def read_demands(path: Path, hints: Hints, switches: SwitchFinder) -> Demands:
     """Only their proportions count, so they need no unit."""
     text = read_text(path, MAX_TRACE_MB).after(hints.skip_lines or 0)
     notes, start, directed = list(text.notes), text.content[:100_000], True
@@ -79,7 +79,7 @@ def _from_totem(text: Text) -> Iterator[_Demand]:
             yield _Demand(place, next(ends), next(ends), _amount(target.text, place, None))
 
 
-def _from_table(table: Table, switches: Switches, notes: list[str]) -> list[_Demand]:
+def _from_table(table: Table, switches: SwitchFinder, notes: list[str]) -> list[_Demand]:
     if (
         sum(map(table.text.content.count, ",;\t|")) > 5 * MAX_DEMANDS
         or len(table.text.content.split()) > 5 * MAX_DEMANDS
@@ -108,7 +108,7 @@ def _is_no_list(matrix: Matrix) -> bool:
     return len(firsts) != 3 and firsts not in (list("0123"), list("1234"))
 
 
-def _from_matrix(matrix: Matrix, table: Table, switches: Switches, notes: list[str]) -> Iterator[_Demand]:
+def _from_matrix(matrix: Matrix, table: Table, switches: SwitchFinder, notes: list[str]) -> Iterator[_Demand]:
     down, across = matrix.row_names, matrix.column_names
     if down is None or across is None:
         ordered = switches.in_order(len(matrix.rows), str(table.text.path))

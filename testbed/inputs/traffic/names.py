@@ -12,7 +12,7 @@ class Found:
     notes: list[str] = field(default_factory=list)
 
 
-class Switches(Protocol):
+class SwitchFinder(Protocol):
     def find_all(self, names: list[str], origin: str, from_zero: bool = False) -> Found:
         """All of a file's names at once, since only together do they show whether they are ids, labels or numbers.
 

@@ -12,7 +12,7 @@ from testbed.inputs.limits import MAX_TRACE_MB
 from testbed.inputs.problems import MAX_SHOWN, Problem, ScenarioError, refusal
 from testbed.inputs.table import Table
 from testbed.inputs.text import read_text
-from testbed.inputs.traffic.names import Found, Switches
+from testbed.inputs.traffic.names import Found, SwitchFinder
 from testbed.inputs.traffic.trace_columns import Columns, unwrapped
 from testbed.wording import counted
 
@@ -26,7 +26,7 @@ class Trace:
     is_a_run: bool  # the requests.csv of a run
 
 
-def read_trace(path: Path, hints: Hints, switches: Switches, past_midnight: bool | None) -> Trace:
+def read_trace(path: Path, hints: Hints, switches: SwitchFinder, past_midnight: bool | None) -> Trace:
     table = Table(read_text(path, MAX_TRACE_MB).after(hints.skip_lines or 0), hints)
     if table.ends is None:
         wanted = (
@@ -68,7 +68,7 @@ def _values(table: Table, columns: Columns) -> dict[str, Any]:
     return {key: np.array(column, np.int64 if key in whole else float) for key, column in values.items()}
 
 
-def _find_switches(values: dict[str, Any], columns: Columns, switches: Switches, table: Table) -> list[str]:
+def _find_switches(values: dict[str, Any], columns: Columns, switches: SwitchFinder, table: Table) -> list[str]:
     """Turns the numbers of the names into those of their switches."""
     found, names = Found(), list[str]()
     for names in columns.spellings():

@@ -15,7 +15,7 @@ from testbed.report.vega.marks import SHOWN, TOOLTIP, by_series, layer, panel, s
 from testbed.report.vega.style import Look, looks
 from testbed.report.wording import number, short
 from testbed.report.worst import BadPath
-from testbed.results.load import Moments
+from testbed.results.link_load import Moments
 from testbed.scoring.folder import network_graph
 from testbed.wording import counted
 

@@ -23,7 +23,7 @@ from testbed.report.vega.marks import (
 from testbed.report.vega.style import Look, looks
 from testbed.report.wording import fault_words, is_modelled, short, unit_of_time
 from testbed.report.worst import BadPath
-from testbed.results.load import Moments
+from testbed.results.link_load import Moments
 from testbed.results.runs import Run
 
 _SLICES = 120

@@ -1,4 +1,4 @@
-"""The keys that say how a user's file is laid out, so that it need not be edited."""
+"""What several sections share: keys that exclude each other, and those that say how a user's file is laid out."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, Self
@@ -6,8 +6,23 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from testbed.inputs.hints import Hints
+from testbed.inputs.problems import Key
 from testbed.inputs.section import Section
+from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.units import BANDWIDTH, DURATION, LENGTH, Dimension, split_multiple
+
+TOPOLOGY_SOURCES = ("grid", "torus", "ring", "line", "leaf_spine", "fat_tree", "random", "file", "mininet", "topohub")
+TRAFFIC_SOURCES = ("requests", "phases", "trace")
+CONTROL_DELAYS = ("delay", "at")
+
+_GROUPS = {"topology": TOPOLOGY_SOURCES, "traffic": TRAFFIC_SOURCES, "controllers": CONTROL_DELAYS}
+
+
+def rivals_of(key: Key) -> list[str]:
+    """A file may give only one key of a group; `--set` of one replaces the others."""
+    group = _GROUPS.get(squashed(key[0]), ()) if len(key) == 2 else ()
+    chosen = spelled(key[-1], group)
+    return [name for name in group if name != chosen] if chosen else []
 
 
 def _unit_of(dimension: Dimension) -> Callable[[str], str]:
