@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed_controllers.routing.graph import Graph, Wiring
+from testbed_controllers.routing.graph import Graph, Wiring, pack_path
 from testbed_controllers.routing.operations import Admit, End, Flow
 from testbed_controllers.routing.state import NetworkState
 
@@ -128,3 +128,24 @@ def test_every_question_sees_the_reservations_made_before_it(seed, unit):
 
 def test_there_is_no_path_to_a_switch_that_does_not_exist():
     assert line().cheapest(0, 10**6, 1) is None
+
+
+BAD_PATHS = [pack_path([0, 4]), pack_path([2**31 - 1]), pack_path([-1]), pack_path([0])[:3], pack_path([0, 2])[:5]]
+
+
+@pytest.mark.parametrize("path", [*BAD_PATHS, b""])
+def test_a_question_about_a_bad_path_is_refused_and_changes_nothing(path):
+    state = line()
+    admit(state, 1, [0, 1, 2], 30)
+    with pytest.raises(ValueError, match="not of this network's 4 edges"):
+        state.appraise(Flow(2, 1, path, 0, 2))
+    assert state.price(pack_path([0, 3])) == (3, 70)
+
+
+@pytest.mark.parametrize("path", BAD_PATHS)
+def test_a_view_that_reserved_a_bad_path_gives_no_more_answers(path):
+    state = line()
+    state.apply(Admit(Flow(1, 1, path, 0, 1)))
+    for question in (lambda: state.cheapest(0, 2, 1), lambda: state.load(0), state.digest):
+        with pytest.raises(ValueError, match="not of this network's 4 edges"):
+            question()

@@ -1,6 +1,7 @@
 """The source of the compiled code. Importing it compiles it, so only machine_code.py does.
 
-The code must stand alone: it sees arrays as bare pointers, allocates nothing and raises nothing.
+The code must stand alone: it sees arrays as bare pointers, allocates nothing and raises nothing. So it checks
+each path that it is given before it uses any.
 """
 
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import Any, get_args
 import numpy as np
 from numba import cfunc, from_dtype, njit, types
 
-from testbed_controllers.routing.machine_code import APPRAISE, HEADER, SEARCH, SWAP, Arrays, Indices
+from testbed_controllers.routing.machine_code import APPRAISE, HEADER, REFUSED, SEARCH, SWAP, Arrays, Indices
 
 _wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 _pointer: Any = types.CPointer
@@ -107,10 +108,29 @@ def _rate(words: Indices, at: int) -> int:
     return _wide(words[at]) | _wide(words[at + 1]) << 32
 
 
+@_inlined
+def _are_paths_known(net: Arrays, words: Indices) -> bool:
+    """Each is whole edges of this network. One that is appraised must also have ends."""
+    edges, at = net.first[net.nodes[0]], 0
+    while words[at] != SEARCH:
+        kind, first, second, start = words[at], _wide(words[at + 1]), _wide(words[at + 4]), at + _HEADER_WORDS
+        if (first | second) & 3:
+            return False
+        at = start + (first + second) // 4
+        for index in range(start, at):
+            if words[index] >= edges:
+                return False
+        if kind != SWAP:
+            return first > 0 if kind == APPRAISE else True
+    return True
+
+
 @cfunc(types.int64(_pointer(_POINTERS), _pointer(types.uint32)), error_model="numpy")
 def obey(arrays: Any, words: Indices) -> int:
     """Carry out a list of commands. Returns the length of the path that it found, or the room on the one given."""
     net, at = arrays[0], 0
+    if not _are_paths_known(net, words):
+        return REFUSED
     while True:
         kind, bps, start = words[at], _rate(words, at + 2), at + _HEADER_WORDS
         end = start + words[at + 1] // 4

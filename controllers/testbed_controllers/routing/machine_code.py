@@ -33,6 +33,7 @@ SWAP, SETTLE, SEARCH, PRICE, APPRAISE = range(5)
 # A command is its kind, then a length in bytes and a rate for each of two paths, and then those paths.
 # A swap reserves the first and frees the second. A search has no paths, and has its two switches for their lengths.
 HEADER = struct.Struct("<IIqIq")
+REFUSED = -(2**63) + 1  # the answer to a list with a bad path. No room is ever so low.
 
 
 class Arrays(NamedTuple):

@@ -13,6 +13,7 @@ from testbed_controllers.routing.machine_code import (
     APPRAISE,
     HEADER,
     PRICE,
+    REFUSED,
     SEARCH,
     SETTLE,
     SWAP,
@@ -97,9 +98,14 @@ class Edges:
         return self._figures[0], self._figures[1], room
 
     def _ask(self, question: bytes) -> int:
-        commands, self._waiting = self._waiting, []
+        """A bad path changes nothing. A bad reservation stays waiting, so no later question gets a wrong answer."""
+        commands = self._waiting
         commands.append(question)
-        return self._obey(self._addresses, b"".join(commands))
+        if (answer := self._obey(self._addresses, b"".join(commands))) == REFUSED:
+            commands.pop()
+            raise ValueError(f"a path that was reserved or asked about is not of this network's {len(self.room)} edges")
+        commands.clear()
+        return answer
 
 
 Flags = NDArray[np.bool_]
