@@ -68,7 +68,7 @@ class Connection(Datapath, asyncio.BufferedProtocol):  # type: ignore[misc]
         return _INBOX
 
     def buffer_updated(self, nbytes: int) -> None:
-        data = bytes(_INBOX[:nbytes])
+        data = _INBOX[:nbytes].tobytes()
         if self._tap:
             self._tap(data, False)
         messages, self._buffer = split(self._buffer + data)

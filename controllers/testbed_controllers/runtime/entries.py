@@ -50,9 +50,9 @@ def add_entries(graph: Graph, flow: Flow, xid: int, table: int) -> dict[int, byt
         hosts = ofp.OXM_OF_IPV4_SRC, src, ofp.OXM_OF_IPV4_DST, dst
         match = _MATCH_HOSTS.pack(ofp.OFPMT_OXM, _MATCH_HOSTS.size - 6, ofp.OXM_OF_ETH_TYPE, IPV4, *hosts)
         priority = FLOW_PRIORITY - 1
-    add, hops = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority) + match, dict(graph.hops(flow.path))
-    by_port = {port: pack(V13, ofp.OFPT_FLOW_MOD, xid, add + _forward(port)) for port in set(hops.values())}
-    by_switch = {switch: by_port[port] for switch, port in hops.items()}
+    add = _flow_mod(ofp.OFPFC_ADD, table, cookie_of(flow), 0, priority) + match
+    head = pack(V13, ofp.OFPT_FLOW_MOD, xid, add + _forward(0)).removesuffix(_forward(0))  # only the port differs
+    by_switch = {switch: head + _forward(port) for switch, port in graph.hops(flow.path)}
     if graph.server_of(flow.path) is not None:
         server = graph.host_on[graph.ends(flow.path)[1]]
         by_switch[server.switch] = pack(V13, ofp.OFPT_FLOW_MOD, xid, add + _to_server(server, flow.bps))
