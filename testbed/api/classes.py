@@ -10,14 +10,14 @@ import symtable
 import sys
 import tempfile
 import textwrap
+import tokenize
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 
-import numpy as np
-
+from testbed.api.changes import changed_since_import, literal
 from testbed.errors import InputError
 
 _Definition = ast.ClassDef | ast.FunctionDef
@@ -26,16 +26,36 @@ _Definition = ast.ClassDef | ast.FunctionDef
 def file_of(kind: type) -> Path:
     """Its module's file, if it is at the top of one that was imported. Otherwise one with all that it uses."""
     file = getattr(sys.modules.get(kind.__module__), "__file__", None)
-    if file and kind.__module__ != "__main__" and kind.__qualname__ == kind.__name__:
-        return Path(file)
-    module = _Module(kind)
-    module.add(kind.__name__, kind)
-    source = "\n".join([*module.values, "", *module.definitions])
-    path = _folder() / hashlib.sha256(source.encode()).hexdigest()[:12] / f"{kind.__name__}.py"
+    is_imported = kind.__module__ != "__main__" and kind.__qualname__ == kind.__name__
+    if file and is_imported:
+        if not (changes := _restoring_changes(kind)):
+            return Path(file)
+        with tokenize.open(file) as text:
+            name, source = Path(file).name, "\n".join([text.read(), "# Changed since the import", *changes, ""])
+        encoding = text.encoding
+    else:
+        _restoring_changes(kind, skipped=kind.__module__)  # it refuses those in other modules
+        module = _Module(kind)
+        module.add(kind.__name__, kind)
+        name, source, encoding = f"{kind.__name__}.py", "\n".join([*module.values, "", *module.definitions]), "utf-8"
+    path = _folder() / hashlib.sha256(f"{name}{source}".encode()).hexdigest()[:12] / name
     if not path.exists():
         path.parent.mkdir()
-        path.write_text(source, encoding="utf-8")
+        path.write_text(source, encoding=encoding)
     return path
+
+
+def _restoring_changes(kind: type, skipped: str = "") -> list[str]:
+    """Statements for the end of its module. Another module is not copied, so a change in one cannot be carried."""
+    statements = []
+    for (module, name), value in changed_since_import(kind, skipped).items():
+        if module != kind.__module__ or (text := literal(value)) is None:
+            raise InputError(
+                f"{kind.__name__} cannot be copied to the controllers: it uses {module}.{name}, which is not as its "
+                f"file has it; give the value as a parameter, or put the change in the file and reload {module}"
+            )
+        statements.append(f"{name} = {text}")
+    return statements
 
 
 @cache
@@ -134,13 +154,8 @@ class _Module:
         )
 
     def _literal(self, name: str, value: Any) -> str:
-        text = repr(value.item() if isinstance(value, np.generic) else value)
-        if text in ("inf", "-inf"):
-            return f"float('{text}')"
-        try:
-            ast.literal_eval(text)
-        except (ValueError, SyntaxError):
-            raise self._refusal(f"{name}, a {type(value).__name__}; make that inside the class") from None
+        if (text := literal(value)) is None:
+            raise self._refusal(f"{name}, a {type(value).__name__}; make that inside the class")
         return text
 
     def _refusal(self, what: str) -> InputError:

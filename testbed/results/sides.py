@@ -11,6 +11,7 @@ from testbed.results.folders import Kind, kind_of
 from testbed.results.measures import same_requests, samples, value_of
 from testbed.results.runs import Run, read_run
 from testbed.results.statistics import Estimate, Interval, across, by_blocks
+from testbed.results.terms import modules_of
 from testbed.results.trials import read_trials
 from testbed.scoring.summary import Summary
 
@@ -101,10 +102,11 @@ def _labels(names: list[str], folders: Sequence[Path]) -> list[str]:
 
 
 def differing_settings(sides: Sequence[Side]) -> dict[str, list[str]]:
-    """The scenario keys, versions and engine that are not the same on every side."""
+    """The scenario keys, versions, imported modules and engine that are not the same on every side."""
     settings = [
         {"engine": run.summary["engine"], **run.settings}
         | {f"{name} version": str(version) for name, version in run.summary["versions"].items()}
+        | {f"module {name}": digest for own in modules_of(run).values() for name, digest in own.items()}
         for run in (side.runs[0] for side in sides)
     ]
     keys = dict.fromkeys(key for own in settings for key in own if key != "name")

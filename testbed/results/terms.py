@@ -10,12 +10,14 @@ from tempfile import TemporaryDirectory
 
 import networkx as nx
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, convert
 from numpy.typing import ArrayLike
 
 from testbed.plan.plan import Plan
+from testbed.results.files import read_json
 from testbed.results.runs import Run, read_settings
 from testbed.scenario.files import save_scenario
+from testbed.scenario.modules import RECORD, Digests, module_digests
 from testbed.scoring.cautions import unmodelled_queue_ms
 from testbed.scoring.folder import network_graph
 from testbed.topology.model import switch_name
@@ -27,6 +29,10 @@ _KEPT = (
     *BETWEEN_CONTROLLERS,
     *("seed", "faults", "switches.", "routing.", "consistency.model", "simulation."),
 )
+
+
+class _Modules(Struct):
+    imported: Digests
 
 
 class Terms(Struct, frozen=True, omit_defaults=True):
@@ -60,7 +66,7 @@ def terms_of_run(run: Run) -> Terms:
     ends = (rows[column].to_numpy(str) for column in ("src", "dst"))
     return Terms(
         _kept(run.settings),
-        cost_file=_cost_file(run.settings, run.folder),
+        cost_file=_cost_file(run.settings, run.folder, modules_of(run)),
         modelled=modelled,
         controllers=summary["network"]["controllers"],
         offered=summary["requests"]["offered"],
@@ -77,7 +83,7 @@ def terms_of_plan(plan: Plan, modelled: bool) -> Terms:
     requests = plan.requests
     with TemporaryDirectory() as folder:
         settings = read_settings(save_scenario(plan.scenario, Path(folder)))
-        cost_file = _cost_file(settings, Path(folder))
+        cost_file = _cost_file(settings, Path(folder), module_digests(Path(folder)))
     return Terms(
         _kept(settings),
         cost_file=cost_file,
@@ -92,6 +98,11 @@ def terms_of_plan(plan: Plan, modelled: bool) -> Terms:
     )
 
 
+def modules_of(run: Run) -> Digests:
+    path = run.folder / RECORD
+    return convert(read_json(path, _Modules, 1), _Modules).imported if path.exists() else {}
+
+
 def _scoring_keys(settings: dict[str, str]) -> tuple[str, str]:
     """That which names the cost, and the start of those of its arguments."""
     if "routing.score" in settings:
@@ -99,9 +110,11 @@ def _scoring_keys(settings: dict[str, str]) -> tuple[str, str]:
     return "routing.cost", "routing.parameters."
 
 
-def _cost_file(settings: dict[str, str], folder: Path) -> str:
-    file = folder / settings.get(_scoring_keys(settings)[0], "").rpartition(":")[0]
-    return _digest([file.read_bytes().replace(b"\r\n", b"\n")]) if file.is_file() else ""
+def _cost_file(settings: dict[str, str], folder: Path, imported: Digests) -> str:
+    """With the user's own modules that it imports."""
+    if not (file := folder / (name := settings.get(_scoring_keys(settings)[0], "").rpartition(":")[0])).is_file():
+        return ""
+    return _digest([file.read_bytes().replace(b"\r\n", b"\n")], *imported.get(name, {}).values())
 
 
 def _kept(settings: dict[str, str]) -> dict[str, str]:

@@ -13,6 +13,7 @@ from testbed.errors import InputError
 from testbed.history import History
 from testbed.plan.plan import Plan
 from testbed.scenario.files import save_scenario
+from testbed.scenario.modules import record_modules
 from testbed.scoring.balance import Balance
 from testbed.scoring.invariants import check_invariants
 from testbed.scoring.replay import Replay
@@ -73,6 +74,7 @@ def write_inputs(folder: Path, plan: Plan) -> None:
     except FileExistsError:
         raise InputError(f"another run is writing to {folder}; choose another --out") from None
     save_scenario(plan.scenario, folder)
+    record_modules(folder)
     nx.write_graphml(network_graph(plan), folder / "topology.graphml")
 
 

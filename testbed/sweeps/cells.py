@@ -8,8 +8,10 @@ from collections.abc import Iterable, Sequence
 from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib.metadata import version
 from itertools import combinations, product
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, Self
 
 from testbed.experiments.schedule import Engine, for_trial
@@ -19,11 +21,13 @@ from testbed.inputs.section import validate
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.text import Text
 from testbed.plan.plan import Plan, make_plan
+from testbed.remote.dask import pack
 from testbed.results.terms import Terms, terms_of_plan
+from testbed.scenario.files import save_scenario
 from testbed.scenario.keys import rivals_of
 from testbed.scenario.loading import scenario_in
+from testbed.scenario.modules import own_modules
 from testbed.scenario.schema import Scenario
-from testbed.sweeps.fingerprint import fingerprint
 from testbed.sweeps.schema import SweepFile, label_of
 
 MOST_RUNS = 100_000
@@ -215,3 +219,12 @@ def _runs(labels: dict[str, str], scenario: Scenario, engine: Engine, repeats: i
 
 def _cell_name(labels: dict[str, str]) -> str:
     return ", ".join(f"{axis}={label}" for axis, label in labels.items())
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Of its settings, its files' contents and this release; not of where those files are."""
+    with TemporaryDirectory() as folder:
+        save_scenario(scenario, Path(folder))
+        imported = [module for file in sorted(Path(folder).rglob("*.py")) for module in own_modules(file).values()]
+        parts = version("sdn-testbed").encode(), pack(Path(folder)), *map(Path.read_bytes, imported)
+    return hashlib.sha256(b"".join(parts)).hexdigest()

@@ -1,5 +1,6 @@
 """Python's side of sweeps, trials and comparisons, and classes that are in no file of their own."""
 
+import importlib
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ import pytest
 from nbclient import NotebookClient
 
 import testbed
-from testbed.sweeps.fingerprint import fingerprint
+from testbed.sweeps.cells import fingerprint
 from tests.running import ROOT
 
 SMALL = {"topology": {"grid": "3x3"}, "traffic": {"requests": 200, "warmup": 20}}
@@ -139,3 +140,75 @@ def test_a_change_in_a_module_that_a_plug_in_imports_makes_it_another_run(tmp_pa
     assert fingerprint(scenario) == before
     (tmp_path / "further.py").write_text("WEIGHT = 100\n")
     assert fingerprint(scenario) != before
+
+
+LINE = {"topology": {"line": 2}, "traffic": {"requests": 3}}
+COSTS = """
+import time
+import weights
+
+BEGAN, EXTRA = time.time_ns(), 2 * 5
+
+
+def base():
+    return weights.looked_up() + EXTRA + 0 * BEGAN
+
+
+class Mine:
+    more = 100
+
+    def cost(self, link):
+        return base() + self.more
+"""
+WEIGHTS = """
+K, SEEN = {}, {{}}
+
+
+def looked_up():
+    return SEEN.setdefault("K", K)
+"""
+
+
+@pytest.fixture
+def costs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "costs.py").write_text(COSTS)
+    (tmp_path / "weights.py").write_text(WEIGHTS.format(1))
+    yield importlib.import_module("costs")
+    del sys.modules["costs"], sys.modules["weights"]
+
+
+def played(scenario):
+    return testbed.run(scenario, engine="simulate", oracle=False)
+
+
+def test_an_imported_class_is_played_as_it_was_when_it_was_loaded(costs):
+    scenarios = [testbed.load(LINE, {"routing.cost": costs.Mine})]
+    assert played(scenarios[0]).summary["path_cost"]["mean"] == 111
+    costs.Mine.more = 200
+    scenarios.append(testbed.load(LINE, {"routing.cost": costs.Mine}))
+    costs.EXTRA = 20
+    scenarios.append(testbed.load(LINE, {"routing.cost": costs.Mine}))
+    assert [played(scenario).summary["path_cost"]["mean"] for scenario in scenarios] == [111, 211, 221]
+
+
+@pytest.mark.parametrize(("module", "name", "value"), [("weights", "K", 5), ("costs", "base", lambda: 5)])
+def test_a_change_that_cannot_be_carried_is_refused(costs, module, name, value):
+    setattr(sys.modules[module], name, value)
+    with pytest.raises(testbed.InputError, match=f"it uses {module}.{name}, which is not as its file has it"):
+        testbed.load(LINE, {"routing.cost": costs.Mine})
+
+
+def test_costs_that_differ_only_in_a_module_that_they_import_get_no_verdict(costs, tmp_path):
+    scenario = testbed.load(SMALL, {"routing.cost": "costs.py:Mine"})
+    first, same = played(scenario), played(scenario)
+    (tmp_path / "weights.py").write_text(WEIGHTS.format(1000))
+    importlib.reload(costs.weights)
+    alike, unlike = (testbed.compare(first, second) for second in (same, played(scenario)))
+    notes = [found.differences.set_index("figure").note["suboptimality_pct.mean"] for found in (alike, unlike)]
+    assert ["scored by different costs" in note for note in notes] == [False, True]
+    assert ["module weights.py" in (found.folder / "report.md").read_text() for found in (alike, unlike)] == [
+        False,
+        True,
+    ]

@@ -9,7 +9,7 @@ from pytest import approx
 import testbed
 from testbed.nightly.records import read_nights
 from testbed.nightly.trend import trend_page
-from testbed.sweeps import fingerprint
+from testbed.sweeps import cells
 from tests.report.samples import command
 from tests.running import ROOT, rows_of
 
@@ -102,7 +102,7 @@ def test_a_sweep(engine, export):
 @pytest.fixture
 def same_version(monkeypatch):
     """A sweep is resumed only under the version that began it."""
-    monkeypatch.setattr(fingerprint, "version", lambda _: "0.2.0")
+    monkeypatch.setattr(cells, "version", lambda _: "0.2.0")
 
 
 @pytest.mark.usefixtures("same_version")
