@@ -10,9 +10,8 @@ from pathlib import Path
 import psutil
 
 from testbed.plan.plan import load_plan
-from testbed.scoring.invariants import check_invariants
 from testbed.scoring.replay import Replay
-from testbed.scoring.summary import carried_by, summarise
+from testbed.scoring.summary import findings_of, summarise
 from testbed.simulation.engine import simulate
 from tests import warm
 
@@ -82,8 +81,7 @@ def simulated(*overrides):
     plan = plan_of(*overrides)
     history = simulate(plan)
     replay = Replay(plan, history)
-    violations = check_invariants(plan, history, replay)
-    summary = summarise(plan, "simulate", history, replay, violations, carried_by(plan, history, replay))
+    summary = summarise(plan, "simulate", history, findings_of(plan, history, replay))
     assert summary["complete"]
     assert not summary["violations"]
     return summary, history, replay

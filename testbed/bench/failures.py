@@ -11,7 +11,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from testbed.bench.tester import FRAME_SIZES, Failed, Sent, Tester, Unfit, until
-from testbed.emulation.clusters.floor import Floor
+from testbed.emulation.clusters.cluster import Fallible
 from testbed.emulation.network.ethernet import udp_frame
 from testbed.results.benches import Result, Row
 from testbed_controllers.routing.operations import flow_id
@@ -61,11 +61,11 @@ class Stream:
 
 async def failover_time(tester: Tester) -> Result:
     cluster = tester.deployment.clusters[0]
-    assert not isinstance(cluster, Floor)
+    assert isinstance(cluster, Fallible)
     active = (await tester.require_reactive()).answers[0].controller
     stream = Stream(tester, _NEW_FLOWS_A_SECOND, lambda _: tester.new_flow(tester.tp1, tester.tp2))
     (gap,) = await _gaps(tester, [stream], lambda: cluster.crash(active), f"c{active + 1} was killed")
-    row: Row = {"time (ms)": gap.ms, "packets lost": gap.lost, "cluster nodes": tester.plan.cluster.consistency.size}
+    row: Row = {"time (ms)": gap.ms, "packets lost": gap.lost, "cluster nodes": tester.plan.size}
     return Result([row], [_NO_GAP] * (gap.ms is None))
 
 
@@ -108,7 +108,7 @@ async def _established(tester: Tester, src: int, dst: int) -> Stream:
         return tester.send(src, udp_frame(host_on[src], host_on[dst], payload, FRAME_SIZES[0]))
 
     first = send(Kind.REQUEST, 1)
-    await until(lambda: first.name in tester.arrivals, tester.watch.hosts.wait_s)
+    await until(lambda: first.name in tester.arrivals, tester.watch.prober.wait_s)
     return Stream(tester, _FRAMES_A_SECOND, lambda number: send(Kind.DATA, number))
 
 

@@ -34,7 +34,7 @@ _STOLEN = 0.03
 def play_bench(plan: Plan, options: Options, folder: Path, progress: Progress, bench: Bench) -> None:
     """It fills `bench` as it goes, so that a failure or an interrupt leaves what was measured."""
     began, results, warnings = psutil.cpu_times(), bench.results, dict[str, str]()
-    if "failover" in options.tests and plan.cluster.consistency.size == 1:
+    if "failover" in options.tests and plan.size == 1:
         results["failover"] = Result(unfit="there is only one controller")
     try:
         for names, anew in _STAGES:
@@ -82,10 +82,10 @@ def _warnings(options: Options, began: Any) -> Iterator[str]:
 
 
 def _setup(plan: Plan, options: Options, facts: dict[str, str]) -> dict[str, str]:
-    section, recovery, size = plan.scenario.controllers, plan.scenario.recovery, plan.cluster.consistency.size
+    section, recovery, size = plan.scenario.controllers, plan.scenario.recovery, plan.size
     unknown = "the controller's own, which cannot be seen from outside"
     ours = {
-        "controller": f"testbed {version('sdn-testbed')}, under {plan.cluster.consistency.model}",
+        "controller": f"testbed {version('sdn-testbed')}, under {plan.model}",
         "northbound": "HTTP; not used",
         "redundancy": f"active-active, with a keep-alive every {recovery.heartbeat * 1e3:g} ms",
         "topology rediscovery timeout": "none: it is told the network",

@@ -32,7 +32,7 @@ def play_stage(sandbox: Sandbox, plan: Plan, tests: Sequence[str], options: Opti
         try:
             await deployment.watching(_play(sandbox, deployment, tests, options, played))
         finally:
-            deployment.clusters[0].clean_up()
+            deployment.clusters[0].leftovers.close()
 
     event_loop.run(work())
     return played

@@ -74,7 +74,7 @@ class Tester:
             return 0 < len(so_far.responses()) == len(so_far.packet_ins) and not so_far.packet_outs
 
         sent = self.new_flow(src, dst, size)
-        await until(is_over, self.watch.hosts.wait_s)
+        await until(is_over, self.watch.prober.wait_s)
         await until(lambda: bool(exchange().answers) or not exchange().packet_ins, _SLOWEST_ANSWER_S)
         await asyncio.sleep(_SLOWEST_ANSWER_S if patient else _LAST_ANSWERS_S)
         return sent, exchange()

@@ -21,7 +21,7 @@ T = TypeVar("T")
 def check_machine(plans: Sequence[Plan], *uses: str) -> None:
     """For plans that are to share one fabric."""
     sections = [plan.scenario.controllers for plan in plans]
-    require(*(plan.cluster.consistency.model for plan in plans), *uses, *("outside" for plan in plans if plan.outside))
+    require(*(plan.model for plan in plans), *uses)
     from testbed.emulation.needs import require_program, require_room  # it needs Linux, which is now certain
 
     for section in sections:

@@ -55,13 +55,13 @@ class Need:
 def estimate(plans: Sequence[Plan]) -> list[Need]:
     """For plans on one fabric. The coefficients are measured ones, rounded up; docs/performance.md has real runs."""
     topology, emulation = plans[0].topology, plans[0].scenario.emulation
-    switches, clusters = len(topology.switches), [plan.cluster.consistency for plan in plans]
+    switches = len(topology.switches)
     per_daemon = min(switches, emulation.switches_per_daemon or block_size(switches))
     daemons, ports = math.ceil(switches / per_daemon), 1 + 2 * len(topology.links) / switches
-    controllers = sum(cluster.size for cluster in clusters)
-    members = sum(cluster.size for cluster in clusters if cluster.model == "strong")
+    controllers = sum(plan.size for plan in plans)
+    members = sum(plan.size for plan in plans if plan.model == "strong")
     requests = sum(len(plan.requests) for plan in plans)
-    entries = (requests + sum(len(plan.cluster.preload) for plan in plans)) * math.sqrt(switches)
+    entries = (requests + sum(len(plan.preload.flows) for plan in plans)) * math.sqrt(switches)
     # On the kernel's datapath a daemon has a handler thread for each CPU, whatever n-handler-threads says.
     kernel = emulation.datapath == "kernel" or (emulation.datapath == "auto" and has_kernel_datapath())
     handlers = daemons * (os.cpu_count() or 1) * kernel

@@ -5,18 +5,15 @@ from collections import Counter
 import numpy as np
 from msgspec.structs import replace
 
-from testbed.emulation.clusters.floor import Floor
-from testbed.emulation.deployment import AnyCluster
+from testbed.emulation.clusters.cluster import Cluster
 from testbed.emulation.sandbox.health import MachineMeter, assess
-from testbed.history import History, Observations
-from testbed.plan.plan import Plan
 from testbed_controllers.control.records import Applied, Merged, Noted, Served
 
 
 class Recording:
-    def __init__(self, plan: Plan, cluster: AnyCluster, lane: int) -> None:
-        self.plan, self.cluster, self.lane = plan, cluster, lane
-        self.history = History(Observations(len(plan.requests)), facts={"emulation": {}})
+    def __init__(self, cluster: Cluster) -> None:
+        self.plan = plan = cluster.plan
+        self.cluster, self.lane, self.history = cluster, cluster.lane, cluster.history
         self.due = np.full(len(plan.requests), np.nan)  # when each request was to leave, by the monotonic clock
         self._counted_before: Counter[str] | None = None  # the traffic; None unless we are counting
         # Where it shares the fabric:
@@ -40,22 +37,8 @@ class Recording:
         self._counted_before = self.cluster.counts()
 
     def end_counting(self) -> None:
-        if self._counted_before is None:
-            return
-        self.history.counts, self._counted_before = self.cluster.counts() - self._counted_before, None
-        if not (self.plan.bare or self.plan.outside):
-            self.history.facts["emulation"]["packet_ins"] = self.history.counts.pop("packet_ins", 0)
-
-    def count_dropped_packet_ins(self) -> None:
-        """Only once none is on its way."""
-        history, plan = self.history, self.plan
-        heard = history.facts["emulation"]["packet_ins"]
-        # With faults, a switch may rightly have nobody to tell, or tell two.
-        if plan.scenario.traffic.via == "packet_in" and not plan.faults:
-            due = int(history.observed.tries.sum()) * (plan.cluster.consistency.size if plan.cluster.broadcast else 1)
-            history.facts["emulation"]["packet_ins_dropped"] = max(0, due - heard)
-            if heard < due:
-                history.warnings.append(f"the switches were overloaded and dropped {due - heard} PACKET_INs")
+        if self._counted_before is not None:
+            self.history.counts, self._counted_before = self.cluster.counts() - self._counted_before, None
 
     def gather(self, start: float, end: float, meter: MachineMeter, strays: int) -> None:
         """`start` is when the traffic began by the monotonic clock, or 0 if it never did. The run stopped at `end`.
@@ -63,8 +46,9 @@ class Recording:
         The history's times are by the arm's own clock, which stood still while other arms had the fabric.
         """
         history, observed = self.history, self.history.observed
+        self.cluster.record(start)
         if strays:
-            history.warnings.append(f"{strays} packets reached the wrong host" + ", as floods do" * self.plan.outside)
+            history.warnings.append(f"{strays} packets reached the wrong host{self.cluster.stray_words}")
         moments, held_s = np.array(self._holds or [(start, 0.0)]).T
         records: list[Applied | Merged | Noted] = []
         for record in self.cluster.records():
@@ -82,8 +66,6 @@ class Recording:
                 history.merged.append(replace(record, at=own_s))
             else:
                 history.events.append(replace(record, at=own_s))
-        if isinstance(self.cluster, Floor):
-            history.applied = self.cluster.decisions(int(np.count_nonzero(observed.tries)))
         history.events.sort(key=lambda event: event.at)
         observed.shift(-start)
         # A request that a fault held up outlasts any calm spell, and its time is not the machine's.

@@ -4,23 +4,20 @@ import asyncio
 import gc
 import time
 from collections.abc import Coroutine, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
-from testbed.emulation.clusters.floor import Floor
-from testbed.emulation.clusters.ours import Cluster
+from testbed.emulation.clusters.cluster import Cluster
 from testbed.emulation.deployment import Deployment
-from testbed.emulation.faults import play_cuts, play_faults
 from testbed.emulation.interleaving import Player, interleave
+from testbed.emulation.network.fabric import Network
 from testbed.emulation.recording import Recording
 from testbed.emulation.sandbox.health import MachineMeter
 from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.prerequisites import find_etcd, version_of, version_text
-from testbed.emulation.watch.measuring import Measurement
 from testbed.emulation.workload.carrier import Carrier
 from testbed.emulation.workload.collector import Collector
 from testbed.errors import InputError, TestbedError
 from testbed.history import History
-from testbed.history.settling import note_standings
 from testbed.plan.plan import Plan
 from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.supervision import Flush, TrafficBegins
@@ -32,6 +29,17 @@ if TYPE_CHECKING:
 _COLLECT_S = 0.05
 _SETTLE_S = 0.25
 _GRACE_S = 5.0  # after an interrupt, for the requests that are under way
+
+
+class Traffic(Protocol):
+    """What a workload sends besides its requests. It has the fabric to itself, and records in its cluster's history."""
+
+    def __init__(self, cluster: Cluster, network: Network, collector: Collector) -> None: ...
+
+    async def play(self, start: float) -> None: ...
+
+
+_TRAFFIC: dict[str, list[type[Traffic]]] = {"carrying": [Carrier]}  # by workload
 
 
 def run_session(sandbox: Sandbox, plans: Sequence[Plan], began: float) -> list[History]:
@@ -54,7 +62,7 @@ class Session:
 
     def __init__(self, sandbox: Sandbox, plans: Sequence[Plan], began: float) -> None:
         self.deployment = deployment = Deployment(sandbox, plans)
-        self._arms = list(map(Recording, plans, deployment.clusters, deployment.lanes))
+        self._arms = list(map(Recording, deployment.clusters))
         self._sandbox, self._began = sandbox, began
         self._start = 0.0
         self._senders: list[asyncio.Task[None]] = []
@@ -62,8 +70,7 @@ class Session:
         self._waited_out = False  # every request has had its time
         self._meter = MachineMeter()
         self._collector: Collector | None = None
-        self._carrier: Carrier | None = None
-        self._measurement = Measurement(deployment.watch, self._arms[0].history) if deployment.watch else None
+        self._traffic: list[Traffic] = []
 
     def run(self) -> list[History]:
         """A run that fails or is stopped still returns what it measured."""
@@ -80,14 +87,12 @@ class Session:
         end = time.monotonic()
         for arm in self._arms:
             arm.end_counting()
-        if self._measurement:
-            self._arms[0].history.seen = self._measurement.finish(self._start)
         for arm in self._arms:
             arm.history.complete, arm.history.failure = failure is None, failure
             arm.gather(self._start, end, self._meter, self._collector.strays[arm.lane] if self._collector else 0)
             if not self._waited_out:
                 arm.history.cut_short(arm.plan, end - self._start - arm.held_s)
-            arm.cluster.clean_up()
+            arm.cluster.leftovers.close()
         return [arm.history for arm in self._arms]
 
     async def _run(self) -> None:
@@ -118,21 +123,15 @@ class Session:
         self._note_readiness(time.monotonic() - self._began)
         injectors = await self._prepare()
         await self._play(injectors)
-        self._arms[0].history.packets = self._carrier.packets if self._carrier else None
         self._sandbox.progress("checking the switches")
-        if self._measurement and self._arms[0].plan.outside:
-            await self._measurement.check_flows()
-            return
-        settled = await deployment.settle()
+        failures = await asyncio.gather(*(cluster.settle() for cluster in deployment.clusters))
         for arm in self._arms:  # at once, since a protocol's timers go on sending
             arm.end_counting()
-        for arm, statuses in zip(self._arms, settled, strict=True):
-            history = arm.history
-            if failure := note_standings(arm.plan, history, [status.standing for status in statuses]):
+        for arm, failure in zip(self._arms, failures, strict=True):
+            if failure:
                 raise TestbedError(failure)
-            if not arm.plan.bare:
-                history.tables = deployment.network.tables(arm.lane)
-                arm.count_dropped_packet_ins()
+            if arm.history.digests:  # the controllers have told their views, which the tables should follow
+                arm.history.tables = deployment.network.tables(arm.lane)
 
     def _note_readiness(self, ready_s: float) -> None:
         network, openvswitch = self.deployment.network, version_text(version_of("ovs-vsctl"))
@@ -144,19 +143,18 @@ class Session:
                 "link_delay": network.link_delay,
             }
             facts["versions"] = {"openvswitch": openvswitch}
-            if arm.plan.cluster.consistency.model == "strong":
+            if arm.plan.model == "strong":
                 facts["versions"]["etcd"] = version_text(version_of(str(find_etcd())))
 
     async def _prepare(self) -> list["Injector"]:
         self._sandbox.progress("building packets")
         self.hosts = self.deployment.network.host_sockets()
-        self._collector, injectors = Collector(self.hosts, self._arms[0].plan.outside), []
+        self._collector, injectors = Collector(self.hosts), []
         for arm in self._arms:
             injectors.append(_injector_for(arm.plan)(arm.plan, arm.lane, self._collector, arm.history.observed))
             await injectors[-1].prepare(range(len(arm.plan.requests)))
-        if (first := self._arms[0]).plan.carrying:
-            ours = first.cluster if isinstance(first.cluster, Cluster) else None
-            self._carrier = Carrier(first.plan, self.deployment.network, self._collector, ours)
+        first, network = self._arms[0].cluster, self.deployment.network
+        self._traffic = [kind(first, network, self._collector) for kind in _TRAFFIC.get(first.plan.workload.name, ())]
         gc.freeze()
         await asyncio.sleep(_SETTLE_S)  # for the daemons to finish starting
         return injectors
@@ -172,7 +170,9 @@ class Session:
         for arm in arms:
             arm.cluster.tell(TrafficBegins(start))
         self._senders = list(map(event_loop.spawn, self._sending(injectors, start)))
-        self._faults = list(map(event_loop.spawn, self._disturbing(start)))
+        self._faults = [
+            event_loop.spawn(play(start)) for play in (self.deployment.play_faults, self.deployment.play_cuts)
+        ]
         tasks, answered, last_news = self._senders + self._faults, 0, start
         while (sending := not all(task.done() for task in tasks)) or (
             answered < total
@@ -181,7 +181,7 @@ class Session:
             await self._meter.sleep(_COLLECT_S)
             self._collector.collect()
             before, answered = answered, sum(arm.answered for arm in arms)
-            if before < answered == total and not self._carrier:  # even if a fault has yet to heal
+            if before < answered == total and not self._traffic:  # even if a fault has yet to heal
                 arms[0].cluster.tell(Flush())
             if sending or answered > before:
                 last_news = time.monotonic()
@@ -198,12 +198,4 @@ class Session:
             return
         first.due[:] = start + first.plan.requests.at_s
         yield injectors[0].play(first.due)
-        if self._carrier:
-            yield self._carrier.play(start)
-
-    def _disturbing(self, start: float) -> Iterator[Coroutine[Any, Any, None]]:
-        first = self._arms[0]
-        if not isinstance(first.cluster, Floor):
-            yield play_faults(first.plan, first.cluster, self.deployment.network, start, first.history.events)
-        if tap := self.deployment.taps[0]:
-            yield play_cuts(first.plan, tap, start)
+        yield from (traffic.play(start) for traffic in self._traffic)

@@ -23,7 +23,7 @@ from testbed.errors import TestbedError
 from testbed.history.watched import Journey
 from testbed.plan.plan import Plan
 from testbed_controllers.routing.graph import Graph
-from testbed_controllers.runtime import event_loop, layout
+from testbed_controllers.runtime import event_loop
 
 _POLL_S = 0.1
 _MEMORY_S = 600
@@ -40,7 +40,7 @@ class ShellWatch:
         self._storms: list[str] = []
         self._closed = threading.Event()
         watch.pause()
-        watch.hosts.stop()  # the shell's hosts have their kernel's ARP
+        watch.prober.stop()  # the shell's hosts have their kernel's ARP
         watch.observer.memory_s = _MEMORY_S
         threading.Thread(target=self._keep_watch, daemon=True).start()
 
@@ -181,7 +181,7 @@ class Shell(CLI):  # type: ignore[misc]
 def run_shell(sandbox: Sandbox, plan: Plan) -> None:
     async def serve() -> None:
         deployment = Deployment(sandbox, [plan], interactive=True)
-        (cluster,), members = deployment.clusters, range(plan.cluster.consistency.size)
+        (cluster,) = deployment.clusters
         try:
             await deployment.watching(deployment.start())
             deployment.network.address_hosts()
@@ -190,11 +190,7 @@ def run_shell(sandbox: Sandbox, plan: Plan) -> None:
             ovs_tools.install(
                 sandbox.folder, {switch.name: switch.daemon.name for switch in deployment.network.switches}
             )
-            apis = ", ".join(f"{layout.controller_name(c)} on port {layout.api_port(c)}" for c in members)
-            more = f", or sh curl -s 127.0.0.1:8001/state\nAPIs: {apis}"
-            if plan.outside:
-                more = ". A ping that fails is explained."
-            print(f"Ready. Try pingall, iperf h1 h2, dpctl dump-flows{more}")
+            print(f"Ready. Try pingall, iperf h1 h2, dpctl dump-flows{cluster.hint}")
             watch = ShellWatch(deployment.watch, deployment.network) if deployment.watch else None
             # The event loop has nothing to do from here on, and the CLI wants Ctrl-C as an exception.
             signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -204,6 +200,6 @@ def run_shell(sandbox: Sandbox, plan: Plan) -> None:
                 watch.close()
             deployment.check()
         finally:
-            cluster.clean_up()
+            cluster.leftovers.close()
 
     event_loop.run(serve())

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from testbed.plan.cluster import cluster_size
 from testbed.plan.plan import draw_inputs
+from testbed.plan.workloads import workload_of
 from testbed.scenario.schema import Scenario
 from testbed.scoring.design import Design
 
@@ -47,8 +48,8 @@ def _why_apart(scenarios: Sequence[Scenario]) -> str:
         return "emulation.arms asks for that"
     if any(scenario.is_watched for scenario in scenarios):
         return "a controller that is watched from outside has the switches to itself"
-    if any(scenario.traffic.carry for scenario in scenarios):
-        return "their flows' traffic would share the links"
+    if why := next(filter(None, (workload_of(scenario).why_alone for scenario in scenarios)), ""):
+        return why
     if any(scenario.faults for scenario in scenarios):
         return "faults would disturb the other arms"
     if any(scenario.switches.table_size for scenario in scenarios):

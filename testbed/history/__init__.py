@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from testbed.history.packets import Packets
 from testbed.history.spool import Spool
-from testbed.history.watched import Seen
+from testbed.history.watched import Watched
 from testbed.interrupts import INTERRUPTED
 from testbed.plan.plan import Plan
 from testbed.wording import counted
@@ -102,7 +102,7 @@ class History:
     digests: list[str] = field(default_factory=list)  # each controller's final view
     shares: list[tuple[int, ...]] = field(default_factory=list)  # each one's final part of every resource
     tables: list[list[Entry]] | None = None  # by switch; only emulation has any
-    seen: Seen | None = None  # where it was watched from outside
+    watched: Watched | None = None  # where it was watched from outside
     packets: Packets | None = None  # where emulated flows carried traffic
     complete: bool = False
     failure: str | None = None  # why the run stopped early
@@ -122,7 +122,7 @@ class History:
 
     def cut_short(self, plan: Plan, at_s: float) -> None:
         """The run stopped waiting for answers early. So a request is lost only if its host had long given up."""
-        observed, patience_s = self.observed, MOST_TRIES * (plan.cluster.retry_s or math.inf) + plan.longest_wait_s
+        observed, patience_s = self.observed, MOST_TRIES * (plan.retry_s or math.inf) + plan.longest_wait_s
         observed.unfinished = observed.unanswered & (observed.sent > at_s - patience_s)
         sent, planned = np.count_nonzero(observed.tries), counted(len(observed.tries), "request")
         self.warnings.append(f"the run ended early: it sent {sent:,} of its {planned}, and its counts stop there")

@@ -3,12 +3,14 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 
-from testbed_controllers.routing.graph import Graph, Path
+from testbed_controllers.routing.graph import Graph
+from testbed_controllers.runtime.packets import Payload
 
 _MOST_HOPS = 2000  # that are kept; a storm has millions
 
@@ -42,6 +44,13 @@ class Journey:
         self.first_at, self.last_at = min(self.first_at, hop.at), max(self.last_at, hop.at)
         if len(self.hops) < _MOST_HOPS:
             self.hops.append(hop)
+
+    def shifted(self, by_s: float) -> "Journey":
+        """A copy, which does not change if the packet moves on."""
+        hops = [hop._replace(at=hop.at + by_s) for hop in self.hops]
+        deliveries = [(at + by_s, host) for at, host in self.deliveries]
+        times = self.first_at + by_s, self.last_at + by_s
+        return Journey(self.frame, *times, self.times_sent, hops, self.entries.copy(), deliveries, dict(self.discarded))
 
     @property
     def as_sent(self) -> bytes:
@@ -105,19 +114,32 @@ def cycle_words(cycle: list[int]) -> str:
     return " > ".join(f"s{switch + 1}" for switch in (*cycle[start:], *cycle[: start + 1]))
 
 
-class Seen:
-    """A column for each property, a row for each request. NaN marks what never happened, or could not be read."""
+class FollowUp(NamedTuple):
+    """A later packet of a request's flow, sent once the traffic is over."""
+
+    journey: Journey | None  # None if it never reached its switch
+    fate: str = ""  # where it ended and why, by the switches' own traces; empty if there was no need to ask
+
+
+class Watched:
+    """The arrays have a row for each request. NaN marks what never happened, or could not be read."""
 
     def __init__(self, count: int) -> None:
         self.packet_ins = np.zeros(count)  # that carried any of its tries
         self.flow_mods = np.zeros(count)  # that they led to
         self.response_ms = np.full(count, np.nan)  # from a PACKET_IN to its first answer; the mean of its own
-        self.provision_ms = np.full(count, np.nan)  # from its first PACKET_IN to the last answer before it arrived
+        self.asked = np.full(count, np.nan)  # its first PACKET_IN, if it waited for the controller
+        self.answered = np.full(count, np.nan)  # the last answer before it arrived
         self.controller = np.full(count, -1)  # that answered first
-        self.path: list[Path] = [b""] * count
         # While the traffic ran, whatever their cause. None if some were in a form that the tap cannot read.
         self.all_packet_ins: int | None = 0
         self.all_flow_mods: int | None = 0
         self.tap_ms: float | None = None  # the median time that a message spent inside the tap
         self.versions: list[str] = []  # of OpenFlow
-        self.violations: dict[str, list[Any]] = {}  # by invariant; only for outside controllers
+        self.journeys: list[tuple[Payload, Journey]] | None = None  # of the requests' packets, once the traffic began
+        self.follow_ups: dict[int, FollowUp] | None = None  # by request, if any were due
+        self.storm: str | None = None  # the frame that ended the run by going round for ever, in words
+
+    @property
+    def provision_ms(self) -> NDArray[np.float64]:
+        return np.asarray(1e3 * (self.answered - self.asked))

@@ -125,8 +125,7 @@ def cluster_size(scenario: Scenario) -> int:
 def cluster_config(scenario: Scenario, topology: Topology, distances: Distances, names: Names) -> ClusterConfig:
     """It never reads the faults: nothing in a cluster knows what is to come."""
     section, size = scenario.consistency, cluster_size(scenario)
-    conditions, channel_s = distances.conditions, max(map(max, distances.channel_s), default=0.0)
-    transit_s = _transit_s(topology) + 4 * channel_s  # a setup crosses the channel four times
+    conditions, transit_s = distances.conditions, allowed_transit_s(topology, distances)
     own = plugin_of(section.model, section.parameters, ("consistency", "parameters"), names, is_protocol=True)
     return ClusterConfig(
         wiring=topology.wiring(),
@@ -150,14 +149,11 @@ def cluster_config(scenario: Scenario, topology: Topology, distances: Distances,
         evict_above=scenario.routing.evict_above,
         evict_own=scenario.routing.victims == "own",
         cost=plugin_of(scenario.routing.cost, scenario.routing.parameters, ("routing", "parameters"), names),
-        cautious=bool(scenario.balancing and scenario.balancing.policy == "cautious"),
-        poll_s=scenario.balancing.poll if scenario.balancing else None,
         critical_share=section.critical_above,
         table_slots=scenario.switches.table_size,
         broadcast=scenario.controllers.packet_in == "broadcast",
-        retry_s=_retry_s(scenario, conditions, transit_s),
+        retry_s=host_retry_s(scenario, conditions, transit_s),
         transit_s=transit_s,
-        carrying=bool(scenario.traffic.carry),
         skew_s=_skew_s(scenario, names),
         election_timeout_s=_election_timeout_s(scenario, conditions, names),
     )
@@ -238,7 +234,7 @@ def _detection(scenario: Scenario, conditions: Conditions) -> Detection:
     )
 
 
-def _retry_s(scenario: Scenario, conditions: Conditions, transit_s: float) -> float | None:
+def host_retry_s(scenario: Scenario, conditions: Conditions, transit_s: float) -> float | None:
     """A host allows for a trip through the log or the primary, for a lease, or for whatever a user's protocol asks."""
     section = scenario.consistency
     asks_peers = section.model not in ("serial", "eventual", "execution_credits") or section.critical_above is not None
@@ -262,7 +258,7 @@ def _election_timeout_s(scenario: Scenario, conditions: Conditions, names: Names
     return given_s
 
 
-def _transit_s(topology: Topology) -> float:
-    """Paths go by load, not by delay, so allow at least twice the network's diameter."""
+def allowed_transit_s(topology: Topology, distances: Distances) -> float:
+    """Paths go by load, not by delay, so allow at least twice the diameter. A setup crosses the channel four times."""
     graph = nx.Graph((link.a, link.b, {"weight": link.delay_s}) for link in topology.links)
-    return 4 * float(max(nx.single_source_dijkstra_path_length(graph, 0).values()))
+    return 4 * float(max(nx.single_source_dijkstra_path_length(graph, 0).values())) + 4 * distances.longest_channel_s

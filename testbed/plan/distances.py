@@ -21,6 +21,10 @@ class Distances(NamedTuple):
     homes: tuple[int, ...]  # each switch's controller; empty if they are dealt in turn
     notes: tuple[str, ...]
 
+    @property
+    def longest_channel_s(self) -> float:
+        return max(map(max, self.channel_s), default=0.0)
+
 
 def distances_of(section: ControllersSection, topology: Topology, names: Names, size: int) -> Distances:
     """`size` is less than the section's count where one serialised controller takes the cluster's place."""

@@ -4,20 +4,29 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Literal
 
 from testbed.errors import InputError
 from testbed.inputs.document import Document
 from testbed.inputs.limits import MAX_CONTROLLERS
 from testbed.inputs.problems import Missing, Problem, ScenarioError
 from testbed.inputs.text import Text
-from testbed.plan.cluster import cluster_config, cluster_size, plugin_of, with_its_protocol
+from testbed.plan.cluster import (
+    allowed_transit_s,
+    cluster_config,
+    cluster_size,
+    host_retry_s,
+    plugin_of,
+    with_its_protocol,
+)
 from testbed.plan.combinations import baseline_of, oracle_of, senseless, unread_by_own_protocol
 from testbed.plan.distances import Distances, distances_of
 from testbed.plan.faults import Fault, resolve_faults
 from testbed.plan.names import Names
 from testbed.plan.preload import Preload, make_preload
-from testbed.plan.workloads import Carrying, carrying_of, with_servers
+from testbed.plan.workloads import Workload, workload_of
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.loading import open_scenario, original, salvage, scenario_in
 from testbed.scenario.schema import Scenario
@@ -29,7 +38,10 @@ from testbed.traffic.requests import Requests
 from testbed_controllers.plugins import Plugin, PluginError
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.graph import Graph
+from testbed_controllers.routing.operations import flow_id, request_of
 from testbed_controllers.routing.state import NetworkState, load_cost
+
+Kind = Literal["ours", "floor", "started", "connected"]  # of cluster. The last two are outside controllers.
 
 
 @dataclass(frozen=True)
@@ -37,44 +49,90 @@ class Plan:
     scenario: Scenario
     topology: Topology
     requests: Requests
-    cluster: ClusterConfig
+    config: ClusterConfig | None  # what our own controllers are told
     faults: tuple[Fault, ...]
     distances: Distances
-    preload: Preload = field(default_factory=Preload)  # the same for all arms; `cluster` deals it to the controllers
+    preload: Preload = field(default_factory=Preload)  # the same for all arms; `config` deals it to the controllers
     bare: bool = False  # emulated by the floor controller
     score: Plugin | None = None  # the edge cost that scoring uses; None is live flows plus one
 
     @property
-    def outside(self) -> bool:
-        """Its controllers are not ours, so `cluster` says only how many there are, and what lies between them."""
-        return self.scenario.controllers.is_outside
+    def kind(self) -> Kind:
+        if self.config:
+            return "floor" if self.bare else "ours"
+        return "started" if self.scenario.controllers.command else "connected"
 
     @property
-    def carrying(self) -> Carrying | None:
-        return carrying_of(self.scenario, self.requests)
+    def outside(self) -> bool:
+        """Its controllers are not ours."""
+        return self.config is None
+
+    @property
+    def cluster(self) -> ClusterConfig:
+        """For code that runs only with our own controllers."""
+        assert self.config, "outside controllers have no configuration of ours"
+        return self.config
+
+    @property
+    def model(self) -> str:
+        return self.config.consistency.model if self.config else "outside"
+
+    @property
+    def size(self) -> int:
+        """How many controllers there are."""
+        return cluster_size(self.scenario)
+
+    @cached_property
+    def workload(self) -> Workload:
+        return workload_of(self.scenario)
+
+    @property
+    def warm_s(self) -> float:
+        """When the warm-up ends."""
+        return float(self.requests.at_s[self.requests.warmup])
+
+    @cached_property
+    def until_s(self) -> float:
+        """When the traffic ends."""
+        return self.workload.until_s(self.requests)
+
+    @cached_property
+    def transit_s(self) -> float:
+        """What is allowed for a setup to cross the channels, and its packet the links."""
+        return allowed_transit_s(self.topology, self.distances)
+
+    @cached_property
+    def retry_s(self) -> float | None:
+        """How often a host tries again, if it does."""
+        return host_retry_s(self.scenario, self.distances.conditions, self.transit_s)
+
+    def headers_of(self, flow: int) -> int:
+        """Whose headers a try has. To ours each try is a flow; under others it must meet the first try's entries."""
+        return flow if self.config else flow_id(request_of(flow))
 
     @property
     def longest_wait_s(self) -> float:
         """A silence longer than this means that the unanswered requests are lost."""
-        settings = self.cluster.consistency
-        timers = [level.timer_s for level in settings.levels if settings.sync == "all" and level.timer_s < math.inf]
-        transit = sum(link.delay_s for link in self.topology.links) + 4 * self.cluster.longest_channel_s
-        return 3 + max(timers, default=0) + 8 * self.cluster.conditions.longest_s + transit + self.hop_by_hop_s
+        levels = self.config.consistency.levels if self.config and self.config.consistency.sync == "all" else ()
+        timers = [level.timer_s for level in levels if level.timer_s < math.inf]
+        transit = sum(link.delay_s for link in self.topology.links) + 4 * self.distances.longest_channel_s
+        return 3 + max(timers, default=0) + 8 * self.distances.conditions.longest_s + transit + self.hop_by_hop_s
 
     @property
     def home_channels_s(self) -> list[float]:
         """Each switch's delay to its own controller, if there is any delay. Of outside ones, to the nearest."""
-        return [delays[self.cluster.home_of(switch)] for switch, delays in enumerate(self.cluster.channel_s)]
+        homes = self.distances.homes or [switch % self.size for switch in range(len(self.topology.switches))]
+        return [delays[homes[switch]] for switch, delays in enumerate(self.distances.channel_s)]
 
     @property
     def hop_by_hop_s(self) -> float:
         """An outside controller may be asked at every switch on a path, across the channel each time."""
-        return 2 * self.cluster.longest_channel_s * len(self.topology.switches) * self.outside
+        return 2 * self.distances.longest_channel_s * len(self.topology.switches) * self.outside
 
     @property
     def is_tapped(self) -> bool:
         """Under emulation, its channels pass through the tap: to be watched, delayed or cut."""
-        return self.scenario.is_watched or bool(self.cluster.channel_s) or any(f.channels for f in self.faults)
+        return self.scenario.is_watched or bool(self.distances.channel_s) or any(f.channels for f in self.faults)
 
     def oracle(self) -> "Plan":
         return self._under(oracle_of(self.scenario))
@@ -94,7 +152,7 @@ class Plan:
         return _complete(scenario, self.topology, self.requests)._with(self.preload)
 
     def _with(self, preload: Preload) -> "Plan":
-        return replace(self, cluster=preload.given_to(self.cluster), preload=preload)
+        return replace(self, config=self.config and preload.given_to(self.config), preload=preload)
 
 
 def make_plan(scenario: Scenario, preloaded: bool = True, topology: Topology | None = None) -> Plan:
@@ -106,7 +164,7 @@ def make_plan(scenario: Scenario, preloaded: bool = True, topology: Topology | N
     plan = _complete(_with_files(scenario, topology.needs), topology, requests)
     plan.baselines()  # refuses any that makes no sense
     with _as_bad_input():
-        preload = make_preload(scenario, topology, plan.cluster) if preloaded else Preload()
+        preload = make_preload(scenario, topology, plan.config) if preloaded else Preload()
     notes = tuple(
         dict.fromkeys(scenario.notes + topology.notes + requests.notes + preload.notes + plan.distances.notes)
     )
@@ -127,7 +185,7 @@ def load_plan(source: Path | Text, overrides: Iterable[str] = ()) -> Plan:
 def draw_inputs(scenario: Scenario, built: Topology | None = None) -> tuple[Topology, Requests]:
     topology = built or build_topology(scenario.topology, scenario.seed, with_spans=bool(scenario.controllers.at))
     try:
-        topology = with_demands(with_servers(topology, scenario), scenario.traffic)
+        topology = with_demands(workload_of(scenario).placed_in(topology), scenario.traffic)
         return topology, generate_requests(scenario.traffic, topology, scenario.seed)
     except ScenarioError as error:
         raise ScenarioError(*error.problems, *_resolve(scenario, topology, math.inf)[2]) from None
@@ -143,15 +201,17 @@ def _with_files(scenario: Scenario, needs: tuple[str, ...]) -> Scenario:
 
 def _resolve(
     scenario: Scenario, topology: Topology, end_s: float
-) -> tuple[ClusterConfig, tuple[Fault, ...], list[Problem], Distances]:
+) -> tuple[ClusterConfig | None, tuple[Fault, ...], list[Problem], Distances]:
     size = cluster_size(scenario)
     names = Names(topology, size)
     faults = resolve_faults(scenario.faults, names, size, end_s, expected_end_s(scenario.traffic))
     distances = distances_of(scenario.controllers, topology, names, size)
-    with _as_bad_input():
-        cluster = cluster_config(scenario, topology, distances, names)
+    config = None
+    if not scenario.controllers.is_outside:
+        with _as_bad_input():
+            config = workload_of(scenario).configure(cluster_config(scenario, topology, distances, names))
     by_time = tuple(sorted(faults, key=lambda fault: fault.at_s))
-    return cluster, by_time, [*senseless(scenario, faults), *names.problems], distances
+    return config, by_time, [*senseless(scenario, faults), *names.problems], distances
 
 
 def _missing_names(document: Document, known: Iterable[Problem]) -> list[Problem]:
@@ -171,10 +231,11 @@ def _missing_names(document: Document, known: Iterable[Problem]) -> list[Problem
 
 
 def _complete(scenario: Scenario, topology: Topology, requests: Requests) -> Plan:
-    end_s = carrying.until_s if (carrying := carrying_of(scenario, requests)) else float(requests.at_s[-1])
-    cluster, faults, problems, distances = _resolve(scenario, topology, end_s)
+    cluster, faults, problems, distances = _resolve(scenario, topology, workload_of(scenario).until_s(requests))
     if problems:
         raise ScenarioError(*problems)
+    if cluster is None:
+        return Plan(scenario, topology, requests, None, faults, distances)
     with _as_bad_input():
         cluster = with_its_protocol(cluster)
     if problems := list(unread_by_own_protocol(scenario, cluster.consistency)):

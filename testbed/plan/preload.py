@@ -37,12 +37,13 @@ class Preload:
         return replace(config, preload=flows, preload_left_s=self.left_s)
 
 
-def make_preload(scenario: Scenario, topology: Topology, config: ClusterConfig) -> Preload:
+def make_preload(scenario: Scenario, topology: Topology, config: ClusterConfig | None) -> Preload:
     traffic = scenario.traffic
-    if traffic.preload != "auto":
-        earlier = generate_preload(traffic, traffic.preload, topology, scenario.seed) if traffic.preload else None
-        return (earlier and _route(config, earlier, None)) or Preload()
-    if scenario.is_watched:
+    if not traffic.preload:
+        return Preload()
+    if config and traffic.preload != "auto":
+        return _route(config, generate_preload(traffic, traffic.preload, topology, scenario.seed), None) or Preload()
+    if not config or scenario.is_watched:
         return _none_because("an outside controller cannot be given flows, and a tap is for comparing with one")
     if traffic.trace or scenario.switches.table_size:
         return _none_because(f"it cannot go with {'a trace' if traffic.trace else 'switches.table_size'}")

@@ -10,8 +10,8 @@ import numpy as np
 
 from testbed.figures import Figure
 from testbed.results.runs import Run
-from testbed.scoring.balance import mean_in_slices
 from testbed.scoring.samples import Columns, Flags, Values, samples_of, take
+from testbed.scoring.workloads import mean_in_slices
 
 
 @lru_cache(maxsize=32)

@@ -13,6 +13,7 @@ import yaml
 from msgspec import Meta, Struct, convert
 
 from testbed.errors import InputError
+from testbed.plan.plan import Kind
 from testbed.results.files import read_json, read_table, reading, refuse_rows
 from testbed.scoring.design import Design
 from testbed.scoring.samples import OUTCOMES
@@ -98,6 +99,7 @@ class _Summary(Struct):
     host: dict[str, Any]
     expectations: list[_Expectation] = []
     experiment: Design | None = None
+    cluster: Kind = "ours"
     arms: list[str] = []
     sync_wait_ms: dict[str, float | None] = {}
     flows: dict[str, int | None] = {}
@@ -127,7 +129,9 @@ class Run:
 
     @property
     def is_outside(self) -> bool:
-        """Its controllers were not ours."""
+        """Its controllers were not ours. An older folder stores no kind, and shows it by having no reservations."""
+        if kind := self.summary.get("cluster"):
+            return kind in ("started", "connected")
         return self.summary["requests"]["overbooked"] is None
 
     @property

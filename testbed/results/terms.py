@@ -88,7 +88,7 @@ def terms_of_plan(plan: Plan, modelled: bool) -> Terms:
         _kept(settings),
         cost_file=cost_file,
         modelled=modelled,
-        controllers=plan.cluster.consistency.size,
+        controllers=plan.size,
         offered=len(requests),
         network=_network(network_graph(plan)),
         requests=_digest(requests.src, requests.dst, requests.bps, [requests.warmup]),

@@ -7,17 +7,15 @@ import numpy as np
 
 from testbed.history import History
 from testbed.plan.plan import Plan
-from testbed.scoring.balance import Balance
 from testbed.scoring.replay import Replay
 from testbed.scoring.samples import Values, known
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.state import NetworkState
 
 _GROWTH = 0.1
-_BLOCKS, _FEWEST_IN_A_BLOCK = 10, 20
+_BLOCKS, FEWEST_IN_A_BLOCK = 10, 20
 _CLEAR_SLOPE = 4.5  # Student's t for 8 degrees of freedom, which a steady run passes once in 500
 _DRIFT = 0.25
-_TARGET_MISSED = 1.5
 _HARMS = ("rejected", "overbooked")
 # Requests a second. Every controller handles every decision, so a cluster of ours serves no more than one does.
 REAL_RATE = 5000
@@ -38,10 +36,6 @@ def cautions(plan: Plan, history: History, replay: Replay, samples: dict[str, Va
         yield f"this run is not in a steady state: {trend}, so its figures depend on its length; {_remedy(plan)}"
     yield from _spared_by_the_loss(plan)
     yield from _growing_queue(plan, samples["sync_wait_ms"])
-    if plan.topology.servers:
-        yield from _missed_balance(plan, history, replay)
-    else:
-        yield from _missed_target(plan, replay, samples)
 
 
 def unmodelled_queue_ms(sent_s: Values) -> float:
@@ -78,7 +72,7 @@ def _oversized(plan: Plan, samples: dict[str, Values]) -> Iterator[str]:
     empty = NetworkState(graph)
     asked = zip(*(column[suspects].tolist() for column in (requests.src, requests.dst, requests.bps)), strict=True)
     count = sum(empty.cheapest(*request) is None for request in asked)
-    remedy = "lower traffic.bandwidth, or raise topology.capacity" + " or the servers'" * bool(plan.topology.servers)
+    remedy = f"lower traffic.bandwidth, or raise {plan.workload.capacities}"
     if count and requests.bps.min() > graph.capacity.max():
         smallest, widest = requests.bps.min() / 1e6, graph.capacity.max() / 1e6
         yield (
@@ -114,11 +108,11 @@ def _trend(plan: Plan, replay: Replay, samples: dict[str, Values]) -> str | None
         return (
             f"its live flows grew from {live[0]:,.0f} to {live[-1]:,.0f}{' in its first phase' * bool(traffic.phases)}"
         )
-    watched = {
+    series = {
         "its mean suboptimality": samples["suboptimality"][: max(0, end - warmup)],
         **{f"the share {harm}, which covers any warm-up,": 100 * samples[harm][:end] for harm in _HARMS},
     }
-    for name, values in watched.items():
+    for name, values in series.items():
         if ends := _drift(values):
             return f"{name} went from {ends[0]:.3g}% in the first tenth to {ends[1]:.3g}% in the last"
     return None
@@ -135,46 +129,9 @@ def _growing_queue(plan: Plan, sync_wait_ms: Values) -> Iterator[str]:
         )
 
 
-def _missed_target(plan: Plan, replay: Replay, samples: dict[str, Values]) -> Iterator[str]:
-    """A policy needs some windows to find its level, so only the later half of the run is held to it."""
-    if not (adaptation := plan.cluster.consistency.adaptation):
-        return
-    overbooked = samples["overbooked"][plan.requests.warmup :] > 0
-    scores = replay.as_routed.scores  # it steers by the cost that it routes by
-    suboptimality = np.where(scores.over_failed_link, np.nan, 100 * (1 - scores.optimal_cost / scores.cost))
-    suboptimality = suboptimality[plan.requests.warmup : len(samples["overbooked"])]
-    costs = known(np.where(overbooked, adaptation.overbooking_cost_pct, suboptimality))
-    by = " by routing.cost" * (replay.as_routed is not replay)
-    late = costs[len(costs) // 2 :]
-    if len(late) >= _FEWEST_IN_A_BLOCK and late.mean() > _TARGET_MISSED * adaptation.target_pct:
-        hint = "events.csv shows whether it had reached level 1"
-        if len(late) < 2 * adaptation.window:
-            hint = f"the run is too short for it to settle, which takes several windows of {adaptation.window} requests"
-        yield (
-            f"adaptation did not hold its target: in the later half of the run a decision cost {late.mean():.3g}%"
-            f"{by}, against {adaptation.target_pct:g}%, with {100 * overbooked[len(overbooked) // 2 :].mean():.2g}% "
-            f"of the requests overbooked; {hint}"
-        )
-
-
-def _missed_balance(plan: Plan, history: History, replay: Replay) -> Iterator[str]:
-    sent, balance = known(history.observed.sent[plan.requests.warmup :]), Balance.of(plan, replay)
-    if (adaptation := plan.cluster.consistency.adaptation) and (
-        shares := balance.shares(sent[len(sent) // 2 :])
-    ) is not None:
-        found = shares @ balance.imbalance_mbps
-        target = adaptation.target_pct / 100 * np.mean([bps / 1e6 for _, bps in plan.topology.servers])
-        if found > _TARGET_MISSED * target:
-            yield (
-                f"adaptation did not hold its target: in the later half of the run the imbalance was {found:.3g} "
-                f"Mbit/s, against {target:.3g}; events.csv shows whether it had reached level 1, and the oracle "
-                "shows what is possible"
-            )
-
-
 def _drift(values: Values) -> tuple[float, float] | None:
     """The means of the first and the last tenth, if the series clearly rises or falls."""
-    if len(values := known(values)) < _BLOCKS * _FEWEST_IN_A_BLOCK or not values.any():
+    if len(values := known(values)) < _BLOCKS * FEWEST_IN_A_BLOCK or not values.any():
         return None
     means, places = np.array([block.mean() for block in np.array_split(values, _BLOCKS)]), np.arange(_BLOCKS)
     slope, start = np.polyfit(places, means, 1)

@@ -1,6 +1,5 @@
 """Creates and fills a run folder."""
 
-import csv
 import json
 import re
 from datetime import datetime
@@ -14,14 +13,10 @@ from testbed.history import History
 from testbed.plan.plan import Plan
 from testbed.scenario.files import save_scenario
 from testbed.scenario.modules import record_modules
-from testbed.scoring.balance import Balance
-from testbed.scoring.invariants import check_invariants
-from testbed.scoring.replay import Replay
-from testbed.scoring.rows import write_requests
-from testbed.scoring.summary import Summary, carried_by, summarise
+from testbed.scoring.findings import write_requests, write_table
+from testbed.scoring.summary import Summary, findings_of, summarise
 from testbed.topology.model import switch_name
 from testbed.writing import hand_over_at_exit, write_whole
-from testbed_controllers.routing.operations import attempt_of, request_of
 from testbed_controllers.runtime.layout import controller_name
 
 ORACLE = "oracle"
@@ -82,7 +77,7 @@ def network_graph(plan: Plan) -> nx.Graph:
     graph, channels_s = nx.Graph(), plan.home_channels_s
     for index, switch in enumerate(plan.topology.switches):
         place = {"x": float(switch.position[0]), "y": float(switch.position[1])} if switch.position else {}
-        home = "any" if plan.outside else controller_name(plan.cluster.home_of(index))
+        home = controller_name(plan.config.home_of(index)) if plan.config else "any"
         place |= {"channel_delay_ms": channels_s[index] * 1e3} if channels_s else {}
         graph.add_node(switch_name(index), label=switch.label, controller=home, **place)
     for link in plan.topology.links:
@@ -93,48 +88,14 @@ def network_graph(plan: Plan) -> nx.Graph:
 
 def write_results(folder: Path, plan: Plan, engine: str, history: History) -> Summary:
     """summary.json comes last, so a folder that has one is whole."""
-    replayed = Replay(plan, history)
-    carried = carried_by(plan, history, replayed)
-    summary = summarise(plan, engine, history, replayed, check_invariants(plan, history, replayed), carried)
-    for name, table in carried.tables.items() if carried else ():
-        table.to_csv(folder / name, index=False, float_format="%.9g", lineterminator="\n")
-    if plan.topology.servers:
-        Balance.of(plan, replayed).write(folder / "servers.csv", plan)
-    write_requests(folder / "requests.csv", plan, history, replayed)
-    _write_events(folder / "events.csv", history)
-    _write_changes(folder / "changes.csv", replayed)
-    _write_best_paths(folder / "best_paths.csv", replayed)
+    summary = summarise(plan, engine, history, findings := findings_of(plan, history))
+    for name, write in (file for found in findings for file in found.files.items()):
+        write(folder / name)
+    write_requests(folder / "requests.csv", plan, history, findings)
+    events = (
+        [f"{e.at:.6f}", "" if e.controller is None else controller_name(e.controller), e.kind, json.dumps(e.details)]
+        for e in history.events
+    )
+    write_table(("time_s", "controller", "kind", "details"), events, folder / "events.csv")
     write_whole(folder / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
     return summary
-
-
-def _write_events(path: Path, history: History) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["time_s", "controller", "kind", "details"])
-        for event in history.events:
-            who = "" if event.controller is None else controller_name(event.controller)
-            writer.writerow([f"{event.at:.6f}", who, event.kind, json.dumps(event.details)])
-
-
-def _write_best_paths(path: Path, replay: Replay) -> None:
-    switches_on = replay.final.graph.switches_on
-    rows = (
-        f"{request},{' '.join(map(switch_name, switches_on(best) if best else ()))}\n"
-        for request, best in replay.best_paths.items()
-    )
-    path.write_text("id,best_path\n" + "".join(rows), encoding="utf-8", newline="")
-
-
-def _write_changes(path: Path, replay: Replay) -> None:
-    graph = replay.final.graph
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["at_order", "time_s", "kind", "request", "try", "bandwidth_mbps", "path", "ended_by"])
-        for at_order, at, kind, subject, reason in replay.changes:
-            if isinstance(subject, int):
-                flow, switches = ["", "", ""], [graph.tail[2 * subject], graph.head[2 * subject]]
-            else:
-                flow = [str(request_of(subject.id)), str(attempt_of(subject.id) + 1), f"{subject.bps / 1e6:.15g}"]
-                switches = graph.switches_on(subject.path)
-            writer.writerow([at_order, f"{at:.6f}", kind, *flow, " ".join(map(switch_name, switches)), reason])

@@ -1,4 +1,4 @@
-"""What must hold after any run, judged from its history and never from a controller's word."""
+"""What must hold after a run of our own controllers, judged from its history and never from a controller's word."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,7 +20,7 @@ from testbed_controllers.routing.operations import request_of
 from testbed_controllers.routing.router import Resources
 
 Check = Callable[[Plan, History, Replay], Iterator[Violation]]
-_MOST_SHOWN = 20
+MOST_SHOWN = 20
 
 
 def check_invariants(plan: Plan, history: History, replay: Replay) -> dict[str, list[str]]:
@@ -29,8 +29,6 @@ def check_invariants(plan: Plan, history: History, replay: Replay) -> dict[str, 
 
 
 def find_violations(plan: Plan, history: History, replay: Replay) -> dict[str, list[Violation]]:
-    if plan.outside:
-        return {name: found[:_MOST_SHOWN] for name, found in history.seen.violations.items()} if history.seen else {}
     settings, converged = plan.cluster.consistency, history.converged
     promises = settings.promises
     promised: dict[Check, bool] = {
@@ -56,7 +54,7 @@ def find_violations(plan: Plan, history: History, replay: Replay) -> dict[str, l
     found, until_s = {}, promises_end_s(plan, history)
     for check in (check for check, applied in applies.items() if applied):
         due = (v for v in check(plan, history, replay) if check not in promised or (v.at_s or 0) < until_s)
-        found[check.__name__] = list(islice(due, _MOST_SHOWN))
+        found[check.__name__] = list(islice(due, MOST_SHOWN))
     return found
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from testbed.history import History
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
-from testbed.scoring.outside import outside_recovery
-from testbed.scoring.replay import Replay
+from testbed.scoring.replay import Replay, spans_of
 from testbed.scoring.samples import known
 from testbed.topology.model import switch_name
 from testbed.wording import counted
@@ -103,45 +102,45 @@ def _ended_by_the_run(plan: Plan, history: History) -> Iterator[str]:
             )
 
 
-def recovery_figures(
-    plan: Plan, history: History, replay: Replay, of_streams: Mapping[Fault, Mapping[str, float | None]]
-) -> list[dict[str, Any]]:
-    """For each fault that began. A figure is None where it does not apply, or nothing showed it."""
-    figures = []
-    for fault, (began, end) in replay.spans.items():
-        healed = end if end < math.inf else None
-        observed = history.observed
+def fault_entries(plan: Plan, history: History) -> dict[Fault, dict[str, Any]]:
+    """For each fault that began, what the hosts saw. A figure is None where it does not apply, or nothing showed it."""
+    entries, observed = {}, history.observed
+    for fault, (began, end) in spans_of(plan, history).items():
         during = (observed.sent >= began) & (observed.sent <= end)
-        out = _out_of_service(plan, fault)
-        orphans = [switch for switch, c in fault.channels if c == plan.cluster.home_of(switch)]
-        theirs = during & (np.isin(_home_controllers(plan), out) | np.isin(plan.requests.src, orphans))
-        takeover_s = _takeover(history, began, end) if out or orphans else None
-        failover_s = _first(known(observed.arrived[theirs] - began).tolist())
-        cut = len(replay.cut[fault]) if fault in replay.cut else None
-        figures.append({
+        entries[fault] = {
             "kind": fault.kind,
             "what": fault.what,
             "at_s": began,
-            "healed_s": healed,
-            "affected": int(theirs.sum()) if out or orphans else cut,
-            "takeover_s": takeover_s,
-            "failover_s": failover_s,
-            "outage": failover_s is not None and takeover_s is None and began + failover_s > end,
-            "reprovision_s": _restored(history, replay, fault) if fault.kind == "restart_switch" else None,
-            "converge_s": None if healed is None or not history.converged else _converge(history, replay, healed),
+            "healed_s": end if end < math.inf else None,
+            **dict.fromkeys(("affected", "takeover_s", "failover_s", "outage", "reprovision_s", "converge_s")),
             "retried": int((observed.tries[during] > 1).sum()),
             "lost": int(observed.lost[during].sum()),
-            "rejected": int(observed.only_refused[during].sum()),
-            "overbooked": len({flow for flow, at, _ in replay.overbooked_flows if began <= at <= end}),
-            "dropped": 0,
-            "unrepaired": None,
-            **of_streams.get(fault, {}),
-        })  # fmt: skip
-        if plan.outside:
-            figures[-1] |= outside_recovery(plan, history, fault, began, end)
-        elif fault.kind == "link_down":
-            figures[-1] |= _after_link_down(history, replay, fault)
-    return figures
+            **dict.fromkeys(("rejected", "overbooked", "dropped", "unrepaired")),
+        }
+    return entries
+
+
+def own_recovery(plan: Plan, history: History, replay: Replay, fault: Fault) -> dict[str, Any]:
+    """Of our own controllers, from their records."""
+    (began, end), observed, out = replay.spans[fault], history.observed, _out_of_service(plan, fault)
+    during = (observed.sent >= began) & (observed.sent <= end)
+    orphans = [switch for switch, c in fault.channels if c == plan.cluster.home_of(switch)]
+    theirs = during & (np.isin(_home_controllers(plan), out) | np.isin(plan.requests.src, orphans))
+    takeover_s = _takeover(history, began, end) if out or orphans else None
+    failover_s = _first(known(observed.arrived[theirs] - began).tolist())
+    cut = len(replay.cut[fault]) if fault in replay.cut else None
+    return {
+        "affected": int(theirs.sum()) if out or orphans else cut,
+        "takeover_s": takeover_s,
+        "failover_s": failover_s,
+        "outage": failover_s is not None and takeover_s is None and began + failover_s > end,
+        "reprovision_s": _restored(history, replay, fault) if fault.kind == "restart_switch" else None,
+        "converge_s": _converge(history, replay, end) if end < math.inf and history.converged else None,
+        "rejected": int(observed.only_refused[during].sum()),
+        "overbooked": len({flow for flow, at, _ in replay.overbooked_flows if began <= at <= end}),
+        "dropped": 0,
+        **(_after_link_down(history, replay, fault) if fault.kind == "link_down" else {}),
+    }
 
 
 def _first(times: Iterable[float]) -> float | None:

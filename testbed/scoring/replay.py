@@ -171,7 +171,7 @@ class Replay:
         self.endings: Counter[str] = Counter()  # by their reason, of all flows: those with no row too
         self.dropped: dict[Flow, float] = {}  # the live flows that could be given no new path, and when
         self.idle_evictions = 0  # of flows that had ended already
-        self.spans = _spans(plan, history)
+        self.spans = spans_of(plan, history)
         self.cut: dict[Fault, list[int]] = {}  # the live flows over each link or switch when it failed
         self.ended_at: dict[int, float] = {}  # of those flows; infinite if they lasted
         # The load balancer's: at the start, and each time that they changed.
@@ -316,7 +316,7 @@ class Replay:
                 self.dropped[flow] = at
 
 
-def _spans(plan: Plan, history: History) -> dict[Fault, Span]:
+def spans_of(plan: Plan, history: History) -> dict[Fault, Span]:
     """Of the faults that began, in that order."""
     moments = [event for event in history.events if event.kind in ("fault", "healed")]
 

@@ -1,11 +1,12 @@
 """What each request adds to each figure: the one definition, for a fresh history and a stored run alike."""
 
-from typing import NamedTuple
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.figures import Figure
+from testbed.figures import FIGURES, Figure
 
 # A value for each request that was sent, and NaN where it has none.
 Values = NDArray[np.float64]
@@ -25,25 +26,41 @@ class Columns(NamedTuple):
     rolled_back: Flags
 
 
+def host_samples(outcome: NDArray[np.str_], warmup: Flags, setup_ms: Values) -> dict[str, Values]:
+    """Those that hold for any controller. Counts cover every request. The other samples leave out the warm-up."""
+    counts = {name: 1.0 * (outcome == name) for name in OUTCOMES if name != "rejected"}
+    return {"setup_ms": _of_the_admitted(setup_ms, counts)[~warmup], **counts}
+
+
 def samples_of(rows: Columns) -> dict[str, Values]:
-    """Counts cover every request. The other samples leave out the warm-up."""
-    counts, measured = {name: 1.0 * (rows.outcome == name) for name in OUTCOMES}, ~rows.warmup
-    # Unfinished requests are the slowest, so without them every time would be too low.
-    timed = (counts["admitted"] > 0) & ~counts["unfinished"].any()
+    found, measured = host_samples(rows.outcome, rows.warmup, rows.setup_ms), ~rows.warmup
     scored = ~rows.overbooked & ~rows.over_failed_link
     suboptimality = np.where(scored, 100 * (1 - rows.optimal_cost / rows.cost), np.nan)
     unscored = np.isnan(suboptimality)
-    return {
-        "setup_ms": np.where(timed, rows.setup_ms, np.nan)[measured],
-        "sync_wait_ms": np.where(timed, rows.sync_wait_ms, np.nan)[measured],
+    return found | {
+        "sync_wait_ms": _of_the_admitted(rows.sync_wait_ms, found)[measured],
         "suboptimality": suboptimality[measured],
         "suboptimal": np.where(unscored, np.nan, 100.0 * (suboptimality > 0))[measured],
         "unscored": 100.0 * unscored[measured],
         "path_cost": rows.cost[measured],
-        **counts,
+        "rejected": 1.0 * (rows.outcome == "rejected"),
         "overbooked": 1.0 * rows.overbooked,
         "rolled_back": 1.0 * rows.rolled_back,
     }
+
+
+def _of_the_admitted(times: Values, counts: dict[str, Values]) -> Values:
+    """Unfinished requests are the slowest, so without them every time would be too low."""
+    return np.where((counts["admitted"] > 0) & ~counts["unfinished"].any(), times, np.nan)
+
+
+def figures_from(samples: dict[str, Values]) -> dict[str, Any]:
+    """Each figure that has its sample here, in its group."""
+    groups: dict[str, Any] = defaultdict(dict)
+    for figure in (figure for figure in FIGURES if figure.sample in samples):
+        group, name = figure.key.split(".")
+        groups[group][name] = take(figure, samples[figure.sample or ""])
+    return groups
 
 
 def known(values: Values) -> Values:

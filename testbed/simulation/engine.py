@@ -105,8 +105,8 @@ class Simulation:
                     progress("requests", start, total)
                     self._hosts.play(slice(start, start + _CHUNK))
             self._await_answers()
-            if carrying := self._plan.carrying:  # flows go on expiring
-                clock.run_until(max(clock.now, carrying.until_s))
+            if self._plan.until_s > clock.now:  # flows go on expiring
+                clock.run_until(self._plan.until_s)
             history.counts["heartbeats"] = heartbeats.sent
             self._settle()
             if clock.halted:

@@ -9,12 +9,10 @@ from typing import Any, NamedTuple
 from testbed.errors import TestbedError
 from testbed.experiments.playing import Arm, play_turn, require_turn
 from testbed.experiments.schedule import Engine
-from testbed.plan.plan import Plan, make_plan
+from testbed.plan.plan import make_plan
 from testbed.scenario.schema import Scenario
 from testbed.scoring.design import Design
-from testbed.scoring.invariants import check_invariants
-from testbed.scoring.replay import Replay
-from testbed.scoring.summary import Summary, carried_by, failures_of, summarise
+from testbed.scoring.summary import Summary, failures_of, summarise
 from testbed.simulation.engine import simulate
 from testbed_controllers.plugins import PluginError
 
@@ -47,7 +45,7 @@ class Job:
         try:
             arms = [Arm(folder.name, make_plan(scenario), folder) for scenario, folder in self.tasks]
             if not self.keep:
-                return [result_of(_simulate_in_memory(arm.plan)) for arm in arms]
+                return [result_of(summarise(arm.plan, "simulate", simulate(arm.plan))) for arm in arms]
             require_turn([arm.plan for arm in arms], self.engine)
             return list(map(result_of, play_turn(arms, self.engine, self.design)))
         except (TestbedError, PluginError) as error:
@@ -65,13 +63,6 @@ def result_of(summary: Summary) -> RunResult:
     if verdicts := summary.get("expectations"):
         figures[MISSED] = sum(not verdict["held"] for verdict in verdicts)
     return RunResult(figures, "; ".join(failures_of(summary)[:3]), tuple(summary["warnings"]))
-
-
-def _simulate_in_memory(plan: Plan) -> Summary:
-    history = simulate(plan)
-    replay = Replay(plan, history)
-    violations = check_invariants(plan, history, replay)
-    return summarise(plan, "simulate", history, replay, violations, carried_by(plan, history, replay))
 
 
 def _numbers(name: str, value: Any) -> Iterator[tuple[str, float | None]]:

@@ -3,8 +3,8 @@
 import pytest
 
 from testbed.plan.plan import load_plan
-from testbed.scoring.balance import balance_figures
 from testbed.scoring.replay import Replay
+from testbed.scoring.workloads import WORKLOADS
 from testbed.simulation.engine import simulate
 from tests.running import ROOT
 
@@ -16,7 +16,7 @@ def imbalance(period_s, *overrides):
     length = f"traffic.requests={max(2048, 512 * period_s)}"
     plan = load_plan(ROOT / "scenarios/levin/base.yaml", [f"consistency.timer={period_s}s", length, *overrides])
     history = simulate(plan)
-    return balance_figures(plan, history, Replay(plan, history))["imbalance"]["mean"]
+    return WORKLOADS["balancing"](plan, history, Replay(plan, history)).figures["imbalance"]["mean"]
 
 
 @pytest.mark.parametrize("policy", THEIRS)

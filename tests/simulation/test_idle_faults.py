@@ -7,7 +7,6 @@ import pytest
 from benchmarks.faults.scenarios import random_scenario
 from testbed.plan.plan import make_plan
 from testbed.scenario.schema import Scenario
-from testbed.scoring.replay import Replay
 from testbed.scoring.summary import summarise
 from testbed.simulation.engine import simulate
 from tests.running import plan_of
@@ -16,7 +15,7 @@ from tests.running import plan_of
 def figures_of(scenario):
     plan = make_plan(Scenario.model_validate(scenario))
     history = simulate(plan)
-    summary = summarise(plan, "simulate", history, Replay(plan, history), {})
+    summary = summarise(plan, "simulate", history)
     groups = ("requests", "flows", "setup_ms", "sync_wait_ms", "suboptimality_pct", "path_cost", "sync")
     return {group: summary[group] for group in groups}, history.observed.heard.tobytes()
 

@@ -130,12 +130,12 @@ def scenarios() -> None:
 
 
 def _of_a_scenario(name: object, plan: "Plan") -> Iterator[str]:
-    topology, requests, settings = plan.topology, plan.requests, plan.cluster.consistency
+    topology, requests = plan.topology, plan.requests
     yield from (f"note: {note}" for note in topology.notes)
-    under = "from outside" if plan.outside else f"under {settings.model}"
+    under = "from outside" if plan.outside else f"under {plan.model}"
     yield (
         f"{name} is valid: {len(topology.switches)} switches, {len(topology.links)} links, "
-        f"{settings.size} controller(s) {under}, {len(requests)} requests over {requests.at_s[-1]:.1f} s"
+        f"{plan.size} controller(s) {under}, {len(requests)} requests over {requests.at_s[-1]:.1f} s"
     )
     yield f"  switches: {some_of([switch.label for switch in topology.switches])}"
     yield f"  link capacities: {_span([link.capacity_bps for link in topology.links], BANDWIDTH)}"

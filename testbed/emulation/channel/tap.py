@@ -245,9 +245,9 @@ class Tap(Channel[bool]):
 
     def __init__(self, plan: "Plan", folder: Path, processes: Processes) -> None:
         super().__init__(bool)
-        names, section = list(map(controller_name, range(plan.cluster.consistency.size))), plan.scenario.emulation
+        names, section = list(map(controller_name, range(plan.size))), plan.scenario.emulation
         self.log = folder / "tap.log" if plan.scenario.is_watched else Path(os.devnull)
-        self._processes, self._delay_s = processes, plan.cluster.channel_s
+        self._processes, self._delay_s = processes, plan.distances.channel_s
         self._sockets = [folder / f"{name}.tap" for name in names]
         self.controller_logs = list(map(processes.log, names))
         self._pcaps = [processes.logs / f"{name}.pcap" for name in names if section.pcap]

@@ -1,62 +1,62 @@
 """The bare floor controller, in the place of a cluster."""
 
-import select
+import asyncio
 import socket
-from collections import Counter
+from collections.abc import AsyncIterator
 from itertools import takewhile
-from pathlib import Path
 
+import numpy as np
+
+from testbed.emulation.channel.dialling import UnixDialler
+from testbed.emulation.clusters.cluster import Cluster
+from testbed.emulation.clusters.ours import PATIENCE_S
+from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.processes import Processes
+from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 from testbed.simulation.engine import simulate
-from testbed_controllers.control.inspection import Standing
-from testbed_controllers.control.records import Applied, Record
+from testbed_controllers.control.records import Applied
 from testbed_controllers.routing.operations import Admit, Reject, request_of
 from testbed_controllers.runtime import layout
-from testbed_controllers.runtime.supervision import Command, Status
 
 
-class Floor:
+class Floor(Cluster):
     """It installs the paths that the simulated oracle takes, so its decisions are on record before it starts."""
 
-    def __init__(self, plan: Plan, folder: Path, processes: Processes, lane: int) -> None:
-        self._wiring, self._processes, self._lane = plan.cluster.wiring, processes, lane
+    def __init__(self, plan: Plan, sandbox: Sandbox, processes: Processes, lane: int) -> None:
+        super().__init__(plan, sandbox, processes, lane)
         self._decisions = simulate(plan).applied
-        self._address = layout.openflow_socket(folder, 0)
-        self.targets = [f"unix:{self._address}"]
+        self._address = layout.openflow_socket(self._folder, 0)
+        self.sockets = [f"unix:{self._address}"]
+        self.dialler = UnixDialler(self.sockets)
 
     async def start(self) -> None:
         flows = [op.flow for applied in self._decisions if isinstance(op := applied.update.op, Admit)]
         self._ready, theirs = socket.socketpair()
+        self._ready.setblocking(False)
         with theirs, socket.socket(socket.AF_UNIX) as server:
             server.bind(str(self._address))
             server.listen(4096)
-            arguments = server, self._wiring, flows, self._lane, theirs
+            arguments = server, self.plan.cluster.wiring, flows, self.lane, theirs
             self._processes.fork("floor", "testbed_controllers.runtime.floor:serve", *arguments)
 
-    def tell(self, command: Command) -> None:
-        """It takes no orders."""
+    async def get_ready(self) -> AsyncIterator[bool]:
+        yield True  # its socket listens from the start
+        try:
+            await asyncio.wait_for(asyncio.get_running_loop().sock_recv(self._ready, 1), PATIENCE_S)
+        except TimeoutError:
+            raise TestbedError("the floor controller did not connect to every switch; see logs/") from None
 
-    async def report(self, in_full: bool = False) -> list[Status]:
-        ready = bool(select.select([self._ready], [], [], 0)[0])
-        confirmed = self._wiring.switches * ready
-        standing = Standing(vector=(), agreed=True)
-        return [Status(confirmed_switches=confirmed, connected=ready, ready=ready, standing=standing)]
+    async def settle(self) -> None:
+        self.history.vectors = [()]  # it came to its end, with no updates to share
 
-    def counts(self) -> Counter[str]:
-        return Counter()
-
-    def records(self) -> list[Record]:
-        return []
-
-    def decisions(self, sent: int) -> list[Applied]:
-        """As far as the run got, with that many requests sent. Their times are by the arm's own clock."""
+    def record(self, start: float) -> None:
+        """Its decisions, as far as the run got. Their times are by the arm's own clock."""
+        super().record(start)
+        sent = int(np.count_nonzero(self.history.observed.tries))
 
         def was_reached(applied: Applied) -> bool:
             op = applied.update.op
             return request_of(op.flow.id if isinstance(op, Admit) else op.id if isinstance(op, Reject) else 0) < sent
 
-        return list(takewhile(was_reached, self._decisions))
-
-    def clean_up(self) -> None:
-        """It leaves nothing."""
+        self.history.applied = list(takewhile(was_reached, self._decisions))

@@ -1,48 +1,193 @@
-"""What the orchestrator can do with controllers that are not ours. They take no orders, and keep no records for us."""
+"""Controllers that are not ours. They take no orders, and keep no records for us."""
 
-from abc import ABC, abstractmethod
-from collections import Counter
+import asyncio
+import json
+import os
+import re
+import signal
+import sys
+import time
+from collections.abc import AsyncIterator
+from pathlib import Path
 
-from testbed.emulation.channel.dialling import Dialler
-from testbed_controllers.conditions import Conditions
-from testbed_controllers.control.records import Record
-from testbed_controllers.runtime.supervision import Command
+from testbed.emulation.channel.dialling import USUAL_PORTS, GateDialler, ProgramDialler
+from testbed.emulation.channel.tap import SetChannel, Tap
+from testbed.emulation.clusters import peer_network
+from testbed.emulation.clusters.cluster import Fallible
+from testbed.emulation.needs import environment_of, program_of
+from testbed.emulation.sandbox.init import Sandbox
+from testbed.emulation.sandbox.launch import last_lines
+from testbed.emulation.sandbox.namespaces import Namespace, bring_up
+from testbed.emulation.sandbox.processes import Processes
+from testbed.emulation.watch.instruments import NotReady, Watch
+from testbed.emulation.watch.measuring import Measurement
+from testbed.errors import TestbedError
+from testbed.plan.plan import Plan
+from testbed.topology.model import switch_name
+from testbed_controllers.routing.graph import Graph
+from testbed_controllers.runtime.layout import controller_name
 
 
-class OutsideCluster(ABC):
-    dialler: Dialler
-    targets: tuple[str, ...] = ()  # the switches reach it only through the tap
+class OutsideCluster(Fallible):
+    """The switches reach it only through the tap, and only packets show that it is ready, and what it has left."""
+
+    watch: Watch
+    _measurement: Measurement
+    hint, stray_words = ". A ping that fails is explained.", ", as floods do"
+
+    async def settle(self) -> None:
+        await self._measurement.follow_up_flows()
+
+    async def _wait_until_carrying(self, give_up: float) -> None:
+        section = self.plan.scenario.controllers
+        try:
+            self._sandbox.progress("connecting switches")
+            await self.watch.wait_for_switches(give_up)
+            self._sandbox.progress("waiting for the network to carry packets")
+            await self.watch.wait_until_carrying(give_up)
+        except NotReady as error:
+            within = f"within {section.ready_within_s:g} s (controllers.ready_within)"
+            raise NotReady(f"the network was not ready {within}: {error}") from None
+        await asyncio.sleep(section.settle or 0)
+
+
+class ConnectedCluster(OutsideCluster):
+    """Controllers that `controllers.connect` names. They are not ours to stop, so their faults happen in the tap."""
+
+    tap: Tap
 
     async def start(self) -> None:
-        return
+        assert self._sandbox.gate
+        self.dialler = GateDialler(self._sandbox.gate)
 
-    async def wait_until_listening(self, give_up: float) -> None:
-        return
+    async def get_ready(self) -> AsyncIterator[bool]:
+        yield True  # they were listening before the sandbox was made
+        await self._wait_until_carrying(time.monotonic() + self.plan.scenario.controllers.ready_within_s)
 
-    def last_words(self) -> str:
-        """The end of a log, to follow an error."""
-        return ""
+    async def crash(self, index: int) -> None:
+        self.tap.tell(SetChannel(index, "cut"))
 
-    def set_conditions(self, conditions: Conditions) -> None:
-        raise AssertionError("planning refuses faults between controllers that we cannot get between")
+    async def restart(self, index: int, traffic_began: float) -> None:
+        self.tap.tell(SetChannel(index, "open"))
 
-    @abstractmethod
-    async def crash(self, index: int) -> None: ...
+    def freeze(self, index: int, frozen: bool) -> None:
+        self.tap.tell(SetChannel(index, "frozen" if frozen else "open"))
 
-    @abstractmethod
-    async def restart(self, index: int, traffic_began: float) -> None: ...
 
-    @abstractmethod
-    def freeze(self, index: int, frozen: bool) -> None: ...
+class StartedCluster(OutsideCluster):
+    """Controllers that `controllers.command` starts: each in a network namespace, as if on a machine of its own."""
 
-    def tell(self, command: Command) -> None:
-        return
+    dialler: ProgramDialler
 
-    def counts(self) -> Counter[str]:
-        return Counter()
+    def __init__(self, plan: Plan, sandbox: Sandbox, processes: Processes, lane: int) -> None:
+        super().__init__(plan, sandbox, processes, lane)
+        self._section, members = plan.scenario.controllers, self.members
+        addresses = [peer_network.peer_address(c) if len(members) > 1 else "127.0.0.1" for c in members]
+        self.dialler = ProgramDialler(
+            [Namespace(controller_name(c)) for c in members], [USUAL_PORTS[0] + c for c in members], addresses
+        )
 
-    def records(self) -> list[Record]:
-        return []
+    async def start(self) -> None:
+        plan, dialler = self.plan, self.dialler
+        write_network(
+            self._processes.logs / "network.json", plan, list(zip(dialler.addresses, dialler.ports, strict=True))
+        )
+        for namespace in dialler.namespaces:
+            with namespace.entered():
+                bring_up("lo")
+        if len(self.members) > 1:
+            conditions, seed = plan.distances.conditions, plan.scenario.seed
+            peers = await peer_network.join(dialler.namespaces, conditions, seed, self._processes)
+            self._peer_links.append(peers.tell)
+        for index in self.members:
+            self._start(index)
 
-    def clean_up(self) -> None:
-        return
+    async def get_ready(self) -> AsyncIterator[bool]:
+        give_up = time.monotonic() + self._section.ready_within_s
+        self._sandbox.progress("waiting for the controllers to listen")
+        for index in self.members:
+            while not self.dialler.address(index):
+                if time.monotonic() > give_up:
+                    raise TestbedError(self._deafness(index))
+                await asyncio.sleep(0.02)
+        yield True
+        try:
+            await self._wait_until_carrying(give_up)
+        except NotReady as error:
+            raise NotReady(f"{error}{last_lines(self._processes.log(controller_name(0)))}") from None
+
+    async def crash(self, index: int) -> None:
+        self._processes.kill(controller_name(index), with_children=True)
+
+    async def restart(self, index: int, traffic_began: float) -> None:
+        self._start(index)
+
+    def freeze(self, index: int, frozen: bool) -> None:
+        self._processes.signal(controller_name(index), signal.SIGSTOP if frozen else signal.SIGCONT, with_children=True)
+
+    def _start(self, index: int) -> None:
+        name, section, addresses = controller_name(index), self._section, self.dialler.addresses
+        (scratch := self._folder / name).mkdir(exist_ok=True)
+        values = {
+            "port": str(self.dialler.ports[index]),
+            "index": str(index),
+            "name": name,
+            "count": str(len(self.members)),
+            "address": addresses[index],
+            "peers": ",".join(addresses[:index] + addresses[index + 1 :]),
+            "network": str(self._processes.logs / "network.json"),
+            "scratch": str(scratch),
+            "python": sys.executable,
+        }
+
+        def filled(text: str) -> str:
+            """Other braces, as in JSON or a shell's ${NAME}, stay."""
+            return re.sub(r"(?<!\$)\{(\w+)\}", lambda found: values.get(found[1], found[0]), text)
+
+        given = {key: filled(value) for key, value in (section.environment or {}).items()}
+        told = {f"TESTBED_{key.upper()}": value for key, value in values.items()}
+        environment = environment_of(section, os.environ) | {"PYTHONUNBUFFERED": "1"} | told | given
+        first, *arguments = map(filled, section.words)
+        try:
+            with self.dialler.namespaces[index].entered():
+                command = [program_of(first, section, environment) or first, *arguments]
+                self._processes.start(name, command, cwd=section.folder, env=environment)
+        except OSError as error:
+            raise TestbedError(f"controllers.command: cannot start {first}: {error.strerror}") from None
+
+    def _deafness(self, index: int) -> str:
+        name, others = controller_name(index), sorted({str(port) for _, port in self.dialler.listening(index)})
+        text = f"{name} did not listen on port {self.dialler.ports[index]} within {self._section.ready_within_s:g} s"
+        text += f", though it does on {' and '.join(others)}; give it {{port}} in its command" if others else ""
+        return text + last_lines(self._processes.log(name))
+
+
+def write_network(path: Path, plan: Plan, addresses: list[tuple[str, int]]) -> None:
+    """docs/controllers.md promises these keys."""
+    graph, topology = Graph(plan.topology.wiring()), plan.topology
+    description = {
+        "switches": [
+            {"name": switch_name(index), "dpid": index + 1, "label": switch.label}
+            for index, switch in enumerate(topology.switches)
+        ],
+        "hosts": [
+            {"name": h.name, "switch": switch_name(h.switch), "port": h.port, "mac": h.mac_text, "ip": h.ip_text}
+            for h in graph.hosts
+        ],
+        "links": [
+            {
+                "a": switch_name(link.a),
+                "a_port": graph.port[2 * index],
+                "b": switch_name(link.b),
+                "b_port": graph.port[2 * index + 1],
+                "capacity_mbps": link.capacity_bps / 1e6,
+                "delay_ms": link.delay_s * 1e3,
+            }
+            for index, link in enumerate(topology.links)
+        ],
+        "controllers": [
+            {"name": controller_name(index), "address": address, "port": port}
+            for index, (address, port) in enumerate(addresses)
+        ],
+    }
+    path.write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")

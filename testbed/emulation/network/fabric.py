@@ -59,10 +59,10 @@ class Network(Mininet):  # type: ignore[misc]
             raise InputError("emulation.datapath is kernel, but this kernel has no openvswitch module")
         self.link_delay: str | None = None  # how it is applied
         self._processes, self._interactive = processes, interactive
-        self._links, self.graph = topology.links, Graph(plan.cluster.wiring)
+        self._links, self.graph = topology.links, Graph(plan.topology.wiring())
         # To be watched, every link must be a veth pair. Other people's controllers also expect frames of the full size.
         self._full_size = interactive or plan.scenario.is_watched
-        self._shaped = interactive or bool(plan.scenario.traffic.carry)
+        self._shaped = interactive or plan.workload.shapes_links
         blocks = partition(topology, section.switches_per_daemon or block_size(len(topology.switches)))
         failing = {fault.target for fault in plan.faults if fault.kind == "link_down"}
         cables = range(len(topology.links)) if self._full_size else failing | breaks(topology, blocks)

@@ -27,8 +27,11 @@ _POLL_S = 0.05
 _SETUP_S = 0.2  # for a controller to fill a switch's tables once it has met it
 
 
-class Hosts:
-    """They have no IP stack, whose neighbour table Linux limits for all namespaces together."""
+class Prober:
+    """Answers ARP for the hosts, and asks whether the network carries their packets.
+
+    They have no IP stack, whose neighbour table Linux limits for all namespaces together.
+    """
 
     def __init__(self, network: Network, observer: Observer, wait_s: float) -> None:
         self.wait_s = wait_s  # for one packet to cross the network
@@ -99,18 +102,18 @@ class NotReady(TestbedError):
 
 class Watch:
     observer: Observer
-    hosts: Hosts
+    prober: Prober
     explainer: Explainer
 
     def __init__(self, plan: Plan, tap: Tap) -> None:
-        self.plan, self.tap, self.graph = plan, tap, Graph(plan.cluster.wiring)
+        self.plan, self.tap, self.graph = plan, tap, Graph(plan.topology.wiring())
         self.log = ChannelLog(tap.log)
         self._polling: asyncio.TimerHandle | None = None
 
     def attach(self, network: Network) -> None:
         self.observer = Observer(network, self.graph)
         self.explainer = Explainer(network, self.graph, self.log)
-        self.hosts = Hosts(network, self.observer, wait_s=1 + self.plan.cluster.transit_s + self.plan.hop_by_hop_s)
+        self.prober = Prober(network, self.observer, wait_s=1 + self.plan.transit_s + self.plan.hop_by_hop_s)
         self._poll()
 
     def pause(self) -> None:
@@ -129,7 +132,7 @@ class Watch:
 
     async def wait_for_switches(self, give_up: float) -> None:
         """Until each has met some controller, and the others have had a moment to follow."""
-        everyone, complete_at = self.plan.cluster.consistency.size * self.graph.switches, None
+        everyone, complete_at = self.plan.size * self.graph.switches, None
         while True:
             self.log.read()
             pairs, now = set(self.log.connected.values()), time.monotonic()
@@ -141,14 +144,14 @@ class Watch:
                 why = await why_no_session(self.log.messages, self.tap.dialler)
                 raise NotReady(f"s{min(alone) + 1} has no OpenFlow session: {why}")
             await asyncio.sleep(_POLL_S)
-        await asyncio.sleep(_SETUP_S + 4 * self.plan.cluster.longest_channel_s)
+        await asyncio.sleep(_SETUP_S + 4 * self.plan.distances.longest_channel_s)
 
     async def wait_until_carrying(self, give_up: float) -> None:
         """Each host resolves the next by ARP, and sends it a packet, until that has worked all round without a miss."""
         hosts = list(map(int, endpoints(self.plan.topology)))
         if self.plan.scenario.controllers.probe is False:
             for host in hosts:
-                self.hosts.announce(host)
+                self.prober.announce(host)
                 await asyncio.sleep(_POLL_S)
             return
         missed = True
@@ -163,14 +166,14 @@ class Watch:
 
     async def wait_out_loops(self) -> None:
         """A packet that is still going round may be the start of a storm."""
-        await self.hosts.until(
+        await self.prober.until(
             lambda: self.observer.circling_at < time.monotonic() - 0.2 or bool(self.observer.storm), 2
         )
 
     async def _try_pair(self, src: int, dst: int) -> str | None:
-        if lost := await self.hosts.resolve(src, dst):
+        if lost := await self.prober.resolve(src, dst):
             return f"{ethernet.describe(lost[0], self.graph)} {self.explainer.fate(lost[1])}"
-        arrived, journey = await self.hosts.probe(flow_id(FIRST_FROM_API + src, 1), src, dst)
+        arrived, journey = await self.prober.probe(flow_id(FIRST_FROM_API + src, 1), src, dst)
         source, sink = self.graph.host_on[src], self.graph.host_on[dst]
         return None if arrived else f"a UDP packet from {source.name} to {sink.name} {self.explainer.fate(journey)}"
 

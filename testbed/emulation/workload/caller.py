@@ -25,10 +25,10 @@ class Caller(Injector):
     async def prepare(self, rows: range) -> None:
         await super().prepare(rows)
         self._http = aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0))
-        self._patience = Patience(self._config.retry_s or 0)
+        self._patience = Patience(self._plan.retry_s or 0)
         self._calls: dict[int, asyncio.Task[None]] = {}  # by flow, until it has ended and its packet has had its time
         self._probing: set[int] = set()
-        for controller in range(self._config.consistency.size):  # opens the connections
+        for controller in range(self._plan.size):  # opens the connections
             await self._probe(controller)
 
     def _ask(self, flow: int) -> float:
@@ -48,7 +48,7 @@ class Caller(Injector):
         return waits
 
     def _callee(self, flow: int) -> int:
-        return (request_of(flow) + attempt_of(flow)) % self._config.consistency.size
+        return (request_of(flow) + attempt_of(flow)) % self._plan.size
 
     def _url(self, controller: int, route: str) -> str:
         return f"http://127.0.0.1:{api_port(controller, self._lane)}/{route}"
@@ -66,7 +66,7 @@ class Caller(Injector):
         lifetime_s = float(requests.lifetime_s[request])
         body = {
             "src": switch_name(requests.src[request]),
-            "dst": None if self._config.wiring.servers else switch_name(requests.dst[request]),
+            "dst": self._plan.workload.destination(requests.dst[request]),
             "bandwidth_mbps": requests.bps[request] / 1e6,
             "lifetime_s": lifetime_s if lifetime_s < math.inf else None,
             "injected": {"request": request, "attempt": attempt_of(flow)},
@@ -82,4 +82,4 @@ class Caller(Injector):
                     self._collector.wake()
                 await response.read()
             if response.status == 201:
-                await asyncio.sleep((self._config.retry_s or 0) / 2 + self._config.transit_s / 2)
+                await asyncio.sleep((self._plan.retry_s or 0) / 2 + self._plan.transit_s / 2)

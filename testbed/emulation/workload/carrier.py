@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.emulation.clusters.ours import Cluster
+from testbed.emulation.clusters.cluster import Cluster
 from testbed.emulation.network import filters
 from testbed.emulation.network.ethernet import udp_frame
 from testbed.emulation.network.fabric import Network
@@ -20,9 +20,8 @@ from testbed.emulation.network.sockets import HostSockets, Ring, wall_clock_lead
 from testbed.emulation.workload import shaping
 from testbed.emulation.workload.collector import Collector
 from testbed.history.packets import FRAME_BITS, TO_HOST, Packets, Stream
-from testbed.plan.plan import Plan
 from testbed_controllers.routing.graph import Graph
-from testbed_controllers.routing.operations import Admit, End, flow_id, request_of
+from testbed_controllers.routing.operations import Admit, End, request_of
 from testbed_controllers.runtime.packets import HEADERS_LENGTH, MAGIC, PAYLOAD_LENGTH, Kind, Payload
 
 _TAIL = struct.Struct(f"!Qd{FRAME_BITS // 8 - HEADERS_LENGTH - PAYLOAD_LENGTH}x")  # the number, the stamp and padding
@@ -132,12 +131,11 @@ def _numbers(found: NDArray[np.uint8]) -> NDArray[np.int64]:
 
 
 class Carrier:
-    def __init__(self, plan: Plan, network: Network, collector: Collector, ours: Cluster | None) -> None:
-        """A host stops as soon as `ours` has decided to end its flow, as if it were told at once."""
-        assert plan.carrying
-        self._plan, self._network, self._collector, self._ours = plan, network, collector, ours
-        self._graph, self._until_s = Graph(plan.cluster.wiring), plan.carrying.until_s
-        self._scale = shaping.scale_for(plan)
+    def __init__(self, cluster: Cluster, network: Network, collector: Collector) -> None:
+        """A host stops as soon as our own cluster has decided to end its flow, as if it were told at once."""
+        self._plan = plan = cluster.plan
+        self._cluster, self._network, self._collector = cluster, network, collector
+        self._graph, self._until_s, self._scale = Graph(plan.topology.wiring()), plan.until_s, shaping.scale_for(plan)
         self._shapes = shaping.shapes_of(plan, self._scale, FRAME_BITS // 8)
         shaping.shape_links(network, self._shapes, FRAME_BITS // 8, only_streams=True)
         shaping.enlarge_the_daemons(network)
@@ -145,24 +143,22 @@ class Carrier:
             shaping.enlarge(host)
         self._departures = Departures(network, self._graph)
         self._ended: set[int] = set()
-        self.packets: Packets | None = None  # once it has played to the end
 
     async def play(self, start: float) -> None:
         plan, buffers_s = self._plan, [(shape.burst + shape.queue) * shape.gap_s for shape in self._shapes]
         sender = Sender(self._collector.hosts, self._scale, min(buffers_s), plan.scenario.seed, start)
-        for flow in plan.cluster.preload:
-            until_s = min(self._until_s, plan.cluster.preload_left_s.get(flow.id, math.inf))
+        for flow in plan.preload.flows:
+            until_s = min(self._until_s, plan.preload.left_s.get(flow.id, math.inf))
             sender.begin(Stream(flow.id, *self._graph.ends(flow.path), flow.bps, 0.0, until_s))
         self._collector.on_arrival = lambda flow, at: self._begin(sender, flow, at - start)
-        drained_s = self._until_s + min(_MOST_QUEUES * max(buffers_s), 10) + plan.cluster.transit_s
+        drained_s = self._until_s + min(_MOST_QUEUES * max(buffers_s), 10) + plan.transit_s
         poll_at_s, uneven = 0.0, Random(plan.scenario.seed).uniform  # equal batches would lock step with a full queue
         while (now_s := time.monotonic() - start) < drained_s:
             self._collector.collect()
-            for applied in self._ours.new_decisions() if self._ours else ():
+            for applied in self._cluster.new_decisions():
                 op = applied.update.operation
-                if (
-                    ended := op.evicts if isinstance(op, Admit) else op.id if isinstance(op, End) else None
-                ) is not None:
+                ended = op.evicts if isinstance(op, Admit) else op.id if isinstance(op, End) else None
+                if ended is not None:
                     self._ended.add(ended)
                     sender.end(ended, applied.at - start)
             sender.send_due()
@@ -173,13 +169,13 @@ class Carrier:
         self._departures.poll()
         blind = [(since - start, until - start) for since, until in self._departures.blind]
         drops = await asyncio.to_thread(shaping.queue_drops, self._network)
-        self.packets = Packets(
+        self._cluster.history.packets = Packets(
             self._scale, self._shapes, sender.streams, sender.sent, self._departures.since(start), drops, blind
         )
 
     def _begin(self, sender: Sender, flow: int, at_s: float) -> None:
         requests, request = self._plan.requests, request_of(flow)
-        flow = flow_id(request) if self._plan.outside else flow  # there, every try has the first one's headers
+        flow = self._plan.headers_of(flow)
         wanted = (int(column[request]) for column in (requests.src, requests.dst, requests.bps))
         if flow not in self._ended:
             sender.begin(Stream._make((flow, *wanted, at_s, min(self._until_s, at_s + requests.lifetime_s[request]))))

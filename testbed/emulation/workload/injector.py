@@ -21,7 +21,7 @@ class Injector:
 
     def __init__(self, plan: Plan, lane: int, collector: Collector, observed: Observations) -> None:
         self.trying: set[int] = set()  # requests that are overdue, and may yet be tried again
-        self._requests, self._config, self._outside = plan.requests, plan.cluster, plan.outside
+        self._plan, self._requests = plan, plan.requests
         self._lane, self._collector, self._observed = lane, collector, observed
         self._first_headers: dict[int, bytes] = {}
         self._timers = DelayLine()
@@ -52,8 +52,8 @@ class Injector:
         return self._ask(flow)
 
     def _look_later(self, flow: int, turn: int) -> None:
-        if self._config.retry_s:
-            self._timers.put(time.monotonic() + self._config.retry_s, partial(self._look_again, flow, turn))
+        if self._plan.retry_s:
+            self._timers.put(time.monotonic() + self._plan.retry_s, partial(self._look_again, flow, turn))
 
     def _look_again(self, flow: int, turn: int) -> None:
         if not self._observed.is_answered(request := request_of(flow)):
@@ -77,6 +77,5 @@ class Injector:
         request, requests = request_of(flow), self._requests
         src, dst, bps = int(requests.src[request]), int(requests.dst[request]), int(requests.bps[request])
         payload = Payload(kind, flow, src, dst, bps, requests.lifetime_s[request])
-        # Our controllers take each try for a flow of its own. For any other, it must meet the first try's entries.
-        headers = self._first_headers[request] if self._outside else as_try(self._first_headers[request], flow)
+        headers = as_try(self._first_headers[request], self._plan.headers_of(flow))
         return self._collector.hosts.send(src, headers + payload.pack())

@@ -10,7 +10,7 @@ import pandas as pd
 from testbed.history.packets import FRAME_BITS, TO_HOST, Packets, Shape, Stream
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
-from testbed.plan.workloads import Carrying, buffer_of
+from testbed.plan.workloads import buffer_of
 from testbed.scoring.carried.tally import BROKEN_ABOVE, Life, Tally
 from testbed.wording import counted
 from testbed_controllers.routing.graph import Graph
@@ -24,7 +24,7 @@ _COARSE = 1.5  # times the queue that was asked for
 class Trace:
     def __init__(self, plan: Plan, packets: Packets) -> None:
         graph, ends = (
-            Graph(plan.cluster.wiring),
+            Graph(plan.topology.wiring()),
             np.array([(s.src, s.dst) for s in packets.streams], int).reshape(-1, 2),
         )
         self.sent = sent = pd.DataFrame(packets.sent).rename_axis("packet")
@@ -83,7 +83,7 @@ def _waits(came: Any, left: Any, shape: Shape) -> tuple[Any, Any]:
     return np.maximum(0, np.minimum(allowed, left) - came), left - turn
 
 
-def measure(plan: Plan, carrying: Carrying, packets: Packets, lives: dict[int, Life]) -> Tally:
+def measure(plan: Plan, packets: Packets, lives: dict[int, Life]) -> Tally:
     trace, streams = Trace(plan, packets), pd.DataFrame(packets.streams, columns=Stream._fields)
     own = [lives.get(stream.flow) or Life(stream.bps) for stream in packets.streams]
     ways = trace.hops.groupby(["stream", "switch"])["edge"].nunique().groupby("stream").max()
@@ -94,7 +94,7 @@ def measure(plan: Plan, carrying: Carrying, packets: Packets, lives: dict[int, L
     # A flow that has ended is owed nothing, and its entries may be gone.
     over = lost["edge"].isna() & (lost["came"] >= np.array([life.ended_s for life in own])[lost["stream"]])
     lost, due = lost[~over], trace.sent.drop(lost.index[over])
-    due = due[due["due"] >= carrying.since_s].join(lost[["switch", "came", "edge", "fault", "moved"]])
+    due = due[due["due"] >= plan.warm_s].join(lost[["switch", "came", "edge", "fault", "moved"]])
     stalled, missing = _is_stalled(trace, packets, due["due"].to_numpy()), due["came"].notna() & due["edge"].isna()
     # Our own controllers leave no live flow without its entries, but for a fault.
     dropped = missing & (due["fault"].notna() | (plan.outside & ~stalled))
@@ -113,13 +113,13 @@ def measure(plan: Plan, carrying: Carrying, packets: Packets, lives: dict[int, L
     streams["gap_s"] = longest * streams["interval_s"]
     left_out, vanishing = (float(flags.mean()) if len(due) else 0.0 for flags in (stalled, vanished))
     by_fault = {fault: _cost(fault, cut[cut["fault"] == index]) for index, fault in enumerate(faults)}
-    tally = Tally(streams, _crossings(trace, due), by_fault, carrying.since_s)
+    tally = Tally(streams, _crossings(trace, due), by_fault, plan.warm_s)
     tally.trusted = left_out <= _MOST_LEFT_OUT and vanishing <= _MOST_VANISHED
     of_links = [index for index, fault in enumerate(faults) if fault.kind == "link_down"]  # only these move a flow
     tally.facts = {
         "scale": packets.scale,
         "packets": int(due["sent"].sum()),
-        "hops_a_second": int((trace.hops["at"] >= carrying.since_s).sum()) / (carrying.until_s - carrying.since_s),
+        "hops_a_second": int((trace.hops["at"] >= plan.warm_s).sum()) / (plan.until_s - plan.warm_s),
         "left_out_pct": 100 * left_out,
         "own_drops": int((due["arrived"].isna() & ~due["congested"] & ~dropped & (due["edge"].isna() | stalled)).sum()),
         "looped": int(due["looped"].sum()),

@@ -15,7 +15,7 @@ from testbed.history import History
 from testbed.history.packets import Stream
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
-from testbed.plan.workloads import Carrying, buffer_of
+from testbed.plan.workloads import buffer_of
 from testbed.scoring.carried.tally import Life, Tally
 from testbed_controllers.routing.graph import Graph, edges_of
 from testbed_controllers.routing.operations import flow_id
@@ -34,24 +34,22 @@ class _Leg(NamedTuple):
     edges: list[int]  # the last stands for the port to its host, and is numbered after the links' edges
 
 
-def model(plan: Plan, carrying: Carrying, history: History, lives: dict[int, Life]) -> Tally:
-    graph = Graph(plan.cluster.wiring)
-    streams = [s for s in _streams(plan, carrying, history, lives, graph) if s.until_s > max(s.from_s, 0)]
+def model(plan: Plan, history: History, lives: dict[int, Life]) -> Tally:
+    graph = Graph(plan.topology.wiring())
+    streams = [s for s in _streams(plan, history, lives, graph) if s.until_s > max(s.from_s, 0)]
     legs = [
         _Leg(index, stream.bps, start, end, [*edges_of(path), len(graph.head) + stream.dst])
         for index, stream in enumerate(streams)
         for (since, path), (until, _) in pairwise([*lives[stream.flow].paths, (math.inf, b"")])
         if (start := max(since, stream.from_s)) < (end := min(until, stream.until_s))
     ]
-    fluid = _Fluid(plan, graph, legs, carrying.since_s)
+    fluid = _Fluid(plan, graph, legs, plan.warm_s)
     fluid.play(dict(_outages(plan, history, graph)))
     table = pd.DataFrame(streams, columns=Stream._fields).assign(ended_by=[lives[s.flow].ended_by for s in streams])
-    return Tally(table.join(fluid.by_stream()), fluid.crossings(len(graph.head)), fluid.by_fault(), carrying.since_s)
+    return Tally(table.join(fluid.by_stream()), fluid.crossings(len(graph.head)), fluid.by_fault(), plan.warm_s)
 
 
-def _streams(
-    plan: Plan, carrying: Carrying, history: History, lives: dict[int, Life], graph: Graph
-) -> Iterator[Stream]:
+def _streams(plan: Plan, history: History, lives: dict[int, Life], graph: Graph) -> Iterator[Stream]:
     starts = {flow.id: (0.0, plan.cluster.preload_left_s.get(flow.id, math.inf)) for flow in plan.cluster.preload}
     observed = history.observed
     for request in observed.copies.nonzero()[0].tolist():
@@ -59,7 +57,7 @@ def _streams(
         starts[flow] = float(observed.arrived[request]), float(plan.requests.lifetime_s[request])
     for flow, (from_s, lifetime_s) in starts.items():
         if life := lives.get(flow):
-            until_s = min(from_s + lifetime_s, life.ended_s, carrying.until_s)
+            until_s = min(from_s + lifetime_s, life.ended_s, plan.until_s)
             yield Stream(flow, *graph.ends(life.paths[0][1]), life.bps, from_s, until_s)
 
 

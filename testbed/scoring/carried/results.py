@@ -1,5 +1,7 @@
 """The carried traffic's figures and tables, whichever engine played the run."""
 
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,10 @@ import pandas as pd
 from testbed.history import History
 from testbed.history.packets import FRAME_BITS
 from testbed.plan.plan import Plan
-from testbed.plan.workloads import Carrying
-from testbed.scoring.carried.findings import Findings
 from testbed.scoring.carried.measured import measure
 from testbed.scoring.carried.modelled import model
 from testbed.scoring.carried.tally import BROKEN_ABOVE, Tally, brokenness, figures_of, lives_of, loss_of, queueing_ms
+from testbed.scoring.findings import Findings
 from testbed.scoring.replay import Replay
 from testbed.topology.model import switch_name
 from testbed_controllers.routing.graph import Graph
@@ -22,14 +23,14 @@ _NEGLIGIBLE_MS = 0.5
 _OF_CONGESTION = ("loss_pct", "queueing_ms", "broken", "broken_pct")
 
 
-def find(plan: Plan, carrying: Carrying, history: History, replay: Replay) -> Findings:
+def find(plan: Plan, history: History, replay: Replay | None) -> Findings:
     """A measurement has the model's loss beside it."""
-    lives = lives_of(plan, history, replay)
+    lives = lives_of(plan, history, replay) if replay else {}
     if history.packets is None:
-        tally = model(plan, carrying, history, lives)
+        tally = model(plan, history, lives)
     else:
-        tally = measure(plan, carrying, history.packets, lives)
-        modelled = {} if plan.outside else figures_of(model(plan, carrying, history, lives))
+        tally = measure(plan, history.packets, lives)
+        modelled = figures_of(model(plan, history, lives)) if replay else {}
         tally.facts["modelled_loss_pct"] = modelled.get("loss_pct")
         found_ms, expected_ms = figures_of(tally)["queueing_ms"], modelled.get("queueing_ms")
         if found_ms and expected_ms is not None and found_ms > 2 * expected_ms + _NEGLIGIBLE_MS:
@@ -38,12 +39,14 @@ def find(plan: Plan, carrying: Carrying, history: History, replay: Replay) -> Fi
                 f"packets so few and large wait for each other, where the reservations explain {expected_ms:.2f} ms; "
                 "lower emulation.scale"
             )
-    tables = {"streams.csv": _table(_streams(tally), tally), "links.csv": _table(_links(plan, carrying, tally), tally)}
-    return Findings(figures_of(tally), tally.faults, tally.warnings, tables)
+    tables = {"streams.csv": _streams(tally), "links.csv": _links(plan, tally)}
+    files = {name: partial(_write, columns, tally) for name, columns in tables.items()}
+    return Findings({"carried": figures_of(tally)}, tally.faults, warnings=tally.warnings, files=files)
 
 
-def _table(columns: dict[str, Any], tally: Tally) -> pd.DataFrame:
-    return pd.DataFrame(columns | {name: np.nan for name in _OF_CONGESTION if name in columns and not tally.trusted})
+def _write(columns: dict[str, Any], tally: Tally, path: Path) -> None:
+    table = pd.DataFrame(columns | {name: np.nan for name in _OF_CONGESTION if name in columns and not tally.trusted})
+    table.to_csv(path, index=False, float_format="%.9g", lineterminator="\n")
 
 
 def _streams(tally: Tally) -> dict[str, Any]:
@@ -66,9 +69,9 @@ def _streams(tally: Tally) -> dict[str, Any]:
     return columns
 
 
-def _links(plan: Plan, carrying: Carrying, tally: Tally) -> dict[str, Any]:
+def _links(plan: Plan, tally: Tally) -> dict[str, Any]:
     """Each direction of each link."""
-    graph, crossings = Graph(plan.cluster.wiring), tally.crossings[tally.crossings["sent"] > 0]
+    graph, crossings = Graph(plan.topology.wiring()), tally.crossings[tally.crossings["sent"] > 0]
     crossings = crossings.assign(streams=1, broken=crossings["congested"] > BROKEN_ABOVE * crossings["judged"])
     links = (
         crossings.assign(seen=crossings["judged"] > 0)
@@ -76,7 +79,7 @@ def _links(plan: Plan, carrying: Carrying, tally: Tally) -> dict[str, Any]:
         .sum()
         .reindex(range(len(graph.head)), fill_value=0)
     )
-    sending_s = tally.streams["until_s"].max() - max(carrying.since_s, tally.streams["from_s"].min())
+    sending_s = tally.streams["until_s"].max() - max(plan.warm_s, tally.streams["from_s"].min())
     bits = links["sent"] * (FRAME_BITS * tally.facts["scale"] if "scale" in tally.facts else 1)
     return {
         "src": list(map(switch_name, graph.tail)),
