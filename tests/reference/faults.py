@@ -8,7 +8,8 @@ from tests.reference.figures import Between, was_dropped
 from tests.reference.folder import amount
 
 OF_THE_NETWORK = ("link_down", "restart_switch")
-_KINDS = ("crash", "pause", "partition", "lose", "slow", *OF_THE_NETWORK)
+_CUTS = "partition", "clog"
+_KINDS = ("crash", "pause", "partition", "clog", "lose", "slow", *OF_THE_NETWORK)
 _A_TURN_S = 0.1
 
 
@@ -90,9 +91,9 @@ def _failed_controllers(folder, fault):
     if fault.kind in ("crash", "pause"):
         return {fault.target}
     names = [f"c{number + 1}" for number in range(folder.controllers)]
-    if folder.model != "strong" or not (fault.kind == "partition" or fault.keys.get("lose") == "100%"):
+    if folder.model != "strong" or not (fault.kind in _CUTS or fault.keys.get("lose") == "100%"):
         return set()
-    if fault.kind == "partition":
+    if fault.kind in _CUTS:  # the log needs both ways
         apart = {(a, b) for ours, theirs in permutations(fault.target, 2) for a in ours for b in theirs}
     else:
         apart = set(permutations(fault.keys.get("between", names), 2))
@@ -101,8 +102,8 @@ def _failed_controllers(folder, fault):
 
 def _failover(folder, fault, during):
     homes, failed = dict(folder.graph.nodes(data="controller")), _failed_controllers(folder, fault)
-    groups = [[name.removeprefix("id:") for name in group] for group in fault.keys.get("partition", ())]
-    orphans = {name for group in groups for name in group if name in homes and homes[name] not in group}
+    groups = [[name.removeprefix("id:") for name in group] for group in fault.target] if fault.kind in _CUTS else []
+    orphans = {name for ours, theirs in permutations(groups, 2) for name in ours if homes.get(name) in theirs}
     if not (failed or orphans):
         return dict.fromkeys(("affected", "takeover_s", "failover_s")) | {"outage": False}
     northbound = folder.scenario["traffic"]["via"] == "northbound"
