@@ -53,6 +53,8 @@ def fault_cost(run: Run) -> str:
     costs = [f"{counted(int(count), 'flow')} {harm}" for harm, count in flows.items() if count > 0]
     if run.is_outside:
         costs = [_held_up(fault) for fault in faults if fault["kind"] in OF_THE_NETWORK and fault["affected"]]
+        dark = sum(fault.get("unrepaired") or 0 for fault in faults)
+        costs += [f"{counted(dark, 'flow')} left without a path, so there is no re-provisioning time"] * bool(dark)
     for outage, words in ((False, "a failover of up to {}"), (True, "an outage of up to {} with no failover")):
         if times := [f["failover_s"] for f in faults if f.get("failover_s") and f.get("outage", False) == outage]:
             costs.append(words.format(f"{number(max(times) * 1e3)} ms{' (modelled)' * is_modelled(run.summary)}"))
@@ -69,7 +71,9 @@ def _held_up(fault: dict[str, Any]) -> str:
     held = f"{counted(fault['affected'], 'request')} held up"
     if (seconds := recovery_s(fault)) is not None:
         return f"{held} for as much as {number(seconds * 1e3)} ms"
-    return f"{held}, some until {fault['what']} was back" if fault["outage"] else f"{held}, some for good"
+    if fault["outage"]:
+        return f"{held}, some until {fault['what']} was back"
+    return held if fault.get("unrepaired") else f"{held}, some for good"
 
 
 def _rerouted_onto_full(run: Run) -> float:

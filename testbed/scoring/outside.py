@@ -76,7 +76,7 @@ def outside_findings(plan: Plan, history: History) -> Findings:
 
     return Findings(
         figures,
-        {fault: _recovery(plan, history, fault, *span) for fault, span in spans_of(plan, history).items()},
+        {fault: outside_recovery(plan, history, fault, *span) for fault, span in spans_of(plan, history).items()},
         {name: list(islice(found, MOST_SHOWN)) for name, found in _violations(plan, watched, graph)},
         list(_mostly_proactive(plan, history, watched)),
         columns,
@@ -179,7 +179,7 @@ def _mostly_proactive(plan: Plan, history: History, watched: Watched) -> Iterato
         )
 
 
-def _recovery(plan: Plan, history: History, fault: Fault, began: float, end: float) -> dict[str, Any]:
+def outside_recovery(plan: Plan, history: History, fault: Fault, began: float, end: float) -> dict[str, Any]:
     """From the hosts alone: how long until the requests that a fault held up got through."""
     observed = history.observed
     arrived = np.where(observed.copies > 0, observed.arrived, math.inf)

@@ -39,7 +39,7 @@ def longest_recoveries_ms(faults: list[dict[str, Any]]) -> dict[str, float | Non
     for name in ("failover", "reprovision"):
         own = [fault for fault in faults if recovers_by(fault) == name]
         times = [recovery_s(fault) for fault in own if fault["affected"] or fault[f"{name}_s"] is not None]
-        never = not times or None in times or any(fault["dropped"] for fault in own)
+        never = not times or None in times or any(fault["dropped"] or fault["unrepaired"] for fault in own)
         longest[name] = None if never else max(time or 0 for time in times) * 1e3
     return longest
 

@@ -96,6 +96,25 @@ def test_a_controller_that_waits_for_a_cut_link_to_come_back_has_no_reprovisioni
 
 
 @emulation
+def test_a_controller_that_routes_only_new_flows_round_a_cut_link_has_no_reprovisioning_time(tmp_path):
+    command = f"{{python}} {ROOT}/examples/controllers/start_osken.py {{port}} {ROOT}/tests/outside/never_mends.py"
+    traffic = {"requests": 16, "rate": "20/s", "arrivals": "even", "carry": True, "linger": "1.2s"}
+    keys = {
+        "topology": {"ring": 3},
+        "traffic": traffic | {"hotspot": {"from": ["s1"], "to": ["s2"], "share": "100%"}},
+        "emulation": {"scale": 300},
+        "faults": [{"at": "0.42s", "link_down": ["s1", "s2"], "for": "1.2s"}],
+        "expect": {"reprovision": "1s"},
+    }
+    done = run(tmp_path, scenario(tmp_path, command, **keys))
+    summary = summary_of(tmp_path / "out")
+    (cut,), (expected,) = summary["faults"], summary["expectations"]
+    assert (cut["affected"] > 0, cut["unrepaired"] > 0, cut["outage"]) == (True, True, False), done.stdout
+    assert (cut["reprovision_s"], expected["held"], done.returncode) == (None, False, 1)
+    assert f"{cut['unrepaired']} flows left without a path" in done.stdout
+
+
+@emulation
 def test_a_running_controller_is_reached_through_a_crash_and_nothing_else_is(tmp_path):
     command = [sys.executable, Path(__file__).with_name("plain.py"), "0"]
     with (

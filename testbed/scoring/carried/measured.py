@@ -11,7 +11,7 @@ from testbed.history.packets import FRAME_BITS, TO_HOST, Packets, Shape, Stream
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
 from testbed.plan.workloads import buffer_of
-from testbed.scoring.carried.tally import BROKEN_ABOVE, Life, Tally
+from testbed.scoring.carried.tally import BROKEN_ABOVE, Life, Mending, Tally
 from testbed.wording import counted
 from testbed_controllers.routing.graph import Graph
 
@@ -114,6 +114,7 @@ def measure(plan: Plan, packets: Packets, lives: dict[int, Life]) -> Tally:
     left_out, vanishing = (float(flags.mean()) if len(due) else 0.0 for flags in (stalled, vanished))
     by_fault = {fault: _cost(fault, cut[cut["fault"] == index]) for index, fault in enumerate(faults)}
     tally = Tally(streams, _crossings(trace, due), by_fault, plan.warm_s)
+    tally.mending = {f: _mending(f, due, cut[cut["fault"] == i]) for i, f in enumerate(faults) if f.kind == "link_down"}
     tally.trusted = left_out <= _MOST_LEFT_OUT and vanishing <= _MOST_VANISHED
     of_links = [index for index, fault in enumerate(faults) if fault.kind == "link_down"]  # only these move a flow
     tally.facts = {
@@ -168,6 +169,18 @@ def _crossings(trace: Trace, due: pd.DataFrame) -> pd.DataFrame:
 def _cost(fault: Fault, lost: pd.DataFrame) -> dict[str, float | None]:
     gap_s = max(0.0, float(lost["came"].max()) - fault.at_s) if len(lost) else None
     return {"streams_cut": lost["stream"].nunique(), "packets_lost": len(lost), "gap_s": gap_s}
+
+
+def _mending(fault: Fault, due: pd.DataFrame, lost: pd.DataFrame) -> Mending:
+    """A stream was mended if a packet that it sent after its last loss arrived while the link was still down.
+
+    One that ended within the time that the others' repairs took may only have been waiting for its turn.
+    """
+    last = lost[lost["came"] < fault.until_s].groupby("stream")[["due", "came"]].max()
+    later = due[(due["due"] > due["stream"].map(last["due"])) & (due["arrived"] < fault.until_s)]
+    back = later.groupby("stream")["arrived"].min()
+    unrepaired = (last["came"].drop(back.index) > max(back, default=-math.inf)).sum()
+    return Mending(int(unrepaired), max(last["came"], default=fault.at_s) - fault.at_s)
 
 
 def _of_the_machine(tally: Tally, left_out: float, vanished: pd.DataFrame) -> Iterator[str]:

@@ -9,12 +9,14 @@ import pandas as pd
 
 from testbed.history import History
 from testbed.history.packets import FRAME_BITS
+from testbed.plan.faults import Fault
 from testbed.plan.plan import Plan
 from testbed.scoring.carried.measured import measure
 from testbed.scoring.carried.modelled import model
 from testbed.scoring.carried.tally import BROKEN_ABOVE, Tally, brokenness, figures_of, lives_of, loss_of, queueing_ms
 from testbed.scoring.findings import Findings
-from testbed.scoring.replay import Replay
+from testbed.scoring.outside import outside_recovery
+from testbed.scoring.replay import Replay, spans_of
 from testbed.topology.model import switch_name
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import attempt_of, request_of
@@ -39,9 +41,21 @@ def find(plan: Plan, history: History, replay: Replay | None) -> Findings:
                 f"packets so few and large wait for each other, where the reservations explain {expected_ms:.2f} ms; "
                 "lower emulation.scale"
             )
+    faults = tally.faults if replay else _with_mending(plan, history, tally)
     tables = {"streams.csv": _streams(tally), "links.csv": _links(plan, tally)}
     files = {name: partial(_write, columns, tally) for name, columns in tables.items()}
-    return Findings({"carried": figures_of(tally)}, tally.faults, warnings=tally.warnings, files=files)
+    return Findings({"carried": figures_of(tally)}, faults, warnings=tally.warnings, files=files)
+
+
+def _with_mending(plan: Plan, history: History, tally: Tally) -> dict[Fault, dict[str, float | None]]:
+    """Only the streams show whether an outside controller mended the flows that a link cut, and not just new ones."""
+    faults = dict(tally.faults)
+    for fault, span in spans_of(plan, history).items():
+        if mending := tally.mending.get(fault):
+            held_s = outside_recovery(plan, history, fault, *span)["reprovision_s"]
+            seconds = None if mending.unrepaired or held_s is None else max(held_s, mending.dark_s)
+            faults[fault] = faults[fault] | {"unrepaired": mending.unrepaired, "reprovision_s": seconds}
+    return faults
 
 
 def _write(columns: dict[str, Any], tally: Tally, path: Path) -> None:

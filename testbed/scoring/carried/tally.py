@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,13 @@ def lives_of(plan: Plan, history: History, replay: Replay) -> dict[int, Life]:
     return lives
 
 
+class Mending(NamedTuple):
+    """What the streams' packets show of a failed link."""
+
+    unrepaired: int  # streams that it cut, and that got no new path while it was down
+    dark_s: float  # until the last packet that it cost meanwhile
+
+
 @dataclass
 class Tally:
     """Amounts are packets where they were measured, and bits where they are modelled.
@@ -64,6 +71,7 @@ class Tally:
     since_s: float  # the end of the warm-up
     facts: dict[str, Any] = field(default_factory=dict)  # for the summary, beside the figures
     warnings: list[str] = field(default_factory=list)
+    mending: dict[Fault, Mending] = field(default_factory=dict)  # where it was measured
     trusted: bool = True  # or else there are no figures
 
     @property
