@@ -16,7 +16,6 @@ from testbed.results.runs import Run
 from testbed.results.sides import Side
 from testbed.results.statistics import Interval, judge
 from testbed.results.terms import BETWEEN_CONTROLLERS, WORKLOAD, Terms, terms_of_run
-from testbed.scoring.cautions import REAL_RATE
 from testbed.scoring.samples import Values, known
 
 # A host that changed speed has moved a median 3.6 times. A change of this factor is not the machine's.
@@ -143,7 +142,7 @@ def _modelled(first: Contender, second: Contender) -> Iterator[Inequality]:
         words = "they ran on different engines, so one latency is measured and the other modelled"
         yield Inequality("engines", words, True, needs_trials=True)
     elif any(terms.queue_ms for side in (first, second) for terms in side.terms):
-        words = f"requests come faster than the {REAL_RATE:,} a second of real controllers, and nothing queues here"
+        words = "requests come faster than real controllers could serve them, and nothing queues here"
         yield Inequality("rate", words, True, "Lower traffic.rate.")
     elif ours.modelled and (keys := _differing(ours, theirs, *_constants(ours, theirs), "simulation.reorder")):
         yield Inequality("constants", f"the simulator was given different times, by {keys}")

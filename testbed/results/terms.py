@@ -18,7 +18,7 @@ from testbed.results.files import read_json
 from testbed.results.runs import Run, read_settings
 from testbed.scenario.files import save_scenario
 from testbed.scenario.modules import RECORD, Digests, module_digests
-from testbed.scoring.cautions import unmodelled_queue_ms
+from testbed.scoring.cautions import real_rate, unmodelled_queue_ms
 from testbed.scoring.folder import network_graph
 from testbed.topology.model import switch_name
 
@@ -63,6 +63,7 @@ class Terms(Struct, frozen=True, omit_defaults=True):
 def terms_of_run(run: Run) -> Terms:
     summary, rows = run.summary, run.requests
     modelled = summary["latency"] == "modelled"
+    rate = real_rate(run.settings.get("consistency.model", ""), summary["network"]["controllers"])
     ends = (rows[column].to_numpy(str) for column in ("src", "dst"))
     return Terms(
         _kept(run.settings),
@@ -74,7 +75,7 @@ def terms_of_run(run: Run) -> Terms:
         requests=_digest(*ends, rows["bandwidth_mbps"].to_numpy(float), rows["warmup"].to_numpy(bool)),
         servers={server["switch"]: server["capacity_mbps"] for server in summary.get("servers", ())},
         channel_ms=summary["network"].get("channel_delay_ms", {}).get("mean", 0.0),
-        queue_ms=unmodelled_queue_ms(rows["sent_s"].to_numpy(float)) if modelled else 0.0,
+        queue_ms=unmodelled_queue_ms(rows["sent_s"].to_numpy(float), rate) if modelled else 0.0,
     )
 
 
@@ -94,7 +95,7 @@ def terms_of_plan(plan: Plan, modelled: bool) -> Terms:
         requests=_digest(requests.src, requests.dst, requests.bps, [requests.warmup]),
         servers={switch_name(switch): bps / 1e6 for switch, bps in plan.topology.servers},
         channel_ms=1e3 * float(np.mean(plan.home_channels_s or [0])),
-        queue_ms=unmodelled_queue_ms(requests.at_s) if modelled else 0.0,
+        queue_ms=unmodelled_queue_ms(requests.at_s, real_rate(plan.model, plan.size)) if modelled else 0.0,
     )
 
 

@@ -17,13 +17,11 @@ _BLOCKS, FEWEST_IN_A_BLOCK = 10, 20
 _CLEAR_SLOPE = 4.5  # Student's t for 8 degrees of freedom, which a steady run passes once in 500
 _DRIFT = 0.25
 _HARMS = ("rejected", "overbooked")
-# Requests a second. Every controller handles every decision, so a cluster of ours serves no more than one does.
-REAL_RATE = 5000
 _QUEUE_MATTERS_MS = 5
 
 
 def cautions(plan: Plan, history: History, replay: Replay, samples: dict[str, Values]) -> Iterator[str]:
-    yield from _beyond_real_controllers(history)
+    yield from _beyond_real_controllers(plan, history)
     yield from _oversized(plan, samples)
     harmed = samples["rejected"].any() or samples["overbooked"].any()
     idle = replay.idle_evictions
@@ -38,19 +36,25 @@ def cautions(plan: Plan, history: History, replay: Replay, samples: dict[str, Va
     yield from _growing_queue(plan, samples["sync_wait_ms"])
 
 
-def unmodelled_queue_ms(sent_s: Values) -> float:
+def real_rate(model: str, size: int) -> int:
+    """Roughly the most requests a second that real controllers serve; docs/performance.md has the measurements."""
+    return 1000 if model == "strong" else 10_000 if size == 1 else 4000
+
+
+def unmodelled_queue_ms(sent_s: Values, rate: int) -> float:
     """How long the slowest 1% would have queued at real controllers. 0 if that is too short to matter."""
     if not len(sent_s := known(sent_s)):
         return 0.0
-    behind_s = np.arange(len(sent_s)) / REAL_RATE - sent_s  # Lindley's recursion, for a fixed service time
+    behind_s = np.arange(len(sent_s)) / rate - sent_s  # Lindley's recursion, for a fixed service time
     wait_ms = 1e3 * float(np.percentile(behind_s - np.minimum.accumulate(behind_s), 99))
     return wait_ms if wait_ms > _QUEUE_MATTERS_MS else 0.0
 
 
-def _beyond_real_controllers(history: History) -> Iterator[str]:
-    if "emulation" not in history.facts and (wait_ms := unmodelled_queue_ms(history.observed.sent)):
+def _beyond_real_controllers(plan: Plan, history: History) -> Iterator[str]:
+    rate = real_rate(plan.model, plan.size)
+    if "emulation" not in history.facts and (wait_ms := unmodelled_queue_ms(history.observed.sent, rate)):
         yield (
-            f"requests come faster than real controllers could serve them, which is about {REAL_RATE:,} a second: "
+            f"requests come faster than real controllers could serve them, which is about {rate:,} a second: "
             f"some would queue for {wait_ms:,.0f} ms or more, but simulated controllers take no time, so the setup "
             "times mean nothing; lower traffic.rate, or spread out requests that come at once"
         )

@@ -93,7 +93,7 @@ def test_a_cost_is_known_by_what_its_file_holds(run, tmp_path):
     )
 
 
-@pytest.mark.parametrize(("rate", "served"), [("200000/s", False), ("1000/s", True)])
+@pytest.mark.parametrize(("rate", "served"), [("200000/s", False), ("3000/s", False), ("300/s", True)])
 def test_no_latency_verdict_at_a_rate_that_real_controllers_could_not_serve(run, rate, served):
     folder = run("rush", f"traffic.rate={rate}", "consistency.model=strong", oracle=True)
     found = compared(folder / "oracle", folder)
