@@ -56,13 +56,15 @@ class Observations:
     def lost(self) -> NDArray[np.bool_]:
         return self.unanswered & ~self.unfinished
 
-    def note_arrival(self, flow: int, at: float) -> None:
+    def note_arrival(self, flow: int, at: float) -> bool:
+        """Whether it is the request's first."""
         request = request_of(flow)
         if not (copies := self.copies.item(request)):
             self.arrived[request], self.answered_try[request] = at, attempt_of(flow)
         elif self.answered_try[request] == attempt_of(flow):
             self.repeats.append((request, at))
         self.copies[request] = copies + 1
+        return not copies
 
     def note_refusal(self, flow: int) -> None:
         request = request_of(flow)

@@ -15,7 +15,6 @@ from testbed.simulation.switches import Switches
 from testbed.traffic.requests import Patience
 from testbed_controllers.control.actions import Abandon, Deliver, Refuse
 from testbed_controllers.control.events import ApiCall
-from testbed_controllers.control.records import Served
 from testbed_controllers.routing.operations import MOST_TRIES, FlowRequest, attempt_of, flow_id, request_of
 
 
@@ -74,8 +73,10 @@ class Hosts:
         self._hang_up(abandon.ticket.request)
 
     def _arrived(self, ticket: Ticket, installed: float, at: float) -> None:
-        self._observed.note_arrival(flow := ticket.request.id, at)
-        self._observed.note_stages(Served(flow, ticket.heard, ticket.decided, ticket.decided, installed))
+        if self._observed.note_arrival(flow := ticket.request.id, at):
+            row, observed = request_of(flow), self._observed
+            observed.heard[row], observed.installed[row] = ticket.heard, installed
+            observed.search_began[row] = observed.decided[row] = ticket.decided
 
     def _send(self, request: FlowRequest) -> None:
         if self._patience:

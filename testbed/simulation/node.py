@@ -47,7 +47,10 @@ class Node:
 
     def post(self, life: int, source: Source, action: Callable[..., None], *arguments: Any) -> None:
         """Like `run`, for what the process must first read from one of its connections."""
-        self.run(life, action, *arguments)
+        if life == self.life and self.up and not self.paused:
+            action(*arguments)
+        else:
+            self.run(life, action, *arguments)
 
     def receive(self, life: int, source: Source, event: events.Event) -> None:
         if life == self.life and self.up and not self.paused:

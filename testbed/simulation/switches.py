@@ -10,7 +10,7 @@ from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
 from testbed_controllers.control import actions, events
 from testbed_controllers.control.installer import cookie_of, read_cookie
-from testbed_controllers.routing.graph import Graph
+from testbed_controllers.routing.graph import Graph, Path
 from testbed_controllers.routing.operations import Flow, FlowRequest
 
 _TABLE_FULL = "OFPFMFC_TABLE_FULL(1)"
@@ -128,20 +128,23 @@ class Switches:
         if self._tables:
             connection.send(self._forward, flow, switch, now, connection.delay_s, arrived)
         else:
-            arrived(now + (self._transit_s(self._graph.links_on(flow.path)) + connection.delay_s))
+            arrived(now + (self._transit_s(flow.path) + connection.delay_s))
 
     def inject(self, flow: Flow, switch: int, arrived: Callable[[float], None]) -> None:
         """A packet of a flow that was set up through the API."""
-        self._forward(flow, switch, self._clock.now, 0.0, arrived)
+        if self._tables:
+            self._forward(flow, switch, self._clock.now, 0.0, arrived)
+        else:
+            arrived(self._clock.now + self._transit_s(flow.path))
 
     def hand_back(self, node: Node, switch: int, refused: Callable[[], None]) -> None:
         connection = self._connections[node.me][switch]
         connection.send(refused) if connection.closed or connection.held is not None else refused()
 
     def _forward(self, flow: Flow, switch: int, sent: float, delay_s: float, arrived: Callable[[float], None]) -> None:
-        edges = self._follow(flow.id, switch) if self._tables else self._graph.links_on(flow.path)
-        if edges is not None:
-            transit_s, now = self._transit_s(edges), self._clock.now
+        if (edges := self._follow(flow.id, switch)) is not None:
+            transit_s, now = self._timing.delivery_per_switch * (len(edges) + 1), self._clock.now
+            transit_s += self._delay_s(edges)
             arrived(sent + (transit_s + delay_s) if now == sent + delay_s else now + transit_s)  # unless it was held
 
     def _follow(self, flow: int, switch: int) -> list[int] | None:
@@ -156,9 +159,12 @@ class Switches:
             switch = self._graph.head[edge]
         return None
 
-    def _transit_s(self, edges: Sequence[int]) -> float:
-        transit_s: float = self._timing.delivery_per_switch * (len(edges) + 1)
-        return transit_s + sum(self._link_delay_s[edge // 2] for edge in edges) if self._delayed else transit_s
+    def _transit_s(self, path: Path) -> float:
+        transit_s: float = self._timing.delivery_per_switch * self._graph.length(path)
+        return transit_s + self._delay_s(self._graph.links_on(path)) if self._delayed else transit_s
+
+    def _delay_s(self, edges: Sequence[int]) -> float:
+        return sum(self._link_delay_s[edge // 2] for edge in edges)
 
     # What controllers send.
 
@@ -182,7 +188,7 @@ class Switches:
     def install(self, node: Node, install: actions.Install) -> None:
         """The switches share a machine, so each takes as long as all of them."""
         own, switches, path = self._connections[node.me], install.switches, install.flow.path
-        count = len(self._graph.links_on(path)) + 1 if switches is None else len(switches)
+        count = self._graph.length(path) if switches is None else len(switches)
         done = self._clock.now + self._timing.install_per_switch * count
         if self._tables:
             ways = self._ways(install.flow)

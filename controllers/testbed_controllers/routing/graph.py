@@ -10,6 +10,7 @@ from msgspec import Struct
 
 # Edge numbers packed as 32-bit integers: compact in messages, and compiled code reads it as it is.
 Path = bytes
+_EDGE_BYTES = 4
 
 
 def edges_of(path: Path) -> Sequence[int]:
@@ -101,6 +102,11 @@ class Graph:
         """Its edges between switches."""
         edges = edges_of(path)
         return edges[:-1] if edges[-1] >= self.link_edges else edges
+
+    def length(self, path: Path) -> int:
+        """In switches."""
+        has_servers = len(self.tail) > self.link_edges
+        return len(self.links_on(path)) + 1 if has_servers else len(path) // _EDGE_BYTES + 1
 
     def ends(self, path: Path) -> tuple[int, int]:
         """Its first switch and its last."""
