@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.history import History
 from testbed.history.settling import lacked_by
@@ -41,6 +42,7 @@ def find_violations(plan: Plan, history: History, replay: Replay) -> dict[str, l
     has_tables = history.tables is not None and len(set(history.vectors)) <= 1
     applies: dict[Check, bool] = {
         exactly_once: True,
+        decided_once: _no_answer_can_be_lost(plan, history),
         replicas_converged: history.complete and promises.convergence,
         one_reservation_each: converged,
         no_reservation_outlives_refusal: converged,
@@ -77,14 +79,32 @@ def promise_warnings(plan: Plan, history: History, replay: Replay) -> Iterator[s
 
 
 def exactly_once(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
-    decisions = replay.decisions
-    again = decisions.request < len(plan.requests)
-    again[np.unique(decisions.flow, return_index=True)[1]] = False
-    for order in again.nonzero()[0]:
-        flow, at, by = int(decisions.flow[order]), float(decisions.at[order]), int(decisions.origin[order])
+    for flow, at, by in _repeated(plan, replay, replay.decisions.flow):
         yield Violation(f"{flow_name(flow)} was decided again, by c{by + 1} at {at:.3f} s", at, by)
     for request, at in history.observed.repeats:
         yield Violation(f"the same packet of request {request} arrived again at {at:.3f} s", at)
+
+
+def _no_answer_can_be_lost(plan: Plan, history: History) -> bool:
+    """Faults only made requests wait. Real switches drop packets under load, and a user's protocol may give one up."""
+    only_messages = bool(plan.faults) and all(fault.pairs and not fault.channels for fault in plan.faults)
+    unmoved = not any(event.kind == "peer_down" for event in history.events)
+    ordinary = plan.scenario.traffic.via == "packet_in" and not plan.cluster.consistency.own
+    return only_messages and unmoved and ordinary and "emulation" not in history.facts
+
+
+def decided_once(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:
+    for flow, at, by in _repeated(plan, replay, replay.decisions.request):
+        yield Violation(f"c{by + 1} decided {flow_name(flow)} at {at:.3f} s, though no answer was lost", at, by)
+
+
+def _repeated(plan: Plan, replay: Replay, column: NDArray[np.int64]) -> Iterator[tuple[int, float, int]]:
+    """The flow, time and controller of each decision that has an earlier one's value in that column."""
+    decisions = replay.decisions
+    again = decisions.request < len(plan.requests)
+    again[np.unique(column, return_index=True)[1]] = False
+    for order in again.nonzero()[0]:
+        yield int(decisions.flow[order]), float(decisions.at[order]), int(decisions.origin[order])
 
 
 def one_reservation_each(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:

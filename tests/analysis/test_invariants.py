@@ -111,6 +111,7 @@ RESOURCES, STRONG = "consistency.model=resource_credits", "consistency.model=str
     [
         (decide_twice, "exactly_once", r"request \d+ was decided again, by c\d at [\d.]+ s", "seed=1"),
         (deliver_twice, "exactly_once", "request 7 arrived again at 1.500 s", "seed=1"),
+        (decide_twice, "decided_once", "though no answer was lost", "faults=[{at: 1s, slow: 5ms, for: 1s}]"),
         (keep_an_earlier_try, "one_reservation_each", "two reservations", "seed=1"),
         (refuse_a_live_flow, "no_reservation_outlives_refusal", "though its host was refused", "seed=1"),
         (diverge, "replicas_converged", "c2's view", "seed=1"),
