@@ -61,6 +61,13 @@ class Case:
             keys[section] = _without_empty({**keys.get(section, {}), key: value}) if key else value
         return replace(self, keys=_without_empty(keys))
 
+    @property
+    def files(self) -> list[Path]:
+        """Those that it names, in the order of its keys."""
+        found: list[Path] = []
+        _as_text(self.keys, found.append)
+        return found
+
     def listing(self, plan: Plan) -> Self:
         """The same, with the requests of its plan as rows."""
         requests = plan.requests
@@ -119,7 +126,7 @@ def _without_empty(keys: Keys) -> Keys:
     return {key: value for key, value in keys.items() if value not in (None, []) and (value != {} or key == "adapt")}
 
 
-def _as_text(value: Any, path_text: Callable[[Path], str]) -> Any:
+def _as_text(value: Any, path_text: Callable[[Path], object]) -> Any:
     if isinstance(value, dict):
         return {key: _as_text(item, path_text) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -4,13 +4,16 @@ import math
 import os
 import re
 import traceback
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, nullcontext
+from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple, Self
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 from testbed.check.case import Case
 from testbed.errors import InputError, TestbedError
@@ -18,6 +21,8 @@ from testbed.history.settling import UNFINISHED
 from testbed.interrupts import INTERRUPTED, Interrupted
 from testbed.plan.plan import Plan, make_plan
 from testbed.progress import silent
+from testbed.remote.dask import connect, machines_of, pack_scenario, unpack
+from testbed.scenario.loading import load_scenario
 from testbed.scenario.schema import Scenario
 from testbed.scoring.invariants import find_violations, promises_end_s
 from testbed.scoring.replay import Replay, Violation
@@ -28,6 +33,7 @@ from testbed.writing import temporary_folder
 from testbed_controllers.plugins import PluginError
 from testbed_controllers.routing.operations import MOST_TRIES
 
+_SCHEDULER_LOST = "the Dask scheduler was lost"
 _networks: dict[str, Topology] = {}  # a file or a script may take longer to read than a case takes to play
 
 
@@ -49,17 +55,17 @@ class Verdict(NamedTuple):
         return any(failure.kind == kind for failure in self.failures)
 
 
-def judge(case: Case) -> Verdict:
+def judge(case: Case, path_text: Callable[[Path], str] = str) -> Verdict:
     try:
-        plan = plan_of(case)
+        plan = plan_of(case, path_text)
     except (InputError, ValueError) as error:
         return Verdict(refusal=str(error))
     return verdict_on(plan)
 
 
-def plan_of(case: Case) -> Plan:
+def plan_of(case: Case, path_text: Callable[[Path], str] = str) -> Plan:
     with temporary_folder("a run's requests") if case.rows else nullcontext(Path()) as folder:
-        scenario = Scenario.model_validate(case.written(folder / "requests.csv"))
+        scenario = Scenario.model_validate(case.written(folder / "requests.csv", path_text))
         section = scenario.topology
         name = f"{section.model_dump()} {bool(scenario.controllers.at)} {section.random and scenario.seed}"
         plan = make_plan(scenario, topology=_networks.get(name))
@@ -112,39 +118,100 @@ def _unserved(plan: Plan, simulation: Simulation) -> Iterator[Failure]:
         yield Failure("duplicated", Violation(f"request {request} was duplicated: two of its tries were delivered"))
 
 
-class Pool:
-    """Judges cases on all cores, and gives the verdicts in order, so that the result does not depend on the cores."""
+class Pool(ABC):
+    """Judges cases side by side, and gives the verdicts in order, so that they do not depend on who judges them."""
 
+    size: int  # cases at once
+
+    def judged(self, cases: Iterable[Case], ahead: int = 1) -> Iterator[tuple[Case, Verdict]]:
+        """`ahead` cases for each core are under way, and are wasted if the caller stops."""
+        pending: deque[tuple[Case, Any]] = deque()
+        try:
+            with _blaming_the_machine():
+                for case in cases:
+                    pending.append((case, self._submit(case)))
+                    if len(pending) >= ahead * self.size:
+                        yield pending[0][0], self._result(pending.popleft()[1])
+                while pending:
+                    yield pending[0][0], self._result(pending.popleft()[1])
+        finally:
+            for _, future in pending:
+                future.cancel()
+
+    @abstractmethod
+    def close(self) -> None:
+        """It does not wait for a case that may never end."""
+
+    @abstractmethod
+    def _submit(self, case: Case) -> Any:
+        """A future of its verdict."""
+
+    def _result(self, future: Any) -> Verdict:
+        verdict: Verdict = future.result()
+        return verdict
+
+
+class LocalPool(Pool):
     def __init__(self) -> None:
         self.size = cores()
         with _blaming_the_machine():
             self._executor = ProcessPoolExecutor(self.size, SPAWN, _start_worker)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        """It does not wait for a case that may never end."""
-        workers = list(self._executor._processes.values())
-        for worker in workers:
+    def close(self) -> None:
+        for worker in list(self._executor._processes.values()):
             worker.kill()
         self._executor.shutdown(cancel_futures=True)
 
-    def judged(self, cases: Iterable[Case], ahead: int = 1) -> Iterator[tuple[Case, Verdict]]:
-        """`ahead` cases for each core are under way, and are wasted if the caller stops."""
-        pending: deque[tuple[Case, Future[Verdict]]] = deque()
+    def _submit(self, case: Case) -> Any:
+        with deaf_at_birth():
+            return self._executor.submit(judge, case)
+
+
+class DaskPool(Pool):
+    """Every case names some of its scenario's files and no others, so those are sent once."""
+
+    def __init__(self, address: str, scenario: Scenario) -> None:
+        self._client, self._files = connect(address), Case.of(scenario).files
         try:
-            with _blaming_the_machine():
-                for case in cases:
-                    with deaf_at_birth():
-                        pending.append((case, self._executor.submit(judge, case)))
-                    if len(pending) >= ahead * self.size:
-                        yield pending[0][0], pending.popleft()[1].result()
-                while pending:
-                    yield pending[0][0], pending.popleft()[1].result()
-        finally:
-            for _, future in pending:
-                future.cancel()
+            machines_of(self._client, address)
+            self.size = max(1, sum(self._client.nthreads().values()))
+            self._parcel = self._client.submit(bytes, pack_scenario(scenario), pure=False)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _submit(self, case: Case) -> Any:
+        if self._client.status != "running":
+            raise TestbedError(_SCHEDULER_LOST)
+        return self._client.submit(_judge_with_copies, case, self._files, self._parcel, pure=False)
+
+    def _result(self, future: Any) -> Verdict:
+        from distributed import KilledWorker
+
+        try:
+            return super()._result(future)
+        except CancelledError:
+            raise TestbedError(_SCHEDULER_LOST) from None
+        except KilledWorker:
+            raise BrokenProcessPool from None
+
+
+def _judge_with_copies(case: Case, files: list[Path], parcel: bytes) -> Verdict:
+    copies = dict(zip(files, _unpacked(parcel)[1], strict=True))
+    return judge(case, lambda path: str(copies.get(path, path)))
+
+
+@lru_cache(maxsize=8)
+def _unpacked(parcel: bytes) -> tuple[TemporaryDirectory[str], list[Path]]:
+    """The files last as long as their folder is held. Dask clears the place of a worker that was killed."""
+    from distributed import get_worker
+
+    folder = TemporaryDirectory(prefix="testbed-", dir=get_worker().local_directory)
+    unpack(parcel, Path(folder.name))
+    return folder, Case.of(load_scenario(Path(folder.name, "scenario.yaml"))).files
 
 
 @contextmanager

@@ -1,15 +1,19 @@
-"""Sweeps on a Dask cluster and over SSH, all on loopback."""
+"""Sweeps and checks on a Dask cluster, and sweeps over SSH, all on loopback."""
 
 import shutil
 import subprocess
 import sys
 import time
+from contextlib import closing
 from functools import partial
 from threading import Thread
 
 import pytest
 
+from testbed.check.judging import DaskPool, judge
+from testbed.check.searching import random_case
 from testbed.errors import InputError
+from testbed.plan.plan import load_plan
 from testbed.sweeps.cells import load_sweep
 from testbed.sweeps.folder import open_folder
 from testbed.sweeps.job import RunResult
@@ -65,6 +69,36 @@ def test_dask_gives_the_local_table_without_our_files(scheduler, tmp_path):
         yield from results
 
     assert table(sweep, tmp_path / "far", hiding_our_files) == local
+
+
+def test_a_check_on_dask_finds_what_it_finds_here(scheduler, tmp_path):
+    import distributed
+
+    check = (
+        "check",
+        ROOT / "examples/forgetful.yaml",
+        "--set",
+        f"topology={{file: {ROOT}/topologies/six_switches.yaml}}",
+    )
+    with distributed.Client(scheduler, set_as_default=False) as client, distributed.get_task_stream(client) as stream:
+        far = cli(*check, "--out", tmp_path / "far", "--scheduler", scheduler)
+    here = cli(*check, "--out", tmp_path / "near")
+    assert (far.returncode, "replicas_converged" in far.stderr) == (1, True), far.stderr
+    assert far.stdout.partition("report:")[0] == here.stdout.partition("report:")[0]
+    for name in ("found.yaml", "minimal.yaml", "minimal.csv"):
+        assert (tmp_path / "far" / name).read_text() == (tmp_path / "near" / name).read_text()
+    assert len({task["worker"] for task in stream.data}) == 2
+
+
+def test_a_check_on_dask_needs_none_of_our_files(scheduler, tmp_path):
+    mine = shutil.copytree(ROOT / "examples", tmp_path / "mine", ignore=shutil.ignore_patterns("controllers"))
+    plan = load_plan(mine / "forgetful.yaml")
+    cases = [random_case(plan, number) for number in range(1, 5)]
+    here = list(map(judge, cases))
+    with closing(DaskPool(scheduler, plan.scenario)) as pool:
+        shutil.rmtree(mine)
+        assert [verdict for _, verdict in pool.judged(cases)] == here
+    assert any(verdict.failures for verdict in here)
 
 
 @pytest.mark.emulation

@@ -2,13 +2,14 @@
 
 import shlex
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from testbed.cli.options import Overrides, ScenarioFile, seconds_in
+from testbed.cli.options import Overrides, ScenarioFile, Scheduler, seconds_in
 from testbed.errors import InputError, TestbedError
 from testbed.interrupts import failing_on_interrupt
 from testbed.wording import counted
@@ -42,6 +43,7 @@ def check(
         str, typer.Option(metavar="DURATION", help="Stop shrinking a failure after this long. The default is 60s.")
     ] = "60s",
     replay: Annotated[bool, typer.Option("--replay", help="Play a failure on real switches too.")] = False,
+    scheduler: Scheduler = None,
 ) -> None:
     """Simulate random fault schedules, and shrink the first that breaks a promise."""
     from testbed.plan.plan import load_plan
@@ -49,14 +51,14 @@ def check(
     search_s = None if time is None else seconds_in("--time", time)
     budget = _Budget(runs or (None if search_s else _RUNS), search_s, seconds_in("--shrink-time", shrink_time))
     with failing_on_interrupt():
-        _check(load_plan(scenario, overrides or ()), budget, out, replay)
+        _check(load_plan(scenario, overrides or ()), budget, out, replay, scheduler)
 
 
-def _check(plan: "Plan", budget: _Budget, out: Path | None, replay: bool) -> None:
+def _check(plan: "Plan", budget: _Budget, out: Path | None, replay: bool, scheduler: str | None) -> None:
     from rich.console import Console
 
     from testbed.check.finding import Finding
-    from testbed.check.judging import Pool
+    from testbed.check.judging import DaskPool, LocalPool
     from testbed.check.searching import Search
     from testbed.check.shrinking import Shrinker
     from testbed.cli.output import print_notes, showing_progress
@@ -74,7 +76,7 @@ def _check(plan: "Plan", budget: _Budget, out: Path | None, replay: bool) -> Non
     if out:  # a folder that cannot be used is refused before the search
         create_folder(name, out)
     with showing_progress() as progress:
-        with Pool() as pool:
+        with closing(DaskPool(scheduler, plan.scenario) if scheduler else LocalPool()) as pool:
             try:
                 search.play(plan, pool, budget.runs, budget.search_s, progress)
             except InputError:
