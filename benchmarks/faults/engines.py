@@ -1,6 +1,8 @@
 """Plays random fault schedules on both engines, and holds them to the same story. Exits 1 if they disagree.
 
 python -m benchmarks.faults.engines [FIRST_SEED [COUNT]]
+
+A schedule takes about 20 s, and any seven in a row cover every model.
 """
 
 import sys
@@ -18,10 +20,12 @@ from testbed.results.measures import value_of
 from testbed.results.runs import Run, read_run
 from testbed.scenario.schema import Scenario
 
-_ENGINES: tuple[Engine, ...] = ("emulate", "simulate")
+# The order of close events alone can move a count by a third, so the simulator plays several.
+_REORDERS = (None, "0.1ms", "0.5ms", "1ms", "2ms", "3ms")
 _HARMS = [figure for figure in FIGURES if figure.better and figure.is_count]
 _NEVER = ("requests.lost", "requests.duplicated", "flows.outlived_refusal")
-_BOUND = 0.1  # of the requests offered, by which any other harm may differ
+# Any other harm may differ by no more than either share. A few may always differ, as each can hang on one race.
+_OF_THE_REQUESTS, _OF_ITS_COUNT, _FEW = 0.1, 0.2, 5
 # Around the start or end of a fault, who decides is a matter of timing. A real switch can take a second to reconnect.
 _BEFORE_S, _AFTER_S = 0.5, 1.5
 _SAME_DECIDER = 0.95  # of the requests that are sent at any other time
@@ -33,36 +37,47 @@ def steady_rows(plan: Plan) -> np.ndarray:
     return np.array(~((since > -_BEFORE_S) & (since < _AFTER_S)).any(axis=1))
 
 
-def disagreements(seed: int, plan: Plan, real: Run, model: Run) -> list[str]:
-    same = (real.requests["controller"].fillna("") == model.requests["controller"].fillna("")).to_numpy()
-    steady, harms = same[steady_rows(plan)], {f: (value_of(f, real), value_of(f, model)) for f in _HARMS}
-    told = ", ".join(f"{figure.label} {a:.0f}/{b:.0f}" for figure, (a, b) in harms.items() if a or b)
+def differs(real: float, simulated: list[float], requests: int) -> bool:
+    """From the nearest count in the range that the simulator's orders of events give."""
+    nearest = min(max(real, min(simulated)), max(simulated))
+    return abs(real - nearest) > min(_OF_THE_REQUESTS * requests, max(_FEW, _OF_ITS_COUNT * max(real, nearest)))
+
+
+def disagreements(seed: int, plan: Plan, real: Run, models: list[Run]) -> list[str]:
+    same = (real.requests["controller"].fillna("") == models[0].requests["controller"].fillna("")).to_numpy()
+    steady = same[steady_rows(plan)]
+    harms = {f: (value_of(f, real), [value_of(f, model) for model in models]) for f in _HARMS}
+    told = ", ".join(f"{f.label} {a:.0f}/{min(b):.0f}-{max(b):.0f}" for f, (a, b) in harms.items() if a or max(b) > 0)
     settings = plan.cluster.consistency
     print(
         f"{seed} {settings.model} x{settings.size}: same decider {same.sum()}/{len(same)}, "
         f"away from changes {steady.sum()}/{len(steady)}; {told}",
         flush=True,
     )
-    found = [f"{run.summary['engine']}: {run.summary['failure']}" for run in (real, model) if run.summary["failure"]]
-    found += [
-        f"{run.summary['engine']}: {name} {what[0]}"
-        for run in (real, model)
-        for name, what in run.summary["violations"].items()
-    ]
+    summaries = [run.summary for run in (real, *models)]
+    found = [f"{summary['engine']}: {summary['failure']}" for summary in summaries if summary["failure"]]
+    found += [f"{s['engine']}: {name} {what[0]}" for s in summaries for name, what in s["violations"].items()]
     found += ["who decided"] * bool(steady.sum() < _SAME_DECIDER * len(steady))
     for figure, (a, b) in harms.items():
-        found += [figure.label] * bool(a + b if figure.key in _NEVER else abs(a - b) > _BOUND * len(same))
+        found += [figure.label] * bool(a + sum(b) if figure.key in _NEVER else differs(a, b, len(same)))
     return found
+
+
+def plan_of(seed: int, reorder: str | None) -> Plan:
+    return make_plan(Scenario.model_validate(random_scenario(seed, stretch=3) | {"simulation": {"reorder": reorder}}))
+
+
+def played(plan: Plan, engine: Engine, folder: Path) -> Run:
+    return read_run(run_experiment(plan, engine, folder, oracle=False, report=False).folder)
 
 
 def main(first: str = "0", count: str = "21") -> None:
     agreed = 0
     for seed in range(int(first), int(first) + int(count)):
-        plan = make_plan(Scenario.model_validate(random_scenario(seed, stretch=3)))
         with TemporaryDirectory() as folder:
-            outcomes = (run_experiment(plan, e, Path(folder, e), oracle=False, report=False) for e in _ENGINES)
-            real, model = (read_run(outcome.folder) for outcome in outcomes)
-            found = disagreements(seed, plan, real, model)
+            real = played(plan := plan_of(seed, None), "emulate", Path(folder, "real"))
+            models = [played(plan_of(seed, each), "simulate", Path(folder, str(each))) for each in _REORDERS]
+            found = disagreements(seed, plan, real, models)
         print(*(f"  DISAGREE: {what}\n" for what in found), sep="", end="", flush=True)
         agreed += not found
     print(f"the engines agree on {agreed} of {count} schedules")
