@@ -54,7 +54,7 @@ class Finding:
             failures = verdict_on(self._plan, simulation).failures
         again = next((failure for failure in failures if failure.kind == kind), None)
         self.failure, self._repeated = again or self.failure, again is not None
-        self._story = tell_story(self._plan, simulation.history, simulation.passages, self.failure)
+        self._story = tell_story(self._plan, simulation, self.failure)
         self._replay: list[Block] = []
 
     def replay(self, progress: Progress) -> None:
@@ -86,7 +86,7 @@ class Finding:
         told: list[Block] = [Table("story", ["when", "what happens"], rows, labels=2)]
         told += ["An update is named by its author and number, as in c1#2."]
         if left_out := story.left_out + len(story.steps) - len(rows):
-            told += [f"{counted(left_out, 'step')} left out: routine or repeated messages, and any before the first."]
+            told += [f"{counted(left_out, 'step')} left out: repeated messages, and the start of a long story."]
         files: list[Block] = [
             Code(path.name, path.read_text("utf-8")) for path in sorted(self._folder.glob("minimal.*"))
         ]

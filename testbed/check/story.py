@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import reprlib
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
@@ -12,17 +13,19 @@ from testbed.history import History
 from testbed.plan.faults import Fault
 from testbed.plan.plan import Plan
 from testbed.scoring.replay import flow_name
+from testbed.simulation.engine import Simulation
 from testbed.simulation.peers import Passage
+from testbed.simulation.switches import TableChange
 from testbed.topology.model import switch_name
 from testbed_controllers.consistency.messages import Envelope, Sync, contents
 from testbed_controllers.consistency.versions import Grant, OnBehalf, Update
+from testbed_controllers.control.installer import read_cookie
 from testbed_controllers.control.records import Applied, Noted
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Admit, End, Move, Reject, SetLink
 from testbed_controllers.runtime.layout import controller_name
 
-_MOST_STEPS = 60
-_OFTEN = 3
+_MOST_STEPS = 80
 _AFTERMATH_S = 0.5
 _FAULTS = {
     "crash": ("{} crashes", "{} restarts"),
@@ -32,7 +35,7 @@ _FAULTS = {
     "lose": ("{} of the messages are lost from now on", "the loss of {} ends"),
     "slow": ("messages take {} longer from now on", "the extra {} ends"),
     "link_down": ("the link {} fails", "the link {} is back"),
-    "restart_switch": ("the switch {} goes down", "the switch {} is back"),
+    "restart_switch": ("the switch {} goes down, and loses its table", "the switch {} is back"),
 }
 _EVENTS = {
     "peer_down": "takes {peer} for dead",
@@ -43,50 +46,63 @@ _EVENTS = {
     "refused": "turns request {request} away: {reason}",
     "setup_failed": "cannot install request {request}: {error}",
     "note": "notes: {text}",
+    "claimed": "has claimed its switches: {switches} in all, and {adopted} of them a peer's",
+    "repaired": "has mended the table of {switch}: {added} added, {deleted} deleted",
 }
+_OF_TABLES = ("no_loop", "no_black_hole", "no_orphan_entry")
+_TABLE_CHANGES = {"add": "is added at {}", "refuse": "finds the table full at {}", "delete": "is deleted at {}"}
 
 
 class Step(NamedTuple):
     at_s: float
-    kind: str  # request, decision, message, event, fault or violation
+    kind: str  # request, decision, message, event, table, fault or violation
     controller: int | None
     text: str
     arrivals: tuple[tuple[int, float | None], ...] = ()  # of a message: at each peer, or None where it was lost
-    idle: bool = False  # a message that comes often, carries no update, and arrives
+    routine: bool = False  # a message of an exchange that a timer began, which passed no update on and lost nothing
+    idle: bool = False  # a routine one that says nothing new since the last fault began or ended
 
 
 class Story(NamedTuple):
     steps: list[Step]
-    left_out: int  # earlier steps, and repeats of messages
+    left_out: int
 
 
-def tell_story(plan: Plan, history: History, passages: list[Passage], failure: Failure) -> Story:
-    graph, violation = Graph(plan.cluster.wiring), failure.violation
+def tell_story(plan: Plan, simulation: Simulation, failure: Failure) -> Story:
+    graph, history, violation = Graph(plan.cluster.wiring), simulation.history, failure.violation
     steps = [
         *_faults(plan.faults),
         *_requests(plan),
         *(_decision(graph, applied) for applied in history.applied),
+        *_table_changes(simulation.table_changes if failure.kind in _OF_TABLES else []),
         *filter(None, map(_event, history.events)),
     ]
     end_s = violation.at_s if violation.at_s is not None else max(step.at_s for step in steps) + _AFTERMATH_S
-    steps += _messages([passage for passage in passages if passage.sent <= end_s])
+    steps += _messages(simulation.passages, history)
     steps = sorted((step for step in steps if step.at_s <= end_s), key=lambda step: step.at_s)
-    often = Counter(step.text for step in steps)
-    steps = [step._replace(idle=step.idle and often[step.text] > _OFTEN) for step in steps]
-    shown = list(_thinned(steps))[1 - _MOST_STEPS :]
+    shown = _shortened(list(_thinned(steps)))
     at_s = math.inf if violation.at_s is None else violation.at_s
     return Story([*shown, Step(at_s, "violation", violation.controller, str(failure))], len(steps) - len(shown))
 
 
 def _thinned(steps: list[Step]) -> Iterator[Step]:
     """Periodic messages would drown the rest, so between two other steps each is told once."""
-    told: set[str] = set()
+    since_a_step, since_a_fault = set[str](), set[str]()
     for step in steps:
         if step.kind != "message":
-            told.clear()
-        if step.text not in told:
-            told.add(step.text)
-            yield step
+            since_a_step.clear()
+        if step.kind == "fault":
+            since_a_fault.clear()
+        if step.text not in since_a_step:
+            yield step._replace(idle=step.routine and step.text in since_a_fault)
+        since_a_step.add(step.text)
+        since_a_fault.add(step.text)
+
+
+def _shortened(steps: list[Step]) -> list[Step]:
+    """The idle go first, then the routine, and the faults last; and of each, the earliest."""
+    ranked = sorted(enumerate(steps), key=lambda item: (not item[1].idle, not item[1].routine, item[1].kind == "fault"))
+    return [step for _, step in sorted(ranked[1 - _MOST_STEPS :])]
 
 
 def _faults(faults: tuple[Fault, ...]) -> Iterator[Step]:
@@ -129,34 +145,61 @@ def _decision(graph: Graph, applied: Applied) -> Step:
 
 
 def _event(event: Noted) -> Step | None:
-    if event.controller is None or event.kind not in _EVENTS:
+    if event.controller is None or event.kind not in _EVENTS or (event.kind == "claimed" and event.at <= 0):
         return None
     text = f"{controller_name(event.controller)} {_EVENTS[event.kind].format(**event.details)}"
     return Step(event.at, "event", event.controller, text)
 
 
-def _messages(passages: list[Passage]) -> Iterator[Step]:
+def _table_changes(changes: list[TableChange]) -> Iterator[Step]:
+    for (at_s, verb, cookie), group in groupby(changes, lambda change: (change.at, change.verb, change.cookie)):
+        flow, origin, seq = read_cookie(cookie)
+        what = _TABLE_CHANGES[verb].format(", ".join(switch_name(change.switch) for change in group))
+        yield Step(at_s, "table", None, f"the entry of {flow_name(flow)}, by {controller_name(origin)}#{seq}, {what}")
+
+
+def _messages(passages: list[Passage], history: History) -> Iterator[Step]:
     """One message to several peers is one step."""
     copies: Counter[object] = Counter()
+    decided = {(applied.at, applied.controller) for applied in history.applied}
+    told = [(passage, *_about(passage.message)) for passage in passages]
+    carriers = {kind for _, kind, _, updates in told if updates}
+    eventful = {
+        passage.exchange
+        for number, (passage, _, _, updates) in enumerate(told)
+        if updates
+        or passage.arrived is None
+        or (passage.exchange == number and not passage.by_timer)
+        or not decided.isdisjoint([(passage.sent, passage.sender), (passage.arrived, passage.peer)])
+    }
 
-    def sending(passage: Passage) -> tuple[float, int, tuple[str, str], int]:
-        alike = passage.sent, passage.sender, _about(passage.message)
-        copies[alike, passage.peer] += 1
+    def sending(item: tuple[Passage, str, str, str]) -> tuple[float, int, str, int]:
+        passage, kind, values, updates = item
+        text = kind + values + f" with {updates or 'no update'}" * (kind in carriers)
+        copies[(alike := (passage.sent, passage.sender, text)), passage.peer] += 1
         return *alike, copies[alike, passage.peer]
 
-    for (at_s, sender, (kind, updates), _), group in groupby(passages, sending):
-        arrivals = tuple((passage.peer, passage.arrived) for passage in group)
+    for (at_s, sender, text, _), group in groupby(told, sending):
+        sent = [item[0] for item in group]
+        arrivals = tuple((passage.peer, passage.arrived) for passage in sent)
         peers = ", ".join(controller_name(peer) + " (lost)" * (arrived is None) for peer, arrived in arrivals)
-        text = f"{controller_name(sender)} sends {kind}{f' with {updates}' * bool(updates)} to {peers}"
-        yield Step(at_s, "message", sender, text, arrivals, idle=not updates and "(lost)" not in peers)
+        routine = eventful.isdisjoint(passage.exchange for passage in sent)
+        yield Step(at_s, "message", sender, f"{controller_name(sender)} sends {text} to {peers}", arrivals, routine)
 
 
-def _about(message: object) -> tuple[str, str]:
-    """Its kind, and the names of the updates in it."""
+def _about(message: object) -> tuple[str, str, str]:
+    """Its kind, what else it says, and the names of the updates in it."""
     if isinstance(message, Envelope):
-        return message.kind, _names(list(_updates_in(pickle.loads(message.content))))
-    kind = f"Sync of round {message.round}" if isinstance(message, Sync) else type(message).__name__
-    return kind, _names(getattr(message, "updates", []))
+        fields = contents(content := pickle.loads(message.content))
+        values = ", ".join(f"{name}={reprlib.repr(value)}" for name, value in fields.items() if _is_plain(value))
+        return message.kind, f"({values})" * bool(values), _names(list(_updates_in(content)))
+    values = f" of round {message.round}" if isinstance(message, Sync) else ""
+    return type(message).__name__, values, _names(getattr(message, "updates", []))
+
+
+def _is_plain(value: object) -> bool:
+    parts = value if isinstance(value, list | tuple) else [value]
+    return bool(parts) and all(isinstance(part, int | float | str) for part in parts)
 
 
 def _updates_in(value: Any, depth: int = 6) -> Iterator[Update[Any]]:

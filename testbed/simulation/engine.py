@@ -22,7 +22,7 @@ from testbed.simulation.hosts import Hosts
 from testbed.simulation.log import ModelledLog
 from testbed.simulation.node import Node, ReorderingNode
 from testbed.simulation.peers import Passage, PeerNetwork
-from testbed.simulation.switches import Switches
+from testbed.simulation.switches import Switches, TableChange
 from testbed_controllers.consistency.replica import Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.control import actions, events
 from testbed_controllers.control.records import Applied, Merged, Noted
@@ -44,7 +44,7 @@ def simulate(plan: Plan, progress: Progress = silent) -> History:
 
 class Simulation:
     def __init__(self, plan: Plan, traced: bool = False) -> None:
-        """With `traced`, it notes every message in `passages`."""
+        """With `traced`, it notes every message in `passages`, and what the switches do in `table_changes`."""
         require_ours(plan)
         reorder_s = plan.scenario.simulation.reorder
         self._judges_tables = bool(plan.faults or plan.cluster.table_slots or reorder_s)
@@ -61,6 +61,8 @@ class Simulation:
         self.passages: list[Passage] = []
         self._network.passages = self.passages if traced else None
         self._switches = switches = Switches(plan, nodes, clock, config.keeps_tables)
+        self.table_changes: list[TableChange] = []
+        switches.changes = self.table_changes if traced else None
         self._log = ModelledLog(plan, nodes, self._network, clock, history.counts)
         self._hosts = hosts = Hosts(plan, nodes, switches, clock, history.observed)
         self._active: list[Fault] = []

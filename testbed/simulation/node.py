@@ -26,6 +26,7 @@ class Node:
         self.life = 0  # counts crashes; what was sent to an earlier life is lost
         self.up = True
         self.paused = False
+        self.handling: events.Event | None = None  # or the last that it handled
         self._config, self._clock, self._do = config, clock, do
         self._backlog: list[_Call] = []
         self._issued = Issued()
@@ -59,7 +60,7 @@ class Node:
             self.run(life, self.handle, event)
 
     def handle(self, event: events.Event) -> None:
-        now, do = self._clock.now, self._do
+        now, do, self.handling = self._clock.now, self._do, event
         if isinstance(event, (events.PacketIn, events.ApiCall)):
             event.ticket.heard = now
         for action in self.controller.handle(now, event):

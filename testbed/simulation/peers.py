@@ -10,7 +10,7 @@ from testbed.simulation.node import Node
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.consistency.messages import Heartbeat
 from testbed_controllers.consistency.replica import Send
-from testbed_controllers.control.events import Received
+from testbed_controllers.control.events import Beat, Received, Timeout, TrafficEnds
 from testbed_controllers.runtime.peers import MessageCounter
 
 
@@ -22,7 +22,9 @@ class Passage:
     sender: int
     peer: int
     message: object
-    arrived: float | None = None  # or is due to; None if it was lost
+    exchange: int  # the same for a message and all that is sent in answer to it
+    by_timer: bool  # it begins an exchange, and nothing but time has prompted it
+    arrived: float | None = None  # when it was handled, or is due; None if it was lost
 
 
 class PeerNetwork:
@@ -35,6 +37,7 @@ class PeerNetwork:
         self._seed, self._losses = seed, Random(f"losses {seed}")
         self._nodes, self._clock, self._sent = nodes, clock, MessageCounter(counts)
         self._last_due: dict[tuple[int, int], float] = {}
+        self._last_handled: dict[int, tuple[Received, int]] = {}  # by controller, with its exchange
 
     def send(self, sender: Node, send: Send) -> None:
         link, node, now = (sender.me, send.peer), self._nodes[send.peer], self._clock.now
@@ -48,18 +51,28 @@ class PeerNetwork:
                 self._clock.at(due, node.run, node.life, node.handle, Received(sender.me, send.message))
         else:
             self._sent.count(send.message)
-            if self.passages is not None:
-                self.passages.append(passage := Passage(now, *link, send.message))
+            passage = None if self.passages is None else self._note(self.passages, sender, send)
             if self.conditions.loses(*link, self._losses):
                 return
             due = max(self.conditions.arrival(*link, now, self.random), self._last_due.get(link, 0.0))
             self._last_due[link] = due
-            if self.passages is not None:
+            if passage:
                 passage.arrived = due
-                self._clock.at(due, self._note_arrival, passage, node, node.life)
-            self._clock.at(due, node.receive, node.life, sender.name, Received(sender.me, send.message))
+                self._clock.at(due, self._arrive, passage, node.life, Received(sender.me, send.message))
+            else:
+                self._clock.at(due, node.receive, node.life, sender.name, Received(sender.me, send.message))
 
-    def _note_arrival(self, passage: Passage, node: Node, life: int) -> None:
-        if life != node.life or not node.up:
-            passage.arrived = None
-        node.run(life, lambda: setattr(passage, "arrived", self._clock.now))  # later, if it is frozen
+    def _note(self, passages: list[Passage], sender: Node, send: Send) -> Passage:
+        received, exchange = self._last_handled.get(sender.me, (None, 0))
+        exchange = exchange if received is sender.handling else len(passages)
+        by_timer = isinstance(sender.handling, Timeout | Beat | TrafficEnds)
+        passages.append(Passage(self._clock.now, sender.me, send.peer, send.message, exchange, by_timer))
+        return passages[-1]
+
+    def _arrive(self, passage: Passage, life: int, received: Received) -> None:
+        def hand_over() -> None:
+            passage.arrived, self._last_handled[node.me] = self._clock.now, (received, passage.exchange)
+            node.handle(received)
+
+        passage.arrived, node = None, self._nodes[passage.peer]
+        node.post(life, self._nodes[passage.sender].name, hand_over)

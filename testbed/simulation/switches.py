@@ -1,7 +1,7 @@
 """Simulated switches: their connections to the controllers, their flow tables, and how long they take."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from testbed.history import Entry
 from testbed.plan.faults import Cuts
@@ -14,6 +14,13 @@ from testbed_controllers.routing.graph import Graph, Path
 from testbed_controllers.routing.operations import Flow, FlowRequest
 
 _TABLE_FULL = "OFPFMFC_TABLE_FULL(1)"
+
+
+class TableChange(NamedTuple):
+    at: float
+    switch: int
+    verb: Literal["add", "refuse", "delete"]
+    cookie: int
 
 
 class _Connection:
@@ -81,11 +88,12 @@ class _Table:
         if self.loads.get(flow := read_cookie(cookie)[0], (0, 0))[0] == cookie:
             del self.loads[flow]
 
-    def delete(self, cookies: Iterable[int]) -> None:
-        for cookie in cookies:
-            if self.entries.get(flow := read_cookie(cookie)[0], (0, 0))[0] == cookie:
-                del self.entries[flow]
-                self.loads.pop(flow, None)
+    def delete(self, cookie: int) -> bool:
+        if self.entries.get(flow := read_cookie(cookie)[0], (0, 0))[0] != cookie:
+            return False
+        del self.entries[flow]
+        self.loads.pop(flow, None)
+        return True
 
 
 class Switches:
@@ -95,6 +103,7 @@ class Switches:
 
     def __init__(self, plan: Plan, nodes: Sequence[Node], clock: Clock, keeps_tables: bool) -> None:
         self.running = False  # the controllers have all started
+        self.changes: list[TableChange] | None = None  # give it a list to have them noted
         self._config, self._timing, self._nodes, self._clock = plan.cluster, plan.scenario.simulation, nodes, clock
         self._graph = graph = Graph(plan.cluster.wiring)
         self._link_delay_s = [link.delay_s for link in plan.topology.links]
@@ -237,15 +246,28 @@ class Switches:
         return ways
 
     def _add(self, connection: _Connection, install: actions.Install, way: tuple[int, bool], due: float) -> None:
-        table, switch = self._tables[connection.switch], connection.switch
-        errors = () if table.add(install.flow, *way) else (events.SwitchError(install.xid, switch, _TABLE_FULL),)
+        switch = connection.switch
+        errors = (
+            () if self._enter(switch, install.flow, way) else (events.SwitchError(install.xid, switch, _TABLE_FULL),)
+        )
         connection.reply(*errors, events.BarrierReply(install.xid, switch), due=due)
-        table.delete(install.deletions.get(switch, ()))
+        self._delete(switch, install.deletions.get(switch, ()))
 
     def _mend(self, mend: actions.Mend) -> None:
-        self._tables[mend.switch].delete(mend.cookies)
+        self._delete(mend.switch, mend.cookies)
         for flow in mend.flows:
-            self._tables[mend.switch].add(flow, *self._ways(flow)[mend.switch])
+            self._enter(mend.switch, flow, self._ways(flow)[mend.switch])
+
+    def _enter(self, switch: int, flow: Flow, way: tuple[int, bool]) -> bool:
+        taken = self._tables[switch].add(flow, *way)
+        if self.changes is not None:
+            self.changes.append(TableChange(self._clock.now, switch, "add" if taken else "refuse", cookie_of(flow)))
+        return taken
+
+    def _delete(self, switch: int, cookies: Iterable[int]) -> None:
+        for cookie in cookies:
+            if self._tables[switch].delete(cookie) and self.changes is not None:
+                self.changes.append(TableChange(self._clock.now, switch, "delete", cookie))
 
     def _read(self, connection: _Connection, read: actions.ReadTable | actions.ReadLoad) -> None:
         table = self._tables[read.switch]

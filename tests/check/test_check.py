@@ -4,12 +4,17 @@ import pytest
 import yaml
 
 from benchmarks.faults.bugs import BUGS
+from benchmarks.faults.engines import differs
 from testbed.check.case import Case
-from testbed.check.judging import judge, plan_of, verdict_on
+from testbed.check.judging import Failure, judge, plan_of, verdict_on
 from testbed.check.searching import random_case
 from testbed.check.shrinking import WAYS
+from testbed.check.story import tell_story
 from testbed.errors import InputError
 from testbed.plan.plan import load_plan
+from testbed.progress import silent
+from testbed.scenario.faults import KINDS
+from testbed.scoring.replay import Violation
 from testbed.simulation.engine import Simulation
 from tests import running
 from tests.protocols.own import naming
@@ -33,6 +38,9 @@ def test_the_forgetful_protocol_fails_in_a_small_scenario_on_both_engines_until_
     assert (replay["engine"], list(replay["violations"])) == ("emulate", ["replicas_converged"])
     assert (replay["network"]["controllers"], replay["network"]["switches"]) == (2, 2)
     assert all(part in (bug / "report.html").read_text() for part in ("(lost)", 'id="messages"'))
+
+    after_the_fault = done.stdout.rpartition("again")[2]
+    assert "with no update to" in " ".join(after_the_fault.split())  # though its peer lacks one
 
     def fails(name):
         return judge(Case.of(load_plan(bug / name).scenario)).fails_by("replicas_converged")
@@ -92,6 +100,13 @@ def test_some_variations_have_one_controller_or_a_channel_delay():
     assert random_case(load_plan(ROOT / "examples/gossip.yaml"), 15).size > 1
 
 
+def test_the_variations_have_every_kind_of_fault_and_order():
+    plan = running.plan_of()
+    cases = [random_case(plan, number) for number in range(1, 30)]
+    assert {key for case in cases for fault in case.faults for key in fault} >= {*KINDS, "one_way"}
+    assert {bool(case.get("simulation.reorder")) for case in cases} == {False, True}
+
+
 def test_a_roll_call_that_is_cut_off_goes_through_other_switches():
     cut = "faults=[{at: 0.32s, partition: [[c1], [c2, c3, s1]], for: 700ms}]"
     load = "traffic.requests=200", "traffic.rate=200/s", "recovery.retry=100ms"
@@ -123,6 +138,51 @@ def test_shrinking_ends_even_if_every_candidate_fails(number):
             assert smaller not in seen
             seen.append(case := smaller)
     assert (len(case.rows), case.faults, case.size, case.get("topology")) == (1, [], 1, {"line": 2})
+
+
+def story_of(kind, *overrides):
+    plan = running.plan_of("topology={line: 2}", "controllers.count=2", *overrides)
+    (simulation := Simulation(plan, traced=True)).run(silent)
+    return [step.text for step in tell_story(plan, simulation, Failure(kind, Violation(""))).steps if not step.idle]
+
+
+def test_a_story_keeps_every_commit_and_drops_the_pings_that_say_nothing_new(tmp_path):
+    source = """
+        class Commit: pass
+        class Ping: pass
+        class Mine(Protocol):
+            promises = Promises(convergence=False)
+            def __init__(self, replica):
+                self.replica = replica
+            def on_start(self):
+                self.replica.send(1 - self.replica.me, Ping())
+                self.replica.after(0.02, self.on_start)
+            def on_request(self, request):
+                self.replica.decide(request)
+                self.replica.send(1 - self.replica.me, Commit())
+            def on_message(self, sender, message):
+                pass
+    """
+    told = story_of("lost", naming(tmp_path, source), "traffic={requests: 12, rate: 5/s}")
+    assert [sum(f"sends {kind}" in text for text in told) for kind in ("Commit", "Ping")] == [12, 2]
+
+
+def test_a_story_tells_what_the_switches_did_if_a_table_is_wrong():
+    settings = "traffic={requests: 2, rate: 1/s}", "faults=[{at: 0.5s, restart_switch: s2}]"
+    told = story_of("no_black_hole", *settings)
+    lost = told.index("the switch s2 goes down, and loses its table")
+    assert [text.rpartition(" is ")[2] for text in told[:lost] if "entry" in text] in (
+        ["added at s1, s2"],
+        ["added at s2, s1"],
+    )
+    assert any(text.startswith("the entry of request 0") and text.endswith("is added at s2") for text in told[lost:])
+    assert "c2 has mended the table of s2: 1 added, 0 deleted" in told
+    assert not any("entry" in text for text in story_of("lost", *settings))
+
+
+def test_the_engines_benchmark_bounds_a_harm_by_its_own_count_and_by_the_requests():
+    assert differs(63, [90], 270) and differs(230, [200], 270)
+    assert not differs(80, [90], 270) and not differs(2, [0], 270) and not differs(47, [35, 48], 270)
 
 
 def test_the_primary_keeps_its_promises_under_random_faults():
