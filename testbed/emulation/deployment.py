@@ -18,9 +18,9 @@ from testbed.errors import TestbedError
 from testbed.history import fault_event
 from testbed.interrupts import INTERRUPTED
 from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timeline
-from testbed.plan.plan import Kind, Plan
+from testbed.plan.plan import ClusterKind, Plan
 
-_CLUSTERS: dict[Kind, type[Cluster]] = {
+_CLUSTERS: dict[ClusterKind, type[Cluster]] = {
     "ours": OwnCluster,
     "floor": Floor,
     "started": StartedCluster,

@@ -19,29 +19,29 @@ def news_lag_s(plan: Plan) -> float:
     return plan.cluster.longest_channel_s + plan.cluster.conditions.longest_s + slowed_s
 
 
-def have_converged(standings: Sequence[Standing]) -> bool:
-    return len({standing.vector for standing in standings}) == 1
+def have_converged(states: Sequence[Standing]) -> bool:
+    return len({state.vector for state in states}) == 1
 
 
-def are_at_rest(plan: Plan, standings: Sequence[Standing]) -> bool:
-    converged = have_converged(standings) or not plan.cluster.consistency.promises.convergence
-    return converged and all(standing.agreed for standing in standings)
+def are_at_rest(plan: Plan, states: Sequence[Standing]) -> bool:
+    converged = have_converged(states) or not plan.cluster.consistency.promises.convergence
+    return converged and all(state.agreed for state in states)
 
 
-def note_standings(plan: Plan, history: History, standings: Sequence[Standing]) -> str | None:
+def note_final_states(plan: Plan, history: History, states: Sequence[Standing]) -> str | None:
     """Returns why the run is not complete, if it is not. Logs that merely differ are for the invariants to judge."""
-    history.vectors = [standing.vector for standing in standings]
-    history.digests, history.shares = [s.digest for s in standings], [s.shares for s in standings]
-    if not are_at_rest(plan, standings):
-        patience_s = max(standing.patience_s for standing in standings)
+    history.vectors = [state.vector for state in states]
+    history.digests, history.shares = [s.digest for s in states], [s.shares for s in states]
+    if not are_at_rest(plan, states):
+        patience_s = max(state.patience_s for state in states)
         history.warnings.append(
             f"the run stopped waiting for its controllers after {patience_s:g} s with no new update"
         )
-    if all(standing.agreed for standing in standings):
+    if all(state.agreed for state in states):
         return None
-    if holds := next((standing.holds for standing in standings if standing.holds), None):
+    if holds := next((state.holds for state in states if state.holds), None):
         return holds
-    told = list(_who_lacks_what(plan, standings))
+    told = list(_who_lacks_what(plan, states))
     more = [f"and {len(told) - _MOST_TOLD} more"] * (len(told) > _MOST_TOLD)
     return f"{UNFINISHED}: {'; '.join(told[:_MOST_TOLD] + more)}"
 
@@ -58,9 +58,9 @@ def lacked_by(plan: Plan, vector: Sequence[int], vectors: Sequence[Sequence[int]
     )
 
 
-def _who_lacks_what(plan: Plan, standings: Sequence[Standing]) -> Iterator[str]:
-    vectors = [standing.vector for standing in standings]
-    for index, standing in enumerate(standings):
-        lacked = lacked_by(plan, standing.vector, vectors)
-        if words := ", and ".join(filter(None, (lacked and f"lacks {lacked}", standing.unfinished))):
+def _who_lacks_what(plan: Plan, states: Sequence[Standing]) -> Iterator[str]:
+    vectors = [state.vector for state in states]
+    for index, state in enumerate(states):
+        lacked = lacked_by(plan, state.vector, vectors)
+        if words := ", and ".join(filter(None, (lacked and f"lacks {lacked}", state.unfinished))):
             yield f"c{index + 1} {words}"

@@ -51,21 +51,21 @@ def plugin_of(
     declared = _parameters_of(kind)[is_protocol:]  # a protocol's first is its replica
     known = {parameter.name: parameter for parameter in declared if parameter.kind in _BY_NAME}
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in declared)
-    seen = set()
+    taken = set()
     for word, text in (given or {}).items():
         name = word if word in known or takes_any else spelled(word, known)
         if name is None:
             hint = did_you_mean(word, known) or f"; it takes {', '.join(known) or 'none'}"
             names.refuse((*key, word), f"{named.name} has no such parameter{hint}")
-        elif name in seen:
+        elif name in taken:
             names.refuse((*key, word), f"given twice, as another spelling of {name}")
         elif text is not None:
-            seen.add(name)
+            taken.add(name)
             try:
                 values[name] = _read(text, known.get(name, _ANY))
             except ValueError as error:
                 names.refuse((*key, word), str(error))
-    if missing := [name for name, one in known.items() if one.default is one.empty and name not in seen]:
+    if missing := [name for name, one in known.items() if one.default is one.empty and name not in taken]:
         names.refuse(key, f"{named.name} needs {' and '.join(missing)}")
     return Plugin(plugin.file, plugin.name, values)
 

@@ -41,7 +41,7 @@ from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import flow_id, request_of
 from testbed_controllers.routing.state import NetworkState, load_cost
 
-Kind = Literal["ours", "floor", "started", "connected"]  # of cluster. The last two are outside controllers.
+ClusterKind = Literal["ours", "floor", "started", "connected"]  # the last two are outside controllers
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Plan:
     score: Plugin | None = None  # the edge cost that scoring uses; None is live flows plus one
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> ClusterKind:
         if self.config:
             return "floor" if self.bare else "ours"
         return "started" if self.scenario.controllers.command else "connected"

@@ -2,38 +2,31 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.figures import (
-    ALL_OVERBOOKED,
-    DROPPED,
     FAILOVER,
     IMBALANCE,
     MESSAGES,
-    OUTLIVED,
-    OVERBOOKED,
     PACKET_LOSS,
     SETUP_P50,
     SETUP_P99,
     STRETCH,
     SUBOPTIMALITY,
     SYNC_WAIT,
-    UNSCORED,
 )
-from testbed.plan.faults import OF_THE_NETWORK
+from testbed.report.clusters import cluster_of
 from testbed.report.page import Tile
 from testbed.report.verdicts import harms, unequal_arms, verdict_words
-from testbed.report.wording import compact, figure_label, is_modelled, model_words, number, with_margin
-from testbed.report.workloads import balance_words, carried_answer
+from testbed.report.wording import compact, figure_label, is_modelled, number, with_margin
+from testbed.report.workloads import workload_of
 from testbed.results.differences import Change
 from testbed.results.measures import suboptimality_pct, value_of
 from testbed.results.runs import Run
 from testbed.results.sides import Side
 from testbed.results.statistics import by_blocks, difference
-from testbed.scoring.recovery import recovery_s
 from testbed.wording import counted
 
 _AFTERMATH_S = 1  # for switches to be handed back, and views to merge
@@ -42,19 +35,7 @@ _WORSE_PATHS = 1.5  # times the suboptimality at other times
 
 def fault_cost(run: Run) -> str:
     faults = run.summary["faults"]
-    cuts = [f["affected"] for f in faults if f["kind"] in OF_THE_NETWORK and f.get("affected")]
-    flows = {
-        "cut by a failed link or switch" + " (counted for each fault)" * (len(cuts) > 1): sum(cuts),
-        "left without a path": sum(fault.get("unrepaired") or 0 for fault in faults),
-        "dropped for want of a route": value_of(DROPPED, run),
-        "rerouted onto a full link": _rerouted_onto_full(run),
-        "kept reserved after a refusal": value_of(OUTLIVED, run),
-    }
-    costs = [f"{counted(int(count), 'flow')} {harm}" for harm, count in flows.items() if count > 0]
-    if run.is_outside:
-        costs = [_held_up(fault) for fault in faults if fault["kind"] in OF_THE_NETWORK and fault["affected"]]
-        dark = sum(fault.get("unrepaired") or 0 for fault in faults)
-        costs += [f"{counted(dark, 'flow')} left without a path, so there is no re-provisioning time"] * bool(dark)
+    costs = cluster_of(run).cost_in_flows()
     for outage, words in ((False, "a failover of up to {}"), (True, "an outage of up to {} with no failover")):
         if times := [f["failover_s"] for f in faults if f.get("failover_s") and f.get("outage", False) == outage]:
             costs.append(words.format(f"{number(max(times) * 1e3)} ms{' (modelled)' * is_modelled(run.summary)}"))
@@ -65,23 +46,6 @@ def fault_cost(run: Run) -> str:
     if meanwhile := _meanwhile(run):
         return f"{subject} cost {'; '.join(costs) or 'no flow'}. {meanwhile}"
     return f"{subject} cost {'; '.join(costs) or 'no flow, and no more harm to requests than at other times'}."
-
-
-def _held_up(fault: dict[str, Any]) -> str:
-    held = f"{counted(fault['affected'], 'request')} held up"
-    if (seconds := recovery_s(fault)) is not None:
-        return f"{held} for as much as {number(seconds * 1e3)} ms"
-    if fault["outage"]:
-        return f"{held}, some until {fault['what']} was back"
-    return held if fault.get("unrepaired") else f"{held}, some for good"
-
-
-def _rerouted_onto_full(run: Run) -> float:
-    """An older summary shows it only if no request had a second try decided, which it counted as another flow."""
-    if (count := run.summary.get("flows", {}).get("rerouted_onto_full")) is not None:
-        return int(count)
-    retried = run.summary["requests"].get("decided_again")
-    return math.nan if retried else value_of(ALL_OVERBOOKED, run) - value_of(OVERBOOKED, run)
 
 
 def _meanwhile(run: Run) -> str:
@@ -130,25 +94,26 @@ def answer(run: Run, against: dict[Side, list[Change]]) -> tuple[str, str]:
     if not counts["offered"]:
         return f"{opening}No request was sent.", ""
     faults = f"{fault_cost(run)} " if summary["faults"] else ""
+    model, workload = cluster_of(run).words, workload_of(run)
     missed, offered = harms(run), counted(counts["offered"], "request")
     if unfinished := counts.get("unfinished"):
         tally = f"of {offered}, {unfinished:,} unfinished{missed and ' and '}{missed}"
-        return f"{opening}With {model_words(run)}, it has no setup time: {tally}.", faults.strip()
+        return f"{opening}With {model}, it has no setup time: {tally}.", faults.strip()
     if summary["setup_ms"]["p50"] is None:
         when = " after the warm-up" if counts["admitted"] else ""
         beside = f"; the oracle admitted {run.oracle.summary['requests']['admitted']:,}" if run.oracle else ""
         tally = f"{offered}, {missed or 'all in the warm-up'}"
-        return f"{opening}With {model_words(run)}, no flow was set up{when}: {tally}{beside}.", faults.strip()
+        return f"{opening}With {model}, no flow was set up{when}: {tally}{beside}.", faults.strip()
     time = f"{number(summary['setup_ms']['p50'])} ms{' (modelled)' * is_modelled(summary)}"
     beside = " and ".join(filter(None, (_latency_beside(other, changes) for other, changes in against.items())))
-    sentence = f"With {model_words(run)}, the median flow was set up in {time}{beside and ', '}{beside}{_quality(run)}"
+    sentence = f"With {model}, the median flow was set up in {time}{beside and ', '}{beside}{workload.quality()}"
     sentence += f"; of {'all ' * bool(counts['warmup'])}{offered}, {missed}" if missed else ""
     sentence += f"{unequal_arms(against)}."
     wait = value_of(SYNC_WAIT, run)
     waited = f"A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else ""
     if counts["warmup"]:
         waited += f" Times and suboptimality leave out the warm-up, the first {counted(counts['warmup'], 'request')}."
-    return opening + sentence + carried_answer(summary), (faults + waited).strip()
+    return opening + sentence + workload.outcome(), (faults + waited).strip()
 
 
 def tiles(sides: Sequence[Side]) -> list[Tile]:
@@ -173,21 +138,3 @@ def _latency_beside(other: Side, changes: Sequence[Change]) -> str:
         way = "slower" if change.verdict == "worse" else "faster"
         return f"{number(abs(change.interval.value))} ms {way} than {theirs}"
     return f"the same as {name}" if change.verdict == "unchanged" else f"against {theirs} ({verdict_words(change)})"
-
-
-def _quality(run: Run) -> str:
-    if "servers" in run.summary:
-        return balance_words(run)
-    if run.is_outside and (stretch := STRETCH.of(run.summary)):
-        return f", on paths of {stretch:.2f} times the fewest links"
-    mean, share = (run.summary["suboptimality_pct"][key] for key in ("mean", "share"))
-    if mean is None or share is None:
-        return ""
-    unscored = value_of(UNSCORED, run)
-    when = " after the warm-up" * bool(run.summary["requests"]["warmup"])
-    leaving_out = f" ({number(unscored, 2)}% of the requests{when} could not be scored)" if unscored else ""
-    if not share:
-        return f", and every scored path was optimal{leaving_out}"
-    return (
-        f", at a mean suboptimality of {number(mean)}%{leaving_out}: {number(share)}% of flows missed the cheapest path"
-    )

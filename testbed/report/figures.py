@@ -25,7 +25,7 @@ def arms_table(name: str, run: Run, figures: Sequence[Figure]) -> Table:
     arms, rows = {side.label: side.runs[0] for side in arms_of([run])}, list[list[str | Cell]]()
     for shown in figures:
         values = [value_of(shown, arm) for arm in arms.values()]
-        if is_telling(shown, arms.values()) and not (run.is_outside and shown.only_ours):
+        if is_telling(shown, arms.values()) and run.can_have(shown):
             rows.append([figure_label(shown, is_modelled(run.summary)), *(figure(v, shown.style) for v in values)])
     return Table(name, ["figure", *arms], rows)
 

@@ -3,26 +3,26 @@
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from testbed.figures import OVERHEAD, RESULTS
+from testbed.figures import RESULTS
 from testbed.inputs.units import DURATION
 from testbed.report import figures, verdicts
 from testbed.report.answer import answer, tiles
-from testbed.report.charts.distributions import latency_chart, stages_chart, suboptimality_chart
+from testbed.report.charts.distributions import latency_chart, stages_chart
 from testbed.report.charts.network import network_chart
 from testbed.report.charts.timeline import timeline_chart
+from testbed.report.clusters import OwnReport, cluster_of
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.wording import distance_words, engine_words, is_modelled, number, size_words
-from testbed.report.workloads import carried_blocks, server_blocks
-from testbed.report.worst import bad_paths, worst_blocks
+from testbed.report.workloads import workload_of
+from testbed.report.worst import bad_paths
 from testbed.results.differences import TOLERANCE, Change
 from testbed.results.files import reading
 from testbed.results.link_load import moments_of
-from testbed.results.measures import setup_ms, suboptimality_pct
-from testbed.results.runs import STAGES, Run
+from testbed.results.measures import setup_ms
+from testbed.results.runs import Run
 from testbed.results.sides import Side, arms_of
 from testbed.scoring.folder import arm_folder
-from testbed.scoring.samples import known
 from testbed.wording import counted
 
 _MOST_VIOLATIONS = 5
@@ -43,6 +43,7 @@ def run_page(run: Run) -> Page:
     offered = counted(summary["requests"]["offered"], "request")
     (first, more), moments, bad = answer(run, against), moments_of(run), bad_paths(run)
     setups = {name: setup_ms(arm) for name, arm in _arms(run)}
+    ours = None if run.is_outside else OwnReport(run)  # only they are scored, and count their messages
     return Page(
         summary["name"],
         f"{size_words(summary)}, {offered}; {engine_words(is_modelled(summary))}",
@@ -54,13 +55,11 @@ def run_page(run: Run) -> Page:
             Section("Differences", list(differences([run], against))),
             Section("Expectations", [expectations] if expectations.rows else []),
             Section("Where the time goes", [_stages(run)]),
-            Section("Servers", list(server_blocks(run))),
-            Section("Suboptimality", [] if run.is_outside else [_suboptimality(run), *worst_blocks(bad)]),
-            Section("Carried traffic", list(carried_blocks(run))),
+            *workload_of(run).sections(Section("Suboptimality", list(ours.suboptimality(bad) if ours else ()))),
             Section("Faults", [faults] if faults.rows else []),
             Section("Timeline", [timeline_chart(run, moments, bad)]),
             Section("Network", [network_chart(run.topology, moments, bad), *distance_words(run)]),
-            Section("Message overhead", list(_overhead(run))),
+            Section("Message overhead", [*_channel(run), *(ours.overhead() if ours else ())]),
             Section("Invariants", [_invariants(run)]),
             Section("Repeat this run", list(_provenance(run))),
         ],
@@ -124,54 +123,32 @@ def _results(run: Run) -> Iterator[Block]:
         yield f"Latency, cost and suboptimality leave out a warm-up of {counted(warmup, 'request')}."
     if "oracle" in dict(_arms(run)):
         note = "The oracle plays the same requests through one serialised controller, which waits for no peer."
-        if run.is_outside:
-            note += (
-                " It is watched through the same tap. It takes the least loaded path, which need not be the shortest."
-            )
-        elif run.settings.get("consistency.model") not in ("strong", "serial") and "strong" not in run.baselines:
-            note += " To see what weaker consistency gains over consensus, add baselines: [strong] to the scenario."
-        yield note
+        yield note + cluster_of(run).oracle_note()
 
 
 def _stages(run: Run) -> Block:
     panels: dict[str, dict[str, list[float]]] = {}
-    stages = (STAGES[0], "between_ms", STAGES[-1]) if run.is_outside else STAGES
+    cluster = cluster_of(run)
+    stages = list(cluster.stages.values())
     for label, own in _arms(run):
         rows = own.requests.assign(setup_ms=setup_ms(own))
-        if run.is_outside:
-            rows = rows.assign(between_ms=rows["setup_ms"] - rows["to_controller_ms"] - rows["delivery_ms"])
+        rows = rows.assign(between_ms=rows["setup_ms"] - rows["to_controller_ms"] - rows["delivery_ms"])
         rows = rows.dropna(subset=["setup_ms", *stages])
         for title, group in (("All requests", rows), ("The slowest 1%", rows.nlargest(len(rows) // 100, "setup_ms"))):
             if len(group):
-                panels.setdefault(title, {})[label] = group[list(stages)].mean().tolist()
+                panels.setdefault(title, {})[label] = group[stages].mean().tolist()
     if not panels:
         return "No request went through all the stages."
-    return stages_chart(panels, is_modelled(run.summary), run.is_outside)
+    return stages_chart(panels, is_modelled(run.summary), list(cluster.stages), cluster.stages_note)
 
 
-def _suboptimality(run: Run) -> Block:
-    values = known(suboptimality_pct(run))
-    if not len(values):
-        return "No request was given a path that could be scored."
-    return suboptimality_chart(values) if values.any() else f"{counted(len(values), 'path')} scored, none suboptimal."
-
-
-def _overhead(run: Run) -> Iterator[Block]:
-    sync, offered = run.summary["sync"], run.summary["requests"]["offered"]
-    if (channel := run.summary.get("channel")) and offered:
+def _channel(run: Run) -> Iterator[Block]:
+    if (channel := run.summary.get("channel")) and run.summary["requests"]["offered"]:
         yield (
             f"The controllers spoke OpenFlow {' and '.join(channel['openflow'])}. Besides the requests' own, they got "
             f"{counted(channel['other_packet_ins'], 'PACKET_IN')}. A message spent {number(channel['tap_ms'])} ms "
             "inside the tap, at the median; waking the tap costs more, and is part of every time here."
         )
-    if run.is_outside:
-        return
-    if sync["messages"] and offered:
-        each = f"{number(sync['messages'] / offered)} messages and {number(sync['bytes'] / offered)} bytes"
-        yield f"The controllers exchanged {each} for each request."
-    else:
-        yield "No sync message between controllers was counted."
-    yield figures.arms_table("overhead", run, OVERHEAD)
 
 
 def _invariants(run: Run) -> Block:

@@ -9,10 +9,11 @@ from rich.text import Text
 from testbed.figures import FIGURES
 from testbed.report import verdicts
 from testbed.report.answer import fault_cost
+from testbed.report.clusters import cluster_of
 from testbed.report.figures import arms_table, expectations_table, faults_table
 from testbed.report.page import Page, Table
 from testbed.report.wording import distance_words
-from testbed.report.workloads import carried_method
+from testbed.report.workloads import workload_of
 from testbed.results.runs import Run
 from testbed.scoring.summary import Summary
 from testbed.wording import printable
@@ -22,12 +23,12 @@ _TONES = {"": "", "good": "green", "bad": "bold red"}
 
 def print_run(console: Console, run: Run) -> None:
     summary, figures = run.summary, arms_table("summary", run, FIGURES)
-    figures = replace(figures, header=[summary["name"], f"this run ({_model(run)})", *figures.header[2:]])
+    figures = replace(figures, header=[summary["name"], f"this run ({cluster_of(run).label})", *figures.header[2:]])
     for shown in (figures, faults_table(summary), expectations_table(summary)):
         if shown.rows:
             print_table(console, shown)
     _say(console, _setting(summary))
-    for line in (*distance_words(run), *([carried_method(summary)] if "carried" in summary else ())):
+    for line in (*distance_words(run), *filter(None, [workload_of(run).method()])):
         _say(console, line)
     if summary["faults"]:
         _say(console, fault_cost(run))
@@ -70,17 +71,6 @@ def print_table(console: Console, shown: Table) -> None:
 
 def _say(console: Console, text: str, style: str = "") -> None:
     console.print(Text(printable(text), style), soft_wrap=True)
-
-
-def _model(run: Run) -> str:
-    model = run.settings.get("consistency.model", "")
-    if run.is_outside:
-        return "outside"
-    if ".py:" in model:
-        return model.rpartition(":")[2]
-    if any(key.startswith("consistency.adapt") for key in run.settings):
-        return "adaptive"
-    return f"level {run.settings.get('consistency.level')}" if model == "execution_credits" else model
 
 
 def _setting(summary: Summary) -> str:

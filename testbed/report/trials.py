@@ -9,19 +9,12 @@ from testbed.figures import LIVE_FLOWS, SETUP_P50, SETUP_P99, SUBOPTIMALITY, SYN
 from testbed.report import verdicts
 from testbed.report.answer import tiles
 from testbed.report.charts.distributions import latency_chart
+from testbed.report.clusters import cluster_of
 from testbed.report.exports import write_csv
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.run import differences, facts_table, limits_ms, notes_of, notes_section
-from testbed.report.wording import (
-    engine_words,
-    figure,
-    figure_label,
-    is_modelled,
-    model_words,
-    size_words,
-    with_margin,
-)
+from testbed.report.wording import engine_words, figure, figure_label, is_modelled, size_words, with_margin
 from testbed.results.differences import Change
 from testbed.results.folders import trial_folder
 from testbed.results.measures import setup_ms, value_of
@@ -33,24 +26,6 @@ from testbed.writing import writing_to
 
 _FEWEST = 10
 _IN_THE_CSV = (SETUP_P50, SETUP_P99, SYNC_WAIT, SUBOPTIMALITY, UNSCORED, LIVE_FLOWS)
-_POINTS = {
-    "provisioning time": "(5.1.4) at the controller's southbound side, from reading the request until every switch on "
-    "the path has confirmed its entry by a barrier; the mean of a trial's admitted requests",
-    "provisioning rate": "(5.1.6) distinct first packets that reached their destination host, over the trial's "
-    "duration; it shows the controllers' limit only when it falls below the offered rate",
-    "failover time": "(5.4.1) from the fault until a request that the failed controller should have handled is "
-    "delivered again",
-    "re-provisioning time": "(5.4.2) from the fault until the switches have confirmed a new path for the last flow "
-    "over the link, or the restarted switch has its entries again",
-}
-
-_HELD_UP = "from the fault until the last request that it held up was delivered"
-_OUTSIDE_POINTS = {
-    "provisioning time": "(5.1.4) at the tap, from a request's first PACKET_IN to the last answer before its packet "
-    "arrived; the mean of a trial's requests that waited for the controller",
-    "failover time": f"(5.4.1) {_HELD_UP}",
-    "re-provisioning time": f"(5.4.2) {_HELD_UP}",
-}
 
 
 def write_trials_report(trials: StoredTrials) -> Page:
@@ -90,7 +65,7 @@ def trials_page(trials: StoredTrials) -> Page:
     runs = list(trials.runs.values())
     first, frame = runs[0], _frame(trials)
     modelled = is_modelled(first.summary)
-    known = _POINTS | (_OUTSIDE_POINTS if first.is_outside else {})
+    known = cluster_of(first).points
     points = [[name, point] for name, point in known.items() if any(name in title for title in frame.columns)]
     shown = dict(list(trials.runs.items())[:_FEWEST])
     folders = {number: trial_folder(trials.folder, number).name for number in trials.runs}
@@ -150,7 +125,7 @@ def _frame(trials: StoredTrials) -> pd.DataFrame:
 def _answer(trials: StoredTrials) -> str:
     frame, first = _frame(trials), next(iter(trials.runs.values()))
     time, path, rate, offered = (across(frame[name]) for name in frame.columns[:4])
-    opening = f"Over {counted(len(frame), 'trial')} with {model_words(first)},"
+    opening = f"Over {counted(len(frame), 'trial')} with {cluster_of(first).words},"
     if not time or not path:
         return f"{opening} no path was provisioned"
     took = f"{with_margin(time.interval).text} ms{' (modelled)' * is_modelled(first.summary)}"
@@ -172,7 +147,7 @@ def _setup(trials: StoredTrials) -> Table:
     network = ", ".join(f"{key.partition('.')[2]} {settings[key]}" for key in settings if key.startswith("topology."))
     alone = first.summary["network"]["controllers"] == 1
     versions = " and ".join(first.summary.get("channel", {}).get("openflow", ["1.3"]))
-    cluster = f"active-active, {model_words(first)}, {settings.get('controllers.delay')} between controllers"
+    cluster = f"active-active, {cluster_of(first).words}, {settings.get('controllers.delay')} between controllers"
     leaf_spine = any(key.startswith("topology.leaf_spine") for key in settings)
     rows = [
         ["topology", network + ("" if leaf_spine else "; not the leaf-spine that the RFC recommends")],

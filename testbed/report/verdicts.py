@@ -32,9 +32,7 @@ MORE_TRIALS = "To get one, repeat the command with --trials 5."
 def figures_table(sides: Sequence[Side], labels: Sequence[str], modelled: bool) -> Table:
     rows: list[list[str | Cell]] = []
     for figure in FIGURES:
-        if is_telling(
-            figure, (run for side in sides for run in side.runs if not (run.is_outside and figure.only_ours))
-        ):
+        if is_telling(figure, (run for side in sides for run in side.runs if run.can_have(figure))):
             rows.append([side_label(figure, modelled), *(figure_cell(side, figure) for side in sides)])
     return Table("figures", ["figure", *labels], rows)
 

@@ -112,25 +112,6 @@ def engine_words(modelled: bool) -> str:
     return "simulated, so latencies are modelled" if modelled else "emulated, so latencies are measured"
 
 
-def model_words(run: Run) -> str:
-    settings = run.settings
-    if run.is_outside:
-        return f"the outside {'controller' if run.summary['network']['controllers'] == 1 else 'controllers'}"
-    model = settings.get("consistency.model", "an unknown model")
-    if model in ("strong", "eventual"):
-        return f"{model} consistency"
-    if model == "primary":
-        return "a primary with no quorum"
-    if ".py:" in model:
-        return f"the protocol {model.rpartition(':')[2]}"
-    if model == "serial":
-        return "one serialised controller"
-    if level := settings.get("consistency.level") if model.endswith("credits") else None:
-        adapts = any(key.startswith("consistency.adapt") for key in settings)
-        return f"{model.replace('_', ' ')} {'adapting from' if adapts else 'at'} level {level}"
-    return model
-
-
 def distance_words(run: Run) -> Iterator[str]:
     """For the run and then its oracle, where their controllers are placed or their channels delayed."""
     for whose, arm in (("The", run), ("The oracle's", run.oracle)):

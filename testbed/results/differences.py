@@ -47,7 +47,7 @@ def changes(baseline: Side, side: Side, tolerance: float = TOLERANCE) -> list[Ch
     for figure in COMPARED:
         if not is_telling(figure, (*baseline.runs, *side.runs)):
             continue
-        if any(own.runs[0].is_outside and figure.only_ours for own in (baseline, side)):
+        if not all(own.runs[0].can_have(figure) for own in (baseline, side)):
             continue
         listed[figure], found = _change(baseline, side, contenders, figure, tolerance)
         tested |= {figure: found} if found and figure.better else {}

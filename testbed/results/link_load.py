@@ -41,7 +41,7 @@ def moments_of(run: Run) -> Moments:
     )
     picked = picked[picked >= 0]
     orders, failed = decided["order"].to_numpy()[picked], np.zeros((len(picked), len(graph.edges)), np.bool_)
-    if run.is_outside or not len(picked):
+    if not len(picked):
         return Moments(times[picked], None, failed)
     links = {frozenset(ends): index for index, ends in enumerate(graph.edges)}
     changes = run.changes[run.changes["kind"].isin(("link_down", "link_up"))]

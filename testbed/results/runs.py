@@ -13,7 +13,8 @@ import yaml
 from msgspec import Meta, Struct, convert
 
 from testbed.errors import InputError
-from testbed.plan.plan import Kind
+from testbed.figures import OVERBOOKED, Figure
+from testbed.plan.plan import ClusterKind
 from testbed.results.files import read_json, read_table, reading, refuse_rows
 from testbed.scoring.design import Design
 from testbed.scoring.samples import OUTCOMES
@@ -99,7 +100,7 @@ class _Summary(Struct):
     host: dict[str, Any]
     expectations: list[_Expectation] = []
     experiment: Design | None = None
-    cluster: Kind = "ours"
+    cluster: ClusterKind = "ours"
     arms: list[str] = []
     sync_wait_ms: dict[str, float | None] = {}
     flows: dict[str, int | None] = {}
@@ -135,6 +136,14 @@ class Run:
         return self.summary["requests"]["overbooked"] is None
 
     @property
+    def workload(self) -> str:
+        """The one whose figures it has. Carried traffic has none if the run stopped early."""
+        return "balancing" if "servers" in self.summary else "carrying" if "carried" in self.summary else "routing"
+
+    def can_have(self, figure: Figure) -> bool:
+        return not (figure.only_ours and self.is_outside)
+
+    @property
     def beside(self) -> "dict[str, Run]":
         """The other arms: the baselines, then the oracle."""
         return self.baselines | ({"oracle": self.oracle} if self.oracle else {})
@@ -155,7 +164,7 @@ class Run:
         numbers = (*always, "order", "ended_at_order", "cost", "optimal_cost", "setup_ms", *STAGES)
         texts = ("controller", "src", "dst", "outcome", "path", "reason", "ended_by")
         names = ("src_name", "dst_name", "path_names", "server")
-        filled = [name for name in always if name != "overbooked" or not self.is_outside]
+        filled = [name for name in always if name != "overbooked" or self.can_have(OVERBOOKED)]
         table = read_table(path, numbers, texts, (*filled, "src", "dst", "outcome"), names)
         with reading(path):
             refuse_rows(table["outcome"], ~table["outcome"].isin(OUTCOMES), f"is none of {', '.join(OUTCOMES)}")
@@ -202,13 +211,13 @@ class Run:
     @cached_property
     def servers(self) -> pd.DataFrame | None:
         """servers.csv, if it ran the load balancer."""
-        if "servers" not in self.summary:
+        if self.workload != "balancing":
             return None
         numbers = ("time_s", "imbalance_mbps", *(f"{server['switch']}_mbps" for server in self.summary["servers"]))
         return read_table(self.folder / "servers.csv", numbers, (), filled=numbers)
 
     def _of_traffic(self, name: str, *columns: tuple[str, ...]) -> pd.DataFrame | None:
-        return read_table(self.folder / name, *columns) if "carried" in self.summary else None
+        return read_table(self.folder / name, *columns) if self.workload == "carrying" else None
 
     @cached_property
     def topology(self) -> nx.Graph:

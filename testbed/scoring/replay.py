@@ -45,7 +45,7 @@ class Decisions:
     def __init__(self, updates: Iterable[Applied], edges: int) -> None:
         """`edges` is how many the network has."""
         at, flow, lengths = array("d"), array("q"), array("q", [0])
-        origin, seq, seen = array("i"), array("i"), array("i")
+        origin, seq, vectors = array("i"), array("i"), array("i")
         packed, edge_type = bytearray(), np.min_scalar_type(edges)  # paths are most of the memory
         made = (applied for applied in updates if isinstance(applied.update.op, (Admit, Reject)))
         while batch := list(islice(made, BATCH)):
@@ -55,7 +55,7 @@ class Decisions:
             flow.extend([op.flow.id if isinstance(op, Admit) else op.id for op in ops])  # type: ignore[union-attr]
             origin.extend([applied.update.origin for applied in batch])
             seq.extend([applied.update.seq for applied in batch])
-            seen.extend(chain.from_iterable([applied.update.seen for applied in batch]))
+            vectors.extend(chain.from_iterable([applied.update.seen for applied in batch]))
             lengths.extend(map(len, paths))
             packed += np.frombuffer(b"".join(paths), np.int32).astype(edge_type).tobytes()
         self.at: NDArray[np.float64] = np.asarray(at)
@@ -63,7 +63,7 @@ class Decisions:
         self.origin: NDArray[np.int32] = np.asarray(origin)
         self.seq: NDArray[np.int32] = np.asarray(seq)
         # A column for each controller; under `strong`, none.
-        self.seen: NDArray[np.int32] = np.asarray(seen).reshape(len(at), len(seen) // max(1, len(at)))
+        self.vectors: NDArray[np.int32] = np.asarray(vectors).reshape(len(at), len(vectors) // max(1, len(at)))
         self._edges, self._path_ends = np.frombuffer(packed, edge_type), np.cumsum(lengths) // _EDGE_BYTES
 
     def __len__(self) -> int:

@@ -101,7 +101,7 @@ class _Decisions:
     def __init__(self, plan: Plan, replay: Replay) -> None:
         settings = plan.cluster.consistency
         made = replay.decisions
-        self.at, self.origin, self.seq, self.seen = made.at, made.origin, made.seq, made.seen
+        self.at, self.origin, self.seq, self.vectors = made.at, made.origin, made.seq, made.vectors
         self.of = [(self.origin == c).nonzero()[0] for c in range(settings.size)]
         self.touches = np.ones((len(settings.fragments), len(made)), bool)
         if len(settings.fragments) > 1:
@@ -113,11 +113,14 @@ class _Decisions:
     def missed(self, views: _Views, c: int, peer: int, theirs: NDArray[np.int64]) -> tuple[Times, NDArray[np.int64]]:
         """For each of c's decisions: how many of `theirs` count as missed, and the place of the last before it."""
         ours, their_times = self.of[c], self.at[theirs]
-        made, seen = np.searchsorted(theirs, ours), np.searchsorted(self.seq[theirs], self.seen[ours, peer], "right")
+        made, had = (
+            np.searchsorted(theirs, ours),
+            np.searchsorted(self.seq[theirs], self.vectors[ours, peer], "right"),
+        )
         # What a peer decided while it held c for dead is excused, until c has had cause to know that.
         excused = np.concatenate([[0], np.cumsum(views.holds_dead[peer, c].at(their_times))])
-        since = np.clip(np.searchsorted(their_times, views.returned_at[c, peer].at(self.at[ours])), seen, made)
-        missed = made - seen - (excused[made] - excused[since])
+        since = np.clip(np.searchsorted(their_times, views.returned_at[c, peer].at(self.at[ours])), had, made)
+        missed = made - had - (excused[made] - excused[since])
         return np.where(views.holds_dead[c, peer].at(self.at[ours]), 0, missed), np.maximum(made - 1, 0)
 
 

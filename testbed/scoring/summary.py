@@ -128,14 +128,14 @@ def _distances(plan: Plan) -> dict[str, Any]:
     return found
 
 
-class Verdict(TypedDict):
+class Expectation(TypedDict):
     name: str
     limit: str
     found: str
     held: bool
 
 
-def check_expectations(expect: ExpectSection, summary: Mapping[str, Any]) -> list[Verdict]:
+def check_expectations(expect: ExpectSection, summary: Mapping[str, Any]) -> list[Expectation]:
     """An expectation of a figure that the run does not have fails: nothing showed that it holds.
 
     So does any of a run that stopped early, since the rest might have broken it.
@@ -157,7 +157,7 @@ def check_expectations(expect: ExpectSection, summary: Mapping[str, Any]) -> lis
         if found is not None and not summary["complete"]:
             shown += " before the run stopped"
         held = summary["complete"] and found is not None and found <= limit * _ROUNDING
-        verdicts.append(Verdict(name=name, limit=str(written), found=shown, held=held))
+        verdicts.append(Expectation(name=name, limit=str(written), found=shown, held=held))
     return verdicts
 
 

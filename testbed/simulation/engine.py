@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from testbed.errors import InputError
 from testbed.history import History, Observations, fault_event
-from testbed.history.settling import are_at_rest, have_converged, news_lag_s, note_standings
+from testbed.history.settling import are_at_rest, have_converged, news_lag_s, note_final_states
 from testbed.history.spool import Spool
 from testbed.interrupts import INTERRUPTED, winding_up
 from testbed.plan.faults import Fault, conditions_under, cuts_over_time, timeline
@@ -115,7 +115,7 @@ class Simulation:
                 self._wind_up(heartbeats)
             else:
                 standings = [node.inspector.standing(in_full=True) for node in self.nodes]
-                history.failure = note_standings(self._plan, history, standings)
+                history.failure = note_final_states(self._plan, history, standings)
                 history.tables = self._switches.tables() if self._judges_tables else None
                 history.failure = INTERRUPTED if clock.halted else history.failure
         history.book_quorum_waits()

@@ -31,9 +31,9 @@ _STAGES = {
     "waiting for sync": style.VERMILION,
     "path search": style.GREEN,
     "installing": style.BLUE,
+    "until its last answer": style.BLUE,
     "delivery": style.PURPLE,
 }
-_OUTSIDE_STAGES = {"to the controller": style.SKY, "until its last answer": style.BLUE, "delivery": style.PURPLE}
 _LIMIT = Look("expected at most", style.INK, None, "cross")
 _SHARES = {"within": "requests at or under it (%)", "beyond": "requests at or over it (%)"}
 
@@ -105,11 +105,11 @@ def suboptimality_chart(values: Values) -> Chart:
     return Chart("suboptimality", caption, data, {"": [panel("paths", _steps("tail", x, y, series), 170)]})
 
 
-def stages_chart(means: Mapping[str, Mapping[str, Sequence[float]]], modelled: bool, outside: bool) -> Chart:
-    """`means` has each stage's, by panel and by run. From `outside`, three stages are one."""
-    series = [
-        Look(stage, colour, None, "square") for stage, colour in (_OUTSIDE_STAGES if outside else _STAGES).items()
-    ]
+def stages_chart(
+    means: Mapping[str, Mapping[str, Sequence[float]]], modelled: bool, stages: Sequence[str], note: str
+) -> Chart:
+    """`means` has each stage's, by panel and by run."""
+    series = [Look(stage, _STAGES[stage], None, "square") for stage in stages]
     runs, unit = list(dict.fromkeys(run for own in means.values() for run in own)), unit_of_time(modelled)
     rows = [
         {
@@ -161,11 +161,7 @@ def stages_chart(means: Mapping[str, Mapping[str, Sequence[float]]], modelled: b
         )
         for part, title in enumerate(means)
     ]
-    caption = "The way to the controller includes any earlier tries. "
-    if outside:
-        caption += "Only the requests that waited for the controller are here."
-    else:
-        caption += "Waiting for sync includes queueing in the controller, and any wait for consensus."
+    caption = f"The way to the controller includes any earlier tries. {note}"
     data = {"stages": Data(rows, {"group": "of", "run": "run", "series": "stage", "time": f"mean time ({unit})"})}
     return Chart("stages", caption, data, {"": panels}, series, narrowest=330, shares="y", parameters={"runs": runs})
 

@@ -88,7 +88,7 @@ def _links(plan: Plan, tally: Tally) -> dict[str, Any]:
     graph, crossings = Graph(plan.topology.wiring()), tally.crossings[tally.crossings["sent"] > 0]
     crossings = crossings.assign(streams=1, broken=crossings["congested"] > BROKEN_ABOVE * crossings["judged"])
     links = (
-        crossings.assign(seen=crossings["judged"] > 0)
+        crossings.assign(sampled=crossings["judged"] > 0)
         .groupby("edge")
         .sum()
         .reindex(range(len(graph.head)), fill_value=0)
@@ -103,5 +103,5 @@ def _links(plan: Plan, tally: Tally) -> dict[str, Any]:
         "loss_pct": (100 * links["congested"] / links["judged"]).round(4),
         "queueing_ms": queueing_ms(links).round(3),
         "streams": links["streams"],
-        "broken_pct": (100 * links["broken"] / links["seen"]).round(3),
+        "broken_pct": (100 * links["broken"] / links["sampled"]).round(3),
     }
