@@ -328,7 +328,7 @@ class Switches:
         elif not silent:
             connection = self._connections[node.me][switch] = self._connection(switch, node)
             self._set_mask(connection, False)
-            connection.reply(events.SwitchConnected(switch), *map(self._port_status, self._graph.leaving[switch]))
+            connection.reply(*map(self._port_status, self._graph.leaving[switch]), events.SwitchConnected(switch))
 
     def _port_status(self, edge: int) -> events.PortStatus:
         return events.PortStatus(self._graph.tail[edge], self._graph.port[edge], edge // 2 not in self._failed_links)

@@ -358,6 +358,8 @@ class Controller:
         if self.started:
             self._requests.network_changed(now)
             self.audit.begin(now, emptied=switch)
+            self.upkeep.look_again()
+            self._follow_up(now, self._wake(now))
 
     def _switch_lost(self, now: float, lost: events.SwitchLost) -> None:
         self.unreachable.add(lost.switch)

@@ -101,6 +101,8 @@ class Call(Event, frozen=True, array_like=True):
 
 
 class SwitchConnected(Event, frozen=True):
+    """It follows the status of each of its ports."""
+
     switch: int
 
 

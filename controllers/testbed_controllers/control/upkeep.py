@@ -69,7 +69,8 @@ class Upkeep:
         """Whether that changes its link."""
         changed = up == (edge in self._down_ends) and edge ^ 1 not in self._down_ends
         (self._down_ends.discard if up else self._down_ends.add)(edge)
-        self._links_in_doubt = self.pending = True
+        if changed:
+            self._links_in_doubt = self.pending = True
         return changed
 
     def look_again(self) -> None:

@@ -237,9 +237,9 @@ class SwitchApp(InlineApp):
         ):
             connection.send_msg(message)
         self._set_masks(switch)
-        self._handle(events.SwitchConnected(switch))
         for port in connection.ports.values():
             self._report_port(switch, port)
+        self._handle(events.SwitchConnected(switch))
 
     @on(ofp_event.EventOFPRoleReply)
     def _role_reported(self, event: Any) -> None:
