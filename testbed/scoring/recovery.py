@@ -219,12 +219,18 @@ def _dropped_by(replay: Replay, flow: Flow, at: float) -> Fault | None:
 
 
 def _restored(history: History, replay: Replay, fault: Fault) -> float | None:
-    """Until a restarted switch has its entries again, which must be before its next restart."""
-    name, began = switch_name(fault.target or 0), replay.spans[fault].began
+    """Until a restarted switch has its entries again: before its next restart, and while a flow that it cut lives."""
+    began = replay.spans[fault].began
     restarts = (span.began for f, span in replay.spans.items() if (f.kind, f.target) == (fault.kind, fault.target))
-    until = min((at for at in restarts if at > began), default=math.inf)
-    repairs = (event.at for event in history.events if event.kind == "repaired" and event.details["switch"] == name)
-    return _first(at - began for at in repairs if began < at < until)
+    last_end = max((replay.ended_at[flow] for flow in replay.cut[fault]), default=began)
+    until = min([last_end, *(at for at in restarts if at > began)])
+    return _first(at - began for at in refills(history, fault.target or 0) if began < at < until)
+
+
+def refills(history: History, switch: int) -> Iterator[float]:
+    """When the audit put entries back on it."""
+    repairs = (event for event in history.events if event.kind == "repaired" and event.details["added"])
+    return (event.at for event in repairs if event.details["switch"] == switch_name(switch))
 
 
 def _converge(history: History, replay: Replay, healed: float) -> float:

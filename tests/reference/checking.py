@@ -20,7 +20,7 @@ NOT_RECOMPUTED = {
     "sync.messages sync.bytes sync.heartbeats sync.elections": "no file lists the messages",
     "faults.*.converge_s": "no file says when a controller learned of an update",
     "faults.*.gap_s": "streams.csv has the length of each gap, but not its start",
-    "invariants.exactly_once": "a rejection of another try has no row, and nor has a second arrival",
+    "invariants.exactly_once invariants.decided_once": "a rejection of another try has no row, and nor has a second arrival",
     "invariants.replicas_converged invariants.credits_* invariants.staleness_bounded": "no file has the views",
     "invariants.no_loop invariants.no_black_hole invariants.no_orphan_entry": "no file has the switches' tables",
     "invariants.no_overbooking invariants.optimal_paths": "not if a failover ends them, or the score is another cost",
@@ -93,7 +93,8 @@ def _agrees(key, stated, found):
 def _is_among(key, stated, readings):
     values = [reading[key] for reading in readings if key in reading]
     if key.endswith(("overbooked", "onto_full", "fullest_pct")) and None not in values:  # several ends may be tied
-        values.append(Between(min(values), max(values)))
+        ends = [end for value in values for end in (value if isinstance(value, Between) else [value])]
+        values.append(Between(min(ends), max(ends)))
     return any(_agrees(key, stated, value) for value in values)
 
 

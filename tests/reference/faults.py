@@ -82,7 +82,10 @@ def _overbooked_by_the_stages(folder, fault):
     rows = [row for row in folder.rows if row.overbooked]
     delivered = [row for row in rows if row.outcome == "admitted"]
     times = [row.sent_s + (row.setup_ms - row.install_ms - row.delivery_ms) / 1e3 for row in delivered]
-    least, most = (sum(fault.began - by <= at <= fault.healed + by for at in times) for by in (-3e-6, 3e-6))
+    # A primary decides at some time before the request's own controller hears of that.
+    spans = [(row.sent_s if folder.model == "primary" else at, at) for row, at in zip(delivered, times, strict=True)]
+    least = sum(fault.began + 3e-6 <= first and last <= fault.healed - 3e-6 for first, last in spans)
+    most = sum(fault.began - 3e-6 <= last and first <= fault.healed + 3e-6 for first, last in spans)
     return Between(least, most + len(rows) - len(delivered))
 
 
@@ -130,8 +133,9 @@ def _path_before(flow, at):
 
 def _after_restart(folder, replay, fault, faults, cut):
     restarts = [f.began for f in faults if f.keys.get(fault.kind) == fault.target and f.began > fault.began]
-    repairs = [e.time_s for e in folder.events("repaired") if e.details["switch"] == fault.target]
-    times = [at - fault.began for at in repairs if fault.began < at < min(restarts, default=math.inf)]
+    repairs = [e for e in folder.events("repaired") if e.details["switch"] == fault.target and e.details["added"]]
+    in_time = [e.time_s for e in repairs if any(e.time_s < flow.ended_s for flow in cut)]
+    times = [at - fault.began for at in in_time if fault.began < at < min(restarts, default=math.inf)]
     return {"reprovision_s": min(times, default=None)}
 
 

@@ -156,3 +156,11 @@ def test_skew_does_not_shorten_the_lives_of_preloaded_flows():
     settings = SHORT, "traffic.lifetime=5s", "traffic.preload=auto"
     true, skewed = (simulated(*settings, f"controllers.skew={{c2: {skew}}}")[2] for skew in ("0s", "4s"))
     assert np.abs(true.scores.live_flows - skewed.scores.live_flows).max() < 5
+
+
+def test_a_switch_whose_flows_all_ended_while_it_was_down_has_no_reprovisioning_time():
+    """Under `eventual` the audit later puts back entries of flows that peers have ended, which mends none of those."""
+    keys = "consistency.model=eventual", "traffic.requests=300", "faults=[{at: 1s, restart_switch: s5, for: 1s}]"
+    (short,), (long,) = (simulated(*keys, f"traffic.lifetime={life}")[0]["faults"] for life in ("300ms", "3s"))
+    assert (short["affected"] > 0, short["reprovision_s"]) == (True, None)
+    assert long["reprovision_s"] == pytest.approx(1, abs=0.01)

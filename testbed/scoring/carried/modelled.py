@@ -17,6 +17,7 @@ from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
 from testbed.plan.workloads import buffer_of
 from testbed.scoring.carried.tally import Life, Tally
+from testbed.scoring.recovery import refills
 from testbed_controllers.routing.graph import Graph, edges_of
 from testbed_controllers.routing.operations import flow_id
 
@@ -44,7 +45,7 @@ def model(plan: Plan, history: History, lives: dict[int, Life]) -> Tally:
         if (start := max(since, stream.from_s)) < (end := min(until, stream.until_s))
     ]
     fluid = _Fluid(plan, graph, legs, plan.warm_s)
-    fluid.play(dict(_outages(plan, history, graph)))
+    fluid.play(dict(_outages(plan, history, graph, legs)))
     table = pd.DataFrame(streams, columns=Stream._fields).assign(ended_by=[lives[s.flow].ended_by for s in streams])
     return Tally(table.join(fluid.by_stream()), fluid.crossings(len(graph.head)), fluid.by_fault(), plan.warm_s)
 
@@ -61,16 +62,20 @@ def _streams(plan: Plan, history: History, lives: dict[int, Life], graph: Graph)
             yield Stream(flow, *graph.ends(life.paths[0][1]), life.bps, from_s, until_s)
 
 
-def _outages(plan: Plan, history: History, graph: Graph) -> Iterator[tuple[Fault, tuple[float, list[int]]]]:
+def _outages(
+    plan: Plan, history: History, graph: Graph, legs: list[_Leg]
+) -> Iterator[tuple[Fault, tuple[float, list[int]]]]:
     """Until when each fault of the network loses packets, and on which edges."""
     for fault in (fault for fault in plan.faults if fault.kind in OF_THE_NETWORK):
         target = fault.target or 0
         if fault.kind == "link_down":
             yield fault, (fault.until_s, [2 * target, 2 * target + 1])
             continue
-        mended = (e.at for e in history.events if e.kind == "repaired" and e.details["switch"] == f"s{target + 1}")
-        until_s = min((at for at in mended if at >= fault.until_s), default=fault.until_s)
-        yield fault, (until_s, [*graph.leaving[target], len(graph.head) + target])
+        edges = [*graph.leaving[target], len(graph.head) + target]
+        cut = (leg for leg in legs if leg.from_s <= fault.at_s and not set(edges).isdisjoint(leg.edges))
+        last_end = max((leg.until_s for leg in cut), default=0.0)
+        mended = min((at for at in refills(history, target) if at >= fault.until_s), default=fault.until_s)
+        yield fault, (max(fault.until_s, min(mended, last_end)), edges)
 
 
 class _Fluid:
