@@ -6,11 +6,10 @@ import time
 from collections.abc import Coroutine, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
+from testbed.emulation.arms import Player, Recording, interleave
 from testbed.emulation.clusters.cluster import Cluster
 from testbed.emulation.deployment import Deployment
-from testbed.emulation.interleaving import Player, interleave
 from testbed.emulation.network.fabric import Network
-from testbed.emulation.recording import Recording
 from testbed.emulation.sandbox.health import MachineMeter
 from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.prerequisites import find_etcd, version_of, version_text

@@ -8,22 +8,24 @@ import signal
 import sys
 import time
 from collections.abc import AsyncIterator
+from itertools import count
 from pathlib import Path
 
 from testbed.emulation.channel.dialling import USUAL_PORTS, GateDialler, ProgramDialler
 from testbed.emulation.channel.tap import SetChannel, Tap
-from testbed.emulation.clusters import peer_network
 from testbed.emulation.clusters.cluster import Fallible
 from testbed.emulation.needs import environment_of, program_of
+from testbed.emulation.network.delay import Segment, start_delay_line
 from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.launch import last_lines
-from testbed.emulation.sandbox.namespaces import Namespace, bring_up
-from testbed.emulation.sandbox.processes import Processes
+from testbed.emulation.sandbox.namespaces import Namespace, are_running, bring_up
+from testbed.emulation.sandbox.processes import Channel, Processes, run_tool
 from testbed.emulation.watch.instruments import NotReady, Watch
 from testbed.emulation.watch.measuring import Measurement
 from testbed.errors import TestbedError
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
+from testbed_controllers.conditions import Conditions
 from testbed_controllers.routing.graph import Graph
 from testbed_controllers.runtime.layout import controller_name
 
@@ -82,7 +84,7 @@ class StartedCluster(OutsideCluster):
     def __init__(self, plan: Plan, sandbox: Sandbox, processes: Processes, lane: int) -> None:
         super().__init__(plan, sandbox, processes, lane)
         self._section, members = plan.scenario.controllers, self.members
-        addresses = [peer_network.peer_address(c) if len(members) > 1 else "127.0.0.1" for c in members]
+        addresses = [_peer_address(c) if len(members) > 1 else "127.0.0.1" for c in members]
         self.dialler = ProgramDialler(
             [Namespace(controller_name(c)) for c in members], [USUAL_PORTS[0] + c for c in members], addresses
         )
@@ -97,7 +99,7 @@ class StartedCluster(OutsideCluster):
                 bring_up("lo")
         if len(self.members) > 1:
             conditions, seed = plan.distances.conditions, plan.scenario.seed
-            peers = await peer_network.join(dialler.namespaces, conditions, seed, self._processes)
+            peers = await _join(dialler.namespaces, conditions, seed, self._processes)
             self._peer_links.append(peers.tell)
         for index in self.members:
             self._start(index)
@@ -191,3 +193,36 @@ def write_network(path: Path, plan: Plan, addresses: list[tuple[str, int]]) -> N
         ],
     }
     path.write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
+
+
+def _peer_address(controller: int) -> str:
+    return f"192.168.99.{controller + 1}"
+
+
+def _mac(controller: int) -> str:
+    return f"02:00:00:99:00:{controller:02x}"
+
+
+async def _join(members: list[Namespace], conditions: Conditions, seed: int, processes: Processes) -> Channel[bool]:
+    """The network between controllers, with its delay and loss. Each gets an eth0. Tell the channel of any change."""
+    hub, indices = Namespace(f"{members[0].name}-hub"), count(100)
+    pairs = (
+        f"link add eth0 address {_mac(c)} netns {member.name} index {next(indices)} type veth "
+        f"peer name c{c} netns {hub.name} index {next(indices)}\n"
+        for c, member in enumerate(members)
+    )
+    run_tool("ip", "-batch", "-", feed="".join(pairs))
+    with hub.entered():
+        bring_up(*(f"c{c}" for c in range(len(members))))
+    for c, member in enumerate(members):
+        # Fixed neighbours, so that a partition's end is not followed by a wait for ARP.
+        lines = [f"address add {_peer_address(c)}/24 dev eth0", "link set eth0 up"]
+        lines += [f"neigh add {_peer_address(p)} lladdr {_mac(p)} dev eth0" for p in range(len(members)) if p != c]
+        with member.entered():
+            run_tool("ip", "-batch", "-", feed="\n".join(lines) + "\n")
+            run_tool("ethtool", "--offload", "eth0", "tx", "off")  # or frames come with no checksum, and too long
+            while not are_running("eth0"):
+                time.sleep(0.01)
+    ports = {bytes.fromhex(_mac(c).replace(":", "")): c for c in range(len(members))}
+    segment = Segment([f"c{c}" for c in ports.values()], conditions, ports)
+    return await start_delay_line(processes, "peers", hub, [segment], seed)
