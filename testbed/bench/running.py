@@ -96,11 +96,12 @@ def _setup(plan: Plan, options: Options, facts: dict[str, str]) -> dict[str, str
         "northbound": "not used",
         **dict.fromkeys(("redundancy", "topology rediscovery timeout", "state persistence"), unknown),
     }
-    memory_gb, known = psutil.virtual_memory().total / 2**30, theirs if plan.outside else ours
+    known, transport = (theirs, "TCP") if plan.outside else (ours, "Unix sockets")
+    memory_gb = psutil.virtual_memory().total / 2**30
     return known | {
         "mode": f"a cluster of {size}, as in section 3.2" if size > 1 else "standalone, as in section 3.1",
         **({} if size > 1 else {"redundancy": "none"}),
-        "southbound": f"OpenFlow {facts['openflow']}, unencrypted, over {'TCP' if plan.outside else 'Unix sockets'}",
+        "southbound": f"OpenFlow {facts['openflow']}, unencrypted, over {transport}",
         "network devices": f"{len(plan.topology.switches)}, virtual: {facts['switches']}",
         "links": f"{len(plan.topology.links)}, from topology.{plan.scenario.topology.source}",
         "test traffic": f"UDP over IPv4, in frames of 128 B unless a column says otherwise; {facts['testers']}",

@@ -35,12 +35,12 @@ _ALWAYS = {
 
 
 def findings_of(plan: Plan, history: History, replay: Replay | None = None) -> list[Findings]:
-    """Those of the cluster, of the workload, and of the watch if there was one. Pass a `replay` that is at hand."""
+    """Those of the cluster, of the watch if there was one, and of the workload. Pass a `replay` that is at hand."""
     replay = None if plan.outside else replay or Replay(plan, history)
     return [
         own_findings(plan, history, replay) if replay else outside_findings(plan, history),
-        WORKLOADS[plan.workload.name](plan, history, replay),
         *([watch_findings(plan, history, history.watched)] if history.watched else []),
+        WORKLOADS[plan.workload.name](plan, history, replay),
     ]
 
 

@@ -33,6 +33,7 @@ def run(tmp_path_factory, can_emulate):
 def test_every_arm_is_a_whole_run_of_the_same_requests(run):
     arms, asked = [run, run.oracle, *run.baselines.values()], ["src", "dst", "bandwidth_mbps"]
     assert {arm.summary["experiment"]["played"] for arm in arms} == {"together"}
+    assert [arm.summary["cluster"] for arm in (run, run.baselines["floor"])] == ["ours", "floor"]
     for arm in arms:
         assert arm.requests[asked].equals(run.requests[asked])
         assert arm.summary["requests"]["lost"] == arm.summary["requests"]["duplicated"] == 0

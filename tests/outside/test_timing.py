@@ -12,6 +12,7 @@ def test_a_controllers_sleep_is_measured_back_and_what_it_lacks_is_absent(tmp_pa
     file = scenario(tmp_path, f"{PLAIN} --sleep 0.015 --s2-gets bundles", traffic={"requests": 40, "rate": "20/s"})
     run = testbed.run(testbed.load(file, {"expect.packet_ins_a_flow": 1}), out=tmp_path / "out")
     rows, summary = run.requests, run.summary
+    assert (summary["cluster"], run.oracle.summary["cluster"]) == ("started", "ours")
     assert rows.response_ms.quantile(0.1) == pytest.approx(15, rel=0.1)
     switches = (rows.src.str[1].astype(int) - rows.dst.str[1].astype(int)).abs() + 1
     assert (rows.packet_ins == 1).all() and (rows.flow_mods == switches).all()
