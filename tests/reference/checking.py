@@ -20,7 +20,7 @@ NOT_RECOMPUTED = {
     "sync.messages sync.bytes sync.heartbeats sync.elections": "no file lists the messages",
     "faults.*.converge_s": "no file says when a controller learned of an update",
     "faults.*.gap_s": "streams.csv has the length of each gap, but not its start",
-    "invariants.exactly_once invariants.decided_once": "a rejection of another try has no row, and nor has a second arrival",
+    "invariants.exactly_once invariants.decided_once": "not every decision or arrival has a row",
     "invariants.replicas_converged invariants.credits_* invariants.staleness_bounded": "no file has the views",
     "invariants.no_loop invariants.no_black_hole invariants.no_orphan_entry": "no file has the switches' tables",
     "invariants.no_overbooking invariants.optimal_paths": "not if a failover ends them, or the score is another cost",
