@@ -138,7 +138,7 @@ def own_recovery(plan: Plan, history: History, replay: Replay, fault: Fault) -> 
         "converge_s": _converge(history, replay, end) if end < math.inf and history.converged else None,
         "rejected": int(observed.only_refused[during].sum()),
         "overbooked": len({flow for flow, at, _ in replay.overbooked_flows if began <= at <= end}),
-        "dropped": 0,
+        "dropped": sum(_dropped_by(replay, flow, at) == fault for flow, at in replay.dropped.items()),
         **(_after_link_down(history, replay, fault) if fault.kind == "link_down" else {}),
     }
 
@@ -206,16 +206,20 @@ def _after_link_down(history: History, replay: Replay, fault: Fault) -> dict[str
     unrepaired = sum(not mended or dark_s > max(_REPAIR_S, *mended) for dark_s in ended)
     return {
         "reprovision_s": max(mended + ended) if mended and not unrepaired else None,
-        "dropped": sum(_dropped_by(replay, flow, at) == fault for flow, at in replay.dropped.items()),
         "unrepaired": unrepaired,
     }
 
 
 def _dropped_by(replay: Replay, flow: Flow, at: float) -> Fault | None:
-    """The latest link on its path that had failed; or of any, if it was its new path that could not be installed."""
-    failed = [fault for fault, span in replay.spans.items() if fault.kind == "link_down" and span.began <= at]
-    links = {edge // 2 for edge in edges_of(flow.path)}
-    return next(reversed([fault for fault in failed if fault.target in links] or failed), None)
+    """The latest link on its path that had failed; or of any, if it was its new path that could not be installed.
+
+    With none, the latest restart of a switch on its path, whose table then had no room for it.
+    """
+    before = [fault for fault, span in replay.spans.items() if span.began <= at]
+    failed = [fault for fault in before if fault.kind == "link_down"]
+    links, switches = {edge // 2 for edge in edges_of(flow.path)}, replay.final.graph.switches_on(flow.path)
+    restarts = [fault for fault in before if fault.kind == "restart_switch" and fault.target in switches]
+    return next(reversed([fault for fault in failed if fault.target in links] or failed or restarts), None)
 
 
 def _restored(history: History, replay: Replay, fault: Fault) -> float | None:

@@ -62,7 +62,7 @@ def fault_figures(folder, replay, early_s=0.0, late_s=0.0):
             "overbooked": sum(any(fault.began <= at <= fault.healed for at, _ in flow.overbooked) for flow in flows),
             **_failover(folder, fault, during),
             "reprovision_s": None,
-            "dropped": 0,
+            "dropped": sum(_cause(flow, faults) is fault for flow in flows if was_dropped(flow)),
             "unrepaired": None,
         }
         if not any(other.kind in OF_THE_NETWORK for other in faults):  # then the rows do not say when
@@ -126,6 +126,13 @@ def _failover(folder, fault, during):
     }
 
 
+def _cause(flow, faults):
+    before = [fault for fault in faults if fault.kind in OF_THE_NETWORK and fault.began <= flow.ended_s]
+    links = [fault for fault in before if fault.kind == "link_down"]
+    on_its_path = [fault for fault in before if fault.is_on(flow.paths[-1][1])]
+    return ([fault for fault in links if fault in on_its_path] or links or on_its_path or [None])[-1]
+
+
 def _path_before(flow, at):
     held = [path for since, path in flow.paths if since < at <= flow.ended_s]
     return held[-1] if held else []
@@ -149,16 +156,9 @@ def _after_link_down(folder, replay, fault, faults, cut):
     others = [flow for flow in cut if flow not in mended and not (was_dropped(flow) and flow.ended_s <= fault.healed)]
     dark_s = [flow.ended_s - fault.began if flow.ended_s <= fault.healed else math.inf for flow in others]
     unrepaired = sum(not mended or seconds > max(_A_TURN_S, *mended.values()) for seconds in dark_s)
-
-    def cause(flow):
-        before = [other for other in failures if other.began <= flow.ended_s]
-        return ([other for other in before if other.is_on(flow.paths[-1][1])] or before)[-1]
-
-    dropped = [flow for flow in replay.reservations.values() if flow.is_flow and was_dropped(flow)]
     return {
         "reprovision_s": max([*mended.values(), *dark_s]) if mended and not unrepaired else None,
         "unrepaired": unrepaired,
-        "dropped": sum(cause(flow) is fault for flow in dropped),
     }
 
 

@@ -89,3 +89,10 @@ def test_a_switch_that_is_back_does_not_have_a_request_served_on_both_sides():
         "faults=[{at: 0.2s, partition: [[c1, s2], [c2, c3, s1, s3, s4]], for: 1430ms}]",
     )
     assert (summary["requests"]["duplicated"], summary["requests"]["lost"]) == (0, 0)
+
+
+def test_a_clock_that_is_set_forward_during_a_round_adds_nothing_to_its_length():
+    """c2 restarts with its own slow clock, and first hears c1 while it waits for it in a round."""
+    faults = "faults=[{at: 1ms, crash: c2, for: 1s}]"
+    summary, *_ = simulated("traffic.requests=100", "controllers={count: 2, skew: {c2: -60s}}", faults)
+    assert 0 < summary["sync"]["blocked_s"] < 1

@@ -111,6 +111,7 @@ class Replica:
         self.hooks, self.timers, self.serializer = Hooks(), Timers(), Serializer()
         self.parts: dict[object, object] = {}
         self.started = False
+        self.jumped_s = 0.0  # by which peers' clocks have set `now` forward
         self.open: dict[float, Request] = {}  # our own requests that nobody has decided, by their time
         self.waiting: deque[Request] = deque()
         self.issued = Issued()
@@ -194,6 +195,11 @@ class Replica:
         self.record("note", text=str(text))
 
     # For parts and drivers.
+
+    @property
+    def steady(self) -> float:
+        """A time that never jumps, for measuring how long something took."""
+        return self.now - self.jumped_s
 
     def find(self, part: Callable[["Replica"], Part]) -> Part | None:
         return cast(Part | None, self.parts.get(part))

@@ -21,9 +21,12 @@ class ClusterClock:
         reading = now + self.ahead_s
         return reading if reading > self._latest else self._latest
 
-    def witness(self, now: float, stamp: float) -> None:
-        if stamp > self.read(now):
-            self.ahead_s, self._latest = stamp - now, stamp
+    def witness(self, now: float, stamp: float) -> float:
+        """By how much that sets it forward."""
+        if (jump_s := stamp - self.read(now)) <= 0:
+            return 0.0
+        self.ahead_s, self._latest = stamp - now, stamp
+        return jump_s
 
     def round_up(self, now: float, deadline: float) -> None:
         """A deadline that went to the driver's time and back may have lost its last digit."""

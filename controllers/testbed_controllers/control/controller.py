@@ -70,7 +70,7 @@ class Controller:
         self._members_in_doubt = False
         self._awaiting_quorum: set[int] = set()  # requests
         self._failed: dict[int, str] = {}  # flows that are being rolled back, with what to tell their hosts then
-        self._watched: set[int] = set()  # flows whose entries we remove ourselves, whoever ends them
+        self._late: set[int] = set()  # flows that we installed so late that we remove them, whoever ends them
         replica.hooks.dropped.append(lambda request: self._requests.abandon(request.id, "its protocol gave it up"))
         self._handlers: dict[type[events.Event], Callable[[float, Any], None]] = {
             events.Start: self._start,
@@ -228,9 +228,9 @@ class Controller:
     def _applied(self, update: Update[Operation], op: Operation, ended: Flow | None) -> None:
         if (update.op if type(update.op) is OnBehalf else update).origin == self.me and self.started:
             self._carry_out(op, ended)
-        if ended and ended.id in self._watched:
-            self._watched.remove(ended.id)
-            self.installer.remove(self._now, ended, "watched")
+        if ended and ended.id in self._late:
+            self._late.remove(ended.id)
+            self.installer.remove(self._now, ended, "ended by a peer")
         if ended and ended.id in self._failed and not self.state.flow(ended.id):
             self._refuse(ended.id, self._failed.pop(ended.id))
         self.upkeep.applied(op)
@@ -266,7 +266,7 @@ class Controller:
             self.installer.remove(now, ended, "evicted" if isinstance(op, Admit) else moved)
         if self.config.keeps_tables and self.installer.is_late(now, flow):
             if self.state.flow(flow.id) == flow:
-                self._watched.add(flow.id)
+                self._late.add(flow.id)
             else:
                 self.installer.remove(now, flow, "ended meanwhile")
 
@@ -290,7 +290,7 @@ class Controller:
 
     def _received(self, now: float, received: events.Received) -> None:
         arrived = now if received.arrived is None else received.arrived
-        self.clock.witness(arrived, received.message.at)
+        self.replica.jumped_s += self.clock.witness(arrived, received.message.at)
         at = self._wake(now)
         if self.membership.hear(arrived, received.sender):
             self._peers_changed(at, "peer_up", [received.sender])

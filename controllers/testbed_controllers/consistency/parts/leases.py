@@ -92,7 +92,7 @@ class Leases:
         replica, earlier = self._replica, self._asked.pop(request.body, [])
         if not (short := self.counters.shortfall(self._app.needs(op))):
             return True
-        sup, now = {resource: self.counters.sup[resource] for resource, _ in short}, replica.now
+        sup, now = {resource: self.counters.sup[resource] for resource, _ in short}, replica.steady
         in_vain = any(sup[resource] <= asked.get(resource, -1) for asked in earlier for resource in sup)
         if replica.alive and not in_vain and len(earlier) < _MOST_LEASES:
             self._asked[request.body] = [*earlier, sup]
@@ -104,7 +104,7 @@ class Leases:
     def _leased(self, request: Request, asked_at: float) -> None:
         asked = self._asked.get(request.body, [{}])[-1]
         granted = sum(self.counters.sup[resource] > before for resource, before in asked.items())
-        self._replica.record("lease", resources=len(asked), granted=granted, blocked_s=self._replica.now - asked_at)
+        self._replica.record("lease", resources=len(asked), granted=granted, blocked_s=self._replica.steady - asked_at)
         self._replica.resume(request)
 
     def _grant(self, peer: int, message: Message[Any]) -> None:

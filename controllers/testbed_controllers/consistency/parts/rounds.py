@@ -133,7 +133,7 @@ class Rounds:
     def _join(self, trigger: str, urgent: bool) -> None:
         replica, log = self._replica, self._replica.log
         if self._joined_at is None:
-            self._joined_at, self._trigger = replica.now, trigger
+            self._joined_at, self._trigger = replica.steady, trigger
             self._demand = max(allowance.demand(replica.now - self._period_began) for allowance in self.allowances)
         elif self._overdue_at is not None or not urgent:
             return
@@ -204,7 +204,7 @@ class Rounds:
 
     def _finish(self, joined_at: float) -> None:
         replica, review = self._replica, self._replica.find(Review)
-        replica.record("round", number=self.number, trigger=self._trigger, blocked_s=replica.now - joined_at)
+        replica.record("round", number=self.number, trigger=self._trigger, blocked_s=replica.steady - joined_at)
         for peer, message in self._heard.items():
             replica.log.acknowledge(peer, message.vector)
             if review:
