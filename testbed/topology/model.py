@@ -48,6 +48,10 @@ class Topology:
     dropped: tuple[Switch, ...] = ()  # not connected to the rest
     needs: tuple[str, ...] = ()  # the files that its script read, from the script's folder
     servers: tuple[tuple[int, int], ...] = ()  # of the load balancer: each one's switch, and its capacity
+    _made: tuple[Host, ...] = field(init=False)  # one on each switch, and then the load balancer's virtual one
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_made", tuple(map(host_for, range(len(self.switches) + 1))))
 
     @property
     def has_own_names(self) -> bool:
@@ -55,7 +59,7 @@ class Topology:
 
     def wiring(self) -> Wiring:
         count, links = len(self.switches), tuple((link.a, link.b, link.capacity_bps) for link in self.links)
-        *hosts, virtual = map(host_for, range(count + 1))
+        *hosts, virtual = self._made
         return Wiring(count, links, self.servers, tuple(hosts), virtual if self.servers else None)
 
 
