@@ -33,10 +33,11 @@ ALONE = {
 }
 # Folders and files whose tests depend on no timing.
 BACKGROUND = {
-    "analysis",
     "consistency",
     "control",
+    "history",
     "routing",
+    "scoring",
     "simulation",
     "test_choices",
     "test_levin",
