@@ -5,16 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-ONLY_OURS = (
+_ONLY_OURS = (
     *("sync", "suboptimality_pct.", "path_cost.", "flows.", "links."),
     *(f"requests.{name}" for name in ("rejected", "overbooked", "rolled_back", "unscored", "over_failed", "decided")),
 )
-# What is seen of a request from outside is only part of it until the request has its answer.
-ONLY_IF_FINISHED = (
-    *("response_ms.", "provision_ms.", "stretch."),
-    *(f"channel.{name}" for name in ("waited_pct", "packet_ins_a_flow", "flow_mods_a_flow")),
-)
-
 # The keys of what a setting pays in time and messages. The other figures are what it costs.
 PAID = ("setup_ms.", "sync", "response_ms.", "provision_ms.", "channel.", "recovery_ms.")
 
@@ -34,14 +28,12 @@ class Figure:
     expect: str | None = None  # the key under `expect` that sets a limit on it
     always: bool = True  # or else a table shows it only if some run has any
     includes: "Figure | None" = None  # and only if that is more than this part of it
-    optional: bool = (
-        False  # only some runs have it: those that were watched from outside, carried traffic, or balanced load
-    )
+    optional: bool = False  # a run has it only if it was watched from outside, carried traffic, or balanced load
 
     @property
     def only_ours(self) -> bool:
         """An outside controller has no such figure."""
-        return self.key.startswith(ONLY_OURS)
+        return self.key.startswith(_ONLY_OURS)
 
     @property
     def is_count(self) -> bool:
@@ -82,9 +74,14 @@ def _harm(group: str, name: str, label: str, sample: str | None, always: bool = 
     return Figure(f"{group}.{name}", label, sample=sample, better="less", expect=name, always=always)
 
 
+def _carried(name: str, label: str, unit: Literal["ms", "%"], style: str, expect: str) -> Figure:
+    return Figure(
+        f"carried.{name}", label, unit, style, better="less" if unit == "%" else None, expect=expect, optional=True
+    )
+
+
 SETUP_P50, SETUP_P95, SETUP_P99 = map(_setup, (50, 95, 99))
-SETUP_MEAN = Figure("setup_ms.mean", "setup, mean", "ms", ".2f", "setup_ms", "mean")
-SYNC_WAIT, SYNC_WAIT_P99 = _sync_wait("mean", "mean"), _sync_wait("p99", 99)
+SYNC_WAIT = _sync_wait("mean", "mean")
 SUBOPTIMALITY = Figure(
     "suboptimality_pct.mean", "suboptimality, mean", "%", ".3f", "suboptimality", "mean", "less", "suboptimality_mean"
 )
@@ -92,13 +89,11 @@ UNSCORED = Figure("requests.unscored_pct", "requests not scored", "%", ".1f", "u
 PATH_COST = Figure("path_cost.mean", "mean path cost", "", ".1f", "path_cost", "mean", always=False)
 ADMITTED = Figure("requests.admitted", "admitted", sample="admitted")
 REJECTED, LOST = (_harm("requests", name, name, name) for name in ("rejected", "lost"))
-UNFINISHED = Figure("requests.unfinished", "unfinished", sample="unfinished", always=False)
 OVERBOOKED = Figure("requests.overbooked", "overbooked", sample="overbooked", better="less")
 ALL_OVERBOOKED = replace(_harm("flows", "overbooked", "overbooked, with reroutes", None, False), includes=OVERBOOKED)
 ROLLED_BACK = _harm("requests", "rolled_back", "rolled back", "rolled_back", always=False)
 DROPPED = _harm("flows", "dropped", "flows dropped", None, always=False)
 OUTLIVED = _harm("flows", "outlived_refusal", "refused but still reserved", None, always=False)
-RETRIED = Figure("requests.retried", "retried", always=False)
 LIVE_FLOWS = Figure("flows.live", "live flows")
 FULLEST_LINK = Figure("links.fullest_pct", "fullest link", "%", ".1f", expect="fullest_link", always=False)
 FAILOVER = Figure("recovery_ms.failover", "failover, longest", "ms", ".0f", expect="failover", always=False)
@@ -106,55 +101,34 @@ REPROVISION = Figure(
     "recovery_ms.reprovision", "re-provisioning, longest", "ms", ".0f", expect="reprovision", always=False
 )
 
-RESPONSE = Figure("response_ms.p50", "controller's response, p50", "ms", ".2f", expect="response_p50", optional=True)
 STRETCH = Figure("stretch.mean", "path stretch, mean", "", ".3f", expect="stretch_mean", optional=True)
-WATCHED = (
-    RESPONSE,
-    Figure("provision_ms.p50", "provisioning, p50", "ms", ".2f", expect="provision_p50", optional=True),
-    Figure("channel.waited_pct", "flows that waited for it", "%", ".1f", optional=True),
-    Figure("channel.packet_ins_a_flow", "PACKET_INs a flow", "", ".2f", expect="packet_ins_a_flow", optional=True),
-    Figure("channel.flow_mods_a_flow", "FLOW_MODs a flow", "", ".2f", expect="flow_mods_a_flow", optional=True),
-    STRETCH,
-)
-
-
-def _carried(name: str, label: str, unit: Literal["ms", "%"], style: str, expect: str) -> Figure:
-    return Figure(
-        f"carried.{name}", label, unit, style, better="less" if unit == "%" else None, expect=expect, optional=True
-    )
-
 
 PACKET_LOSS = _carried("loss_pct", "packet loss", "%", ".3f", "packet_loss")
 BROKEN = _carried("broken_pct", "broken guarantees", "%", ".1f", "broken_guarantees")
 QUEUEING = _carried("queueing_ms", "queueing delay, mean", "ms", ".2f", "queueing_mean")
-CARRIED = (
-    PACKET_LOSS,
-    BROKEN,
-    QUEUEING,
-    Figure("carried.lost_moving", "packets lost by moved flows", always=False),
-    Figure("carried.looped", "packets that looped", always=False),
-)
 
 IMBALANCE = Figure(
     "imbalance.mean", "imbalance, mean", "Mbit/s", ".2f", "imbalance", "mean", "less", "imbalance_mean", optional=True
 )
 REGRET = Figure("regret_pct.mean", "regret, mean", "%", ".3f", "regret", "mean", "less", "regret_mean", optional=True)
-BALANCED = (
-    IMBALANCE,
-    Figure("imbalance.max", "imbalance, highest", "Mbit/s", ".2f", expect="imbalance_max", optional=True),
-    REGRET,
-    Figure("regret_pct.p99", "regret, p99", "%", ".2f", optional=True),
-)
 
 RESULTS = (
     SETUP_P50,
     SETUP_P95,
     SETUP_P99,
-    SETUP_MEAN,
-    *WATCHED,
+    Figure("setup_ms.mean", "setup, mean", "ms", ".2f", "setup_ms", "mean"),
+    Figure("response_ms.p50", "controller's response, p50", "ms", ".2f", expect="response_p50", optional=True),
+    Figure("provision_ms.p50", "provisioning, p50", "ms", ".2f", expect="provision_p50", optional=True),
+    Figure("channel.waited_pct", "flows that waited for it", "%", ".1f", optional=True),
+    Figure("channel.packet_ins_a_flow", "PACKET_INs a flow", "", ".2f", expect="packet_ins_a_flow", optional=True),
+    Figure("channel.flow_mods_a_flow", "FLOW_MODs a flow", "", ".2f", expect="flow_mods_a_flow", optional=True),
+    STRETCH,
     SYNC_WAIT,
-    SYNC_WAIT_P99,
-    *BALANCED,
+    _sync_wait("p99", 99),
+    IMBALANCE,
+    Figure("imbalance.max", "imbalance, highest", "Mbit/s", ".2f", expect="imbalance_max", optional=True),
+    REGRET,
+    Figure("regret_pct.p99", "regret, p99", "%", ".2f", optional=True),
     SUBOPTIMALITY,
     Figure("suboptimality_pct.p99", "suboptimality, p99", "%", ".2f", "suboptimality", 99, expect="suboptimality_p99"),
     Figure("suboptimality_pct.share", "suboptimal flows", "%", ".1f", "suboptimal", "mean"),
@@ -165,15 +139,19 @@ RESULTS = (
     ADMITTED,
     REJECTED,
     LOST,
-    UNFINISHED,
+    Figure("requests.unfinished", "unfinished", sample="unfinished", always=False),
     _harm("requests", "duplicated", "duplicated", None),
     OVERBOOKED,
     ALL_OVERBOOKED,
     ROLLED_BACK,
     DROPPED,
     OUTLIVED,
-    *CARRIED,
-    RETRIED,
+    PACKET_LOSS,
+    BROKEN,
+    QUEUEING,
+    Figure("carried.lost_moving", "packets lost by moved flows", always=False),
+    Figure("carried.looped", "packets that looped", always=False),
+    Figure("requests.retried", "retried", always=False),
     Figure("requests.over_failed_link", "over failed link", always=False),
     FAILOVER,
     REPROVISION,

@@ -63,7 +63,7 @@ def baseline_of(scenario: Scenario, name: Baseline) -> Scenario:
     if name == "floor":  # it answers PACKET_INs, and can do nothing about a fault, a full table or a flow's end
         traffic = scenario.traffic.model_copy(update={"via": "packet_in", "carry": None, "linger": None})
         return _beside(_serialised(scenario), traffic=traffic, faults=[], switches=SwitchesSection())
-    kept = {key: getattr(scenario.consistency, key) for key in keys_used_by(name)}
+    kept = {key: getattr(scenario.consistency, key) for key, models in _MODELS_WITH.items() if name in models}
     ours = scenario.controllers.model_copy(update=dict.fromkeys(OUTSIDE_KEYS))
     return _beside(scenario, controllers=ours, consistency=ConsistencySection(model=name).model_copy(update=kept))
 
@@ -130,10 +130,6 @@ def unread_by_own_protocol(scenario: Scenario, settings: Settings) -> Iterator[P
         yield Problem(("consistency", key), f"{cause}; its own settings go under consistency.parameters")
     if settings.promises.staleness == "credits" and "Credits" not in settings.parts:
         yield Problem(("consistency", "model"), f"{own.name} promises staleness='credits', but does not hold Credits")
-
-
-def keys_used_by(model: str) -> list[str]:
-    return [key for key, models in _MODELS_WITH.items() if model in models]
 
 
 def _changed_keys(scenario: Scenario) -> list[str]:

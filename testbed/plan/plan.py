@@ -44,6 +44,14 @@ from testbed_controllers.routing.state import NetworkState, load_cost
 ClusterKind = Literal["ours", "floor", "started", "connected"]  # the last two are outside controllers
 
 
+@contextmanager
+def _as_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except PluginError as error:
+        raise InputError(str(error)) from None
+
+
 @dataclass(frozen=True)
 class Plan:
     scenario: Scenario
@@ -155,6 +163,7 @@ class Plan:
         return replace(self, config=self.config and preload.given_to(self.config), preload=preload)
 
 
+@_as_bad_input()
 def make_plan(scenario: Scenario, preloaded: bool = True, topology: Topology | None = None) -> Plan:
     """Without `preloaded` it starts from an empty network, and is much quicker to make.
 
@@ -163,12 +172,9 @@ def make_plan(scenario: Scenario, preloaded: bool = True, topology: Topology | N
     topology, requests = draw_inputs(scenario, topology)
     plan = _complete(_with_files(scenario, topology.needs), topology, requests)
     plan.baselines()  # refuses any that makes no sense
-    with _as_bad_input():
-        preload = make_preload(scenario, topology, plan.config) if preloaded else Preload()
-    notes = tuple(
-        dict.fromkeys(scenario.notes + topology.notes + requests.notes + preload.notes + plan.distances.notes)
-    )
-    return replace(plan, topology=replace(topology, notes=notes))._with(preload)
+    preload = make_preload(scenario, topology, plan.config) if preloaded else Preload()
+    notes = scenario.notes + topology.notes + requests.notes + preload.notes + plan.distances.notes
+    return replace(plan, topology=replace(topology, notes=tuple(dict.fromkeys(notes))))._with(preload)
 
 
 def load_plan(source: Path | Text, overrides: Iterable[str] = ()) -> Plan:
@@ -199,6 +205,7 @@ def _with_files(scenario: Scenario, needs: tuple[str, ...]) -> Scenario:
     return scenario.model_copy(update={"topology": scenario.topology.model_copy(update={"mininet": script})})
 
 
+@_as_bad_input()
 def _resolve(
     scenario: Scenario, topology: Topology, end_s: float
 ) -> tuple[ClusterConfig | None, tuple[Fault, ...], list[Problem], Distances]:
@@ -208,8 +215,7 @@ def _resolve(
     distances = distances_of(scenario.controllers, topology, names, size)
     config = None
     if not scenario.controllers.is_outside:
-        with _as_bad_input():
-            config = workload_of(scenario).configure(cluster_config(scenario, topology, distances, names))
+        config = workload_of(scenario).configure(cluster_config(scenario, topology, distances, names))
     by_time = tuple(sorted(faults, key=lambda fault: fault.at_s))
     return config, by_time, [*senseless(scenario, faults), *names.problems], distances
 
@@ -230,33 +236,23 @@ def _missing_names(document: Document, known: Iterable[Problem]) -> list[Problem
     return [replace(problem, key=original(problem.key, origins)) for problem in found if isinstance(problem, Missing)]
 
 
+@_as_bad_input()
 def _complete(scenario: Scenario, topology: Topology, requests: Requests) -> Plan:
-    cluster, faults, problems, distances = _resolve(scenario, topology, workload_of(scenario).until_s(requests))
+    config, faults, problems, distances = _resolve(scenario, topology, workload_of(scenario).until_s(requests))
+    if config and not problems:
+        config = with_its_protocol(config)
+        problems = list(unread_by_own_protocol(scenario, config.consistency))
     if problems:
         raise ScenarioError(*problems)
-    if cluster is None:
-        return Plan(scenario, topology, requests, None, faults, distances)
-    with _as_bad_input():
-        cluster = with_its_protocol(cluster)
-    if problems := list(unread_by_own_protocol(scenario, cluster.consistency)):
-        raise ScenarioError(*problems)
-    return Plan(scenario, topology, requests, cluster, faults, distances, score=_score(scenario, topology, cluster))
+    score = _score(scenario, topology, config) if config else None
+    return Plan(scenario, topology, requests, config, faults, distances, score=score)
 
 
 def _score(scenario: Scenario, topology: Topology, cluster: ClusterConfig) -> Plugin | None:
     routing, names = scenario.routing, Names(topology, 0)
-    with _as_bad_input():
-        score = plugin_of(routing.score, routing.score_parameters, ("routing", "score_parameters"), names)
-        if names.problems:
-            raise ScenarioError(*names.problems)
-        if score:  # tries it on every link now, and not only once the run is over
-            NetworkState(Graph(cluster.wiring), own_cost=load_cost(score))
+    score = plugin_of(routing.score, routing.score_parameters, ("routing", "score_parameters"), names)
+    if names.problems:
+        raise ScenarioError(*names.problems)
+    if score:  # tries it on every link now, and not only once the run is over
+        NetworkState(Graph(cluster.wiring), own_cost=load_cost(score))
     return score if routing.score else cluster.cost
-
-
-@contextmanager
-def _as_bad_input() -> Iterator[None]:
-    try:
-        yield
-    except PluginError as error:
-        raise InputError(str(error)) from None

@@ -16,6 +16,7 @@ from testbed.inputs.problems import Key, Problem, ScenarioError
 from testbed.plan.names import Names
 from testbed.scenario.schema import DEFAULT_CAPACITY_BPS, BalancingSection, Scenario
 from testbed.topology.model import Topology, switch_name
+from testbed.traffic.generate import hotspots_of
 from testbed.traffic.requests import Requests
 from testbed_controllers.routing.config import ClusterConfig
 
@@ -89,10 +90,8 @@ class Balancing(Workload):
                 names.refuse(key, f"{server.at} has a server already, and a switch has one host")
             elif len(names.problems) == known:
                 servers[switch] = server.capacity or self._section.capacity
-        refused = (
-            Problem(key, cause) for key, given, cause in _not_for_balancing(self._scenario, self._section) if given
-        )
-        if problems := [*names.problems, *refused]:
+        rules = _not_for_balancing(self._scenario, self._section)
+        if problems := [*names.problems, *(Problem(key, cause) for key, given, cause in rules if given)]:
             raise ScenarioError(*problems)
         return replace(topology, servers=tuple(servers.items()))
 
@@ -120,13 +119,8 @@ def _not_for_balancing(scenario: Scenario, section: BalancingSection) -> Iterato
     yield ("routing", "score"), scenario.routing.score, "the load balancer is scored by each path's fullest link"
     yield ("traffic", "pairs"), traffic.pairs != "uniform", _NO_DESTINATION
     yield ("traffic", "columns", "dst"), traffic.columns and traffic.columns.dst, _NO_DESTINATION
-    yield ("traffic", "hotspot", "to"), traffic.hotspot and traffic.hotspot.destinations, _NO_DESTINATION
-    for index, phase in enumerate(traffic.phases or ()):
-        yield (
-            ("traffic", "phases", index, "hotspot", "to"),
-            phase.hotspot and phase.hotspot.destinations,
-            _NO_DESTINATION,
-        )
+    for key, hotspot in hotspots_of(traffic).items():
+        yield (*key, "to"), hotspot.destinations, _NO_DESTINATION
 
 
 class Buffer(NamedTuple):

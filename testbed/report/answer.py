@@ -6,20 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.figures import (
-    FAILOVER,
-    IMBALANCE,
-    MESSAGES,
-    PACKET_LOSS,
-    SETUP_P50,
-    SETUP_P99,
-    STRETCH,
-    SUBOPTIMALITY,
-    SYNC_WAIT,
-)
+from testbed import figures
 from testbed.report.clusters import cluster_of
 from testbed.report.page import Tile
-from testbed.report.verdicts import harms, unequal_arms, verdict_words
+from testbed.report.verdicts import unequal_arms, verdict_words
 from testbed.report.wording import compact, figure_label, is_modelled, number, with_margin
 from testbed.report.workloads import workload_of
 from testbed.results.differences import Change
@@ -29,6 +19,9 @@ from testbed.results.sides import Side
 from testbed.results.statistics import by_blocks, difference
 from testbed.wording import counted
 
+_HARMS = figures.REJECTED, figures.LOST, figures.OVERBOOKED, figures.ROLLED_BACK, figures.DROPPED, figures.OUTLIVED
+_QUALITY = figures.IMBALANCE, figures.SUBOPTIMALITY, figures.STRETCH
+_OTHER_TILES = figures.PACKET_LOSS, figures.FAILOVER, figures.MESSAGES
 _AFTERMATH_S = 1  # for switches to be handed back, and views to merge
 _WORSE_PATHS = 1.5  # times the suboptimality at other times
 
@@ -95,7 +88,8 @@ def answer(run: Run, against: dict[Side, list[Change]]) -> tuple[str, str]:
         return f"{opening}No request was sent.", ""
     faults = f"{fault_cost(run)} " if summary["faults"] else ""
     model, workload = cluster_of(run).words, workload_of(run)
-    missed, offered = harms(run), counted(counts["offered"], "request")
+    missed = " and ".join(f"{count:,.0f} {harm.label}" for harm in _HARMS if (count := value_of(harm, run)) > 0)
+    offered = counted(counts["offered"], "request")
     if unfinished := counts.get("unfinished"):
         tally = f"of {offered}, {unfinished:,} unfinished{missed and ' and '}{missed}"
         return f"{opening}With {model}, it has no setup time: {tally}.", faults.strip()
@@ -109,7 +103,7 @@ def answer(run: Run, against: dict[Side, list[Change]]) -> tuple[str, str]:
     sentence = f"With {model}, the median flow was set up in {time}{beside and ', '}{beside}{workload.quality()}"
     sentence += f"; of {'all ' * bool(counts['warmup'])}{offered}, {missed}" if missed else ""
     sentence += f"{unequal_arms(against)}."
-    wait = value_of(SYNC_WAIT, run)
+    wait = value_of(figures.SYNC_WAIT, run)
     waited = f"A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else ""
     if counts["warmup"]:
         waited += f" Times and suboptimality leave out the warm-up, the first {counted(counts['warmup'], 'request')}."
@@ -119,8 +113,8 @@ def answer(run: Run, against: dict[Side, list[Change]]) -> tuple[str, str]:
 def tiles(sides: Sequence[Side]) -> list[Tile]:
     """Of a run or its trials, which are the first side, with the other arms' figures beside its own."""
     (own, *others), shown = sides, []
-    quality = [figure for figure in (IMBALANCE, SUBOPTIMALITY, STRETCH) if own.interval(figure)][:1]
-    for figure in (SETUP_P50, SETUP_P99, *quality, PACKET_LOSS, FAILOVER, MESSAGES):
+    quality = [figure for figure in _QUALITY if own.interval(figure)][:1]
+    for figure in (figures.SETUP_P50, figures.SETUP_P99, *quality, *_OTHER_TILES):
         if interval := own.interval(figure):
             beside = (f"{side.label} {compact(found.value)}" for side in others if (found := side.interval(figure)))
             value = with_margin(interval).text if interval.margin else compact(interval.value)
@@ -129,11 +123,11 @@ def tiles(sides: Sequence[Side]) -> list[Tile]:
 
 
 def _latency_beside(other: Side, changes: Sequence[Change]) -> str:
-    change = next(change for change in changes if change.figure is SETUP_P50)
+    change = next(change for change in changes if change.figure is figures.SETUP_P50)
     if change.interval is None:
         return ""
     name = f"the {other.label}" if other.label in ("oracle", "floor") else other.label
-    theirs = f"{name}'s {number(other.values(SETUP_P50)[0])} ms"
+    theirs = f"{name}'s {number(other.values(figures.SETUP_P50)[0])} ms"
     if change.verdict in ("worse", "better"):
         way = "slower" if change.verdict == "worse" else "faster"
         return f"{number(abs(change.interval.value))} ms {way} than {theirs}"

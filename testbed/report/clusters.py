@@ -1,12 +1,12 @@
 """What a run's report says of its controllers: our own, or outside ones."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from testbed.figures import ALL_OVERBOOKED, DROPPED, OUTLIVED, OVERBOOKED, OVERHEAD, STRETCH, UNSCORED
 from testbed.plan.faults import OF_THE_NETWORK
-from testbed.report import figures
+from testbed.report import tables
 from testbed.report.charts.distributions import suboptimality_chart
 from testbed.report.page import Block
 from testbed.report.wording import number
@@ -105,12 +105,10 @@ class OwnReport:
     def suboptimality(self, bad: list[BadPath]) -> Iterator[Block]:
         if not len(values := known(suboptimality_pct(self._run))):
             yield "No request was given a path that could be scored."
+        elif values.any():
+            yield suboptimality_chart(values)
         else:
-            yield (
-                suboptimality_chart(values)
-                if values.any()
-                else f"{counted(len(values), 'path')} scored, none suboptimal."
-            )
+            yield f"{counted(len(values), 'path')} scored, none suboptimal."
         yield from worst_blocks(bad)
 
     def overhead(self) -> Iterator[Block]:
@@ -120,7 +118,7 @@ class OwnReport:
             yield f"The controllers exchanged {each} for each request."
         else:
             yield "No sync message between controllers was counted."
-        yield figures.arms_table("overhead", self._run, OVERHEAD)
+        yield tables.arms_table("overhead", self._run, OVERHEAD)
 
 
 class OutsideReport:
@@ -154,6 +152,12 @@ class OutsideReport:
         dark = sum(fault.get("unrepaired") or 0 for fault in faults)
         never = f"{counted(dark, 'flow')} left without a path, so there is no re-provisioning time"
         return [_held_up(fault) for fault in faults if fault["affected"]] + [never] * bool(dark)
+
+    def suboptimality(self, bad: list[BadPath]) -> Iterable[Block]:
+        return ()  # they reserve nothing, so their paths are not scored
+
+    def overhead(self) -> Iterable[Block]:
+        return ()  # their messages to each other are not counted
 
 
 def cluster_of(run: Run) -> OwnReport | OutsideReport:

@@ -12,9 +12,9 @@ from testbed.report import verdicts
 from testbed.report.charts.distributions import latency_chart
 from testbed.report.charts.tradeoff import Settings, bars_chart
 from testbed.report.choices import Choices, range_tiles
-from testbed.report.junit import Check
+from testbed.report.junit import Check, Status
 from testbed.report.page import Block, Page, Section, Table
-from testbed.report.publish import write_html, write_markdown
+from testbed.report.publish import write_both
 from testbed.report.run import limits_ms, notes_of, notes_section
 from testbed.report.wording import compact, is_modelled, with_margin
 from testbed.results.comparisons import StoredComparison
@@ -24,14 +24,14 @@ from testbed.results.sides import Side, caveats, differing_settings
 from testbed.writing import writing_to
 
 _NOT_JUDGED = ("too few to tell", "no verdict")
+_STATUS: dict[str | None, Status] = {"worse": "failure", **dict.fromkeys((*_NOT_JUDGED, "inconclusive"), "skipped")}
 
 
 def write_comparison(comparison: StoredComparison, folder: Path, choices: Choices) -> Page:
     """Its marker, and its report in both forms."""
     with writing_to(folder):
         comparison.write(folder)
-    write_markdown(page := comparison_page(comparison, choices), folder)
-    write_html(page, folder)
+    write_both(page := comparison_page(comparison, choices), folder)
     return page
 
 
@@ -42,7 +42,8 @@ def comparison_page(comparison: StoredComparison, choices: Choices) -> Page:
     labels = [side.label + " (modelled)" * (is_modelled(side.summary) and not modelled) for side in sides]
     named = dict(zip(labels, sides, strict=True))
     curves = {label: np.concatenate(list(map(setup_ms, side.runs))) for label, side in named.items()}
-    differing = [[key, *values] for key, values in differing_settings(sides).items()]
+    rows = [[key, *values] for key, values in differing_settings(sides).items()]
+    differing = Table("settings", ["setting", *labels], rows, len(sides) + 1)
     first, *rest = (_headline(baseline, side, own) for side, own in changes.items())
     settings = Settings(
         ("run", ""),
@@ -68,14 +69,7 @@ def comparison_page(comparison: StoredComparison, choices: Choices) -> Page:
             Section("Differences", list(_differences(sides, changes, tolerance))),
             Section("Setup time", [latency_chart({"": curves}, modelled, limits_ms(baseline.runs[0]))]),
             Section("One figure against another", [choices.scatter(settings)]),
-            Section(
-                "Settings that differ",
-                [
-                    Table("settings", ["setting", *labels], differing, len(sides) + 1)
-                    if differing
-                    else "No setting differs."
-                ],
-            ),
+            Section("Settings that differ", [differing if differing.rows else "No setting differs."]),
         ],
         list(range_tiles(settings)),
         bars_chart(shown),
@@ -96,11 +90,7 @@ def regression_checks(baseline: Side, side: Side, changes: Sequence[Change]) -> 
     for change in judged:
         message = f"{with_margin(change.interval, signed=True).text} against {baseline.label}: {change.verdict}"
         message += f" ({remarks})" if (remarks := verdicts.remarks(change)) else ""
-        name = verdicts.change_label(change, baseline)
-        if change.verdict in (*_NOT_JUDGED, "inconclusive"):
-            checks.append(Check(name, "skipped", message))
-        else:
-            checks.append(Check(name, "failure" if change.verdict == "worse" else "passed", message))
+        checks.append(Check(verdicts.change_label(change, baseline), _STATUS.get(change.verdict, "passed"), message))
     return checks
 
 
@@ -131,5 +121,5 @@ def _headline(baseline: Side, side: Side, changes: Sequence[Change]) -> str:
 def _later_inequalities(comparison: StoredComparison) -> Iterator[str]:
     """The opening sentence is about the first two sides, but the charts beside it show them all."""
     for side, changes in list(comparison.changes.items())[1:]:
-        if terms := verdicts.unequal_terms(one for change in changes for one in change.unequal):
+        if terms := verdicts.terms_of(changes):
             yield f"; {side.label} and {comparison.sides[0].label} are {terms}"

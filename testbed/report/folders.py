@@ -11,9 +11,9 @@ from testbed.report.bench import bench_page
 from testbed.report.choices import Choices
 from testbed.report.compare import comparison_page, write_comparison
 from testbed.report.page import Cell, Page, Section, Table
-from testbed.report.publish import write_html
+from testbed.report.publish import write_both, write_html
 from testbed.report.run import run_page, write_run_report
-from testbed.report.sweep import publish_sweep, sweep_page
+from testbed.report.sweep import sweep_page
 from testbed.report.trials import trials_page, write_trials_report
 from testbed.report.wording import figure_label, is_modelled, with_margin
 from testbed.results.benches import Bench, read_bench
@@ -43,7 +43,7 @@ def rebuild_reports(folder: Path, choices: Choices) -> Page:
     """Its own, which is returned, and those of the runs in it."""
     match stored := _read(folder, choices):
         case StoredSweep():
-            publish_sweep(page := _page(stored, choices), folder)
+            write_both(page := _page(stored, choices), folder)
         case StoredComparison():
             page = write_comparison(stored, folder, choices)
         case PrintedComparison():

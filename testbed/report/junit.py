@@ -9,10 +9,12 @@ from testbed.scoring.summary import Summary
 from testbed.wording import printable
 from testbed.writing import writing_to
 
+Status = Literal["passed", "failure", "skipped"]
+
 
 class Check(NamedTuple):
     name: str
-    status: Literal["passed", "failure", "skipped"]
+    status: Status
     message: str = ""
 
 

@@ -26,8 +26,8 @@ from testbed_controllers.startup import user_cache
 _CREDIT = "/* Vega, Vega-Lite and Vega-Embed: (c) University of Washington Interactive Data Lab, BSD-3-Clause. */\n"
 
 
-def write_markdown(page: Page, folder: Path) -> Path:
-    """report.md, with its charts in charts/."""
+def write_both(page: Page, folder: Path) -> Path:
+    """report.md, with its charts in charts/; and report.html, which is returned."""
     parts = [f"# {_escaped(page.title)}", _escaped(page.subtitle), _escaped(page.whole_answer)]
     parts += [f"> **Warning:** {_escaped(warning)}" for warning in page.warnings]
     with writing_to(folder):
@@ -36,7 +36,7 @@ def write_markdown(page: Page, folder: Path) -> Path:
             if section.blocks:
                 parts += [f"## {_escaped(section.title)}", *(_markdown(block, folder) for block in section.blocks)]
         (folder / "report.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
-    return folder / "report.md"
+    return write_html(page, folder)
 
 
 def _markdown(block: Block, folder: Path) -> str:

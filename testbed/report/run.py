@@ -5,12 +5,12 @@ from pathlib import Path
 
 from testbed.figures import RESULTS
 from testbed.inputs.units import DURATION
-from testbed.report import figures, verdicts
+from testbed.report import tables, verdicts
 from testbed.report.answer import answer, tiles
 from testbed.report.charts.distributions import latency_chart, stages_chart
 from testbed.report.charts.network import network_chart
 from testbed.report.charts.timeline import timeline_chart
-from testbed.report.clusters import OwnReport, cluster_of
+from testbed.report.clusters import cluster_of
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.wording import distance_words, engine_words, is_modelled, number, size_words
@@ -39,11 +39,11 @@ def write_run_report(run: Run) -> Page:
 
 def run_page(run: Run) -> Page:
     summary, against = run.summary, verdicts.against_each_arm([run])
-    expectations, faults = figures.expectations_table(summary), figures.faults_table(summary)
+    expectations, faults = tables.expectations_table(summary), tables.faults_table(summary)
     offered = counted(summary["requests"]["offered"], "request")
     (first, more), moments, bad = answer(run, against), moments_of(run), bad_paths(run)
-    setups = {name: setup_ms(arm) for name, arm in _arms(run)}
-    ours = None if run.is_outside else OwnReport(run)  # only they are scored, and count their messages
+    setups = {name: setup_ms(arm) for name, arm in tables.runs_by_arm(run).items()}
+    cluster = cluster_of(run)
     return Page(
         summary["name"],
         f"{size_words(summary)}, {offered}; {engine_words(is_modelled(summary))}",
@@ -55,11 +55,11 @@ def run_page(run: Run) -> Page:
             Section("Differences", list(differences([run], against))),
             Section("Expectations", [expectations] if expectations.rows else []),
             Section("Where the time goes", [_stages(run)]),
-            *workload_of(run).sections(Section("Suboptimality", list(ours.suboptimality(bad) if ours else ()))),
+            *workload_of(run).sections(Section("Suboptimality", list(cluster.suboptimality(bad)))),
             Section("Faults", [faults] if faults.rows else []),
             Section("Timeline", [timeline_chart(run, moments, bad)]),
             Section("Network", [network_chart(run.topology, moments, bad), *distance_words(run)]),
-            Section("Message overhead", [*_channel(run), *(ours.overhead() if ours else ())]),
+            Section("Message overhead", [*_channel(run), *cluster.overhead()]),
             Section("Invariants", [_invariants(run)]),
             Section("Repeat this run", list(_provenance(run))),
         ],
@@ -101,10 +101,6 @@ def differences(runs: Sequence[Run], against: dict[Side, list[Change]]) -> Itera
         yield from verdicts.withheld(changes, verdicts.MORE_TRIALS)
 
 
-def _arms(run: Run) -> list[tuple[str, Run]]:
-    return [(side.label, side.runs[0]) for side in arms_of([run])]
-
-
 def _warnings(run: Run) -> Iterator[str]:
     for name, arm in {"": run, **run.beside}.items():
         summary, prefix = arm.summary, "" if arm is run else f"{name.capitalize()} run: "
@@ -118,10 +114,10 @@ def _warnings(run: Run) -> Iterator[str]:
 
 
 def _results(run: Run) -> Iterator[Block]:
-    yield figures.arms_table("results", run, RESULTS)
+    yield tables.arms_table("results", run, RESULTS)
     if warmup := run.summary["requests"].get("warmup"):
         yield f"Latency, cost and suboptimality leave out a warm-up of {counted(warmup, 'request')}."
-    if "oracle" in dict(_arms(run)):
+    if "oracle" in tables.runs_by_arm(run):
         note = "The oracle plays the same requests through one serialised controller, which waits for no peer."
         yield note + cluster_of(run).oracle_note()
 
@@ -130,7 +126,7 @@ def _stages(run: Run) -> Block:
     panels: dict[str, dict[str, list[float]]] = {}
     cluster = cluster_of(run)
     stages = list(cluster.stages.values())
-    for label, own in _arms(run):
+    for label, own in tables.runs_by_arm(run).items():
         rows = own.requests.assign(setup_ms=setup_ms(own))
         rows = rows.assign(between_ms=rows["setup_ms"] - rows["to_controller_ms"] - rows["delivery_ms"])
         rows = rows.dropna(subset=["setup_ms", *stages])
@@ -144,26 +140,24 @@ def _stages(run: Run) -> Block:
 
 def _channel(run: Run) -> Iterator[Block]:
     if (channel := run.summary.get("channel")) and run.summary["requests"]["offered"]:
+        others = "The tap could not read all their PACKET_INs"
+        if (count := channel["other_packet_ins"]) is not None:
+            others = f"Besides the requests' own, they got {counted(count, 'PACKET_IN')}"
         yield (
-            f"The controllers spoke OpenFlow {' and '.join(channel['openflow'])}. Besides the requests' own, they got "
-            f"{counted(channel['other_packet_ins'], 'PACKET_IN')}. A message spent {number(channel['tap_ms'])} ms "
-            "inside the tap, at the median; waking the tap costs more, and is part of every time here."
+            f"The controllers spoke OpenFlow {' and '.join(channel['openflow'])}. {others}. A message spent "
+            f"{number(channel['tap_ms'])} ms inside the tap, at the median; waking the tap costs more, and is part of "
+            "every time here."
         )
 
 
 def _invariants(run: Run) -> Block:
+    broken_by = run.summary["violations"]
     rows: list[list[str | Cell]] = [
-        [
-            name.replace("_", " "),
-            figures.held_cell(held),
-            "; ".join(run.summary["violations"].get(name, [])[:_MOST_VIOLATIONS]),
-        ]
+        [name.replace("_", " "), tables.held_cell(held), "; ".join(broken_by.get(name, [])[:_MOST_VIOLATIONS])]
         for name, held in run.summary["invariants"].items()
     ]
-    if not rows:
-        return "None was checked."
-    columns = 3 if run.summary["violations"] else 2
-    return Table("invariants", ["invariant", "verdict", "broken by"][:columns], [row[:columns] for row in rows], 3)
+    header = ["invariant", "verdict", "broken by"][: 3 if broken_by else 2]
+    return Table("invariants", header, [row[: len(header)] for row in rows], 3) if rows else "None was checked."
 
 
 def _provenance(run: Run) -> Iterator[Block]:

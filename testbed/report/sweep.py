@@ -9,32 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from testbed import figures
 from testbed.errors import InputError
-from testbed.figures import (
-    BROKEN,
-    FIGURES,
-    FULLEST_LINK,
-    IMBALANCE,
-    LIVE_FLOWS,
-    LOST,
-    MESSAGES,
-    OVERHEAD,
-    PACKET_LOSS,
-    QUEUEING,
-    REGRET,
-    REJECTED,
-    SETUP_P50,
-    SETUP_P99,
-    SUBOPTIMALITY,
-    SYNC_WAIT,
-    UNSCORED,
-    Figure,
-)
+from testbed.figures import Figure
 from testbed.report.charts.distributions import latency_chart
 from testbed.report.charts.tradeoff import Settings, bars_chart, lines_chart
 from testbed.report.choices import Choices, range_tiles
 from testbed.report.page import Block, Cell, Page, Section, Table
-from testbed.report.publish import write_html, write_markdown
+from testbed.report.publish import write_both
 from testbed.report.run import facts_table, notes_of, notes_section
 from testbed.report.vega.chart import Chart
 from testbed.report.verdicts import how_played, unequal_terms
@@ -48,20 +30,20 @@ from testbed.results.sweeps import WARNINGS, Labels, StoredSweep, read_sweep
 from testbed.scoring.samples import Values, known
 from testbed.wording import counted
 
-_PLOTTED = (SETUP_P50, SETUP_P99, SUBOPTIMALITY)
-_ALWAYS = (*_PLOTTED, REJECTED, LOST)
+_PLOTTED = (figures.SETUP_P50, figures.SETUP_P99, figures.SUBOPTIMALITY)
+_ALWAYS = (*_PLOTTED, figures.REJECTED, figures.LOST)
 _IF_ANY = (
-    IMBALANCE,
-    REGRET,
-    SYNC_WAIT,
-    *OVERHEAD[:3],
-    LIVE_FLOWS,
-    FULLEST_LINK,
-    UNSCORED,
-    PACKET_LOSS,
-    BROKEN,
-    QUEUEING,
-    *(f for f in FIGURES if f.better and f.is_count and f not in _ALWAYS),
+    figures.IMBALANCE,
+    figures.REGRET,
+    figures.SYNC_WAIT,
+    *figures.OVERHEAD[:3],
+    figures.LIVE_FLOWS,
+    figures.FULLEST_LINK,
+    figures.UNSCORED,
+    figures.PACKET_LOSS,
+    figures.BROKEN,
+    figures.QUEUEING,
+    *(f for f in figures.FIGURES if f.better and f.is_count and f not in _ALWAYS),
 )
 _MOST_SLICES = _MOST_PANELS = 6
 _MOST_BARS, _MOST_LEADING_BARS = 90, 16
@@ -72,12 +54,7 @@ Axes = tuple[str, str]  # the second is "" if there is only one
 
 def write_sweep_report(folder: Path) -> Path:
     """report.html, which is returned, and report.md."""
-    return publish_sweep(sweep_page(read_sweep(folder), Choices()), folder)
-
-
-def publish_sweep(page: Page, folder: Path) -> Path:
-    write_markdown(page, folder)
-    return write_html(page, folder)
+    return write_both(sweep_page(read_sweep(folder), Choices()), folder)
 
 
 def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:
@@ -93,9 +70,7 @@ def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:
         for held, axes, settings in slices[:_MOST_SLICES]
     ]
     lead = charts[0][1].pop(0) if charts and charts[0][1] else ""
-    left_out = [f"{len(slices) - _MOST_SLICES} more combinations are in the tables alone."] * (
-        len(slices) > _MOST_SLICES
-    )
+    left_out = max(0, len(slices) - _MOST_SLICES)
     return Page(
         sweep.name,
         f"A sweep of {size}; {engine_words(sweep.engine != 'emulate')}",
@@ -104,7 +79,7 @@ def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:
         [
             notes_section(sweep.notes or notes_of(kept)),
             *(Section(f"Charts for {_cell_name(held)}" if held else "More charts", own) for held, own in charts),
-            Section("More", left_out),
+            Section("More", [f"{left_out} more combinations are in the tables alone."] * bool(left_out)),
             Section("Cells", [_cells_table(sweep, cells), " ".join([note, *_how_played(kept)])]),
             Section("Differences", list(_differences(sweep, cells))),
             Section("Setup of the first run", [facts_table(kept[0])] if kept else []),
@@ -123,10 +98,10 @@ def _answer(sweep: StoredSweep, cells: list[dict[str, str]]) -> list[str]:
     """Its sentences."""
     milliseconds, sentences = " ms" if sweep.engine == "emulate" else " ms modelled", []
     for key, name, unit in (
-        (IMBALANCE, "Mean imbalance", " Mbit/s"),
-        (SETUP_P50, "Median setup time", milliseconds),
-        (SUBOPTIMALITY, "Mean suboptimality", "%"),
-        (MESSAGES, "The number of sync messages", ""),
+        (figures.IMBALANCE, "Mean imbalance", " Mbit/s"),
+        (figures.SETUP_P50, "Median setup time", milliseconds),
+        (figures.SUBOPTIMALITY, "Mean suboptimality", "%"),
+        (figures.MESSAGES, "The number of sync messages", ""),
     ):
         whole = filterfalse(sweep.has_failures, cells)
         found = [(estimate.value, _cell_name(cell)) for cell in whole if (estimate := sweep.estimate(cell, key))]
@@ -196,7 +171,7 @@ def _slices(sweep: StoredSweep, choices: Choices, note: str) -> Iterator[tuple[L
     last = choices.axes[1] if len(choices.axes) > 1 else others[-1] if others else ""
     between = [axis for axis in others if axis != last]
     combinations = list(product(*(sweep.axes[axis] for axis in between)))
-    labels = {figure: figure_label(figure, sweep.engine != "emulate") for figure in FIGURES}
+    labels = {figure: figure_label(figure, sweep.engine != "emulate") for figure in figures.FIGURES}
     for index, chosen in enumerate(combinations, 1):
         held = dict(zip(between, chosen, strict=True))
 
@@ -206,11 +181,8 @@ def _slices(sweep: StoredSweep, choices: Choices, note: str) -> Iterator[tuple[L
 
         titles, suffix = (key_words(first), key_words(last)), f"_{index}" if len(combinations) > 1 else ""
         words = f"For {_cell_name(held)}. {note}" if held else note
-        yield (
-            held,
-            (first, last),
-            Settings(titles, (sweep.axes[first], sweep.axes.get(last, [""])), cache(interval), labels, words, suffix),
-        )
+        along = sweep.axes[first], sweep.axes.get(last, [""])
+        yield held, (first, last), Settings(titles, along, cache(interval), labels, words, suffix)
 
 
 def _charts(sweep: StoredSweep, held: Labels, axes: Axes, settings: Settings, choices: Choices) -> list[Block]:
@@ -252,8 +224,8 @@ def _setups(sweep: StoredSweep, cell: Labels) -> Values:
     return known(np.concatenate([[], *map(setup_ms, runs)]))
 
 
-def _header(sweep: StoredSweep, figures: Sequence[Figure]) -> list[str]:
-    return [figure_label(figure, sweep.engine != "emulate") for figure in figures]
+def _header(sweep: StoredSweep, shown: Sequence[Figure]) -> list[str]:
+    return [figure_label(figure, sweep.engine != "emulate") for figure in shown]
 
 
 def _cells_table(sweep: StoredSweep, cells: list[dict[str, str]]) -> Table:

@@ -10,8 +10,8 @@ from testbed.figures import FIGURES
 from testbed.report import verdicts
 from testbed.report.answer import fault_cost
 from testbed.report.clusters import cluster_of
-from testbed.report.figures import arms_table, expectations_table, faults_table
 from testbed.report.page import Page, Table
+from testbed.report.tables import arms_table, expectations_table, faults_table
 from testbed.report.wording import distance_words
 from testbed.report.workloads import workload_of
 from testbed.results.runs import Run

@@ -18,6 +18,7 @@ from testbed.report.wording import engine_words, figure, figure_label, is_modell
 from testbed.results.differences import Change
 from testbed.results.folders import trial_folder
 from testbed.results.measures import setup_ms, value_of
+from testbed.results.runs import Run
 from testbed.results.sides import REPLAYED, Side, arms_of
 from testbed.results.statistics import Interval, across
 from testbed.results.trials import StoredTrials, rfc8456_figures
@@ -49,10 +50,8 @@ def _table(name: str, trials: StoredTrials, frame: pd.DataFrame, known: Mapping[
         [str(number), run.settings.get("seed", "-"), *map(figure, values)]
         for (number, run), values in zip(trials.runs.items(), frame.to_numpy().tolist(), strict=True)
     ]
-    intervals = {title: estimate.interval for title in frame.columns if (estimate := across(frame[title]))} | dict(
-        known
-    )
-    margins = (interval.margin if (interval := intervals.get(title)) else None for title in frame.columns)
+    own = {title: estimate.interval for title in frame.columns if (estimate := across(frame[title]))}
+    margins = (interval.margin if (interval := known.get(title, own.get(title))) else None for title in frame.columns)
     for label, values in (("mean", frame.mean()), ("sample variance", frame.var()), ("95% interval, ±", margins)):
         rows.append([label, "", *map(figure, values)])
     header = list(frame.columns)
@@ -74,14 +73,14 @@ def trials_page(trials: StoredTrials) -> Page:
     return Page(
         trials.name,
         f"{counted(len(runs), 'trial')}; {size_words(first.summary)}; {engine_words(modelled)}",
-        f"{_answer(trials)}{verdicts.unequal_arms(against)}.",
+        f"{_answer(first, frame)}{verdicts.unequal_arms(against)}.",
         list(_warnings(trials)),
         [
             notes_section(notes_of(runs)),
             Section("Figures", [figures, *differences(runs, against)]),
             Section("RFC 8456 results", [*_results(trials, frame), "Intervals are Student's, across the trials."]),
             Section("Measurement points", [Table("points", ["figure", "measured"], points, labels=2)]),
-            Section("Test setup", [_setup(trials), Code("scenario.yaml of the first trial", first.scenario_text)]),
+            Section("Test setup", [_setup(runs), Code("scenario.yaml of the first trial", first.scenario_text)]),
             Section("Trials", [Link(f"Trial {number}", f"{name}/report.html") for number, name in folders.items()]),
         ],
         tiles(sides),
@@ -122,8 +121,7 @@ def _frame(trials: StoredTrials) -> pd.DataFrame:
     return pd.DataFrame([rfc8456_figures(run) for run in trials.runs.values()], index=list(trials.runs))
 
 
-def _answer(trials: StoredTrials) -> str:
-    frame, first = _frame(trials), next(iter(trials.runs.values()))
+def _answer(first: Run, frame: pd.DataFrame) -> str:
     time, path, rate, offered = (across(frame[name]) for name in frame.columns[:4])
     opening = f"Over {counted(len(frame), 'trial')} with {cluster_of(first).words},"
     if not time or not path:
@@ -141,8 +139,8 @@ def _beside(own: Side, against: dict[Side, list[Change]]) -> Iterator[str]:
     yield from verdicts.against_each_arm_in_words(against)
 
 
-def _setup(trials: StoredTrials) -> Table:
-    first = next(iter(trials.runs.values()))
+def _setup(runs: list[Run]) -> Table:
+    first = runs[0]
     settings, facts = first.settings, facts_table(first)
     network = ", ".join(f"{key.partition('.')[2]} {settings[key]}" for key in settings if key.startswith("topology."))
     alone = first.summary["network"]["controllers"] == 1
@@ -151,7 +149,7 @@ def _setup(trials: StoredTrials) -> Table:
     leaf_spine = any(key.startswith("topology.leaf_spine") for key in settings)
     rows = [
         ["topology", network + ("" if leaf_spine else "; not the leaf-spine that the RFC recommends")],
-        ["size", " or ".join(dict.fromkeys(size_words(run.summary) for run in trials.runs.values()))],
+        ["size", " or ".join(dict.fromkeys(size_words(run.summary) for run in runs))],
         ["redundancy", "none: a standalone controller" if alone else cluster],
         ["southbound", "modelled" if is_modelled(first.summary) else f"OpenFlow {versions}, unencrypted"],
         ["requests", f"{first.summary['requests']['offered']:,} in each trial, by {settings.get('traffic.via')}"],

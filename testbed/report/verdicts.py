@@ -4,29 +4,17 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from testbed.figures import (
-    DROPPED,
-    FIGURES,
-    IMBALANCE,
-    LOST,
-    OUTLIVED,
-    OVERBOOKED,
-    REJECTED,
-    ROLLED_BACK,
-    SETUP_P50,
-    SUBOPTIMALITY,
-    Figure,
-)
+from testbed.figures import FIGURES, IMBALANCE, SETUP_P50, SUBOPTIMALITY, Figure
 from testbed.report.page import Cell, Table
-from testbed.report.wording import figure_label, is_modelled, number, verdict_cell, with_margin
+from testbed.report.wording import figure_label, is_modelled, number, with_margin
 from testbed.results.comparability import BEYOND_DRIFT, Inequality
 from testbed.results.differences import Change, changes
 from testbed.results.measures import is_telling, value_of
 from testbed.results.runs import Run
 from testbed.results.sides import Side, arms_of, in_blocks
 
-HARMS = (REJECTED, LOST, OVERBOOKED, ROLLED_BACK, DROPPED, OUTLIVED)
 MORE_TRIALS = "To get one, repeat the command with --trials 5."
+_HEADLINES = {SETUP_P50: "median setup time", IMBALANCE: "mean imbalance", SUBOPTIMALITY: "mean suboptimality"}
 
 
 def figures_table(sides: Sequence[Side], labels: Sequence[str], modelled: bool) -> Table:
@@ -50,8 +38,8 @@ def change_label(change: Change, baseline: Side) -> str:
 
 
 def change_row(change: Change, baseline: Side) -> list[str | Cell]:
-    difference = with_margin(change.interval, signed=True)
-    return [change_label(change, baseline), difference, verdict_cell(change.verdict), remarks(change)]
+    verdict = Cell(word := change.verdict or "", tone={"worse": "bad", "better": "good"}.get(word, ""))
+    return [change_label(change, baseline), with_margin(change.interval, signed=True), verdict, remarks(change)]
 
 
 def remarks(change: Change) -> str:
@@ -99,19 +87,19 @@ def unequal_terms(found: Iterable[Inequality]) -> str:
     return f"on unequal terms ({'; '.join(words)})" if words else ""
 
 
+def terms_of(changes: Sequence[Change]) -> str:
+    return unequal_terms(one for change in changes for one in change.unequal)
+
+
 def against(name: str, changes: Sequence[Change]) -> str:
     """What is unequal comes before any figure, so that no reader stops short of it."""
-    return ", ".join(filter(None, (name, unequal_terms(one for change in changes for one in change.unequal))))
+    return ", ".join(filter(None, (name, terms_of(changes))))
 
 
 def unequal_arms(others: dict[Side, list[Change]]) -> str:
     """The end of an opening sentence."""
-    clauses = (
-        f"against {other.label} it is {terms}"
-        for other, found in others.items()
-        if (terms := unequal_terms(one for change in found for one in change.unequal))
-    )
-    return "".join(f"; {clause}" for clause in clauses)
+    terms = {other.label: terms_of(found) for other, found in others.items()}
+    return "".join(f"; against {label} it is {words}" for label, words in terms.items() if words)
 
 
 def against_each_arm(runs: Sequence[Run]) -> dict[Side, list[Change]]:
@@ -127,17 +115,12 @@ def against_each_table(others: dict[Side, list[Change]]) -> Table:
 
 def headline(baseline: Side, changes: Sequence[Change]) -> str:
     """Setup time and suboptimality, and every harm in which the two differ."""
-    clauses, names = (
-        [],
-        {SETUP_P50: "median setup time", IMBALANCE: "mean imbalance", SUBOPTIMALITY: "mean suboptimality"},
-    )
+    clauses = []
     for change in changes:
-        if change.figure in names or (change.figure.is_count and change.interval and change.interval.value):
+        if (figure := change.figure) in _HEADLINES or (figure.is_count and change.interval and change.interval.value):
             single = len(change.side.runs) == len(baseline.runs) == 1
-            ours, theirs = (_amount(side, change.figure, single) for side in (change.side, baseline))
-            clauses.append(
-                f"{names.get(change.figure, change.figure.label)} {ours} against {theirs} ({verdict_words(change)})"
-            )
+            ours, theirs = (_amount(side, figure, single) for side in (change.side, baseline))
+            clauses.append(f"{_HEADLINES.get(figure, figure.label)} {ours} against {theirs} ({verdict_words(change)})")
     return "; ".join(clauses)
 
 
@@ -189,12 +172,6 @@ def warnings_of(run: Run) -> Iterator[str]:
             if (kind := re.split(r"[(:]", warning)[0]) not in told:
                 told.add(kind)
                 yield prefix + warning
-
-
-def harms(run: Run) -> str:
-    """Such as `3 rejected and 1 lost`."""
-    counts = ((figure, value_of(figure, run)) for figure in HARMS)
-    return " and ".join(f"{count:,.0f} {figure.label}" for figure, count in counts if count > 0)
 
 
 def side_label(figure: Figure, modelled: bool) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from testbed.figures import BROKEN, PACKET_LOSS, Figure
 from testbed.report.page import Cell
 from testbed.results.runs import Run
-from testbed.results.statistics import Interval, Verdict
+from testbed.results.statistics import Interval
 from testbed.scoring.summary import Summary
 from testbed.wording import counted, printable
 
@@ -89,14 +89,9 @@ def with_margin(interval: Interval | None, signed: bool = False) -> Cell:
     return Cell(sign + text + margin, interval.value, margin=interval.margin, estimated=True)
 
 
-def verdict_cell(verdict: Verdict | None) -> Cell:
-    return Cell(verdict or "", tone={"worse": "bad", "better": "good"}.get(verdict or "", ""))
-
-
 def figure_label(figure: Figure, modelled: bool) -> str:
-    unit = (
-        unit_of_time(modelled, figure.unit) if figure.unit == "ms" or figure in (PACKET_LOSS, BROKEN) else figure.unit
-    )
+    may_be_modelled = figure.unit == "ms" or figure in (PACKET_LOSS, BROKEN)
+    unit = unit_of_time(modelled and may_be_modelled, figure.unit)
     return f"{figure.label} ({unit})" if unit else figure.label
 
 

@@ -131,12 +131,11 @@ def _load_chart(run: Run, end_s: float) -> Chart:
     names = short_labels(
         " ".join(dict.fromkeys((server["switch"], _name(run, server["switch"])))) for server in servers
     )
+    middles_s = (edges_s[1:] + edges_s[:-1]) / 2
     series, whole = looks(names.values()), Look("imbalance", INK, (1, 0))
 
     def over_time(column: str) -> Iterator[tuple[float, float]]:
-        return zip(
-            ((edges_s[1:] + edges_s[:-1]) / 2).tolist(), server_series(run, column, edges_s).tolist(), strict=True
-        )
+        return zip(middles_s.tolist(), server_series(run, column, edges_s).tolist(), strict=True)
 
     loads = [
         {"series": look.label, "at": at, "load": mbps, "full": 100 * mbps / server["capacity_mbps"]}
@@ -144,25 +143,17 @@ def _load_chart(run: Run, end_s: float) -> Chart:
         for at, mbps in over_time(f"{server['switch']}_mbps")
     ]
     imbalance = [{"series": whole.label, "at": at, "imbalance": mbps} for at, mbps in over_time("imbalance_mbps")]
-    upper, lower = (
-        amount("at", None, {"labels": False}, nice=False),
-        amount("at", "Time from the start of the traffic (s)", nice=False),
-    )
+    upper = amount("at", None, {"labels": False}, nice=False), amount("full", "Load (% of capacity)")
+    x = amount("at", "Time from the start of the traffic (s)", nice=False)
+    lower = x, amount("imbalance", "Imbalance (Mbit/s)")
     panels = [
-        panel(
-            "loads", curves("time", upper, amount("full", "Load (% of capacity)"), series, "x", strokeWidth=1.5), 170
-        ),
-        panel(
-            "imbalance",
-            curves("time", lower, amount("imbalance", "Imbalance (Mbit/s)"), [whole], "x", strokeWidth=1),
-            110,
-        ),
+        panel("loads", curves("time", *upper, series, "x", strokeWidth=1.5), 170),
+        panel("imbalance", curves("time", *lower, [whole], "x", strokeWidth=1), 110),
     ]
+    time = {"at": "time (s)"}
     data = {
-        "loads": Data(
-            loads, {"at": "time (s)", "series": "server", "load": "load (Mbit/s)", "full": "load (% of capacity)"}
-        ),
-        "imbalance": Data(imbalance, {"at": "time (s)", "imbalance": "imbalance (Mbit/s)"}),
+        "loads": Data(loads, time | {"series": "server", "load": "load (Mbit/s)", "full": "load (% of capacity)"}),
+        "imbalance": Data(imbalance, time | {"imbalance": "imbalance (Mbit/s)"}),
     }
     caption = f"What was reserved at each server, as the mean in each of {_SLICES} slices."
     caption += f" Only the first {_MOST_DRAWN} servers are drawn." * (len(run.summary["servers"]) > _MOST_DRAWN)

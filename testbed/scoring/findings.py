@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import accumulate, chain, pairwise
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.history import History, Observations
+from testbed.history import History
 from testbed.plan.faults import Fault
 from testbed.plan.plan import Plan
 from testbed.scoring.replay import NONE
-from testbed.scoring.samples import OUTCOMES
+from testbed.scoring.samples import outcomes
 from testbed.topology.model import switch_name
 from testbed.writing import spreadsheet_safe
 from testbed_controllers.routing.graph import Graph
@@ -22,9 +23,9 @@ from testbed_controllers.runtime.layout import controller_name
 
 Rows = NDArray[np.int64]  # some requests
 Texts = dict[str, list[str]]  # their columns of requests.csv
+_Table = Iterable[Sequence[object]]
 ANY_SERVER = "any"
-CHANGES = ("at_order", "time_s", "kind", "request", "try", "bandwidth_mbps", "path", "ended_by")
-BEST_PATHS = ("id", "best_path")
+_CHANGES = ("at_order", "time_s", "kind", "request", "try", "bandwidth_mbps", "path", "ended_by")
 _CHUNK = 10_000
 _COLUMNS = (
     *("id", "order", "controller", "src", "dst", "bandwidth_mbps", "outcome", "path", "ended_at_order", "cost"),
@@ -45,32 +46,34 @@ class Findings:
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)  # the writer of each, by its name
 
 
-def outcomes(observed: Observations) -> NDArray[np.str_]:
-    """As the hosts saw it: the packet arrived, or came back refused, or neither, or the run did not wait to see."""
-    names: NDArray[Any] = np.array(OUTCOMES, object)  # a quarter of the memory of NumPy's texts
-    return names[np.where(observed.copies > 0, 0, np.where(observed.refused, 1, 2 + observed.unfinished))]
-
-
-def write_table(header: Sequence[str], rows: Iterable[Sequence[object]], path: Path) -> None:
+def write_table(header: Sequence[str], rows: _Table, path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows(chain([header], rows))
 
 
+def decision_files(changes: _Table = (), best_paths: _Table = ()) -> dict[str, Callable[[Path], None]]:
+    """Every run has them, though they have no rows where the decisions are not known."""
+    return {
+        "changes.csv": partial(write_table, _CHANGES, changes),
+        "best_paths.csv": partial(write_table, ("id", "best_path"), best_paths),
+    }
+
+
 def write_requests(path: Path, plan: Plan, history: History, findings: Sequence[Findings]) -> None:
     """Requests that were never sent, in a run cut short, have no row."""
-    sent = (~np.isnan(history.observed.sent)).nonzero()[0]
     with path.open("w", newline="", encoding="utf-8") as file:
         # The csv module's checks would be most of the time, so the few fields of users' text are quoted beforehand.
-        for index, columns in enumerate(_chunks(plan, history, findings, sent)):
+        for index, columns in enumerate(_chunks(plan, history, findings)):
             if index == 0:
                 file.write(",".join(columns) + "\n")
             file.writelines([",".join(row) + "\n" for row in zip(*columns.values(), strict=True)])
 
 
-def _chunks(plan: Plan, history: History, findings: Sequence[Findings], sent: Rows) -> Iterator[Texts]:
+def _chunks(plan: Plan, history: History, findings: Sequence[Findings]) -> Iterator[Texts]:
     observed, requests, outcome = history.observed, plan.requests, outcomes(history.observed)
     labels = {switch_name(index): switch.label for index, switch in enumerate(plan.topology.switches)}
     names = list(labels := labels | {ANY_SERVER: ANY_SERVER})
+    sent = (~np.isnan(observed.sent)).nonzero()[0]
     for rows in np.array_split(sent, len(sent) // _CHUNK + 1):
         columns = dict.fromkeys(_COLUMNS, [""] * len(rows)) | {
             "id": counts(rows),

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,6 @@ from testbed.plan.faults import OF_THE_NETWORK
 from testbed.plan.plan import Plan
 from testbed.scoring.cautions import cautions
 from testbed.scoring.findings import (
-    BEST_PATHS,
-    CHANGES,
     Findings,
     Rows,
     Texts,
@@ -21,15 +18,14 @@ from testbed.scoring.findings import (
     controller_names,
     counts,
     decimals,
-    outcomes,
+    decision_files,
     quoted,
     spelt,
-    write_table,
 )
 from testbed.scoring.invariants import check_invariants, promise_warnings
 from testbed.scoring.recovery import own_recovery, recovery_warnings
 from testbed.scoring.replay import Replay
-from testbed.scoring.samples import Columns, Values, figures_from, samples_of
+from testbed.scoring.samples import Columns, Values, figures_from, outcomes, samples_of
 from testbed.topology.model import switch_name
 from testbed_controllers.routing.operations import attempt_of, request_of
 
@@ -55,10 +51,7 @@ def own_findings(plan: Plan, history: History, replay: Replay) -> Findings:
         check_invariants(plan, history, replay),
         [*warnings, *recovery_warnings(plan, history)],
         lambda rows, _: _columns(plan, history.observed, replay, rows),
-        {
-            "changes.csv": partial(write_table, CHANGES, _changes(replay)),
-            "best_paths.csv": partial(write_table, BEST_PATHS, _best_paths(replay)),
-        },
+        decision_files(_changes(replay), _best_paths(replay)),
     )
 
 

@@ -1,40 +1,31 @@
 """The figures of a run that was watched from outside, and of controllers that can be judged in no other way."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache, partial
+from functools import cache
 from itertools import islice
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from testbed.figures import ONLY_IF_FINISHED
 from testbed.history import History
 from testbed.history.watched import FollowUp, Journey, Watched, cycle_words
-from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
-from testbed.scoring.findings import (
-    BEST_PATHS,
-    CHANGES,
-    Findings,
-    Rows,
-    Texts,
-    between,
-    controller_names,
-    decimals,
-    outcomes,
-    spelt,
-    write_table,
-)
+from testbed.scoring.findings import Findings, Rows, Texts, between, controller_names, decimals, decision_files, spelt
 from testbed.scoring.invariants import MOST_SHOWN
+from testbed.scoring.recovery import outside_recovery
 from testbed.scoring.replay import flow_name, spans_of
-from testbed.scoring.samples import Values, figures_from, host_samples, known
+from testbed.scoring.samples import Values, figures_from, host_samples, outcomes, statistics_of
 from testbed_controllers.routing.graph import Graph, edges_of
 from testbed_controllers.routing.operations import flow_id, request_of
 from testbed_controllers.runtime.packets import Kind, Payload
 
 _MOSTLY_PROACTIVE = 50  # percent
+# What is seen of a request from outside is only part of it until the request has its answer.
+_ONLY_IF_FINISHED = (
+    *("response_ms.", "provision_ms.", "stretch."),
+    *(f"channel.{name}" for name in ("waited_pct", "packet_ins_a_flow", "flow_mods_a_flow")),
+)
 
 
 def watch_findings(plan: Plan, history: History, watched: Watched) -> Findings:
@@ -42,7 +33,7 @@ def watch_findings(plan: Plan, history: History, watched: Watched) -> Findings:
     stretch = _stretches(plan, history, _paths(plan, history, watched))
     figures, provision_ms = _watched_figures(plan, history, watched, stretch), watched.provision_ms
     for group, values in figures.items() if history.observed.unfinished.any() else ():
-        values |= {name: None for name in values if f"{group}.{name}".startswith(ONLY_IF_FINISHED)}
+        values |= {name: None for name in values if f"{group}.{name}".startswith(_ONLY_IF_FINISHED)}
 
     def columns(rows: Rows, _: Texts) -> Texts:
         return {
@@ -80,7 +71,7 @@ def outside_findings(plan: Plan, history: History) -> Findings:
         {name: list(islice(found, MOST_SHOWN)) for name, found in _violations(plan, watched, graph)},
         list(_mostly_proactive(plan, history, watched)),
         columns,
-        {"changes.csv": partial(write_table, CHANGES, ()), "best_paths.csv": partial(write_table, BEST_PATHS, ())},
+        decision_files(),
     )
 
 
@@ -137,9 +128,8 @@ def _stretches(plan: Plan, history: History, paths: list[bytes]) -> Values:
         if path:
             at_s, used = history.observed.arrived[request], {edge // 2 for edge in edges_of(path)}
             down = frozenset(f.target for f in cut if f.at_s <= at_s <= f.until_s and f.target not in used)
-            found[request] = (
-                len(edges_of(path)) / distances(int(plan.requests.src[request]), down)[int(plan.requests.dst[request])]
-            )
+            fewest = distances(int(plan.requests.src[request]), down)[int(plan.requests.dst[request])]
+            found[request] = len(edges_of(path)) / fewest
     return found
 
 
@@ -149,9 +139,9 @@ def _watched_figures(plan: Plan, history: History, watched: Watched, stretch: Va
     measured, offered = sent & (np.arange(len(sent)) >= plan.requests.warmup), int(sent.sum())
     packet_ins, flow_mods = (total if offered else None for total in (watched.all_packet_ins, watched.all_flow_mods))
     return {
-        "response_ms": _statistics(watched.response_ms[measured]),
-        "provision_ms": _statistics(watched.provision_ms[measured]),
-        "stretch": _statistics(stretch[measured]),
+        "response_ms": statistics_of(watched.response_ms[measured], 50, 99),
+        "provision_ms": statistics_of(watched.provision_ms[measured], 50, 99),
+        "stretch": statistics_of(stretch[measured], 50, 99),
         "channel": {
             "packet_ins_a_flow": None if packet_ins is None else int(watched.packet_ins.sum()) / offered,
             "flow_mods_a_flow": None if flow_mods is None else flow_mods / offered,
@@ -177,32 +167,3 @@ def _mostly_proactive(plan: Plan, history: History, watched: Watched) -> Iterato
             f"{100 - waited_pct:.0f}% of the flows did not wait for the controller, as the switches had their entries; "
             "so the setup time is mostly that of forwarding alone, and provision_ms covers those that did wait"
         )
-
-
-def outside_recovery(plan: Plan, history: History, fault: Fault, began: float, end: float) -> dict[str, Any]:
-    """From the hosts alone: how long until the requests that a fault held up got through."""
-    observed = history.observed
-    arrived = np.where(observed.copies > 0, observed.arrived, math.inf)
-    since = began - (plan.retry_s or 0)
-    before = observed.tries[observed.sent < since]
-    usual_tries = np.median(before) if len(before) else 1  # some controllers drop every first packet
-    repeated = ((observed.tries > usual_tries) | (observed.copies == 0)) & (observed.sent >= since) & (arrived > began)
-    held = repeated & (observed.sent <= end)
-    # The harm outlasts the fault for as long as some request is still held up, as while a controller starts.
-    while (more := repeated & ~held & (observed.sent < arrived[held].max(initial=end))).any():
-        held |= more
-    last_s = float(arrived[held].max()) - began if held.any() else math.inf
-    seconds, of_the_network = last_s if last_s < math.inf else None, fault.kind in OF_THE_NETWORK
-    outage = seconds is not None and began + seconds > end and fault.kind != "restart_switch"
-    return {
-        "affected": int(held.sum()),
-        "failover_s": None if of_the_network else seconds,
-        "outage": outage,
-        "reprovision_s": seconds if of_the_network and not outage else None,
-    }
-
-
-def _statistics(values: Values) -> dict[str, float | None]:
-    if not len(values := known(values)):
-        return dict.fromkeys(("mean", "p50", "p99"))
-    return {"mean": float(values.mean()), **{f"p{p}": float(np.percentile(values, p)) for p in (50, 99)}}

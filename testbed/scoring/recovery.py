@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -127,7 +127,7 @@ def own_recovery(plan: Plan, history: History, replay: Replay, fault: Fault) -> 
     orphans = [switch for switch, c in fault.channels if c == plan.cluster.home_of(switch)]
     theirs = during & (np.isin(_home_controllers(plan), out) | np.isin(plan.requests.src, orphans))
     takeover_s = _takeover(history, began, end) if out or orphans else None
-    failover_s = _first(known(observed.arrived[theirs] - began).tolist())
+    failover_s = min(known(observed.arrived[theirs] - began).tolist(), default=None)
     cut = len(replay.cut[fault]) if fault in replay.cut else None
     return {
         "affected": int(theirs.sum()) if out or orphans else cut,
@@ -143,8 +143,27 @@ def own_recovery(plan: Plan, history: History, replay: Replay, fault: Fault) -> 
     }
 
 
-def _first(times: Iterable[float]) -> float | None:
-    return min(times, default=None)
+def outside_recovery(plan: Plan, history: History, fault: Fault, began: float, end: float) -> dict[str, Any]:
+    """From the hosts alone: how long until the requests that a fault held up got through."""
+    observed = history.observed
+    arrived = np.where(observed.copies > 0, observed.arrived, math.inf)
+    since = began - (plan.retry_s or 0)
+    before = observed.tries[observed.sent < since]
+    usual_tries = np.median(before) if len(before) else 1  # some controllers drop every first packet
+    repeated = ((observed.tries > usual_tries) | (observed.copies == 0)) & (observed.sent >= since) & (arrived > began)
+    held = repeated & (observed.sent <= end)
+    # The harm outlasts the fault for as long as some request is still held up, as while a controller starts.
+    while (more := repeated & ~held & (observed.sent < arrived[held].max(initial=end))).any():
+        held |= more
+    last_s = float(arrived[held].max()) - began if held.any() else math.inf
+    seconds, of_the_network = last_s if last_s < math.inf else None, fault.kind in OF_THE_NETWORK
+    outage = seconds is not None and began + seconds > end and fault.kind != "restart_switch"
+    return {
+        "affected": int(held.sum()),
+        "failover_s": None if of_the_network else seconds,
+        "outage": outage,
+        "reprovision_s": seconds if of_the_network and not outage else None,
+    }
 
 
 def _takeover(history: History, began: float, end: float) -> float | None:
@@ -228,7 +247,7 @@ def _restored(history: History, replay: Replay, fault: Fault) -> float | None:
     restarts = (span.began for f, span in replay.spans.items() if (f.kind, f.target) == (fault.kind, fault.target))
     last_end = max((replay.ended_at[flow] for flow in replay.cut[fault]), default=began)
     until = min([last_end, *(at for at in restarts if at > began)])
-    return _first(at - began for at in refills(history, fault.target or 0) if began < at < until)
+    return min((at - began for at in refills(history, fault.target or 0) if began < at < until), default=None)
 
 
 def refills(history: History, switch: int) -> Iterator[float]:

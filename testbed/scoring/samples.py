@@ -1,12 +1,13 @@
 """What each request adds to each figure: the one definition, for a fresh history and a stored run alike."""
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.figures import FIGURES, Figure
+from testbed.history import Observations
 
 # A value for each request that was sent, and NaN where it has none.
 Values = NDArray[np.float64]
@@ -24,6 +25,12 @@ class Columns(NamedTuple):
     overbooked: Flags
     over_failed_link: Flags
     rolled_back: Flags
+
+
+def outcomes(observed: Observations) -> NDArray[np.str_]:
+    """As the hosts saw it: the packet arrived, or came back refused, or neither, or the run did not wait to see."""
+    names: NDArray[Any] = np.array(OUTCOMES, object)  # a quarter of the memory of NumPy's texts
+    return names[np.where(observed.copies > 0, 0, np.where(observed.refused, 1, 2 + observed.unfinished))]
 
 
 def host_samples(outcome: NDArray[np.str_], warmup: Flags, setup_ms: Values) -> dict[str, Values]:
@@ -67,10 +74,17 @@ def known(values: Values) -> Values:
     return values[~np.isnan(values)]
 
 
+def statistics_of(values: Values, *percentiles: int) -> dict[str, float | None]:
+    """The mean, and each of these as `p50` and the like."""
+    return {"mean": _statistic(values, "mean"), **{f"p{at}": _statistic(values, at) for at in percentiles}}
+
+
 def take(figure: Figure, values: Values) -> float | None:
     """The figure, from its samples."""
-    if figure.statistic == "sum":
-        return int(values.sum())
+    return int(values.sum()) if figure.statistic == "sum" else _statistic(values, figure.statistic)
+
+
+def _statistic(values: Values, which: Literal["mean"] | int) -> float | None:
     if not len(values := known(values)):
         return None
-    return float(values.mean() if figure.statistic == "mean" else np.percentile(values, figure.statistic))
+    return float(values.mean() if which == "mean" else np.percentile(values, which))

@@ -113,10 +113,8 @@ class _Decisions:
     def missed(self, views: _Views, c: int, peer: int, theirs: NDArray[np.int64]) -> tuple[Times, NDArray[np.int64]]:
         """For each of c's decisions: how many of `theirs` count as missed, and the place of the last before it."""
         ours, their_times = self.of[c], self.at[theirs]
-        made, had = (
-            np.searchsorted(theirs, ours),
-            np.searchsorted(self.seq[theirs], self.vectors[ours, peer], "right"),
-        )
+        made = np.searchsorted(theirs, ours)
+        had = np.searchsorted(self.seq[theirs], self.vectors[ours, peer], "right")
         # What a peer decided while it held c for dead is excused, until c has had cause to know that.
         excused = np.concatenate([[0], np.cumsum(views.holds_dead[peer, c].at(their_times))])
         since = np.clip(np.searchsorted(their_times, views.returned_at[c, peer].at(self.at[ours])), had, made)

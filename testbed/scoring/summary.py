@@ -143,13 +143,8 @@ def check_expectations(expect: ExpectSection, summary: Mapping[str, Any]) -> lis
     verdicts, figures = [], {figure.expect: figure for figure in FIGURES}
     for name, written in expect.model_dump(exclude_none=True).items():
         found, limit, unit = _in_one_unit(figures[name], getattr(expect, name), summary)
-        shown = (
-            "no figure"
-            if found is None
-            else f"{found:.10g}"
-            if figures[name].is_count and not unit
-            else f"{found:.6g}{unit}"
-        )
+        digits = 10 if figures[name].is_count and not unit else 6
+        shown = "no figure" if found is None else f"{found:.{digits}g}{unit}"
         if figures[name] is REPROVISION and (dropped := DROPPED.of(summary)):
             shown = f"never, for {dropped:,} dropped flow(s)"
         if found is not None and unit == "ms" and summary["latency"] == "modelled":

@@ -14,7 +14,7 @@ from testbed.scoring.cautions import FEWEST_IN_A_BLOCK
 from testbed.scoring.findings import ANY_SERVER, Findings, Rows, Texts, decimals
 from testbed.scoring.ours import own_samples
 from testbed.scoring.replay import Replay
-from testbed.scoring.samples import Values, known
+from testbed.scoring.samples import Values, known, statistics_of
 from testbed.topology.model import switch_name
 from testbed_controllers.routing.balancer import imbalance
 
@@ -82,7 +82,7 @@ def _balancing(plan: Plan, history: History, replay: Replay | None) -> Findings:
         return {"path": paths, "server": servers, "regret_pct": decimals(regret_pct[rows].round(10), ".10g")}
 
     return Findings(
-        _balance_figures(plan, history, balance, known(regret_pct[plan.requests.warmup :])),
+        _balance_figures(plan, history, balance, regret_pct[plan.requests.warmup :]),
         warnings=list(_missed_balance(plan, history, balance)),
         columns=columns,
         files={"servers.csv": partial(balance.write, plan)},
@@ -102,10 +102,7 @@ def _balance_figures(plan: Plan, history: History, balance: Balance, regrets: Va
             "mean": None if shares is None else float(shares @ balance.imbalance_mbps),
             "max": None if shares is None else float(balance.imbalance_mbps[shares > 0].max()),
         },
-        "regret_pct": {
-            "mean": float(regrets.mean()) if len(regrets) else None,
-            "p99": float(np.percentile(regrets, 99)) if len(regrets) else None,
-        },
+        "regret_pct": statistics_of(regrets, 99),
         "path_cost": {"mean": None},  # a herd that avoids the full server for a while would look good by it
         "servers": [
             {

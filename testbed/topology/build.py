@@ -23,7 +23,8 @@ _NOT_XML = re.compile("[^\x20-\x7e\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]
 _MAX_LABEL = 200
 
 
-def tidy(sketch: Sketch, section: TopologySection, with_spans: bool) -> Topology:
+def build_topology(section: TopologySection, seed: int, with_spans: bool = False) -> Topology:
+    sketch = _sketch(section, seed)
     sketch.check()
     edges = [edge for edge in sketch.edges if edge.a != edge.b]
     if loops := len(sketch.edges) - len(edges):
@@ -136,10 +137,6 @@ def _capacities(sketch: Sketch, bundles: Sequence[list[Edge]], default_bps: int)
 def _printable(text: str, most: int = _MAX_LABEL) -> str:
     """One line that is valid in XML and safe on a terminal."""
     return _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", " ".join(text.split())[:most])
-
-
-def build_topology(section: TopologySection, seed: int, with_spans: bool = False) -> Topology:
-    return tidy(_sketch(section, seed), section, with_spans)
 
 
 def _sketch(section: TopologySection, seed: int) -> Sketch:

@@ -42,7 +42,7 @@ def waves_of(traffic: TrafficSection) -> list[Wave]:
     ]
 
 
-def moments_of(counts: Times, waves: Sequence[Wave]) -> Times:
+def times_of(counts: Times, waves: Sequence[Wave]) -> Times:
     """When these waves together have made so many requests. A swing never adds or takes a whole period's."""
     slack_s = max(wave.period_s for wave in waves)
     steady_s = counts / sum(wave.rate for wave in waves)
@@ -58,9 +58,7 @@ def sources_of(traffic: TrafficSection, topology: Topology) -> tuple[list[Switch
     """Of each wave."""
     lookup, problems = SwitchLookup(topology), list[Problem]()
     sources = [
-        find_all(wave.sources, lookup, ("traffic", "waves", index, "from"), problems)
-        if wave.sources
-        else endpoints(topology)
+        find_all(wave.sources, topology, lookup, ("traffic", "waves", index, "from"), problems)
         for index, wave in enumerate(traffic.waves or ())
     ]
     return sources, problems
@@ -71,7 +69,7 @@ def draw_waves(
 ) -> tuple[Times, Switches]:
     """The times and sources of the first `count` requests of all the waves."""
     # So late that, by chance or by rounding, too few cannot have come before.
-    horizon_s = moments_of(np.array([count + len(waves) + 10 * count**0.5 + 50]), waves)
+    horizon_s = times_of(np.array([count + len(waves) + 10 * count**0.5 + 50]), waves)
     times, switches = [], []
     for wave, among, own in zip(waves, sources_of(traffic, topology)[0], random.spawn(len(waves)), strict=True):
         gaps, places = own.spawn(2)
@@ -80,7 +78,7 @@ def draw_waves(
         counts: Times = np.arange(most, dtype=float) + 0.5
         if traffic.arrivals == "poisson":
             counts = gaps.exponential(size=most).cumsum()
-        times.append(moments_of(counts[counts <= expected], [wave]))
+        times.append(times_of(counts[counts <= expected], [wave]))
         switches.append(among[places.integers(len(among), size=len(times[-1]))])
     at_s, src = np.concatenate(times), np.concatenate(switches)
     first = at_s.argsort(kind="stable")[:count]
@@ -133,21 +131,25 @@ def generate_preload(traffic: TrafficSection, count: int, topology: Topology, se
 def expected_end_s(traffic: TrafficSection) -> float:
     """When the last request leaves if the gaps are even. A trace has no such time."""
     if traffic.waves:
-        return float(moments_of(np.array([(traffic.requests or 1) - 1.0]), waves_of(traffic))[0])
+        return float(times_of(np.array([(traffic.requests or 1) - 1.0]), waves_of(traffic))[0])
     phases = traffic.phases or ([PhaseSection(requests=traffic.requests)] if traffic.requests else [])
     gaps_s = [1 / (phase.rate or traffic.rate) for phase in phases]
     return sum(phase.requests * gap_s for phase, gap_s in zip(phases, gaps_s, strict=True)) - sum(gaps_s[-1:])
 
 
+def hotspots_of(traffic: TrafficSection) -> dict[Key, HotspotSection]:
+    """Its own and its phases', by their keys."""
+    given: dict[Key, HotspotSection | None] = {("traffic", "hotspot"): traffic.hotspot}
+    given |= {("traffic", "phases", i, "hotspot"): phase.hotspot for i, phase in enumerate(traffic.phases or ())}
+    return {key: section for key, section in given.items() if section}
+
+
 def traffic_problems(traffic: TrafficSection, topology: Topology) -> list[Problem]:
     """Whatever the traffic asks of the network and does not find."""
-    hotspots: dict[Key, HotspotSection | None] = {("traffic", "hotspot"): traffic.hotspot}
-    hotspots |= {("traffic", "phases", i, "hotspot"): phase.hotspot for i, phase in enumerate(traffic.phases or ())}
     lookup = SwitchLookup(topology)
     problems = [
         replace(problem, key=(*key, *problem.key))
-        for key, section in hotspots.items()
-        if section
+        for key, section in hotspots_of(traffic).items()
         for problem in Hotspot(section, topology, lookup).problems
     ]
     if traffic.pairs == "demands" and not topology.demands:

@@ -55,15 +55,17 @@ def demanded_pairs(topology: Topology, count: int, random: np.random.Generator) 
     return src[chosen], dst[chosen]
 
 
-def find_all(names: list[str], lookup: SwitchLookup, key: Key, problems: list[Problem]) -> Switches:
-    """Adds a problem for each name that is no switch's."""
+def find_all(
+    names: list[str] | None, topology: Topology, lookup: SwitchLookup, key: Key, problems: list[Problem]
+) -> Switches:
+    """Adds a problem for each name that is no switch's. With no names, they are all the endpoints."""
     found = set()
-    for name in names:
+    for name in names or ():
         try:
             found.add(lookup.find(name))
         except ValueError as error:
             problems.append(Missing(key, str(error)))
-    return np.array(sorted(found), np.int64)
+    return np.array(sorted(found), np.int64) if names else endpoints(topology)
 
 
 class Hotspot:
@@ -71,9 +73,9 @@ class Hotspot:
 
     def __init__(self, section: HotspotSection, topology: Topology, lookup: SwitchLookup) -> None:
         self.problems: list[Problem] = []
-        self._share, self._lookup = section.share, lookup
-        sources = self._find("from", section.sources) if section.sources else endpoints(topology)
-        self._to = self._find("to", section.destinations) if section.destinations else endpoints(topology)
+        self._share = section.share
+        sources = find_all(section.sources, topology, lookup, ("from",), self.problems)
+        self._to = find_all(section.destinations, topology, lookup, ("to",), self.problems)
         self._from = np.setdiff1d(sources, self._to) if len(self._to) == 1 else sources
         if not self.problems and not len(self._from):
             self.problems.append(Problem((), "from and to are the same switch, and a flow needs two"))
@@ -83,6 +85,3 @@ class Hotspot:
         hot = (random.random(len(src)) < self._share).nonzero()[0]
         src[hot] = random.choice(self._from, size=len(hot))
         dst[hot] = others_than(src[hot], self._to, random)
-
-    def _find(self, key: str, names: list[str]) -> Switches:
-        return find_all(names, self._lookup, (key,), self.problems)

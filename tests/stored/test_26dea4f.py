@@ -10,7 +10,7 @@ import testbed
 from testbed.nightly.records import read_nights
 from testbed.nightly.trend import trend_page
 from testbed.sweeps import cells
-from tests.report.samples import command
+from tests.report.samples import change_json, command
 from tests.running import ROOT, rows_of
 
 pytestmark = [pytest.mark.usefixtures("release"), pytest.mark.background]
@@ -66,6 +66,13 @@ def test_an_outside_controllers_scenario_is_valid_once_it_is_told_where_the_prog
     moved = f"controllers.folder={ROOT / 'examples/controllers'}"
     code, output = command("validate", f"{name}/scenario.yaml", "--set", moved)
     assert (code, "3 switches" in output) == (0, True), output
+
+
+def test_a_run_is_reported_though_the_tap_could_not_count_its_packet_ins():
+    channel = testbed.read("emulated/outside").summary["channel"]
+    change_json(Path("emulated/outside/summary.json"), channel=channel | {"other_packet_ins": None})
+    assert command("report", "emulated/outside")[0] == 0
+    assert "The tap could not read all their PACKET_INs." in Path("emulated/outside/report.html").read_text()
 
 
 def test_stored_runs_of_either_engine_and_any_controller_are_compared(tmp_path):

@@ -24,7 +24,10 @@ Places = dict[str, NDArray[np.float64]]
 _MOST_LABELS, _MOST_NAMES, _MOST_IN_LEGEND = 100, 50, 16
 _PLACE = {name: same(name) | {"axis": None} for name in "xy"}
 _ENDS = {**_PLACE, "x2": {"field": "x2"}, "y2": {"field": "y2"}}
-_WAYS = {"path taken": (style.VERMILION, 9, 0.6), "best path": (style.GREEN, 3.5, 1)}  # colour, width and opacity
+_WAYS: list[Spec] = [
+    {"color": style.VERMILION, "strokeWidth": 9, "opacity": 0.6},  # the path taken
+    {"color": style.GREEN, "strokeWidth": 3.5, "opacity": 1},  # the best
+]
 
 
 def places_of(graph: nx.Graph) -> Places:
@@ -171,46 +174,17 @@ def _loaded_links(top_pct: float, size: float) -> list[Spec]:
         "legend": legend,
     }
     width = {"expr": f"{size / 8} * (0.8 + 3.2 * datum.load / {top_pct})"}
+    working, failed = ([now, {"filter": f"datum.load {test}"}] for test in (">= 0", "< 0"))
     return [
-        layer(
-            "rule",
-            _ENDS | {"stroke": shade},
-            "links",
-            [now, {"filter": "datum.load >= 0"}],
-            strokeWidth=width,
-            clip=True,
-            **TOOLTIP,
-        ),
-        layer(
-            "rule",
-            _ENDS,
-            "links",
-            [now, {"filter": "datum.load < 0"}],
-            color=style.ORANGE,
-            strokeWidth=3,
-            strokeDash=[4, 3],
-            clip=True,
-        ),
+        layer("rule", _ENDS | {"stroke": shade}, "links", working, strokeWidth=width, clip=True, **TOOLTIP),
+        layer("rule", _ENDS, "links", failed, color=style.ORANGE, strokeWidth=3, strokeDash=[4, 3], clip=True),
     ]
 
 
 def _ways() -> Iterator[Spec]:
-    for index, (colour, width, opacity) in enumerate(_WAYS.values()):
-        chosen: list[Spec] = [
-            {"filter": f"datum.path == path && datum.way == {index}"},
-            {"flatten": ["x", "y", "x2", "y2"]},
-        ]
-        yield layer(
-            "rule",
-            _ENDS,
-            "ways",
-            chosen,
-            color=colour,
-            strokeWidth=width,
-            opacity=opacity,
-            strokeCap="round",
-            clip=True,
-        )
+    for index, look in enumerate(_WAYS):
+        chosen: list[Spec] = [{"filter": f"datum.path == path && datum.way == {index}"}, {"flatten": list(_ENDS)}]
+        yield layer("rule", _ENDS, "ways", chosen, **look, strokeCap="round", clip=True)
 
 
 def _way_rows(bad: Sequence[BadPath], places: Places) -> Iterator[Row]:

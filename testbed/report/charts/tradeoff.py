@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 from testbed.figures import ADMITTED, LIVE_FLOWS, PAID, Figure
@@ -49,12 +49,12 @@ class Settings:
         def interval(first: str, second: str, figure: Figure) -> Interval | None:
             return self.interval(second, first, figure)
 
-        (a, b), (rows, columns) = self.titles, self.labels
-        return Settings((b, a), (columns, rows), interval, self.figures, self.note, self.suffix)
+        return replace(self, titles=self.titles[::-1], labels=self.labels[::-1], interval=interval)
 
-    def headings(self, first: str, second: str) -> dict[str, str]:
+    @property
+    def headings(self) -> dict[str, str]:
         """Of the fields that hold the two labels."""
-        return {field: title for field, title in zip((first, second), self.titles, strict=True) if title}
+        return {field: title for field, title in zip(("first", "second"), self.titles, strict=True) if title}
 
 
 def bars_chart(settings: Settings) -> Chart:
@@ -101,7 +101,7 @@ def bars_chart(settings: Settings) -> Chart:
     return Chart(
         f"tradeoff{settings.suffix}",
         _caption("Shorter", settings),
-        {"figures": Data(rows, settings.headings("first", "second") | _HEADINGS)},
+        {"figures": Data(rows, settings.headings | _HEADINGS)},
         _grouped(settings, bars),
         series if len(series) > 1 else (),
         settings.titles[1],
@@ -131,32 +131,19 @@ def lines_chart(settings: Settings, name: str, central: str | None = None) -> Ch
     ]
 
     def lines(index: int, figure: Figure) -> Spec:
+        y = amount("value", None, _BIG_AXIS | {"tickCount": 4}, padding=5, nice=False, **_even_if_all_0(rows, index))
+        rule: Spec = {"color": single.colour, "strokeWidth": 2, "clip": True}
         layers = [
-            layer(
-                "rule",
-                {"y": same("value")},
-                "central",
-                [SHOWN, only("part", index)],
-                color=single.colour,
-                strokeWidth=2,
-                clip=True,
-            ),
+            layer("rule", {"y": same("value")}, "central", [SHOWN, only("part", index)], **rule),
             whiskers({"x": same("x"), "y": same("low"), "y2": {"field": "high"}}, series),
-            *curves(
-                str(index),
-                x,
-                amount(
-                    "value", None, _BIG_AXIS | {"tickCount": 4}, padding=5, nice=False, **_even_if_all_0(rows, index)
-                ),
-                series,
-            ),
+            *curves(str(index), x, y, series),
         ]
         return panel("figures", layers, 130, settings.figures[figure], transform=[only("part", index)])
 
     return Chart(
         f"{name}{settings.suffix}",
         _caption("Lower", settings),
-        {"figures": Data(rows, settings.headings("first", "second") | _HEADINGS), "central": Data(best)},
+        {"figures": Data(rows, settings.headings | _HEADINGS), "central": Data(best)},
         _grouped(settings, lines),
         [*(series if len(series) > 1 else ()), *([single] if best else [])],
         settings.titles[1],
@@ -186,33 +173,16 @@ def scatter_chart(settings: Settings, xs: Sequence[Figure], y: Figure, offered: 
         look["shape"] = by_series(shapes, "shape")["shape"] | {"field": "kind"}
     for index in range(len(xs)):
         chosen: list[Spec] = [{"filter": "indexof(hidden, datum.kind) < 0"}]
+        place = {}
         for channel, parameter in (("x", f"across{index}"), ("y", "up")):
             value, margin = f"datum['v' + {parameter}]", f"datum['m' + {parameter}]"
             sums = {channel: value, f"{channel}0": f"max(0, {value} - {margin})", f"{channel}1": f"{value} + {margin}"}
             chosen += [{"filter": f"isValid({value})"}, *({"calculate": sum_, "as": to} for to, sum_ in sums.items())]
-        place = {
-            channel: amount(
-                channel,
-                None,
-                _BIG_AXIS | {"tickCount": 5, "title": {"expr": f"titles[{parameter}]"}},
-                nice=False,
-                padding=10,
-            )
-            for channel, parameter in (("x", f"across{index}"), ("y", "up"))
-        }
+            axis = _BIG_AXIS | {"tickCount": 5, "title": {"expr": f"titles[{parameter}]"}}
+            place[channel] = amount(channel, None, axis, nice=False, padding=10)
+        points = layer("point", place | look, where=[SHOWN], filled=True, size=80, opacity=0.9, **TOOLTIP)
         layers = [
-            zoomable(
-                layer(
-                    "point",
-                    place | look,
-                    where=[SHOWN],
-                    filled=True,
-                    size=80,
-                    opacity=0.9,
-                    **TOOLTIP,
-                ),
-                str(index),
-            ),
+            zoomable(points, str(index)),
             whiskers({"x": same("x0"), "x2": {"field": "x1"}, "y": same("y")}, series),
             whiskers({"y": same("y0"), "y2": {"field": "y1"}, "x": same("x")}, series),
         ]
@@ -222,11 +192,7 @@ def scatter_chart(settings: Settings, xs: Sequence[Figure], y: Figure, offered: 
     return Chart(
         f"latency_against_suboptimality{settings.suffix}",
         f"For times, messages and harms, nearer the origin is better. {each}{settings.note}",
-        {
-            "settings": Data(
-                rows, settings.headings("first", "second") | {f"v{i}": title for i, title in enumerate(titles)}
-            )
-        },
+        {"settings": Data(rows, settings.headings | {f"v{i}": title for i, title in enumerate(titles)})},
         {"": panels},
         [*series, *shapes],
         settings.titles[0],
@@ -242,11 +208,7 @@ _HEADINGS = {"figure": "figure", "value": "value", "margin": "ci95"}
 def _rows(settings: Settings) -> Iterator[Row]:
     for (index, (figure, label)), first, second in product(enumerate(settings.figures.items()), *settings.labels):
         value, margin = settings.interval(first, second, figure) or (None, None)
-        ends = (
-            {"low": max(0, value - margin), "high": value + margin}
-            if value is not None and margin
-            else {"low": None, "high": None}
-        )
+        low, high = (max(0, value - margin), value + margin) if value is not None and margin else (None, None)
         yield {
             "part": index,
             "figure": label,
@@ -254,7 +216,8 @@ def _rows(settings: Settings) -> Iterator[Row]:
             "second": second,
             "value": value,
             "margin": margin,
-            **ends,
+            "low": low,
+            "high": high,
         }
 
 

@@ -23,10 +23,8 @@ _COARSE = 1.5  # times the queue that was asked for
 
 class Trace:
     def __init__(self, plan: Plan, packets: Packets) -> None:
-        graph, ends = (
-            Graph(plan.topology.wiring()),
-            np.array([(s.src, s.dst) for s in packets.streams], int).reshape(-1, 2),
-        )
+        graph = Graph(plan.topology.wiring())
+        ends = np.array([(s.src, s.dst) for s in packets.streams], int).reshape(-1, 2)
         self.sent = sent = pd.DataFrame(packets.sent).rename_axis("packet")
         sent["src"], sent["dst"] = ends[sent["stream"]].T
         left = pd.DataFrame(packets.left).sort_values("at", kind="stable")
@@ -104,10 +102,8 @@ def measure(plan: Plan, packets: Packets, lives: dict[int, Life]) -> Tally:
     due["queued_s"] = due["queued_s"].where(due["passed"], 0.0)
     amounts = due.groupby("stream")[["sent", "judged", "congested", "dropped", "passed", "queued_s", "looped"]].sum()
     streams = streams.join(amounts.reindex(streams.index, fill_value=0))
-    streams["ended_by"], streams["interval_s"] = (
-        [life.ended_by for life in own],
-        FRAME_BITS * packets.scale / streams["bps"],
-    )
+    streams["ended_by"] = [life.ended_by for life in own]
+    streams["interval_s"] = FRAME_BITS * packets.scale / streams["bps"]
     cut = due[due["fault"].notna()]
     longest = cut.groupby(["stream", "fault"]).size().groupby("stream").max().reindex(streams.index, fill_value=0)
     streams["gap_s"] = longest * streams["interval_s"]

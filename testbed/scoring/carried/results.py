@@ -15,7 +15,7 @@ from testbed.scoring.carried.measured import measure
 from testbed.scoring.carried.modelled import model
 from testbed.scoring.carried.tally import BROKEN_ABOVE, Tally, brokenness, figures_of, lives_of, loss_of, queueing_ms
 from testbed.scoring.findings import Findings
-from testbed.scoring.outside import outside_recovery
+from testbed.scoring.recovery import outside_recovery
 from testbed.scoring.replay import Replay, spans_of
 from testbed.topology.model import switch_name
 from testbed_controllers.routing.graph import Graph

@@ -20,9 +20,13 @@ _RECOVERY = {
 _HARMS = ("rejected", "overbooked", "dropped", "unrepaired", "streams_cut", "packets_lost")
 
 
+def runs_by_arm(run: Run) -> dict[str, Run]:
+    return {side.label: side.runs[0] for side in arms_of([run])}
+
+
 def arms_table(name: str, run: Run, figures: Sequence[Figure]) -> Table:
     """A column for the run, and one for each arm that was played beside it."""
-    arms, rows = {side.label: side.runs[0] for side in arms_of([run])}, list[list[str | Cell]]()
+    arms, rows = runs_by_arm(run), list[list[str | Cell]]()
     for shown in figures:
         values = [value_of(shown, arm) for arm in arms.values()]
         if is_telling(shown, arms.values()) and run.can_have(shown):
@@ -45,16 +49,8 @@ def faults_table(summary: Summary) -> Table:
         ]
         for fault in faults
     ]
-    return Table(
-        "faults",
-        [
-            "fault",
-            "at (s)",
-            *(f"{_RECOVERY[key]} ({unit})" for key in keys),
-            *(key.replace("_", " ") for key in counts),
-        ],
-        rows,
-    )
+    header = [*(f"{_RECOVERY[key]} ({unit})" for key in keys), *(key.replace("_", " ") for key in counts)]
+    return Table("faults", ["fault", "at (s)", *header], rows)
 
 
 def expectations_table(summary: Summary) -> Table:
