@@ -1,4 +1,4 @@
-"""This checkout against release 4b4a0a4, turn about: python -m benchmarks.release MEASURE ...
+"""This checkout against release 26dea4f, turn about: python -m benchmarks.release MEASURE ...
 
 The release is cloned and set up in dist/, once.
 """
@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-RELEASE = "4b4a0a4"
+RELEASE = "26dea4f"
 ROOT = Path(__file__).parent.parent
 
 
@@ -53,8 +53,8 @@ def long_run(requests: int, figure: str, checkout: Path) -> float:
 
 
 def setup_ms(checkout: Path) -> float:
-    """The median on 25x25, as that checkout's own benchmarks.emulation measures it."""
-    options = ["--grid", "25", "--rounds", "1", "--no-rate", "--only", "testbed"]
+    """The median on 10x10, as that checkout's own benchmarks.emulation measures it."""
+    options = ["--grid", "10", "--rounds", "1", "--no-rate", "--only", "testbed"]
     said = subprocess.check_output(
         [checkout / ".venv/bin/python", "-m", "benchmarks.emulation", *options], cwd=checkout
     )
@@ -68,9 +68,9 @@ def tests_s(checkout: Path) -> float:
 # Each with its unit, and its number of rounds.
 MEASURES: dict[str, tuple[Callable[[Path], float], str, int]] = {
     "short": (short_run_s, "s", 7),
-    "long": (partial(long_run, 140_000, "run_s"), "s", 3),
+    "long": (partial(long_run, 140_000, "run_s"), "s", 9),
     "memory": (partial(long_run, 1_400_000, "peak_mb"), "MB", 1),
-    "setup": (setup_ms, "ms", 3),
+    "setup": (setup_ms, "ms", 9),
     "tests": (tests_s, "s", 1),
 }
 
