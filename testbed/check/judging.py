@@ -1,5 +1,6 @@
 """Simulates cases, and says in which ways each fails."""
 
+import logging
 import math
 import os
 import re
@@ -181,6 +182,7 @@ class DaskPool(Pool):
             raise
 
     def close(self) -> None:
+        logging.getLogger("distributed.client").disabled = True  # it logs a traceback if the scheduler is lost
         self._client.close()
 
     def _submit(self, case: Case) -> Any:
@@ -190,10 +192,11 @@ class DaskPool(Pool):
 
     def _result(self, future: Any) -> Verdict:
         from distributed import KilledWorker
+        from distributed.comm import CommClosedError
 
         try:
             return super()._result(future)
-        except CancelledError:
+        except (CancelledError, CommClosedError):
             raise TestbedError(_SCHEDULER_LOST) from None
         except KilledWorker:
             raise BrokenProcessPool from None

@@ -193,3 +193,11 @@ def test_the_primary_keeps_its_promises_under_random_faults():
 @pytest.mark.parametrize("bug", BUGS, ids=lambda bug: bug.name)
 def test_the_benchmark_can_still_plant_its_bugs(bug):
     assert (ROOT / "controllers/testbed_controllers" / bug.file).read_text().count(bug.right) == 1
+
+
+def test_a_reordered_run_is_the_same_when_it_is_traced_and_played_from_its_file(tmp_path):
+    case = random_case(running.plan_of(), 3).changed({"simulation.reorder": "8ms"})
+    case.save(tmp_path / "minimal.yaml", "")
+    first = Simulation(plan_of(case)).run(silent)
+    again = Simulation(load_plan(tmp_path / "minimal.yaml"), traced=True).run(silent)
+    assert (list(again.applied), again.events) == (list(first.applied), first.events)
