@@ -7,11 +7,12 @@ import struct
 import time
 from contextlib import closing, suppress
 
-from testbed.bench.tester import Tester, Unfit, until
+from testbed.bench.tester import Tester, Unfit
 from testbed.emulation.channel.dialling import Dialler
 from testbed.emulation.sandbox.processes import run_tool
 from testbed.results.benches import Result
 from testbed_controllers.runtime import openflow
+from testbed_controllers.runtime.event_loop import until
 from testbed_controllers.runtime.openflow import HEADER, V10, V13
 
 _GET_CONFIG, _SET_CONFIG, _ROLE, _GET_ASYNC, _SET_ASYNC = 7, 9, 24, 26, 28
@@ -32,6 +33,7 @@ _SESSIONS_AT_ONCE, _FLOWS_AT_ONCE, _FLOWS_A_COUNT = 20, 10, 100
 _ANSWER_S = 3
 _LONGEST_FILL_S = 30
 _LIMIT = "The test stopped at its own limit, so the capacity is at least this. --most raises the limit."
+_OUT_OF_TIME = f"The entries were still growing after {_LONGEST_FILL_S} s, so the capacity is at least this."
 
 
 class StandIn:
@@ -146,11 +148,7 @@ async def table(tester: Tester) -> Result:
         tester.log.forget()
     if not max(counts):
         raise Unfit("the controller installs no entry for a new flow")
-    notes = [] if full else [_LIMIT if counts[-1] >= tester.options.most else _out_of_time()]
+    notes = [] if full else [_LIMIT if counts[-1] >= tester.options.most else _OUT_OF_TIME]
     if full and (size := tester.plan.scenario.switches.table_size):
         notes.append(f"The scenario limits each switch to {size:,} entries.")
     return Result([{"entries": counts[-1], "provisioning type": "reactive"}], notes)
-
-
-def _out_of_time() -> str:
-    return f"The entries were still growing after {_LONGEST_FILL_S} s, so the capacity is at least this."

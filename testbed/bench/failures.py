@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from testbed.bench.tester import FRAME_SIZES, Failed, Sent, Tester, Unfit, until
+from testbed.bench.tester import FRAME_SIZES, Failed, Sent, Tester, Unfit
 from testbed.emulation.clusters.cluster import Fallible
 from testbed.emulation.network.ethernet import udp_frame
 from testbed.results.benches import Result, Row
 from testbed_controllers.routing.operations import flow_id
+from testbed_controllers.runtime.event_loop import until
 from testbed_controllers.runtime.packets import Kind, Payload
 
 _NEW_FLOWS_A_SECOND, _FRAMES_A_SECOND = 100, 200
@@ -35,10 +36,15 @@ class Stream:
             tester.paced(rate, lambda: self.sent.append(send(len(self.sent))), lambda _: self._running)
         )
 
+    def _latest_arrived(self) -> Sent | None:
+        return next((sent for sent in reversed(self.sent) if sent.name in self._tester.arrivals), None)
+
+    def path(self, dst: int) -> list[int]:
+        return self._tester.path(last, dst) if (last := self._latest_arrived()) else []
+
     def is_steady(self, since: float) -> bool:
         """Some time's worth of frames, all sent since then, have arrived up to the latest that has."""
-        arrivals = self._tester.arrivals
-        last = next((sent for sent in reversed(self.sent) if sent.name in arrivals), None)
+        arrivals, last = self._tester.arrivals, self._latest_arrived()
         if last is None or last.at - _STEADY_S < since:
             return False
         return all(sent.name in arrivals for sent in self.sent if last.at - _STEADY_S <= sent.at <= last.at)
@@ -69,35 +75,31 @@ async def failover_time(tester: Tester) -> Result:
     return Result([row], [_NO_GAP] * (gap.ms is None))
 
 
-async def reprovisioning_time(tester: Tester, cut: Callable[[int], Awaitable[None]]) -> Result:
-    if not _has_another_way(tester):
+async def reprovisioning_time(tester: Tester) -> Result:
+    if not _with_a_way_round(tester, nx.shortest_path(tester.links, tester.tp1, tester.tp2)):
         raise Unfit("there is only one path from TP1 to TP2")
     ends = (tester.tp1, tester.tp2), (tester.tp2, tester.tp1)
     streams = [await _established(tester, *pair) for pair in ends]
     await until(lambda: all(stream.is_steady(0) for stream in streams), 5)
-    forward, back = (_path_of(tester, stream, dst) for stream, (_, dst) in zip(streams, ends, strict=True))
-    bridges = set(map(frozenset, nx.bridges(tester.links)))
-    hops = [hop for hop in pairwise(forward) if frozenset(hop) not in bridges]
-    if not hops:
+    forward, back = (stream.path(dst) for stream, (_, dst) in zip(streams, ends, strict=True))
+    if not (hops := _with_a_way_round(tester, forward)):
         raise Unfit("the stream's path could not be followed from link to link")
     hop = next((hop for hop in hops if hop[::-1] in pairwise(back)), hops[0])
     gaps = await _gaps(
-        tester, streams, lambda: cut(tester.graph.edge(*hop) // 2), f"s{hop[0] + 1}-s{hop[1] + 1} was cut"
+        tester, streams, lambda: tester.cut(tester.graph.edge(*hop) // 2), f"s{hop[0] + 1}-s{hop[1] + 1} was cut"
     )
     times = [gap.ms for gap in gaps if gap.ms is not None]
     row: Row = {"time (ms)": fmean(times) if times else None}
     for name, gap in zip(("forward", "reverse"), gaps, strict=True):
         row |= {f"{name} (ms)": gap.ms, f"{name} packets lost": gap.lost}
-    alternate = _path_of(tester, streams[0], tester.tp2)
+    alternate = streams[0].path(tester.tp2)
     row |= {"switches in the primary path": len(forward), "switches in the alternate path": len(alternate) or None}
     return Result([row], [_NO_GAP] * (len(times) < 2))
 
 
-def _has_another_way(tester: Tester) -> bool:
+def _with_a_way_round(tester: Tester, path: list[int]) -> list[tuple[int, int]]:
     bridges = set(map(frozenset, nx.bridges(tester.links)))
-    return any(
-        frozenset(hop) not in bridges for hop in pairwise(nx.shortest_path(tester.links, tester.tp1, tester.tp2))
-    )
+    return [hop for hop in pairwise(path) if frozenset(hop) not in bridges]
 
 
 async def _established(tester: Tester, src: int, dst: int) -> Stream:
@@ -112,16 +114,7 @@ async def _established(tester: Tester, src: int, dst: int) -> Stream:
     return Stream(tester, _FRAMES_A_SECOND, lambda number: send(Kind.DATA, number))
 
 
-def _path_of(tester: Tester, stream: Stream, dst: int) -> list[int]:
-    """Of its latest frame to have arrived."""
-    tester.watch.observer.poll()
-    journeys = (
-        tester.watch.observer.ours.get(sent.name) for sent in reversed(stream.sent) if sent.name in tester.arrivals
-    )
-    return ((journey := next(journeys, None)) and journey.path_to(tester.graph, dst)) or []
-
-
-async def _gaps(tester: Tester, streams: list[Stream], fail: Callable[[], Awaitable[None]], what: str) -> list[Gap]:
+async def _gaps(tester: Tester, streams: list[Stream], fail: Callable[[], Awaitable[object]], what: str) -> list[Gap]:
     patience_s = tester.options.patience_s
     try:
         if not await until(lambda: all(stream.is_steady(0) for stream in streams), 5):

@@ -31,8 +31,7 @@ class _Trial(NamedTuple):
 async def provisioning_rate(tester: Tester) -> Result:
     await tester.require_reactive()
     sent, _ = await tester.one_flow(tester.tp1, tester.tp2, patient=True)
-    tester.watch.observer.poll()
-    path = tester.watch.observer.ours[sent.name].path_to(tester.graph, tester.tp2)
+    switches = len(tester.path(sent, tester.tp2)) or None
     tester.watch.pause()
     search = [await _provision(tester, _FIRST_RATE)]
     while search[-1].rate >= _KEEPS_UP * search[-1].asked:
@@ -42,12 +41,7 @@ async def provisioning_rate(tester: Tester) -> Result:
     best = max(search, key=lambda trial: trial.rate)
     trials = [await _provision(tester, best.asked) for _ in range(tester.options.trials)]
     rows: list[Row] = [
-        {
-            "rate (/s)": trial.rate,
-            "offered rate (/s)": trial.offered,
-            "switches in the path": len(path) if path else None,
-        }
-        for trial in trials
+        {"rate (/s)": t.rate, "offered rate (/s)": t.offered, "switches in the path": switches} for t in trials
     ]
     return Result(rows, [_TESTERS_LIMIT] * (last.rate >= _KEEPS_UP * last.offered))
 
@@ -126,11 +120,9 @@ async def _flood(tester: Tester, rate: float) -> _Trial:
 
 async def _templates(tester: Tester) -> list[Template]:
     """Taken anew for each trial, since an overload may have moved a switch to another controller."""
-    pairs = list(zip(tester.hosts, tester.hosts[1:] + tester.hosts[:1], strict=True))[:_MOST_TEMPLATES]
-    templates, began = [], time.monotonic()
-    for (src, dst), (_, exchange) in zip(
-        pairs, await asyncio.gather(*(tester.one_flow(*p) for p in pairs)), strict=True
-    ):
+    pairs, templates, began = tester.watch.pairs[:_MOST_TEMPLATES], [], time.monotonic()
+    outcomes = await asyncio.gather(*(tester.one_flow(*pair) for pair in pairs))
+    for (src, dst), (_, exchange) in zip(pairs, outcomes, strict=True):
         for asked, _ in [response for response in exchange.responses() if response[0].switch == src][:1]:
             frame = openflow.frame_in(asked.data)
             tags = frame[12 : len(frame) - len(ethernet.untagged(frame)[1])]

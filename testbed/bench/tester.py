@@ -13,8 +13,9 @@ from testbed.emulation.channel.complaints import unreadable_words
 from testbed.emulation.channel.flooding import new_flow_frame
 from testbed.emulation.deployment import Deployment
 from testbed.emulation.watch.attribution import Exchange, attribute
-from testbed.traffic.pairs import endpoints
+from testbed.history.watched import Journey
 from testbed_controllers.runtime import openflow
+from testbed_controllers.runtime.event_loop import until
 from testbed_controllers.runtime.packets import find_payload, is_addressed_to, unpack_payload
 
 FRAME_SIZES = (128, 512, 1508)  # section 4.2. The rates are taken at the first.
@@ -45,9 +46,10 @@ class Tester:
         self.deployment, self.watch, self.options = deployment, deployment.watch, options
         self.plan, self.graph, self.log = self.watch.plan, self.watch.graph, self.watch.log
         self.links = nx.Graph((link.a, link.b) for link in self.plan.topology.links)
-        self.hosts = list(map(int, endpoints(self.plan.topology)))
-        distances = nx.single_source_shortest_path_length(self.links, self.hosts[0])
-        self.tp1, self.tp2 = self.hosts[0], max(reversed(self.hosts), key=distances.__getitem__)
+        hosts = [host for host, _ in self.watch.pairs]
+        distances = nx.single_source_shortest_path_length(self.links, hosts[0])
+        self.tp1, self.tp2 = hosts[0], max(reversed(hosts), key=distances.__getitem__)
+        self.cut_at: float | None = None  # when a link was cut
         self.arrivals: dict[bytes, float] = {}  # at their own destinations, by payload
         self.numbers: Iterator[int] = count(1)  # of new flows
         self._sockets = deployment.network.host_sockets()
@@ -95,9 +97,22 @@ class Tester:
         if unread := list(filter(openflow.is_unreadable, messages)):
             raise Unreadable(unreadable_words(unread))
 
+    async def cut(self, link: int) -> float:
+        """Returns the moment just before."""
+        self.cut_at = at = time.monotonic()
+        await asyncio.to_thread(self.deployment.network.set_link, link, up=False)
+        return at
+
     def fate(self, sent: Sent) -> str:
+        return self.watch.explainer.fate(self._journey(sent))
+
+    def path(self, sent: Sent, dst: int) -> list[int]:
+        """Its switches, or none if it could not be followed."""
+        return ((journey := self._journey(sent)) and journey.path_to(self.graph, dst)) or []
+
+    def _journey(self, sent: Sent) -> Journey | None:
         self.watch.observer.poll()
-        return self.watch.explainer.fate(self.watch.observer.ours.get(sent.name))
+        return self.watch.observer.ours.get(sent.name)
 
     async def paced(self, rate: float, send: Callable[[], object], goes_on: Callable[[float], bool]) -> int:
         """`goes_on` is given the seconds so far. Returns how many were sent, which is fewer if we fall behind."""
@@ -114,10 +129,3 @@ class Tester:
                 payload = unpack_payload(name)
                 if payload.dst == host and is_addressed_to(frame, self.graph.host_on[host], payload.flow):
                     self.arrivals.setdefault(name, at)
-
-
-async def until(has_happened: Callable[[], bool], seconds: float) -> bool:
-    give_up = time.monotonic() + seconds
-    while not (happened := has_happened()) and time.monotonic() < give_up:
-        await asyncio.sleep(0.005)
-    return happened

@@ -5,10 +5,11 @@ import time
 from itertools import cycle, pairwise
 from statistics import fmean, median
 
-from testbed.bench.tester import FRAME_SIZES, Tester, Unfit, until
+from testbed.bench.tester import FRAME_SIZES, Tester, Unfit
 from testbed.emulation.network import ethernet
 from testbed.results.benches import Result, Row
 from testbed_controllers.runtime import openflow
+from testbed_controllers.runtime.event_loop import until
 from testbed_controllers.runtime.openflow import FLOW_MOD, Message, installs
 
 _FIRST_PROBE_S = 3  # after the network is ready
@@ -27,7 +28,7 @@ async def discovery_time(tester: Tester) -> Result:
     def found() -> dict[int | None, float]:
         """When each direction of each link was first heard of."""
         heard = reversed(_lldp(tester, openflow.PACKET_IN))
-        edges = {tester.graph.edge_at(message.switch, openflow.port_in(message.data)): message.at for message in heard}
+        edges = {tester.graph.edge_at(m.switch, openflow.read_packet_in(m.data)[1]): m.at for m in heard}
         return {edge: at for edge, at in edges.items() if edge is not None}
 
     def is_complete() -> bool:
@@ -39,7 +40,8 @@ async def discovery_time(tester: Tester) -> Result:
     return Result([{"time (ms)": 1e3 * (max(found().values()) - _lldp(tester, openflow.PACKET_OUT)[0].at)}])
 
 
-async def change_detection_time(tester: Tester, cut_at: float) -> Result:
+async def change_detection_time(tester: Tester) -> Result:
+    cut_at = tester.cut_at or await tester.cut(0)
     if not _lldp(tester, openflow.PACKET_OUT):
         raise Unfit(_NONE)
 
@@ -77,7 +79,7 @@ def _lldp(tester: Tester, kind: int) -> list[Message]:
 
 async def message_time(tester: Tester) -> Result:
     row: Row = {}
-    pairs, asked, answered = cycle(zip(tester.hosts, tester.hosts[1:] + tester.hosts[:1], strict=True)), 0, 0
+    pairs, asked, answered = cycle(tester.watch.pairs), 0, 0
     for size in FRAME_SIZES:
         times, ends_at = list[float](), time.monotonic() + tester.options.duration_s
         while time.monotonic() < ends_at:
@@ -108,7 +110,4 @@ async def provisioning_time(tester: Tester) -> Result:
         whole = sent.name in tester.arrivals and exchange.flow_mods
         row[f"at {size} B (ms)"] = 1e3 * (exchange.flow_mods[-1].at - exchange.packet_ins[0].at) if whole else None
     tester.require_readable(began)
-    tester.watch.observer.poll()
-    journey = tester.watch.observer.ours.get(sent.name)
-    path = journey.path_to(tester.graph, tester.tp2) if journey else None
-    return Result([row | {"switches in the path": len(path) if path else None}])
+    return Result([row | {"switches in the path": len(tester.path(sent, tester.tp2)) or None}])

@@ -21,6 +21,9 @@ from testbed.emulation.workload.collector import Collector
 from testbed_controllers.control.records import Applied, Merged, Noted, Served
 from testbed_controllers.runtime.event_loop import Hold
 
+if TYPE_CHECKING:
+    from testbed.emulation.workload.injector import Injector
+
 _QUIET_S = 0.004  # for the switches to finish what the last arm gave them
 _NOTICE_S = 0.001  # that controllers get before their clock stops
 _LONGEST_GO_S = 1.0
@@ -94,10 +97,6 @@ class Recording:
             observed.sent_by_machine = observed.sent.copy()
             observed.shift(-self._held_at_sending_s)
         history.book_quorum_waits()
-
-
-if TYPE_CHECKING:
-    from testbed.emulation.workload.injector import Injector
 
 
 class Player:

@@ -51,9 +51,9 @@ def in_sandbox_for(
 
 def _run_session(sandbox: "Sandbox", plans: Sequence[Plan], began: float) -> list[History]:
     with importing():  # only the sandbox needs Mininet, scapy and Linux
-        from testbed.emulation.session import run_session
+        from testbed.emulation.session import Session
 
-    return run_session(sandbox, plans, began)
+    return Session(sandbox, plans, began).run()
 
 
 def open_shell(plan: Plan, logs: Path) -> None:
@@ -62,5 +62,6 @@ def open_shell(plan: Plan, logs: Path) -> None:
 
 def _run_shell(sandbox: "Sandbox", plan: Plan) -> None:
     from testbed.emulation.shell import run_shell
+    from testbed_controllers.runtime import event_loop
 
-    run_shell(sandbox, plan)
+    event_loop.run(run_shell(sandbox, plan))

@@ -4,12 +4,10 @@ import asyncio
 import gc
 import time
 from collections.abc import Coroutine, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from testbed.emulation.arms import Player, Recording, interleave
-from testbed.emulation.clusters.cluster import Cluster
 from testbed.emulation.deployment import Deployment
-from testbed.emulation.network.fabric import Network
 from testbed.emulation.sandbox.health import MachineMeter
 from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.prerequisites import find_etcd, version_of, version_text
@@ -29,20 +27,8 @@ _COLLECT_S = 0.05
 _SETTLE_S = 0.25
 _GRACE_S = 5.0  # after an interrupt, for the requests that are under way
 
-
-class Traffic(Protocol):
-    """What a workload sends besides its requests. It has the fabric to itself, and records in its cluster's history."""
-
-    def __init__(self, cluster: Cluster, network: Network, collector: Collector) -> None: ...
-
-    async def play(self, start: float) -> None: ...
-
-
-_TRAFFIC: dict[str, list[type[Traffic]]] = {"carrying": [Carrier]}  # by workload
-
-
-def run_session(sandbox: Sandbox, plans: Sequence[Plan], began: float) -> list[History]:
-    return Session(sandbox, plans, began).run()
+# What each workload sends besides its requests. It has the fabric to itself, and records in its cluster's history.
+_TRAFFIC = {"carrying": [Carrier]}
 
 
 def _injector_for(plan: Plan) -> "type[Injector]":
@@ -69,7 +55,7 @@ class Session:
         self._waited_out = False  # every request has had its time
         self._meter = MachineMeter()
         self._collector: Collector | None = None
-        self._traffic: list[Traffic] = []
+        self._traffic: list[Carrier] = []
 
     def run(self) -> list[History]:
         """A run that fails or is stopped still returns what it measured."""
@@ -91,7 +77,6 @@ class Session:
             arm.gather(self._start, end, self._meter, self._collector.strays[arm.lane] if self._collector else 0)
             if not self._waited_out:
                 arm.history.cut_short(arm.plan, end - self._start - arm.held_s)
-            arm.cluster.leftovers.close()
         return [arm.history for arm in self._arms]
 
     async def _run(self) -> None:

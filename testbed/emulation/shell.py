@@ -23,7 +23,6 @@ from testbed.errors import TestbedError
 from testbed.history.watched import Journey
 from testbed.plan.plan import Plan
 from testbed_controllers.routing.graph import Graph
-from testbed_controllers.runtime import event_loop
 
 _POLL_S = 0.1
 _MEMORY_S = 600
@@ -48,8 +47,6 @@ class ShellWatch:
         """Fails if there was a storm."""
         with self._lock:
             self._closed.set()
-        for text in self._watch.complaints().values():
-            print(f"*** {text}", file=sys.stderr)
         if self._storms:
             raise TestbedError(self._storms[0])
 
@@ -178,28 +175,22 @@ class Shell(CLI):  # type: ignore[misc]
         output(f"*** Results: {rates[-1]}\n" if rates else printed)
 
 
-def run_shell(sandbox: Sandbox, plan: Plan) -> None:
-    async def serve() -> None:
-        deployment = Deployment(sandbox, [plan], interactive=True)
-        (cluster,) = deployment.clusters
-        try:
-            await deployment.watching(deployment.start())
-            deployment.network.address_hosts()
-            shape_links(deployment.network, shapes_of(plan, 1, _FRAME_BYTES), _FRAME_BYTES, only_streams=False)
-            enlarge_the_daemons(deployment.network)
-            ovs_tools.install(
-                sandbox.folder, {switch.name: switch.daemon.name for switch in deployment.network.switches}
-            )
-            print(f"Ready. Try pingall, iperf h1 h2, dpctl dump-flows{cluster.hint}")
-            watch = ShellWatch(deployment.watch, deployment.network) if deployment.watch else None
-            # The event loop has nothing to do from here on, and the CLI wants Ctrl-C as an exception.
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            setLogLevel("output")
-            Shell(deployment.network, watch)
-            if watch:
-                watch.close()
-            deployment.check()
-        finally:
-            cluster.leftovers.close()
-
-    event_loop.run(serve())
+async def run_shell(sandbox: Sandbox, plan: Plan) -> None:
+    deployment = Deployment(sandbox, [plan], interactive=True)
+    await deployment.watching(deployment.start())
+    network, (cluster,) = deployment.network, deployment.clusters
+    network.address_hosts()
+    shape_links(network, shapes_of(plan, 1, _FRAME_BYTES), _FRAME_BYTES, only_streams=False)
+    enlarge_the_daemons(network)
+    ovs_tools.install(sandbox.folder, {switch.name: switch.daemon.name for switch in network.switches})
+    print(f"Ready. Try pingall, iperf h1 h2, dpctl dump-flows{cluster.hint}")
+    watch = ShellWatch(cluster.watch, network) if cluster.watch else None
+    # The event loop has nothing to do from here on, and the CLI wants Ctrl-C as an exception.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    setLogLevel("output")
+    Shell(network, watch)
+    for text in cluster.complaints().values():
+        print(f"*** {text}", file=sys.stderr)
+    if watch:
+        watch.close()
+    deployment.check()

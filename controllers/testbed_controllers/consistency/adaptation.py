@@ -171,9 +171,8 @@ class Threshold:
     def _derived(reading: Reading, level: int) -> tuple[float, float]:
         """Cost grows about as the credits do, so relax only if the next level should still meet the target."""
         credits = reading.credits_by_level
-        return reading.target_pct * credits[level - 1] / credits[
-            min(level, len(credits) - 1)
-        ], reading.target_pct * 1.15
+        own, looser = credits[level - 1], credits[min(level, len(credits) - 1)]
+        return reading.target_pct * own / looser, reading.target_pct * 1.15
 
 
 class Pid:

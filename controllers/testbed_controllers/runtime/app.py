@@ -10,7 +10,6 @@ from os_ken.controller import handler, ofp_event
 from os_ken.lib.packet import arp, ethernet, ipv4, packet
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
-from os_ken.ofproto.ofproto_v1_3 import OFPP_TABLE
 
 from testbed_controllers.control import actions, events
 from testbed_controllers.control.actions import Abandon, Deliver, Refuse
@@ -81,7 +80,7 @@ class HostTraffic:
             if len(self._held[pair]) < _MOST_HELD:
                 self._held[pair].append(frame)
         elif pair in self._flows and self._flow(self._flows[pair]):
-            self._send(pair[0], entries.packet_out(frame, OFPP_TABLE))  # it met a stale datapath cache
+            self._send(pair[0], entries.packet_out(frame, ofp.OFPP_TABLE))  # it met a stale datapath cache
         elif (number := self._new_id()) is not None:
             self._held[pair], self._flows[pair] = [frame], number
             self._handle(ApiCall(FlowRequest(number, *pair, _RESERVED_BPS), Ticket(partial(self._release, pair))))
@@ -89,7 +88,7 @@ class HostTraffic:
     def _release(self, pair: tuple[int, int], answer: Answer) -> None:
         for frame in self._held.pop(pair):
             if isinstance(answer, Deliver):
-                self._send(pair[0], entries.packet_out(frame, OFPP_TABLE))
+                self._send(pair[0], entries.packet_out(frame, ofp.OFPP_TABLE))
 
 
 F = TypeVar("F", bound=Callable[..., None])
@@ -165,13 +164,15 @@ class SwitchApp(InlineApp):
         def done(replies: list[bytes]) -> None:
             self._handle(events.TableRead(read.xid, [one for reply in replies for one in entries.cookies_in(reply)]))
 
-        self.switches[read.switch].dump_flows(self._lane, ofp.OFPP_ANY, done)
+        if connection := self.switches.get(read.switch):
+            connection.dump_flows(self._lane, ofp.OFPP_ANY, done)
 
     def read_load(self, read: actions.ReadLoad) -> None:
         def done(replies: list[bytes]) -> None:
             self._handle(events.LoadRead(read.switch, [one for reply in replies for one in entries.served_in(reply)]))
 
-        self.switches[read.switch].dump_flows(self._lane, self._graph.host_on[read.switch].port, done)
+        if connection := self.switches.get(read.switch):
+            connection.dump_flows(self._lane, self._graph.host_on[read.switch].port, done)
 
     def _send(self, switch: int, message: bytes) -> None:
         if connection := self.switches.get(switch):

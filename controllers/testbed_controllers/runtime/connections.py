@@ -17,11 +17,11 @@ from os_ken.controller import ofp_event
 from os_ken.controller.controller import Datapath
 from os_ken.controller.handler import DEAD_DISPATCHER, HANDSHAKE_DISPATCHER
 from os_ken.controller.ofp_handler import OFPHandler
-from os_ken.lib.packet.packet_utils import checksum
 from os_ken.ofproto import ofproto_parser, ofproto_protocol, ofproto_v1_3
 from os_ken.ofproto.ofproto_common import OFP_TCP_PORT
 
 from testbed_controllers.runtime.openflow import HEADER, read_packet_in, split
+from testbed_controllers.runtime.packets import TCP, ip_packet
 
 # One for all connections. asyncio would otherwise allocate 256 kB for each read.
 _INBOX = memoryview(bytearray(65536))
@@ -128,7 +128,6 @@ async def serve_switches(app: InlineApp, path: Path, connection: Callable[[], Co
 
 _FILE_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101)  # raw IP
 _RECORD = struct.Struct("<IIII")
-_IP = struct.Struct("!BxH4xBBH4s4s")
 _TCP = struct.Struct("!HHIIBBH4x")
 _MOST_PAYLOAD = 60_000
 _PUSH_AND_ACK = 0x18
@@ -162,12 +161,9 @@ class Capture:
             for start in range(0, len(data), _MOST_PAYLOAD):
                 payload = data[start : start + _MOST_PAYLOAD]
                 tcp = _TCP.pack(sport, dport, sent[outgoing], sent[not outgoing], 5 << 4, _PUSH_AND_ACK, 65535)
-                length = _IP.size + len(tcp) + len(payload)
-                ip = _IP.pack(
-                    0x45, length, 64, 6, checksum(_IP.pack(0x45, length, 64, 6, 0, source, sink)), source, sink
-                )
+                packet = ip_packet(TCP, source, sink, tcp + payload)
                 stamp = divmod(time.time_ns() // 1000, 10**6)
-                self._file.write(_RECORD.pack(*stamp, length, length) + ip + tcp + payload)
+                self._file.write(_RECORD.pack(*stamp, len(packet), len(packet)) + packet)
                 sent[outgoing] = (sent[outgoing] + len(payload)) % 2**32
 
         return tap

@@ -2,13 +2,15 @@
 
 import asyncio
 import gc
-import mmap
+import logging
+import socket
 import struct
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from msgspec import msgpack
 from msgspec.structs import astuple, replace
 
 from testbed_controllers.consistency.messages import AnyMessage
@@ -23,15 +25,32 @@ from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import Operation
 from testbed_controllers.runtime import event_loop, layout
 from testbed_controllers.runtime.app import SwitchApp
-from testbed_controllers.runtime.connections import Connection, serve_switches
-from testbed_controllers.runtime.journal import Journal, Tally, read_journal
+from testbed_controllers.runtime.connections import Capture, Connection, serve_switches
+from testbed_controllers.runtime.framing import FramedStream
+from testbed_controllers.runtime.journal import Journal, Tally, mapped, read_journal
+from testbed_controllers.runtime.northbound import Api
 from testbed_controllers.runtime.peers import MessageCounter, PeerLinks
 from testbed_controllers.runtime.supervision import Begin, Command, Flush, Report, Status, TrafficBegins, Watch
 
 if TYPE_CHECKING:
-    from testbed_controllers.runtime.log import EtcdLog
+    from testbed_controllers.runtime.etcd_log import EtcdLog
 
 _SWITCHES_PATIENCE_S = 2.0
+_ISSUED = struct.Struct("dqq")
+
+
+async def launch(
+    folder: Path, me: int, lane: int, api_socket: Path, pcap: Path | None, supervisor: socket.socket
+) -> None:
+    """Run until the supervisor hangs up. os-ken 5 has no launcher of its own."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    config = msgpack.decode(layout.config_file(folder).read_bytes(), type=ClusterConfig)
+    driver = Driver(me, config, folder, lane)
+    await driver.open(Capture(pcap, me).connection if pcap else Connection)
+    await Api(me, config.wiring, driver.inspector, driver.handle).serve(layout.api_port(me, lane), api_socket)
+    logging.info("%s is listening", layout.controller_name(me))
+    channel: FramedStream = FramedStream(Command, lambda command: driver.obey(command, channel.send))
+    await channel.serve(supervisor)
 
 
 class Driver:
@@ -42,7 +61,8 @@ class Driver:
         self._loop, counts = asyncio.get_running_loop(), Tally(layout.counts_file(folder, me))
         self._sent = MessageCounter(counts)
         self._journal = journal = Journal(layout.records_file(folder, me))
-        self._issued = _IssuedFile(layout.records_file(folder, me).with_suffix(".issued"))
+        self._issued_file = mapped(layout.issued_file(folder, me), _ISSUED.pack(*astuple(Issued())))
+        self._issued = Issued(*_ISSUED.unpack(self._issued_file))  # the controller changes it with every request
         self._app = app = SwitchApp(me, config, lane, self.inspector, self.handle, counts)
         self._peers = PeerLinks(
             me, config.conditions, config.consistency.seed, folder, self._receive, self._peer_exited
@@ -74,13 +94,13 @@ class Driver:
         }
 
     async def open(self, connection: Callable[[], Connection]) -> None:
-        await self._peers.open(self._folder)
+        await self._peers.open()
         await serve_switches(self._app, layout.openflow_socket(self._folder, self.me), connection)
 
     def handle(self, event: events.Event) -> None:
         self._began = time.monotonic()
         if asked := self._controller.handle(self._loop.time(), event):
-            self._issued.save()
+            _ISSUED.pack_into(self._issued_file, 0, *astuple(self._issued))
             self._ended = time.monotonic()
             for action in asked:
                 self._do[type(action)](action)
@@ -108,19 +128,17 @@ class Driver:
     async def _begin(self, restarted: bool) -> None:
         stored, switches = None, frozenset(range(self.config.wiring.switches))
         if restarted:
-            records = read_journal(layout.records_file(self._folder, self.me), Record)
+            records = read_journal(layout.records_file(self._folder, self.me))
             stored = [update for record in records for update in _updates_in(record)]
             # Peers keep our switches until we speak, so we first wait for the switches to find us.
-            give_up = self._loop.time() + _SWITCHES_PATIENCE_S
-            while len(self._app.switches) < len(switches) and self._loop.time() < give_up:
-                await asyncio.sleep(0.01)
+            await event_loop.until(lambda: len(self._app.switches) == len(switches), _SWITCHES_PATIENCE_S)
         if self.config.consistency.model == "strong":
-            from testbed_controllers.runtime.log import EtcdLog  # gRPC must not be loaded before a fork
+            from testbed_controllers.runtime.etcd_log import EtcdLog  # gRPC must not be loaded before a fork
 
             self._log = EtcdLog(self._folder, self.me, lambda *entry: self.handle(events.Committed(*entry)))
         gc.freeze()
         self._started = True
-        self.handle(events.Start(self._issued.names, stored, switches.difference(self._app.switches)))
+        self.handle(events.Start(self._issued, stored, switches.difference(self._app.switches)))
         for event in () if restarted else (*self._early, events.Preload()):
             self.handle(event)
         if self._log:
@@ -177,22 +195,6 @@ class Driver:
     def _deliver(self, deliver: actions.Deliver) -> None:
         (ticket := deliver.ticket).answer(deliver)
         self._journal.write(Served(deliver.flow.id, ticket.heard, ticket.search_began, ticket.decided, self._began))
-
-
-class _IssuedFile:
-    """It changes with every request, so it is mapped: a write costs no system call, and outlives the process."""
-
-    _FORMAT = struct.Struct("dqq")
-
-    def __init__(self, path: Path) -> None:
-        with path.open("a+b", buffering=0) as file:
-            if not file.tell():
-                file.write(self._FORMAT.pack(*astuple(Issued())))
-            self._map = mmap.mmap(file.fileno(), self._FORMAT.size)
-        self.names = Issued(*self._FORMAT.unpack(self._map))
-
-    def save(self) -> None:
-        self._FORMAT.pack_into(self._map, 0, *astuple(self.names))
 
 
 def _updates_in(record: Record) -> list[Update[Operation]]:

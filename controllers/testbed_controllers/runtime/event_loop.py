@@ -112,6 +112,15 @@ def spawn(work: Coroutine[Any, Any, object]) -> asyncio.Task[Any]:
     return task
 
 
+async def until(has_happened: Callable[[], object], seconds: float = math.inf, every_s: float = 0.005) -> bool:
+    """False if the time ran out first."""
+    now = asyncio.get_running_loop().time
+    give_up = now() + seconds
+    while not (happened := has_happened()) and now() < give_up:
+        await asyncio.sleep(every_s)
+    return bool(happened)
+
+
 class DelayLine:
     """A link's delay, in user space: many kernels have no netem.
 

@@ -1,6 +1,7 @@
 """Length-prefixed MessagePack, for streams and journals."""
 
 import asyncio
+import socket
 import struct
 from collections.abc import Callable, Iterator
 from typing import Any, cast
@@ -42,6 +43,13 @@ class FramedStream(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.closed.set()
+
+    async def serve(self, supervisor: socket.socket, greeting: object = None) -> None:
+        """Until the other end hangs up."""
+        await asyncio.get_running_loop().create_unix_connection(lambda: self, sock=supervisor)
+        if greeting is not None:
+            self.send(greeting)
+        await self.closed.wait()
 
     def send(self, message: object) -> None:
         if not self.transport.is_closing():

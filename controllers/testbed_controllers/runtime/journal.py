@@ -1,14 +1,15 @@
-"""Files that outlive their writer: an append-only one of messages, and one of counts."""
+"""Files that outlive their writer: an append-only one of records, and one of counts."""
 
 import mmap
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 from msgspec import msgpack
 
+from testbed_controllers.control.records import Record
 from testbed_controllers.runtime.framing import frame, unframe
 
+_DECODER = msgpack.Decoder(Record)
 _PLACES = {name: place for place, name in enumerate(("messages", "bytes", "heartbeats", "packet_ins"))}
 
 
@@ -17,32 +18,36 @@ class Journal:
         # Unbuffered: a decision must be on record before any switch or peer can act on it.
         self._file = path.open("ab", buffering=0)
 
-    def write(self, message: object) -> None:
-        self._file.write(frame(message))
+    def write(self, record: Record) -> None:
+        self._file.write(frame(record))
 
 
 class Follower:
     """Reads a journal while it is being written."""
 
-    def __init__(self, path: Path, message_type: Any) -> None:
-        self._file, self._unread, self._decoder = (
-            path.open("rb", buffering=0),
-            bytearray(),
-            msgpack.Decoder(message_type),
-        )
+    def __init__(self, path: Path) -> None:
+        self._file, self._unread = path.open("rb", buffering=0), bytearray()
 
-    def news(self) -> list[Any]:
+    def news(self) -> list[Record]:
         self._unread += self._file.readall()
-        return list(map(self._decoder.decode, unframe(self._unread)))
+        return list(map(_DECODER.decode, unframe(self._unread)))
+
+
+def read_journal(path: Path) -> list[Record]:
+    return list(map(_DECODER.decode, unframe(bytearray(path.read_bytes())))) if path.exists() else []
+
+
+def mapped(path: Path, at_first: bytes) -> mmap.mmap:
+    """A write costs no system call. Whoever opens the file next goes on from what was written."""
+    with path.open("a+b", buffering=0) as file:
+        if not file.tell():
+            file.write(at_first)
+        return mmap.mmap(file.fileno(), len(at_first))
 
 
 class Tally:
-    """The file is mapped, so counting costs no system call. Whoever opens it next goes on from the same counts."""
-
     def __init__(self, path: Path) -> None:
-        with path.open("a+b") as file:
-            file.truncate(8 * len(_PLACES))
-            self._counts = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
+        self._counts = memoryview(mapped(path, bytes(8 * len(_PLACES)))).cast("q")
 
     def __getitem__(self, name: str) -> int:
         return self._counts[_PLACES[name]]
@@ -52,9 +57,3 @@ class Tally:
 
     def read(self) -> Counter[str]:
         return Counter({name: self[name] for name in _PLACES})
-
-
-def read_journal(path: Path, message_type: Any) -> list[Any]:
-    if not path.exists():
-        return []
-    return list(map(msgpack.Decoder(message_type).decode, unframe(bytearray(path.read_bytes()))))

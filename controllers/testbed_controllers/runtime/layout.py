@@ -27,6 +27,10 @@ def records_file(folder: Path, index: int) -> Path:
     return folder / f"{controller_name(index)}.records"
 
 
+def issued_file(folder: Path, index: int) -> Path:
+    return folder / f"{controller_name(index)}.issued"
+
+
 def counts_file(folder: Path, index: int) -> Path:
     return folder / f"{controller_name(index)}.counts"
 

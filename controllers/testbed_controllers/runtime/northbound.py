@@ -4,6 +4,7 @@ import asyncio
 import json
 import logging
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -12,8 +13,9 @@ from aiohttp import web
 from msgspec import Meta, Struct
 
 from testbed_controllers.control.actions import Abandon, Deliver
-from testbed_controllers.control.events import ApiCall, ReadRepair
-from testbed_controllers.routing.graph import Graph
+from testbed_controllers.control.events import ApiCall, Event, ReadRepair
+from testbed_controllers.control.inspection import Inspector
+from testbed_controllers.routing.graph import Graph, Wiring
 from testbed_controllers.routing.operations import (
     FIRST_FROM_API,
     FIRST_PRELOADED,
@@ -27,7 +29,7 @@ from testbed_controllers.routing.operations import (
     request_of,
 )
 from testbed_controllers.runtime.app import Answer, Ticket
-from testbed_controllers.runtime.driver import Driver
+from testbed_controllers.runtime.event_loop import until
 from testbed_controllers.runtime.layout import controller_name
 from testbed_controllers.runtime.packets import udp_ports
 
@@ -87,10 +89,10 @@ async def _answer_of(future: asyncio.Future[T]) -> T:
 
 
 class Api:
-    def __init__(self, driver: Driver) -> None:
-        self._handle, self._inspector, self._graph = driver.handle, driver.inspector, Graph(driver.config.wiring)
-        self._balances = bool(driver.config.wiring.servers)
-        self._new_id = local_flow_ids(FIRST_FROM_API, driver.me, self._inspector.flow)
+    def __init__(self, me: int, wiring: Wiring, inspector: Inspector, handle: Callable[[Event], None]) -> None:
+        self._handle, self._inspector, self._graph = handle, inspector, Graph(wiring)
+        self._balances = bool(wiring.servers)
+        self._new_id = local_flow_ids(FIRST_FROM_API, me, self._inspector.flow)
         self._switches = {f"s{index + 1}": index for index in range(self._graph.switches)}
 
     async def add_flow(self, request: web.Request) -> web.Response:
@@ -154,11 +156,8 @@ class Api:
 
     async def _end(self, flow: Flow, reason: str) -> None:
         self._handle(ApiCall(End(flow.id, reason)))
-        for _ in range(_PATIENCE_S * 100):  # under `strong` it goes through the log
-            if not self._inspector.flow(flow.id):
-                return
-            await asyncio.sleep(0.01)
-        raise _error(web.HTTPGatewayTimeout, f"not committed within {_PATIENCE_S} s")
+        if not await until(lambda: not self._inspector.flow(flow.id), _PATIENCE_S):  # under `strong`, through the log
+            raise _error(web.HTTPGatewayTimeout, f"not committed within {_PATIENCE_S} s")
 
     async def _repair_if_asked(self, request: web.Request) -> None:
         if request.query.get("repair", "false").lower() in ("", "1", "true"):
@@ -178,32 +177,29 @@ class Api:
             "udp_ports": udp_ports(flow.id),
         }
 
-
-async def serve_api(driver: Driver, port: int, socket: Path) -> None:
-    """On the sandbox's loopback, and on a Unix socket that can be reached from outside it."""
-
     @web.middleware
-    async def only_when_serving(request: web.Request, handler: Any) -> Any:
-        if not driver.inspector.serving:
+    async def _only_when_serving(self, request: web.Request, handler: Any) -> Any:
+        if not self._inspector.serving:
             raise _error(web.HTTPServiceUnavailable, "this controller is starting, or catching up")
         return await handler(request)
 
-    api, number = Api(driver), r"{id:\d{1,12}}"
-    app = web.Application(middlewares=[_errors_as_json, only_when_serving])
-    app.add_routes([
-        web.post("/flows", api.add_flow),
-        web.get("/flows", api.list_flows),
-        web.get(f"/flows/{number}", api.get_flow),
-        web.delete(f"/flows/{number}", api.remove_flow),
-        web.get("/ready", api.get_ready),
-        web.get("/state", api.get_state),
-        web.get("/conflicts", api.list_conflicts),
-        web.post(f"/conflicts/{number}", api.settle_conflict),
-    ])  # fmt: skip
-    runner = web.AppRunner(app, access_log=None)
-    await runner.setup()
-    await web.TCPSite(runner, "127.0.0.1", port).start()
-    try:
-        await web.UnixSite(runner, socket).start()
-    except OSError as error:  # shared folders of virtual machines cannot hold sockets
-        logging.warning("the API is on loopback only: %s", error)
+    async def serve(self, port: int, socket: Path) -> None:
+        """On the sandbox's loopback, and on a Unix socket that can be reached from outside it."""
+        app, number = web.Application(middlewares=[_errors_as_json, self._only_when_serving]), r"{id:\d{1,12}}"
+        app.add_routes([
+            web.post("/flows", self.add_flow),
+            web.get("/flows", self.list_flows),
+            web.get(f"/flows/{number}", self.get_flow),
+            web.delete(f"/flows/{number}", self.remove_flow),
+            web.get("/ready", self.get_ready),
+            web.get("/state", self.get_state),
+            web.get("/conflicts", self.list_conflicts),
+            web.post(f"/conflicts/{number}", self.settle_conflict),
+        ])  # fmt: skip
+        runner = web.AppRunner(app, access_log=None)
+        await runner.setup()
+        await web.TCPSite(runner, "127.0.0.1", port).start()
+        try:
+            await web.UnixSite(runner, socket).start()
+        except OSError as error:  # shared folders of virtual machines cannot hold sockets
+            logging.warning("the API is on loopback only: %s", error)

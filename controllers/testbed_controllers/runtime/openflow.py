@@ -102,10 +102,6 @@ def frame_in(message: bytes) -> bytes:
     return read_packet_in(message)[2]
 
 
-def port_in(packet_in: bytes) -> int:
-    return read_packet_in(packet_in)[1]
-
-
 def actions_in(packet_out: bytes) -> bytes:
     length_at, actions_at = (14, 16) if packet_out[0] == V10 else (16, 24)
     return packet_out[actions_at : actions_at + int.from_bytes(packet_out[length_at : length_at + 2])]

@@ -10,11 +10,12 @@ from testbed_controllers.control.events import Call
 from testbed_controllers.routing.graph import Host
 from testbed_controllers.routing.operations import MOST_TRIES, TRY_BITS, attempt_of, request_of
 
-IPV4, MPLS, UDP = 0x0800, (0x8847, 0x8848), 17
+IPV4, MPLS, TCP, UDP = 0x0800, (0x8847, 0x8848), 6, 17
 HEADERS_LENGTH = 14 + 20 + 8
 MAGIC = b"tbed"
 _PAYLOAD = struct.Struct("!4sBIIIQd")
 PAYLOAD_LENGTH = _PAYLOAD.size
+_IP = struct.Struct("!BxH4xBBH4s4s")
 _CALL_HEADER = bytes(12) + b"\x88\xb5" + MAGIC  # the EtherType for local experiments
 # Controllers, switches and dissectors decode a packet by its ports: ONOS takes 67 for DHCP, and drops one too short for
 # that. IANA registers none from 49152 on. Of those, Wireshark or scapy still decode these.
@@ -62,6 +63,12 @@ def find_payload(data: bytes) -> bytes | None:
 
 def unpack_payload(payload: bytes) -> Payload:
     return Payload(*_PAYLOAD.unpack(payload)[1:])
+
+
+def ip_packet(protocol: int, source: bytes, sink: bytes, body: bytes) -> bytes:
+    start = 0x45, _IP.size + len(body), 64, protocol
+    checksum = -int.from_bytes(_IP.pack(*start, 0, source, sink)) % 0xFFFF  # as 2**16 leaves 1, this sums the words
+    return _IP.pack(*start, checksum, source, sink) + body
 
 
 def lane_of(frame: bytes) -> int:

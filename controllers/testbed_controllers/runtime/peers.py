@@ -114,7 +114,7 @@ class PeerLinks:
         """`lost` is called when a peer's process ends."""
         self.conditions = conditions
         self.heartbeats = HeartbeatPipes(me, len(conditions.delay_s), folder, deliver)
-        self._me = me
+        self._me, self._folder = me, folder
         self._deliver, self._lost = deliver, lost
         self._random = Random(f"links {seed} {me}")
         self._loop = asyncio.get_running_loop()
@@ -125,10 +125,10 @@ class PeerLinks:
     def connected(self) -> bool:
         return len(self._outgoing) == len(self._incoming)
 
-    async def open(self, folder: Path) -> None:
-        await self._loop.create_unix_server(self._stream, peer_socket(folder, self._me))
+    async def open(self) -> None:
+        await self._loop.create_unix_server(self._stream, peer_socket(self._folder, self._me))
         for peer in self._incoming:
-            event_loop.spawn(self._keep_connected(folder, peer))
+            event_loop.spawn(self._keep_connected(peer))
 
     def send(self, peer: int, message: AnyMessage[Operation]) -> None:
         if peer in self._outgoing and not self.conditions.loses(self._me, peer, self._random):
@@ -139,10 +139,10 @@ class PeerLinks:
     def _stream(self) -> FramedStream:
         return FramedStream(tuple[int, float, AnyMessage[Operation]], self._hold)
 
-    async def _keep_connected(self, folder: Path, peer: int) -> None:
+    async def _keep_connected(self, peer: int) -> None:
         while True:
             try:
-                _, stream = await self._loop.create_unix_connection(self._stream, str(peer_socket(folder, peer)))
+                _, stream = await self._loop.create_unix_connection(self._stream, str(peer_socket(self._folder, peer)))
             except OSError:
                 await asyncio.sleep(_RECONNECT_S)
                 continue

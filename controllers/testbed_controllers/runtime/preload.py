@@ -3,7 +3,7 @@
 from testbed_controllers.startup import importing
 
 with importing():
-    import testbed_controllers.runtime.launcher  # noqa: F401
+    import testbed_controllers.runtime.driver  # noqa: F401
     from testbed_controllers.routing.machine_code import compiled
 
     compiled("obey")

@@ -4,6 +4,7 @@ import asyncio
 import socket
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 from testbed.emulation.sandbox.namespaces import Namespace
@@ -21,10 +22,10 @@ class Dialler(Protocol):
 class UnixDialler:
     """To our own controllers."""
 
-    targets: list[str]
+    sockets: list[Path]
 
     async def dial(self, controller: int) -> socket.socket | None:
-        return await _connected(socket.socket(socket.AF_UNIX), self.targets[controller].removeprefix("unix:"))
+        return await _connected(socket.socket(socket.AF_UNIX), str(self.sockets[controller]))
 
 
 @dataclass

@@ -133,6 +133,10 @@ class _Connection:
                 left += message
         return left
 
+    def set_reading(self, reading: bool) -> None:
+        for end in (self.switch_end, self.controller_end):
+            (end.transport.resume_reading if reading else end.transport.pause_reading)()
+
     def end(self) -> None:
         if self._tap.connections.pop(self._number, None):
             self._log(time.monotonic(), True, b"")
@@ -158,13 +162,9 @@ class _Tap:
 
     def state_of(self, connection: _Connection) -> str:
         channel, own = (connection.switch, connection.controller), self._states.get(connection.controller, "open")
-        return (
-            "cut"
-            if channel in self._cuts.closed
-            else "frozen"
-            if own == "open" and channel in self._cuts.silent
-            else own
-        )
+        if channel in self._cuts.closed:
+            return "cut"
+        return "frozen" if own == "open" and channel in self._cuts.silent else own
 
     async def accept(self, controller: int, listener: socket.socket) -> None:
         listener.setblocking(False)
@@ -183,7 +183,7 @@ class _Tap:
             await loop.create_connection(lambda end=end: end, sock=raw)  # type: ignore[misc]
             end.transport.pause_reading()  # until both are there
         self.connections[number] = connection
-        self._set_reading(connection, True)
+        connection.set_reading(True)
 
     def obey(self, command: Order, answer: Callable[[object], None]) -> None:
         if isinstance(command, Flood):
@@ -198,7 +198,7 @@ class _Tap:
             if (state := self.state_of(connection)) == "cut":
                 connection.end()
             else:
-                self._set_reading(connection, state == "open")
+                connection.set_reading(state == "open")
 
     async def _flood(self, command: Flood, answer: Callable[[object], None]) -> None:
         def send(number: int, data: bytes) -> None:
@@ -213,13 +213,8 @@ class _Tap:
         self.stands_in = False
         answer(True)
 
-    @staticmethod
-    def _set_reading(connection: _Connection, reading: bool) -> None:
-        for end in (connection.switch_end, connection.controller_end):
-            (end.transport.resume_reading if reading else end.transport.pause_reading)()
 
-
-def serve(
+async def serve(
     listeners: list[socket.socket],
     log: Path,
     dialler: Dialler,
@@ -227,15 +222,11 @@ def serve(
     pcaps: list[Path],
     supervisor: socket.socket,
 ) -> None:
-    async def work() -> None:
-        tap = _Tap(log, dialler, delay_s, pcaps)
-        channel: FramedStream = FramedStream(Order, lambda command: tap.obey(command, channel.send))
-        await asyncio.get_running_loop().create_unix_connection(lambda: channel, sock=supervisor)
-        for controller, listener in enumerate(listeners):
-            event_loop.spawn(tap.accept(controller, listener))
-        await channel.closed.wait()
-
-    event_loop.run(work())
+    tap = _Tap(log, dialler, delay_s, pcaps)
+    for controller, listener in enumerate(listeners):
+        event_loop.spawn(tap.accept(controller, listener))
+    channel: FramedStream = FramedStream(Order, lambda command: tap.obey(command, channel.send))
+    await channel.serve(supervisor)
 
 
 class Tap(Channel[bool]):
@@ -248,18 +239,12 @@ class Tap(Channel[bool]):
         names, section = list(map(controller_name, range(plan.size))), plan.scenario.emulation
         self.log = folder / "tap.log" if plan.scenario.is_watched else Path(os.devnull)
         self._processes, self._delay_s = processes, plan.distances.channel_s
-        self._sockets = [folder / f"{name}.tap" for name in names]
-        self.controller_logs = list(map(processes.log, names))
+        self.sockets = [folder / f"{name}.tap" for name in names]
         self._pcaps = [processes.logs / f"{name}.pcap" for name in names if section.pcap]
-
-    @property
-    def targets(self) -> list[str]:
-        """Where the switches connect."""
-        return [f"unix:{path}" for path in self._sockets]
 
     async def start(self, dialler: Dialler) -> None:
         self.dialler = dialler
-        listeners = [socket.create_server(str(path), family=socket.AF_UNIX, backlog=4096) for path in self._sockets]
+        listeners = [socket.create_server(str(path), family=socket.AF_UNIX, backlog=4096) for path in self.sockets]
         arguments = listeners, self.log, dialler, self._delay_s, self._pcaps
         await self.open(self._processes, "tap", f"{__name__}:serve", *arguments)
         for listener in listeners:

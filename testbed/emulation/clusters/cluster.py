@@ -2,12 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import AsyncIterator, Callable
 from functools import cached_property
 from pathlib import Path
 
-from testbed.emulation.channel.dialling import Dialler
+from testbed.emulation.channel.dialling import Dialler, UnixDialler
 from testbed.emulation.channel.tap import Tap
 from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.processes import Channel, Processes
@@ -18,6 +17,7 @@ from testbed.plan.plan import Plan
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.control.records import Applied, Record
 from testbed_controllers.runtime.journal import Follower, read_journal
+from testbed_controllers.runtime.layout import openflow_socket
 from testbed_controllers.runtime.supervision import Command, Status
 
 
@@ -27,8 +27,6 @@ class Cluster(ABC):
     Each kind lists what it has below. Only ours take orders, count their messages and keep journals.
     """
 
-    dialler: Dialler  # how the tap reaches the controllers
-    sockets: Sequence[str] = ()  # where the switches can reach them with no tap
     hint = ""  # for the shell's greeting
     stray_words = ""  # why a packet may have reached the wrong host
 
@@ -37,10 +35,11 @@ class Cluster(ABC):
         self._sandbox, self._processes, self._folder = sandbox, processes, sandbox.folder / f"lane{lane}"
         self._folder.mkdir()
         self.history = History(Observations(len(plan.requests)), facts={"cluster": plan.kind, "emulation": {}})
+        self._sockets = [openflow_socket(self._folder, index) for index in self.members]
+        self.dialler: Dialler = UnixDialler(self._sockets)  # how the tap reaches the controllers
         self.tap = Tap(plan, self._folder, processes) if plan.is_tapped else None
         self.watch = Watch(plan, self.tap) if self.tap and plan.scenario.is_watched else None
         self._measurement = self.watch and Measurement(self.watch, self.history)
-        self.leftovers = ExitStack()  # closing it leaves only the logs in the run's folder
         self._channels: dict[int, Channel[Status]] = {}  # by controller
         self._counters: list[Callable[[], Counter[str]]] = []
         self._journals: list[Path] = []
@@ -63,11 +62,16 @@ class Cluster(ABC):
         """Fill in the history. `start` is when the traffic began by the monotonic clock, or 0 if it never did."""
         if self._measurement:
             self._measurement.record(start)
+        self.history.warnings += self.complaints().values()
+
+    def complaints(self) -> dict[str, str]:
+        """Warnings, by topic. Our own controllers count their refused messages, and a traceback ends their run."""
+        return {}
 
     @property
-    def targets(self) -> Sequence[str]:
+    def targets(self) -> list[str]:
         """Where the switches connect."""
-        return self.tap.targets if self.tap else self.sockets
+        return [f"unix:{path}" for path in (self.tap.sockets if self.tap else self._sockets)]
 
     def tell(self, command: Command) -> None:
         for channel in self._channels.values():
@@ -78,7 +82,7 @@ class Cluster(ABC):
         return sum((read() for read in self._counters), Counter())
 
     def records(self) -> list[Record]:
-        return [record for file in self._journals for record in read_journal(file, Record)]
+        return [record for file in self._journals for record in read_journal(file)]
 
     def new_decisions(self) -> list[Applied]:
         """Those since the last call."""
@@ -86,7 +90,7 @@ class Cluster(ABC):
 
     @cached_property
     def _followers(self) -> list[Follower]:
-        return [Follower(file, Record) for file in self._journals]
+        return list(map(Follower, self._journals))
 
 
 class Fallible(Cluster):

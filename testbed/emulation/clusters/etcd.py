@@ -23,7 +23,6 @@ from testbed_controllers.runtime import event_loop, layout
 from testbed_controllers.runtime.event_loop import DelayLine
 from testbed_controllers.runtime.framing import FramedStream
 from testbed_controllers.runtime.journal import Tally
-from testbed_controllers.runtime.supervision import SetConditions
 
 _COUNTS_FILE = "relay.counts"
 # One HTTP chunk with one Raft message: its length, then type 8 or 9, a heartbeat or the answer to one.
@@ -43,15 +42,15 @@ class Etcd:
         self._config, self._folder, self._processes = config, folder, processes
         self._storage = (_require_disk(processes.logs) if on_disk else folder) / "etcd-data"
         self._members = range(config.consistency.size)
-        self._relay = Channel[bool](bool)
+        self.relay = Channel[bool](bool)  # it is told each change of the conditions
         self._tally = Tally(folder / _COUNTS_FILE)
 
     async def start_relay(self) -> None:
         for index in self._members:
             layout.etcd_folder(self._folder, index).mkdir()
         arguments = self._folder, self._config.conditions, self._config.consistency.seed
-        await self._relay.open(self._processes, "relay", "testbed.emulation.clusters.etcd:run_relay", *arguments)
-        await self._relay.answer()
+        await self.relay.open(self._processes, "relay", f"{__name__}:run_relay", *arguments)
+        await self.relay.answer()
 
     def start_member(self, index: int) -> None:
         election_ms = round(1e3 * self._config.election_timeout_s)
@@ -70,9 +69,6 @@ class Etcd:
         # With more, Go wakes spare threads for every message, and they take the CPUs from the switches.
         env = {"PATH": os.environ["PATH"], "GOMAXPROCS": "1"}
         self._processes.start(folder.name, command, cwd=folder, env=env)
-
-    def set_conditions(self, conditions: Conditions) -> None:
-        self._relay.tell(SetConditions(conditions))
 
     def counts(self) -> Counter[str]:
         logs = (self._processes.log(layout.etcd_folder(self._folder, index).name) for index in self._members)
@@ -167,15 +163,9 @@ def _is_heartbeat(data: bytes) -> bool:
     return found is not None and len(data) == found.end() + ord(found[1])
 
 
-def run_relay(folder: Path, conditions: Conditions, seed: int, supervisor: socket.socket) -> None:
-    async def serve() -> None:
-        loop, relay = asyncio.get_running_loop(), Relay(folder, conditions, seed)
-        for caller, callee in permutations(range(len(conditions.delay_s)), 2):
-            address = layout.etcd_folder(folder, caller) / member_address(callee)
-            await loop.create_unix_server(partial(End, relay, caller, callee), address)
-        channel = FramedStream(SetConditions, lambda command: relay.set_conditions(command.conditions))
-        await loop.create_unix_connection(lambda: channel, sock=supervisor)
-        channel.send(True)
-        await channel.closed.wait()
-
-    event_loop.run(serve())
+async def run_relay(folder: Path, conditions: Conditions, seed: int, supervisor: socket.socket) -> None:
+    relay = Relay(folder, conditions, seed)
+    for caller, callee in permutations(range(len(conditions.delay_s)), 2):
+        address = layout.etcd_folder(folder, caller) / member_address(callee)
+        await asyncio.get_running_loop().create_unix_server(partial(End, relay, caller, callee), address)
+    await FramedStream(Conditions, relay.set_conditions).serve(supervisor, greeting=True)

@@ -7,7 +7,6 @@ from itertools import takewhile
 
 import numpy as np
 
-from testbed.emulation.channel.dialling import UnixDialler
 from testbed.emulation.clusters.cluster import Cluster
 from testbed.emulation.clusters.ours import PATIENCE_S
 from testbed.emulation.sandbox.init import Sandbox
@@ -17,7 +16,6 @@ from testbed.plan.plan import Plan
 from testbed.simulation.engine import simulate
 from testbed_controllers.control.records import Applied
 from testbed_controllers.routing.operations import Admit, Reject, request_of
-from testbed_controllers.runtime import layout
 
 
 class Floor(Cluster):
@@ -26,17 +24,12 @@ class Floor(Cluster):
     def __init__(self, plan: Plan, sandbox: Sandbox, processes: Processes, lane: int) -> None:
         super().__init__(plan, sandbox, processes, lane)
         self._decisions = simulate(plan).applied
-        self._address = layout.openflow_socket(self._folder, 0)
-        self.sockets = [f"unix:{self._address}"]
-        self.dialler = UnixDialler(self.sockets)
 
     async def start(self) -> None:
         flows = [op.flow for applied in self._decisions if isinstance(op := applied.update.op, Admit)]
         self._ready, theirs = socket.socketpair()
         self._ready.setblocking(False)
-        with theirs, socket.socket(socket.AF_UNIX) as server:
-            server.bind(str(self._address))
-            server.listen(4096)
+        with theirs, socket.create_server(str(self._sockets[0]), family=socket.AF_UNIX, backlog=4096) as server:
             arguments = server, self.plan.cluster.wiring, flows, self.lane, theirs
             self._processes.fork("floor", "testbed_controllers.runtime.floor:serve", *arguments)
 

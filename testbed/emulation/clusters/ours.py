@@ -8,7 +8,6 @@ from pathlib import Path
 from msgspec import msgpack
 from msgspec.structs import replace
 
-from testbed.emulation.channel.dialling import UnixDialler
 from testbed.emulation.clusters.cluster import Fallible
 from testbed.emulation.clusters.etcd import Etcd
 from testbed.emulation.sandbox.init import Sandbox
@@ -37,20 +36,18 @@ class OwnCluster(Fallible):
             config = replace(config, election_timeout_s=stretched_s)
         layout.config_file(folder).write_bytes(msgpack.encode(config))
         self._pcap = section.pcap and not self.tap  # where there is a tap, it makes the captures
-        self.sockets = [f"unix:{layout.openflow_socket(folder, index)}" for index in self.members]
-        self.dialler = UnixDialler(self.sockets)
         apis = ", ".join(f"{layout.controller_name(c)} on port {layout.api_port(c)}" for c in self.members)
         self.hint = f", or sh curl -s 127.0.0.1:8001/state\nAPIs: {apis}"
         self._peer_links.append(lambda conditions: self.tell(SetConditions(conditions)))
         for index in self.members:
             self._counters.append(Tally(layout.counts_file(folder, index)).read)
             self._journals.append(layout.records_file(folder, index))
-            self.leftovers.callback(self._api_socket(index).unlink, missing_ok=True)
+            sandbox.leftovers.callback(self._api_socket(index).unlink, missing_ok=True)
         self._etcd = Etcd(config, folder, processes, section.etcd_storage == "disk") if plan.model == "strong" else None
         if self._etcd:
             self._counters.append(self._etcd.counts)
-            self._peer_links.append(self._etcd.set_conditions)
-            self.leftovers.callback(self._etcd.remove_storage)
+            self._peer_links.append(self._etcd.relay.tell)
+            sandbox.leftovers.callback(self._etcd.remove_storage)
 
     async def start(self) -> None:
         if self._etcd:
@@ -131,7 +128,7 @@ class OwnCluster(Fallible):
         name = layout.controller_name(index)
         pcap = self._processes.logs / f"{name}.pcap" if self._pcap else None
         arguments = self._folder, index, self.lane, self._api_socket(index), pcap
-        await channel.open(self._processes, name, "testbed_controllers.runtime.launcher:launch", *arguments)
+        await channel.open(self._processes, name, "testbed_controllers.runtime.driver:launch", *arguments)
 
     def _api_socket(self, index: int) -> Path:
         return self._processes.logs / f"{layout.controller_name(index)}.sock"

@@ -8,9 +8,11 @@ import signal
 import sys
 import time
 from collections.abc import AsyncIterator
+from functools import partial
 from itertools import count
 from pathlib import Path
 
+from testbed.emulation.channel.complaints import complaints
 from testbed.emulation.channel.dialling import USUAL_PORTS, GateDialler, ProgramDialler
 from testbed.emulation.channel.tap import SetChannel, Tap
 from testbed.emulation.clusters.cluster import Fallible
@@ -18,8 +20,8 @@ from testbed.emulation.needs import environment_of, program_of
 from testbed.emulation.network.delay import Segment, start_delay_line
 from testbed.emulation.sandbox.init import Sandbox
 from testbed.emulation.sandbox.launch import last_lines
-from testbed.emulation.sandbox.namespaces import Namespace, are_running, bring_up
-from testbed.emulation.sandbox.processes import Channel, Processes, run_tool
+from testbed.emulation.sandbox.namespaces import Namespace, bring_up
+from testbed.emulation.sandbox.processes import Channel, Processes, run_batch, run_tool
 from testbed.emulation.watch.instruments import NotReady, Watch
 from testbed.emulation.watch.measuring import Measurement
 from testbed.errors import TestbedError
@@ -27,6 +29,7 @@ from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.routing.graph import Graph
+from testbed_controllers.runtime.event_loop import until
 from testbed_controllers.runtime.layout import controller_name
 
 
@@ -39,6 +42,9 @@ class OutsideCluster(Fallible):
 
     async def settle(self) -> None:
         await self._measurement.follow_up_flows()
+
+    def complaints(self) -> dict[str, str]:
+        return complaints(self.watch.log, [self._processes.log(controller_name(index)) for index in self.members])
 
     async def _wait_until_carrying(self, give_up: float) -> None:
         section = self.plan.scenario.controllers
@@ -91,9 +97,7 @@ class StartedCluster(OutsideCluster):
 
     async def start(self) -> None:
         plan, dialler = self.plan, self.dialler
-        write_network(
-            self._processes.logs / "network.json", plan, list(zip(dialler.addresses, dialler.ports, strict=True))
-        )
+        write_network(self._processes.logs / "network.json", plan, dialler)
         for namespace in dialler.namespaces:
             with namespace.entered():
                 bring_up("lo")
@@ -108,10 +112,8 @@ class StartedCluster(OutsideCluster):
         give_up = time.monotonic() + self._section.ready_within_s
         self._sandbox.progress("waiting for the controllers to listen")
         for index in self.members:
-            while not self.dialler.address(index):
-                if time.monotonic() > give_up:
-                    raise TestbedError(self._deafness(index))
-                await asyncio.sleep(0.02)
+            if not await until(partial(self.dialler.address, index), give_up - time.monotonic(), every_s=0.02):
+                raise TestbedError(self._deafness(index))
         yield True
         try:
             await self._wait_until_carrying(give_up)
@@ -164,7 +166,7 @@ class StartedCluster(OutsideCluster):
         return text + last_lines(self._processes.log(name))
 
 
-def write_network(path: Path, plan: Plan, addresses: list[tuple[str, int]]) -> None:
+def write_network(path: Path, plan: Plan, dialler: ProgramDialler) -> None:
     """docs/controllers.md promises these keys."""
     graph, topology = Graph(plan.topology.wiring()), plan.topology
     description = {
@@ -189,7 +191,7 @@ def write_network(path: Path, plan: Plan, addresses: list[tuple[str, int]]) -> N
         ],
         "controllers": [
             {"name": controller_name(index), "address": address, "port": port}
-            for index, (address, port) in enumerate(addresses)
+            for index, (address, port) in enumerate(zip(dialler.addresses, dialler.ports, strict=True))
         ],
     }
     path.write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
@@ -208,10 +210,10 @@ async def _join(members: list[Namespace], conditions: Conditions, seed: int, pro
     hub, indices = Namespace(f"{members[0].name}-hub"), count(100)
     pairs = (
         f"link add eth0 address {_mac(c)} netns {member.name} index {next(indices)} type veth "
-        f"peer name c{c} netns {hub.name} index {next(indices)}\n"
+        f"peer name c{c} netns {hub.name} index {next(indices)}"
         for c, member in enumerate(members)
     )
-    run_tool("ip", "-batch", "-", feed="".join(pairs))
+    run_batch("ip", lines=pairs)
     with hub.entered():
         bring_up(*(f"c{c}" for c in range(len(members))))
     for c, member in enumerate(members):
@@ -219,10 +221,9 @@ async def _join(members: list[Namespace], conditions: Conditions, seed: int, pro
         lines = [f"address add {_peer_address(c)}/24 dev eth0", "link set eth0 up"]
         lines += [f"neigh add {_peer_address(p)} lladdr {_mac(p)} dev eth0" for p in range(len(members)) if p != c]
         with member.entered():
-            run_tool("ip", "-batch", "-", feed="\n".join(lines) + "\n")
+            run_batch("ip", lines=lines)
             run_tool("ethtool", "--offload", "eth0", "tx", "off")  # or frames come with no checksum, and too long
-            while not are_running("eth0"):
-                time.sleep(0.01)
+        await until(partial(member.are_running, "eth0"))
     ports = {bytes.fromhex(_mac(c).replace(":", "")): c for c in range(len(members))}
     segment = Segment([f"c{c}" for c in ports.values()], conditions, ports)
     return await start_delay_line(processes, "peers", hub, [segment], seed)

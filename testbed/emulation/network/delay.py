@@ -13,7 +13,6 @@ from testbed.emulation.sandbox.namespaces import EVERY_PROTOCOL, Namespace
 from testbed.emulation.sandbox.processes import Channel, Processes, run_tool
 from testbed.errors import TestbedError
 from testbed_controllers.conditions import Conditions
-from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.event_loop import DelayLine
 from testbed_controllers.runtime.framing import FramedStream
 
@@ -53,7 +52,7 @@ async def start_delay_line(
     return channel
 
 
-def carry(namespace: Namespace, segments: list[Segment], random: Random, supervisor: socket.socket) -> None:
+async def carry(namespace: Namespace, segments: list[Segment], random: Random, supervisor: socket.socket) -> None:
     def change(conditions: Conditions) -> None:
         segments[:] = (segment._replace(conditions=conditions) for segment in segments)
 
@@ -65,18 +64,11 @@ def carry(namespace: Namespace, segments: list[Segment], random: Random, supervi
                     due = conditions.arrival(sender, port, at, random)
                     lines[port].put(due, partial(_send, sockets[port], frame))
 
-    async def serve() -> None:
-        loop = asyncio.get_running_loop()
-        for number, segment in enumerate(segments):
-            sockets = [stamp_arrivals(namespace.packet_socket(name, EVERY_PROTOCOL)) for name in segment.interfaces]
-            for sender, raw in enumerate(sockets):
-                loop.add_reader(raw, forward, number, sockets, sender, [DelayLine() for _ in sockets])
-        channel = FramedStream(Conditions, change)
-        await loop.create_unix_connection(lambda: channel, sock=supervisor)
-        channel.send(True)
-        await channel.closed.wait()
-
-    event_loop.run(serve())
+    for number, segment in enumerate(segments):
+        sockets = [stamp_arrivals(namespace.packet_socket(name, EVERY_PROTOCOL)) for name in segment.interfaces]
+        for sender, raw in enumerate(sockets):
+            asyncio.get_running_loop().add_reader(raw, forward, number, sockets, sender, [DelayLine() for _ in sockets])
+    await FramedStream(Conditions, change).serve(supervisor, greeting=True)
 
 
 def _send(sink: socket.socket, frame: bytes) -> None:

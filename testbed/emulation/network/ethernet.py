@@ -1,26 +1,18 @@
 """The frames that hosts send for a watch, and what can be read off any frame."""
 
-import socket
 import struct
+from socket import inet_ntoa
 from typing import NamedTuple
 
 from testbed_controllers.routing.graph import Graph, Host
-from testbed_controllers.runtime.packets import (
-    HEADERS_LENGTH,
-    IPV4,
-    MPLS,
-    UDP,
-    Payload,
-    udp_ports,
-)
+from testbed_controllers.runtime.packets import HEADERS_LENGTH, IPV4, MPLS, TCP, UDP, Payload, ip_packet, udp_ports
 
 ARP, VLAN, LLDP, BDDP = 0x0806, 0x8100, 0x88CC, 0x8942
 TAGS = VLAN, 0x88A8
-ICMP, TCP = 1, 6
+ICMP = 1
 ARP_REQUEST, ARP_REPLY = 1, 2
 BROADCAST = b"\xff" * 6
 _ARP = struct.Struct("!HHBBH6s4s6s4s")
-_IP = struct.Struct("!BBHHHBBH4s4s")
 
 
 class Address(NamedTuple):
@@ -41,10 +33,8 @@ def address_of(host: Host) -> Address:
 def udp_frame(source: Address | Host, sink: Host, payload: Payload, size: int = 0) -> bytes:
     """It has its flow's ports, as a request does."""
     body = payload.pack().ljust(size - HEADERS_LENGTH, b"\0")
-    fields = [0x45, 0, 28 + len(body), 0, 0, 64, UDP, 0, source.ip, sink.ip]
-    fields[7] = -sum(struct.unpack("!10H", _IP.pack(*fields))) % 0xFFFF
     udp = struct.pack("!4H", *udp_ports(payload.flow), 8 + len(body), 0)
-    return sink.mac + source.mac + IPV4.to_bytes(2) + _IP.pack(*fields) + udp + body
+    return sink.mac + source.mac + IPV4.to_bytes(2) + ip_packet(UDP, source.ip, sink.ip, udp + body)
 
 
 def arp_frame(arp: Arp, serial: int) -> bytes:
@@ -94,7 +84,7 @@ def why_discarded(frame: bytes, host: Host, sent: bytes) -> str | None:
     if kind != IPV4:
         return f"it has the EtherType {kind:#06x}"
     if now["ip_dst"] != host.ip:
-        return f"it is for the address {_dotted(now['ip_dst'])}"
+        return f"it is for the address {inet_ntoa(now['ip_dst'])}"
     changed = frame[23] in (TCP, UDP) and now["dport"] != before["dport"]
     return f"its port has become {int.from_bytes(now['dport'])}" if changed else None
 
@@ -124,10 +114,11 @@ def as_flow(frame: bytes) -> str:
         fields += [f"mpls_label={top >> 12}", f"mpls_tc={top >> 9 & 7}", f"mpls_bos={top >> 8 & 1}"]
         fields.append(f"mpls_ttl={top & 0xFF}")
     elif kind == ARP and (arp := read_arp(frame)):
-        fields += [f"arp_op={arp.operation}", f"arp_spa={_dotted(arp.sender.ip)}", f"arp_tpa={_dotted(arp.target.ip)}"]
+        fields.append(f"arp_op={arp.operation}")
+        fields += [f"arp_spa={inet_ntoa(arp.sender.ip)}", f"arp_tpa={inet_ntoa(arp.target.ip)}"]
         fields += [f"arp_sha={arp.sender.mac.hex(':')}", f"arp_tha={arp.target.mac.hex(':')}"]
     elif kind == IPV4 and len(body) >= 24:
-        fields += [f"nw_src={_dotted(body[12:16])}", f"nw_dst={_dotted(body[16:20])}"]
+        fields += [f"nw_src={inet_ntoa(body[12:16])}", f"nw_dst={inet_ntoa(body[16:20])}"]
         fields += [f"nw_proto={body[9]}", f"nw_ttl={body[8]}", f"nw_tos={body[1] & 0xFC}"]
         if name := {TCP: "tcp", UDP: "udp"}.get(body[9]):
             fields += [f"{name}_src={int.from_bytes(body[20:22])}", f"{name}_dst={int.from_bytes(body[22:24])}"]
@@ -140,7 +131,7 @@ def describe(frame: bytes, graph: Graph) -> str:
     """Such as `an ARP request from h1 for h3`."""
 
     def name(ip: bytes) -> str:
-        return host.name if (host := graph.host_with.get(ip)) else _dotted(ip)
+        return host.name if (host := graph.host_with.get(ip)) else inet_ntoa(ip)
 
     kind, body = untagged(frame)
     if arp := read_arp(frame):
@@ -151,7 +142,3 @@ def describe(frame: bytes, graph: Graph) -> str:
     pings = {8: "a ping", 0: "a ping's reply"} if body[9] == ICMP else {}
     what = pings.get(body[20]) or {TCP: "a TCP packet", UDP: "a UDP packet"}.get(body[9], "an IP packet")
     return f"{what} from {name(body[12:16])} to {name(body[16:20])}"
-
-
-def _dotted(ip: bytes) -> str:
-    return socket.inet_ntoa(ip)

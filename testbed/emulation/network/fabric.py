@@ -1,12 +1,12 @@
 """The Mininet network: the plan's hosts, and the switches spread over small daemons."""
 
-import asyncio
 import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Container
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
+from functools import partial
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +18,15 @@ from testbed.emulation.network.daemon import SMALL_MTU, Daemon, block_size, brea
 from testbed.emulation.network.delay import add_netem, cable, has_netem, start_delay_line
 from testbed.emulation.network.nodes import BatchedIntf, BatchedLink, BlockSwitch, QuietHost
 from testbed.emulation.network.sockets import HostSockets
-from testbed.emulation.sandbox.namespaces import Namespace, are_running, bring_up
-from testbed.emulation.sandbox.processes import Processes, run_tool
+from testbed.emulation.sandbox.namespaces import Namespace, bring_up
+from testbed.emulation.sandbox.processes import Processes, run_batch, run_tool
 from testbed.errors import InputError
 from testbed.history import Entry
 from testbed.plan.plan import Plan
 from testbed.topology.model import switch_name
 from testbed_controllers.control.installer import read_cookie
 from testbed_controllers.routing.graph import Graph
+from testbed_controllers.runtime.event_loop import until
 from testbed_controllers.runtime.packets import IPV4
 
 _HOST_MTU = 1500
@@ -102,12 +103,8 @@ class Network(Mininet):  # type: ignore[misc]
             self.link_delay = "netem" if not self._shaped and has_netem(self._cables) else "userspace"
         detour = self._cables if self.link_delay == "userspace" else None
         indices = count(1000)
-        lines = (
-            line
-            for link in veths
-            for line in link.ip_commands(self._mtu(link), indices, detour if link.delay_s else None)
-        )
-        run_tool("ip", "-batch", "-", feed="\n".join(lines) + "\n")
+        batches = (link.ip_commands(self._mtu(link), indices, detour if link.delay_s else None) for link in veths)
+        run_batch("ip", lines=chain.from_iterable(batches))
         self._interfaces: dict[Namespace, list[str]] = defaultdict(list)
         for link in veths:
             for end in (link.intf1, link.intf2):
@@ -145,11 +142,7 @@ class Network(Mininet):  # type: ignore[misc]
 
     async def wait_for_links(self) -> None:
         for namespace, names in self._interfaces.items():
-            while True:
-                with namespace.entered():
-                    if are_running(*names):
-                        break
-                await asyncio.sleep(0.01)
+            await until(partial(namespace.are_running, *names), every_s=0.01)
 
     def host_sockets(self, ether_type: int = IPV4) -> HostSockets:
         """They do not hear the streams."""
@@ -171,9 +164,9 @@ class Network(Mininet):  # type: ignore[misc]
     def staticArp(self) -> None:
         """One command for each host, where Mininet's has one for each pair."""
         for host in self.hosts:
-            own = f"dev {host.defaultIntf().name} nud permanent\n"
+            own = f"dev {host.defaultIntf().name} nud permanent"
             lines = (f"neigh replace {h.IP()} lladdr {h.MAC()} {own}" for h in self.hosts if h is not host)
-            run_tool("ip", "-n", host.namespace.name, "-batch", "-", feed="".join(lines))
+            run_batch("ip", "-n", host.namespace.name, lines=lines)
 
     def start(self) -> None:
         for daemon in self.daemons:
@@ -185,8 +178,7 @@ class Network(Mininet):  # type: ignore[misc]
 
     def is_link_up(self, link: int) -> bool:
         end = self._ends_of(link)[0]
-        with end.node.namespace.entered():
-            return are_running(end.name)
+        return bool(end.node.namespace.are_running(end.name))
 
     def edge_ends(self) -> list[Any]:
         """By edge, the interface that it leaves by."""

@@ -5,6 +5,7 @@ import resource
 import select
 import socket
 import sys
+from contextlib import ExitStack
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -21,6 +22,7 @@ class Sandbox:
 
     def __init__(self, channel: Connection, arm_logs: dict[str, Path], gate: int | None) -> None:
         self._channel = channel
+        self.leftovers = ExitStack()  # closed when the function ends, to leave only the logs in the run's folder
         self.gate = None if gate is None else socket.socket(fileno=gate)  # see gate.py
         # By descriptor, since the private /run may hide a folder's path.
         self.arm_logs = {arm: Path(f"/proc/1/fd/{os.open(logs, os.O_PATH)}") for arm, logs in arm_logs.items()}
@@ -53,7 +55,9 @@ def main(channel: Connection) -> None:
         start_fork_server()  # its imports run beside those that unpickling does
         with importing():
             function, arguments = channel.recv()
-        channel.send(("result", function(sandbox, *arguments)))
+        with sandbox.leftovers:
+            result = function(sandbox, *arguments)
+        channel.send(("result", result))
     except TestbedError as error:
         channel.send(("error", error))
     sys.stdout.flush()

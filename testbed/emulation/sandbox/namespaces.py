@@ -37,13 +37,6 @@ def bring_up(*interfaces: str) -> None:
             fcntl.ioctl(control, _SIOCSIFFLAGS, _FLAGS_REQUEST.pack(interface.encode(), _IFF_UP))
 
 
-def are_running(*interfaces: str) -> bool:
-    """A link that is up drops every packet until the kernel gets round to noticing its carrier."""
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
-        answers = (fcntl.ioctl(control, _SIOCGIFFLAGS, _FLAGS_REQUEST.pack(name.encode(), 0)) for name in interfaces)
-        return all(_FLAGS_REQUEST.unpack(answer)[1] & _IFF_RUNNING for answer in answers)
-
-
 def disable_ipv6() -> None:
     """Autoconfiguration would send stray PACKET_INs. The setting belongs to the current namespace alone."""
     setting = Path("/proc/sys/net/ipv6/conf/all/disable_ipv6")
@@ -85,6 +78,12 @@ class Namespace:
         with _returning(), self._path.open("rb") as target:
             _check(_libc.setns(target.fileno(), _CLONE_NEWNET), f"entering {self.name}")
             yield
+
+    def are_running(self, *interfaces: str) -> bool:
+        """A link that is up drops every packet until the kernel gets round to noticing its carrier."""
+        with self.entered(), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
+            answers = (fcntl.ioctl(control, _SIOCGIFFLAGS, _FLAGS_REQUEST.pack(i.encode(), 0)) for i in interfaces)
+            return all(_FLAGS_REQUEST.unpack(answer)[1] & _IFF_RUNNING for answer in answers)
 
     def packet_socket(self, interface: str, ether_type: int) -> socket.socket:
         """With no interface named, it hears them all."""

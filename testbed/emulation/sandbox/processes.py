@@ -7,10 +7,11 @@ import os
 import signal
 import socket
 import subprocess
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import psutil
@@ -18,6 +19,8 @@ from setproctitle import setproctitle
 
 from testbed.emulation.sandbox.launch import last_lines
 from testbed.errors import TestbedError
+from testbed_controllers.plugins import PluginError
+from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.framing import FramedStream
 
 
@@ -39,8 +42,11 @@ def _run_forked(name: str, log: Path, function: str, arguments: tuple[Any, ...])
     with log.open("ab") as file:
         for descriptor in (1, 2):
             os.dup2(file.fileno(), descriptor)
-    module, _, attribute = function.partition(":")
-    getattr(import_module(module), attribute)(*arguments)
+    try:
+        if asyncio.iscoroutine(work := resolve_name(function)(*arguments)):
+            event_loop.run(work)
+    except PluginError as error:
+        sys.exit(str(error))
 
 
 class Processes:
@@ -64,7 +70,7 @@ class Processes:
         return process.pid
 
     def fork(self, name: str, function: str, *arguments: Any) -> None:
-        """Run `module:function`. It is named, not passed, so that we need not import it here."""
+        """Run `module:function`, which may be async. It is named, not passed, so that we need not import it here."""
         self.log(name).touch()
         context = multiprocessing.get_context("forkserver")
         process = context.Process(target=_run_forked, args=(self._prefix + name, self.log(name), function, arguments))
@@ -97,6 +103,11 @@ def run_tool(*command: str | Path, feed: str = "") -> str:
     if done.returncode:
         raise TestbedError(f"{command[0]} failed: {done.stderr.strip()}")
     return done.stdout
+
+
+def run_batch(*command: str, lines: Iterable[str]) -> None:
+    """`ip` and `tc` take any number of commands in one process."""
+    run_tool(*command, "-batch", "-", feed="".join(f"{line}\n" for line in lines))
 
 
 _LIFT = 15

@@ -9,7 +9,6 @@ from testbed.emulation.network.fabric import Network
 from testbed.emulation.sandbox.processes import run_tool
 from testbed.errors import TestbedError
 from testbed.history.watched import Hop, Journey, cycle_words
-from testbed_controllers.routing.graph import Graph
 from testbed_controllers.runtime import openflow
 from testbed_controllers.runtime.openflow import Message
 
@@ -20,8 +19,8 @@ _STEP = re.compile(r"^ *(\d+)\. (.*)$", re.MULTILINE)
 class Explainer:
     """The links show where. The control channel, and the switch's own trace of its tables and groups, show why."""
 
-    def __init__(self, network: Network, graph: Graph, log: ChannelLog) -> None:
-        self._network, self._graph, self._log = network, graph, log
+    def __init__(self, network: Network, log: ChannelLog) -> None:
+        self._network, self._graph, self._log = network, network.graph, log
 
     def fate(self, journey: Journey | None) -> str:
         """Such as `ended at s2, which ...`."""
@@ -89,7 +88,7 @@ class Explainer:
                 "ovs-appctl", "--timeout=5", f"--target={switch.daemon.control}", "ofproto/trace", switch.name, flow
             )
         except TestbedError:
-            return f"which sent it {handed}"
+            trace = ""
         if not (steps := list(_STEP.finditer(trace))):
             return f"which sent it {handed}"
         if "pop_mpls" in trace[: steps[-1].start()]:  # The trace is given no headers under a label, so it guesses on.

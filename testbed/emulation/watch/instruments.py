@@ -7,7 +7,7 @@ from collections.abc import Callable
 from itertools import count
 from typing import NamedTuple
 
-from testbed.emulation.channel.complaints import complaints, why_no_session
+from testbed.emulation.channel.complaints import why_no_session
 from testbed.emulation.channel.log import ChannelLog
 from testbed.emulation.channel.tap import Tap
 from testbed.emulation.network import ethernet, filters
@@ -42,14 +42,14 @@ class Storm(NamedTuple):
 class Observer:
     """Follows each packet from link to link, and notices a storm. It sees what switches do, whatever tables say."""
 
-    def __init__(self, network: Network, graph: Graph) -> None:
+    def __init__(self, network: Network) -> None:
         self.ours: dict[bytes, Journey] = {}  # by payload
         self.others: dict[bytes, Journey] = {}  # by identity, until they have long been still
         self.memory_s = _MEMORY_S
         self.storm: Storm | None = None
         self.circling_at = 0.0  # when some packet last came by a port that it had come by before
         self.missed = 0  # frames that came quicker than we read them
-        self._graph = graph
+        self._graph = network.graph
         self._rings = [Ring(daemon.namespace, filters.NO_STREAMS) for daemon in network.daemons]
         self._ports = {
             interface.name: (index, port)
@@ -113,9 +113,6 @@ class Prober:
     def stop(self) -> None:
         asyncio.get_running_loop().remove_reader(self._sockets)
 
-    def send(self, host: int, frame: bytes) -> float:
-        return self._sockets.send(host, frame)
-
     def announce(self, host: int) -> None:
         self._ask(host, self._host_on[host].ip)
 
@@ -133,7 +130,7 @@ class Prober:
     async def probe(self, flow: int, src: int, dst: int) -> tuple[bool, Journey | None]:
         """One packet with that flow's headers: whether it arrived, and its journey."""
         payload = Payload(Kind.PROBE, flow, src, dst, next(self._serials), math.inf)
-        self.send(src, ethernet.udp_frame(self._host_on[src], self._host_on[dst], payload))
+        self._sockets.send(src, ethernet.udp_frame(self._host_on[src], self._host_on[dst], payload))
         journeys, name = self._observer.ours, payload.pack()
         return await self.until(lambda: name in journeys and journeys[name].reached(dst)), journeys.get(name)
 
@@ -149,7 +146,7 @@ class Prober:
     def _ask(self, host: int, ip: bytes) -> bytes:
         question = Arp(ARP_REQUEST, address_of(self._host_on[host]), Address(bytes(6), ip))
         frame = ethernet.arp_frame(question, next(self._serials))
-        self.send(host, frame)
+        self._sockets.send(host, frame)
         return frame
 
     def _hear(self) -> None:
@@ -162,7 +159,7 @@ class Prober:
             else:
                 answer = ethernet.arp_frame(Arp(ARP_REPLY, own, arp.sender), next(self._serials))
                 self._answers[host, arp.sender.ip] = answer
-                self.send(host, answer)
+                self._sockets.send(host, answer)
 
 
 class NotReady(TestbedError):
@@ -177,11 +174,13 @@ class Watch:
     def __init__(self, plan: Plan, tap: Tap) -> None:
         self.plan, self.tap, self.graph = plan, tap, Graph(plan.topology.wiring())
         self.log = ChannelLog(tap.log)
+        hosts = list(map(int, endpoints(plan.topology)))
+        self.pairs = list(zip(hosts, hosts[1:] + hosts[:1], strict=True))  # each host, and the next
         self._polling: asyncio.TimerHandle | None = None
 
     def attach(self, network: Network) -> None:
-        self.observer = Observer(network, self.graph)
-        self.explainer = Explainer(network, self.graph, self.log)
+        self.observer = Observer(network)
+        self.explainer = Explainer(network, self.log)
         self.prober = Prober(network, self.observer, wait_s=1 + self.plan.transit_s + self.plan.hop_by_hop_s)
         self._poll()
 
@@ -194,10 +193,6 @@ class Watch:
     def check(self) -> None:
         if self._polling and self.observer.storm:
             raise TestbedError(self.observer.storm.text)
-
-    def complaints(self) -> dict[str, str]:
-        """Our own cluster counts its refused messages itself, and a traceback ends its run."""
-        return complaints(self.log, self.tap.controller_logs) if self.plan.outside else {}
 
     async def wait_for_switches(self, give_up: float) -> None:
         """Until each has met some controller, and the others have had a moment to follow."""
@@ -217,16 +212,15 @@ class Watch:
 
     async def wait_until_carrying(self, give_up: float) -> None:
         """Each host resolves the next by ARP, and sends it a packet, until that has worked all round without a miss."""
-        hosts = list(map(int, endpoints(self.plan.topology)))
         if self.plan.scenario.controllers.probe is False:
-            for host in hosts:
+            for host, _ in self.pairs:
                 self.prober.announce(host)
                 await asyncio.sleep(_POLL_S)
             return
         missed = True
         while missed:
             missed = False
-            for src, dst in zip(hosts, hosts[1:] + hosts[:1], strict=True):
+            for src, dst in self.pairs:
                 while failure := await self._try_pair(src, dst):
                     missed = True
                     if time.monotonic() > give_up:

@@ -85,7 +85,6 @@ class Measurement:
             self._follow_packets(start)
         if start:
             self._follow_messages(start)
-        self._history.warnings += watch.complaints().values()
         self._history.watched = watched
 
     def _follow_packets(self, start: float) -> None:

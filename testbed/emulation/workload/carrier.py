@@ -20,7 +20,6 @@ from testbed.emulation.network.sockets import HostSockets, Ring, wall_clock_lead
 from testbed.emulation.workload import shaping
 from testbed.emulation.workload.collector import Collector
 from testbed.history.packets import FRAME_BITS, TO_HOST, Packets, Stream
-from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Admit, End, request_of
 from testbed_controllers.runtime.packets import HEADERS_LENGTH, MAGIC, PAYLOAD_LENGTH, Kind, Payload
 
@@ -94,11 +93,11 @@ class Sender:
 
 
 class Departures:
-    def __init__(self, network: Network, graph: Graph) -> None:
+    def __init__(self, network: Network) -> None:
         self.blind: list[tuple[float, float]] = []  # when a ring overflowed, by the monotonic clock
         self._rings = [Ring(daemon.namespace, filters.OUTGOING_STREAMS) for daemon in network.daemons]
         ports = {
-            interface.name: (switch, TO_HOST if (edge := graph.edge_at(switch, port)) is None else edge)
+            interface.name: (switch, TO_HOST if (edge := network.graph.edge_at(switch, port)) is None else edge)
             for switch, node in enumerate(network.switches)
             for port, interface in node.intfs.items()
         }
@@ -135,13 +134,13 @@ class Carrier:
         """A host stops as soon as our own cluster has decided to end its flow, as if it were told at once."""
         self._plan = plan = cluster.plan
         self._cluster, self._network, self._collector = cluster, network, collector
-        self._graph, self._until_s, self._scale = Graph(plan.topology.wiring()), plan.until_s, shaping.scale_for(plan)
+        self._until_s, self._scale = plan.until_s, shaping.scale_for(plan)
         self._shapes = shaping.shapes_of(plan, self._scale, FRAME_BITS // 8)
         shaping.shape_links(network, self._shapes, FRAME_BITS // 8, only_streams=True)
         shaping.enlarge_the_daemons(network)
         for host in collector.hosts.sockets:
             shaping.enlarge(host)
-        self._departures = Departures(network, self._graph)
+        self._departures = Departures(network)
         self._ended: set[int] = set()
 
     async def play(self, start: float) -> None:
@@ -149,7 +148,7 @@ class Carrier:
         sender = Sender(self._collector.hosts, self._scale, min(buffers_s), plan.scenario.seed, start)
         for flow in plan.preload.flows:
             until_s = min(self._until_s, plan.preload.left_s.get(flow.id, math.inf))
-            sender.begin(Stream(flow.id, *self._graph.ends(flow.path), flow.bps, 0.0, until_s))
+            sender.begin(Stream(flow.id, *self._network.graph.ends(flow.path), flow.bps, 0.0, until_s))
         self._collector.on_arrival = lambda flow, at: self._begin(sender, flow, at - start)
         drained_s = self._until_s + min(_MOST_QUEUES * max(buffers_s), 10) + plan.transit_s
         poll_at_s, uneven = 0.0, Random(plan.scenario.seed).uniform  # equal batches would lock step with a full queue

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from testbed.emulation.network import filters
 from testbed.emulation.network.fabric import Network
-from testbed.emulation.sandbox.processes import run_tool
+from testbed.emulation.sandbox.processes import run_batch, run_tool
 from testbed.history.packets import FRAME_BITS, Shape
 from testbed.plan.plan import Plan
 from testbed.plan.workloads import buffer_of
@@ -134,7 +134,7 @@ def shape_links(network: Network, shapes: list[Shape], frame_bytes: int, only_st
             * only_streams,
         ]
     for namespace, commands in lines.items():
-        run_tool("tc", "-n", namespace, "-batch", "-", feed="\n".join(commands) + "\n")
+        run_batch("tc", "-n", namespace, lines=commands)
 
 
 def queue_drops(network: Network) -> NDArray[np.int64]:
