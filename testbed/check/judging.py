@@ -192,7 +192,7 @@ class DaskPool(Pool):
 
     def _result(self, future: Any) -> Verdict:
         from distributed import KilledWorker
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
 
         try:
             return super()._result(future)
