@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import settings
@@ -43,6 +44,10 @@ BACKGROUND = {
     "test_levin",
     "test_verdicts",
 }
+
+
+def pytest_configure():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects

@@ -91,7 +91,7 @@ def play(scenario, folder, oracle=False, interrupt=None):
     def simulate(arm, progress):
         simulation = Simulation(arm)
         if interrupt and arm is plan:
-            simulation.clock.at(interrupt.at_s, signal.raise_signal, signal.SIGINT)
+            simulation.clock.at(interrupt.at_s, signal.raise_signal, signal.SIGTERM)
         with patch("testbed.simulation.engine._WIND_UP_S", math.inf if interrupt and interrupt.waits else -1):
             history = simulation.run(progress)
         lengths_s.append(simulation.clock.now + _UNDER_WAY_S)
