@@ -11,6 +11,7 @@ import statistics
 import subprocess
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -84,7 +85,9 @@ def main() -> None:
         short_run_s(checkout)  # compiles, and fills the caches
     for name in names:
         measure, unit, rounds = MEASURES[name]
-        then, now = zip(*([measure(checkout) for checkout in checkouts] for _ in range(rounds)), strict=True)
+        # A long run takes one core and counts CPU time. So both can run at once, and meet the same machine.
+        with ThreadPoolExecutor(2 if name == "long" else 1) as pool:
+            then, now = zip(*(list(pool.map(measure, checkouts)) for _ in range(rounds)), strict=True)
         ratios = [a / b for a, b in zip(then, now, strict=True)]
         print(
             f"{name}: {statistics.median(then):.4g} {unit} in the release, {statistics.median(now):.4g} {unit} here; "

@@ -144,8 +144,15 @@ def _modelled(first: Contender, second: Contender) -> Iterator[Inequality]:
     elif any(terms.queue_ms for side in (first, second) for terms in side.terms):
         words = "requests come faster than real controllers could serve them, and nothing queues here"
         yield Inequality("rate", words, True, "Lower traffic.rate.")
-    elif ours.modelled and (keys := _differing(ours, theirs, *_constants(ours, theirs), "simulation.reorder")):
+    elif ours.modelled and any(map(_is_reordered, (ours, theirs))):
+        words = "simulation.reorder makes each event wait, which costs the side with more events more"
+        yield Inequality("reorder", words, True, "Leave it out to measure.")
+    elif ours.modelled and (keys := _differing(ours, theirs, *_constants(ours, theirs))):
         yield Inequality("constants", f"the simulator was given different times, by {keys}")
+
+
+def _is_reordered(terms: Terms) -> bool:
+    return bool(DURATION.parse(terms.settings.get("simulation.reorder", "0s")))
 
 
 def _constants(ours: Terms, theirs: Terms) -> list[str]:

@@ -51,6 +51,8 @@ def unmodelled_queue_ms(sent_s: Values, rate: int) -> float:
 
 
 def _beyond_real_controllers(plan: Plan, history: History) -> Iterator[str]:
+    if "emulation" not in history.facts and plan.scenario.simulation.reorder:
+        yield "the times include the waits that simulation.reorder adds to find races; leave it out to measure"
     rate = real_rate(plan.model, plan.size)
     if "emulation" not in history.facts and (wait_ms := unmodelled_queue_ms(history.observed.sent, rate)):
         yield (

@@ -13,10 +13,9 @@ from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
 from testbed.scoring.replay import Replay, spans_of
 from testbed.scoring.samples import known
-from testbed.topology.model import switch_name
 from testbed.wording import counted
 from testbed_controllers.routing.graph import Graph, edges_of
-from testbed_controllers.routing.operations import Flow, flow_id
+from testbed_controllers.routing.operations import Flow, flow_id, request_of
 
 _REPAIR_S = 0.1  # a flow that ends so soon after its link has failed may only have been waiting for its turn
 
@@ -73,9 +72,10 @@ def outage_warnings(faults: list[dict[str, Any]]) -> Iterator[str]:
     for fault in faults:
         if fault["unrepaired"]:
             first = "the run stopped" if fault["healed_s"] is None else "it healed"
+            lack = f"no new path before {first} or" if fault["kind"] == "link_down" else "no entry back before"
             yield (
-                f"{counted(fault['unrepaired'], 'flow')} over {fault['what']} got no new path before {first} or the "
-                "flow ended, so it has no re-provisioning time"
+                f"{counted(fault['unrepaired'], 'flow')} over {fault['what']} got {lack} the flow ended, so it has no "
+                "re-provisioning time"
             )
     for fault in (fault for fault in faults if fault["outage"]):
         if fault["kind"] in OF_THE_NETWORK:
@@ -122,7 +122,7 @@ def fault_entries(plan: Plan, history: History) -> dict[Fault, dict[str, Any]]:
 
 def own_recovery(plan: Plan, history: History, replay: Replay, fault: Fault) -> dict[str, Any]:
     """Of our own controllers, from their records."""
-    (began, end), observed, out = replay.spans[fault], history.observed, _out_of_service(plan, fault)
+    (began, end), observed, out = replay.spans[fault], history.observed, _out_of_service(plan, history, replay, fault)
     during = (observed.sent >= began) & (observed.sent <= end)
     orphans = [switch for switch, c in fault.channels if c == plan.cluster.home_of(switch)]
     theirs = during & (np.isin(_home_controllers(plan), out) | np.isin(plan.requests.src, orphans))
@@ -134,12 +134,11 @@ def own_recovery(plan: Plan, history: History, replay: Replay, fault: Fault) -> 
         "takeover_s": takeover_s,
         "failover_s": failover_s,
         "outage": failover_s is not None and takeover_s is None and began + failover_s > end,
-        "reprovision_s": _restored(history, replay, fault) if fault.kind == "restart_switch" else None,
         "converge_s": _converge(history, replay, end) if end < math.inf and history.converged else None,
         "rejected": int(observed.only_refused[during].sum()),
         "overbooked": len({flow for flow, at, _ in replay.overbooked_flows if began <= at <= end}),
         "dropped": sum(_dropped_by(replay, flow, at) == fault for flow, at in replay.dropped.items()),
-        **(_after_link_down(history, replay, fault) if fault.kind == "link_down" else {}),
+        **(_reprovisioning(history, replay, fault) if fault.kind in OF_THE_NETWORK else {}),
     }
 
 
@@ -175,14 +174,22 @@ def _takeover(history: History, began: float, end: float) -> float | None:
     return max(first.values()) - began if first else None
 
 
-def _out_of_service(plan: Plan, fault: Fault) -> list[int]:
-    """The controllers that it stops, or under `strong` cuts off from a majority."""
+def _out_of_service(plan: Plan, history: History, replay: Replay, fault: Fault) -> list[int]:
+    """The controllers that it stops, or under `strong` cuts off from a majority or from the log's leader."""
     settings = plan.cluster.consistency
     if fault.kind in ("crash", "pause"):
         return [fault.target or 0]
     if settings.model != "strong" or fault.kind == "slow" or fault.amount < 1:
         return []
-    return [c for c, cut_off in Counter(a for a, _ in fault.links).items() if 2 * cut_off >= settings.size]
+    (began, end), observed, homes = replay.spans[fault], history.observed, _home_controllers(plan)
+    early = (observed.sent >= began) & (observed.sent < end - plan.scenario.recovery.dead_after)
+
+    def is_stranded(controller: int) -> bool:
+        """No record names the leader, but none of such a controller's requests gets through until the end."""
+        return bool(min(known(observed.arrived[early & (homes == controller)]), default=-math.inf) > end)
+
+    cut_off = Counter(a for a, _ in fault.links)
+    return [c for c, peers in cut_off.items() if 2 * peers >= settings.size or is_stranded(c)]
 
 
 def _home_controllers(plan: Plan) -> NDArray[np.int64]:
@@ -202,31 +209,50 @@ def confirmed_reroutes(history: History, graph: Graph) -> dict[int, list[tuple[f
     return confirmed
 
 
-def _after_link_down(history: History, replay: Replay, fault: Fault) -> dict[str, float | None]:
-    """Re-provisioning lasts until every flow that the link cut is on a path that works.
+def _back_after_link_down(history: History, replay: Replay, fault: Fault) -> dict[int, list[float]]:
+    """By flow: when it had a new path that works. The audit completes one that met a switch which was away."""
+    graph, refilled = replay.final.graph, refills(history)
+    confirmed = confirmed_reroutes(history, graph)
+    moves = [(change.at, change.subject) for change in replay.changes if change.kind == "move"]
+    for at, flow in ((at, flow) for at, flow in moves if isinstance(flow, Flow)):
+        on_it = (when for when, switch in refilled[flow.id] if when > at and switch in graph.switches_on(flow.path))
+        confirmed[flow.id] += [(when, graph.links_on(flow.path)) for when in on_it]
 
-    A flow that ended first was not mended, and then there is no figure. But in any cluster some end before their turn
-    comes. So one that ends within the time that repairs take counts with the time that it went without a path.
-    """
-    (began, healed), confirmed = replay.spans[fault], confirmed_reroutes(history, replay.final.graph)
     failures = [(other.target, span) for other, span in replay.spans.items() if other.kind == "link_down"]
 
     def works(at: float, edges: Sequence[int]) -> bool:
         down = {link for link, span in failures if span.began <= at < span.healed}
         return not any(edge // 2 in down for edge in edges)
 
-    mended, ended, dropped = [], [], {flow.id: at for flow, at in replay.dropped.items()}
+    return {flow: [at for at, edges in confirmed[flow] if works(at, edges)] for flow in replay.cut[fault]}
+
+
+def _back_after_restart(history: History, replay: Replay, fault: Fault) -> dict[int, list[float]]:
+    """By flow: when the switch had its entry again, or it had a new path, or its first packet passed after all."""
+    refilled, confirmed, back = refills(history), confirmed_reroutes(history, replay.final.graph), {}
     for flow in replay.cut[fault]:
-        until = min(healed, replay.ended_at[flow])
-        if times := [at for at, edges in confirmed[flow] if began <= at <= until and works(at, edges)]:
+        arrived = history.observed.arrived[request_of(flow) : request_of(flow) + 1]  # a preloaded flow has none
+        back[flow] = [at for at, switch in refilled[flow] if switch == fault.target] + [at for at, _ in confirmed[flow]]
+        back[flow] += arrived[arrived > replay.spans[fault].healed].tolist()
+    return back
+
+
+def _reprovisioning(history: History, replay: Replay, fault: Fault) -> dict[str, float | None]:
+    """It lasts until every flow that the fault cut is on a path that works.
+
+    A flow that ended first was not mended, and then there is no figure. But in any cluster some end before their turn
+    comes. So one that ends within the time that repairs take counts with the time that it went without a path.
+    """
+    (began, healed), is_link = replay.spans[fault], fault.kind == "link_down"
+    deadline = healed if is_link else math.inf  # a link that comes back mends every flow, but a switch none
+    mended, ended, dropped = [], [], {flow.id: at for flow, at in replay.dropped.items()}
+    for flow, back in (_back_after_link_down if is_link else _back_after_restart)(history, replay, fault).items():
+        if times := [at for at in back if began <= at <= min(deadline, replay.ended_at[flow])]:
             mended.append(min(times) - began)
-        elif flow not in dropped or dropped[flow] > healed:
-            ended.append(replay.ended_at[flow] - began if replay.ended_at[flow] <= healed else math.inf)
+        elif flow not in dropped or dropped[flow] > deadline:
+            ended.append(replay.ended_at[flow] - began if replay.ended_at[flow] <= deadline else math.inf)
     unrepaired = sum(not mended or dark_s > max(_REPAIR_S, *mended) for dark_s in ended)
-    return {
-        "reprovision_s": max(mended + ended) if mended and not unrepaired else None,
-        "unrepaired": unrepaired,
-    }
+    return {"reprovision_s": max(mended + ended) if mended and not unrepaired else None, "unrepaired": unrepaired}
 
 
 def _dropped_by(replay: Replay, flow: Flow, at: float) -> Fault | None:
@@ -241,19 +267,13 @@ def _dropped_by(replay: Replay, flow: Flow, at: float) -> Fault | None:
     return next(reversed([fault for fault in failed if fault.target in links] or failed or restarts), None)
 
 
-def _restored(history: History, replay: Replay, fault: Fault) -> float | None:
-    """Until a restarted switch has its entries again: before its next restart, and while a flow that it cut lives."""
-    began = replay.spans[fault].began
-    restarts = (span.began for f, span in replay.spans.items() if (f.kind, f.target) == (fault.kind, fault.target))
-    last_end = max((replay.ended_at[flow] for flow in replay.cut[fault]), default=began)
-    until = min([last_end, *(at for at in restarts if at > began)])
-    return min((at - began for at in refills(history, fault.target or 0) if began < at < until), default=None)
-
-
-def refills(history: History, switch: int) -> Iterator[float]:
-    """When the audit put entries back on it."""
-    repairs = (event for event in history.events if event.kind == "repaired" and event.details["added"])
-    return (event.at for event in repairs if event.details["switch"] == switch_name(switch))
+def refills(history: History) -> dict[int, list[tuple[float, int]]]:
+    """By flow: each time that the audit put its entry back on a switch, and that switch."""
+    found: dict[int, list[tuple[float, int]]] = defaultdict(list)
+    for event in (event for event in history.events if event.kind == "repaired"):
+        for request, attempt in (name.split("/") for name in str(event.details["flows"]).split()):
+            found[flow_id(int(request), int(attempt) - 1)].append((event.at, int(str(event.details["switch"])[1:]) - 1))
+    return found
 
 
 def _converge(history: History, replay: Replay, healed: float) -> float:

@@ -1,7 +1,7 @@
 """The figures of each fault, from docs/faults.md."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, permutations
 
 from tests.reference.figures import Between, was_dropped
@@ -51,7 +51,8 @@ def fault_figures(folder, replay, early_s=0.0, late_s=0.0):
     faults, found = _faults(folder), []
     flows = [flow for flow in replay.reservations.values() if flow.is_flow]
     for fault in faults:
-        during = [row for row in folder.rows if fault.began - early_s <= row.sent_s <= fault.healed + late_s]
+        began, healed = fault.began - early_s, fault.healed + late_s
+        during = [row for row in folder.rows if began <= row.sent_s <= healed]
         figures = {
             "kind": fault.kind,
             "what": fault.what,
@@ -59,7 +60,7 @@ def fault_figures(folder, replay, early_s=0.0, late_s=0.0):
             "healed_s": fault.healed if fault.healed < math.inf else None,
             "retried": sum(row.tries > 1 for row in during),
             **{outcome: sum(row.outcome == outcome for row in during) for outcome in ("lost", "rejected")},
-            "overbooked": sum(any(fault.began <= at <= fault.healed for at, _ in flow.overbooked) for flow in flows),
+            "overbooked": sum(any(began <= at <= healed for at, _ in flow.overbooked) for flow in flows),
             **_failover(folder, fault, during),
             "reprovision_s": None,
             "dropped": sum(_cause(flow, faults) is fault for flow in flows if was_dropped(flow)),
@@ -71,8 +72,8 @@ def fault_figures(folder, replay, early_s=0.0, late_s=0.0):
             figures["converge_s"] = None
         if fault.kind in OF_THE_NETWORK:
             cut = [flow for flow in flows if fault.is_on(_path_before(flow, fault.began))]
-            repair = _after_link_down if fault.kind == "link_down" else _after_restart
-            figures |= {"affected": len(cut)} | repair(folder, replay, fault, faults, cut) | _streams(folder, faults)
+            figures |= {"affected": len(cut)} | _reprovisioning(folder, replay, fault, faults, cut)
+            figures |= _streams(folder, faults)
         found.append(figures)
     return {"faults": found, "recovery_ms": {name: _longest(name, found) for name in ("failover", "reprovision")}}
 
@@ -89,8 +90,8 @@ def _overbooked_by_the_stages(folder, fault):
     return Between(least, most + len(rows) - len(delivered))
 
 
-def _failed_controllers(folder, fault):
-    """Stopped; or under strong, cut off from a majority."""
+def _failed_controllers(folder, fault, home):
+    """Stopped; or under strong, cut off from a majority, or from someone without whom it serves nobody."""
     if fault.kind in ("crash", "pause"):
         return {fault.target}
     names = [f"c{number + 1}" for number in range(folder.controllers)]
@@ -100,20 +101,24 @@ def _failed_controllers(folder, fault):
         apart = {(a, b) for ours, theirs in permutations(fault.target, 2) for a in ours for b in theirs}
     else:
         apart = set(permutations(fault.keys.get("between", names), 2))
-    return {name for name in names if 2 * sum((name, other) not in apart for other in names) <= len(names)}
+    last_s = fault.healed - amount(folder.scenario["recovery"]["dead_after"])
+    early = [row for row in folder.rows if fault.began <= row.sent_s < last_s and row.outcome == "admitted"]
+    first = {name: min((r.sent_s + r.setup_ms / 1e3 for r in early if home(r) == name), default=0) for name, _ in apart}
+    stranded = {name for name, at in first.items() if at > fault.healed}
+    return stranded | {name for name in names if 2 * sum((name, other) not in apart for other in names) <= len(names)}
 
 
 def _failover(folder, fault, during):
-    homes, failed = dict(folder.graph.nodes(data="controller")), _failed_controllers(folder, fault)
-    groups = [[name.removeprefix("id:") for name in group] for group in fault.target] if fault.kind in _CUTS else []
-    orphans = {name for ours, theirs in permutations(groups, 2) for name in ours if homes.get(name) in theirs}
-    if not (failed or orphans):
-        return dict.fromkeys(("affected", "takeover_s", "failover_s")) | {"outage": False}
-    northbound = folder.scenario["traffic"]["via"] == "northbound"
+    homes, northbound = dict(folder.graph.nodes(data="controller")), folder.scenario["traffic"]["via"] == "northbound"
 
     def home(row):
         return f"c{row.id % folder.controllers + 1}" if northbound else homes[row.src]
 
+    failed = _failed_controllers(folder, fault, home)
+    groups = [[name.removeprefix("id:") for name in group] for group in fault.target] if fault.kind in _CUTS else []
+    orphans = {name for ours, theirs in permutations(groups, 2) for name in ours if homes.get(name) in theirs}
+    if not (failed or orphans):
+        return dict.fromkeys(("affected", "takeover_s", "failover_s")) | {"outage": False}
     theirs = [row for row in during if home(row) in failed or row.src in orphans]
     served = min((row.sent_s + row.setup_ms / 1e3 for row in theirs if row.outcome == "admitted"), default=None)
     adoptions = [e for e in folder.events("claimed") if e.details["adopted"] and fault.began <= e.time_s < fault.healed]
@@ -138,20 +143,37 @@ def _path_before(flow, at):
     return held[-1] if held else []
 
 
-def _after_restart(folder, replay, fault, faults, cut):
-    restarts = [f.began for f in faults if f.keys.get(fault.kind) == fault.target and f.began > fault.began]
-    repairs = [e for e in folder.events("repaired") if e.details["switch"] == fault.target and e.details["added"]]
-    in_time = [e.time_s for e in repairs if any(e.time_s < flow.ended_s for flow in cut)]
-    times = [at - fault.began for at in in_time if fault.began < at < min(restarts, default=math.inf)]
-    return {"reprovision_s": min(times, default=None)}
+def _refills(folder, replay):
+    for event in folder.events("repaired"):
+        for name in event.details["flows"].split():
+            yield replay.find(*map(int, name.split("/"))), event.time_s, event.details["switch"]
 
 
-def _after_link_down(folder, replay, fault, faults, cut):
-    failures, mended = [other for other in faults if other.kind == "link_down"], {}
-    for event in folder.events("rerouted"):
-        flow, at = replay.find(event.details["request"], event.details["try"]), event.time_s
-        works = not any(f.began <= at < f.healed and f.is_on(event.details["path"].split()) for f in failures)
-        if flow in cut and works and fault.began <= at <= min(fault.healed, flow.ended_s):
+def _reprovisioning(folder, replay, fault, faults, cut):
+    back = [
+        (replay.find(event.details["request"], event.details["try"]), event.time_s, event.details["path"].split())
+        for event in folder.events("rerouted")
+    ]
+    refills = [refill for refill in _refills(folder, replay) if refill[0] in cut]
+    if fault.kind == "link_down":
+        moved = (
+            (flow, at, path, switch) for flow, at, switch in refills for since, path in flow.paths[1:] if since < at
+        )
+        back += [(flow, at, path) for flow, at, path, switch in moved if switch in path]
+        failures = [other for other in faults if other.kind == "link_down"]
+        back = [
+            (flow, at)
+            for flow, at, path in back
+            if not any(f.began <= at < f.healed and f.is_on(path) for f in failures)
+        ]
+    else:
+        arrived = {row.id: row.sent_s + row.setup_ms / 1e3 for row in folder.rows if row.outcome == "admitted"}
+        back = [(flow, at) for flow, at, _ in back] + [(flow, at) for flow, at, on in refills if on == fault.target]
+        back += [(flow, arrived[flow.request]) for flow in cut if arrived.get(flow.request, 0) > fault.healed]
+        fault = replace(fault, healed=math.inf)  # the switch's return mends nothing
+    mended = {}
+    for flow, at in sorted(back, key=lambda pair: pair[1]):
+        if flow in cut and fault.began <= at <= min(fault.healed, flow.ended_s):
             mended.setdefault(flow, at - fault.began)
     others = [flow for flow in cut if flow not in mended and not (was_dropped(flow) and flow.ended_s <= fault.healed)]
     dark_s = [flow.ended_s - fault.began if flow.ended_s <= fault.healed else math.inf for flow in others]

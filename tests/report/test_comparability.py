@@ -262,3 +262,9 @@ def test_no_bound_allows_a_time_below_zero(run):
     folder = run("down", "controllers.count=1", "faults=[{at: 1s, crash: c1, for: 2.2s}]", oracle=True)
     faster = float(opening(folder).partition(" ms slower, or ")[2].partition(" ms faster")[0])
     assert faster == pytest.approx(summary_of(folder / "oracle")["setup_ms"]["p50"], abs=0.1)
+
+
+def test_the_waits_of_reordering_win_no_verdict(run):
+    folder = run("shuffled", "simulation.reorder=10ms", "baselines=[primary]", "controllers.delay=0ms")
+    assert compared(folder / "baselines/primary", folder)["setup p50"].verdict == "no verdict"
+    assert "simulation.reorder" in opening(folder)

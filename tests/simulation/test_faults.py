@@ -164,3 +164,26 @@ def test_a_switch_whose_flows_all_ended_while_it_was_down_has_no_reprovisioning_
     (short,), (long,) = (simulated(*keys, f"traffic.lifetime={life}")[0]["faults"] for life in ("300ms", "3s"))
     assert (short["affected"] > 0, short["reprovision_s"]) == (True, None)
     assert long["reprovision_s"] == pytest.approx(1, abs=0.01)
+
+
+def test_a_restarted_switch_is_whole_only_when_its_last_entry_is_back(tmp_path):
+    """c2 serves s2, and knows its own flow. It hears of c1's only in the round that c1's timer starts, 2 s later."""
+    (tmp_path / "t.csv").write_text("time_s,src,dst,bandwidth_mbps\n0.1,s1,s3,5\n0.2,s2,s3,5\n4,s3,s2,5\n")
+    keys = "topology={line: 3}", f"traffic={{trace: '{tmp_path}/t.csv', carry: true}}", "consistency.timer=2s"
+    summary, history, _ = simulated(*keys, "faults=[{at: 0.5s, restart_switch: s2}]")
+    first, last = (event.at - 0.5 for event in history.events if event.kind == "repaired")
+    assert first < 0.2 < 1.6 < last == summary["faults"][0]["reprovision_s"] == summary["faults"][0]["gap_s"]
+
+
+def test_a_new_path_that_the_audit_completes_has_mended_its_flow(tmp_path):
+    (tmp_path / "t.csv").write_text("time_s,src,dst,bandwidth_mbps\n0.1,s1,s2,5\n4,s3,s4,5\n")
+    faults = "faults=[{at: 1s, restart_switch: s3, for: 500ms}, {at: 1.2s, link_down: [s1, s2], for: 2s}]"
+    keys = "topology={ring: 4}", "controllers.count=1", f"traffic={{trace: '{tmp_path}/t.csv'}}"
+    _, link = simulated(*keys, faults)[0]["faults"]
+    assert (link["unrepaired"], link["reprovision_s"]) == (0, pytest.approx(0.3, abs=0.01))
+
+
+def test_a_follower_that_is_cut_from_the_leader_alone_is_an_outage():
+    clog = "faults=[{at: 1s, clog: [[c1], [c2]], for: 2s}]"
+    (fault,) = simulated("consistency.model=strong", "traffic.requests=200", clog)[0]["faults"]
+    assert (fault["outage"], fault["affected"] > 20) == (True, True)

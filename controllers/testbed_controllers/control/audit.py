@@ -12,7 +12,7 @@ from testbed_controllers.control.events import AuditDue, TableRead
 from testbed_controllers.control.installer import Installer, cookie_of, read_cookie
 from testbed_controllers.control.mastership import Mastership
 from testbed_controllers.routing.config import ClusterConfig
-from testbed_controllers.routing.operations import Flow
+from testbed_controllers.routing.operations import Flow, attempt_of, request_of
 from testbed_controllers.routing.state import NetworkState
 
 _PERIOD_S = 0.5
@@ -144,7 +144,9 @@ class Audit:
         room = slots - len(found) + len(deleted) if (slots := self._config.table_slots) else len(lacking)
         if (added := lacking[:room]) or deleted:
             self._emit(Mend(switch, deleted, added))
-            note = Note("repaired", {"switch": f"s{switch + 1}", "added": len(added), "deleted": len(deleted)})
+            tries = " ".join(f"{request_of(flow.id)}/{attempt_of(flow.id) + 1}" for flow in added)
+            counts = {"added": len(added), "deleted": len(deleted)}
+            note = Note("repaired", {"switch": f"s{switch + 1}", **counts, "flows": tries})
             self._installer.confirm(now, [switch], partial(self._mended, note))
         return [] if extra - suspects else lacking[room:]  # those leftovers will make room
 

@@ -5,7 +5,7 @@ the excess, from each flow alike.
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,8 +44,9 @@ def model(plan: Plan, history: History, lives: dict[int, Life]) -> Tally:
         for (since, path), (until, _) in pairwise([*lives[stream.flow].paths, (math.inf, b"")])
         if (start := max(since, stream.from_s)) < (end := min(until, stream.until_s))
     ]
-    fluid = _Fluid(plan, graph, legs, plan.warm_s)
-    fluid.play(dict(_outages(plan, history, graph, legs)))
+    outages = _outages(plan, history, graph, legs, streams)
+    fluid = _Fluid(plan, graph, legs, plan.warm_s, sum(map(len, outages.values())))
+    fluid.play(outages)
     table = pd.DataFrame(streams, columns=Stream._fields).assign(ended_by=[lives[s.flow].ended_by for s in streams])
     return Tally(table.join(fluid.by_stream()), fluid.crossings(len(graph.head)), fluid.by_fault(), plan.warm_s)
 
@@ -63,27 +64,32 @@ def _streams(plan: Plan, history: History, lives: dict[int, Life], graph: Graph)
 
 
 def _outages(
-    plan: Plan, history: History, graph: Graph, legs: list[_Leg]
-) -> Iterator[tuple[Fault, tuple[float, list[int]]]]:
-    """Until when each fault of the network loses packets, and on which edges."""
+    plan: Plan, history: History, graph: Graph, legs: list[_Leg], streams: list[Stream]
+) -> dict[Fault, dict[int, float]]:
+    """Until when each fault of the network loses packets, by edge.
+
+    A restarted switch gets its entries back at different times. So each leg that it cut gains an edge there, which
+    stands for that entry.
+    """
+    outages, refilled, spare = {}, refills(history), count(len(graph.head) + graph.switches)
     for fault in (fault for fault in plan.faults if fault.kind in OF_THE_NETWORK):
-        target = fault.target or 0
-        if fault.kind == "link_down":
-            yield fault, (fault.until_s, [2 * target, 2 * target + 1])
-            continue
-        edges = [*graph.leaving[target], len(graph.head) + target]
-        cut = (leg for leg in legs if leg.from_s <= fault.at_s and not set(edges).isdisjoint(leg.edges))
-        last_end = max((leg.until_s for leg in cut), default=0.0)
-        mended = min((at for at in refills(history, target) if at >= fault.until_s), default=fault.until_s)
-        yield fault, (max(fault.until_s, min(mended, last_end)), edges)
+        target, is_link = fault.target or 0, fault.kind == "link_down"
+        edges = [2 * target, 2 * target + 1] if is_link else [*graph.leaving[target], len(graph.head) + target]
+        outages[fault], entries = dict.fromkeys(edges, fault.until_s), defaultdict[float, int](spare.__next__)
+        for leg in () if is_link else (leg for leg in legs if leg.from_s <= fault.at_s):
+            back = (at for at, switch in refilled[streams[leg.stream].flow] if switch == target and at > fault.at_s)
+            for edge in set(edges).intersection(leg.edges):
+                leg.edges.insert(leg.edges.index(edge), entries[min(back, default=plan.until_s)])
+        outages[fault] |= {edge: until_s for until_s, edge in entries.items()}
+    return outages
 
 
 class _Fluid:
     """It works only on the edges that are overbooked, backlogged or down, and on the legs over those."""
 
-    def __init__(self, plan: Plan, graph: Graph, legs: list[_Leg], since_s: float) -> None:
+    def __init__(self, plan: Plan, graph: Graph, legs: list[_Leg], since_s: float, spare: int) -> None:
         self._legs, self._since_s, self._buffer = legs, since_s, buffer_of(plan.scenario)
-        self._capacity = np.append(graph.capacity, np.full(graph.switches + 1, 2.0**62))  # the last pads the paths
+        self._capacity = np.append(graph.capacity, np.full(graph.switches + spare + 1, 2.0**62))  # the last pads
         self._paths = np.full((len(legs), max((len(leg.edges) for leg in legs), default=1)), len(self._capacity) - 1)
         for row, leg in zip(self._paths, legs, strict=True):
             row[: len(leg.edges)] = leg.edges
@@ -96,13 +102,13 @@ class _Fluid:
         self._gaps_s: dict[Fault, dict[int, float]] = {}  # by stream
         self._last_loss_s: dict[Fault, float] = {}
 
-    def play(self, outages: dict[Fault, tuple[float, list[int]]]) -> None:
+    def play(self, outages: dict[Fault, dict[int, float]]) -> None:
         self._gaps_s = {fault: defaultdict(float) for fault in outages}
         changes: dict[float, list[int]] = defaultdict(list)
         for index, leg in enumerate(self._legs):
             changes[leg.from_s].append(index)
             changes[leg.until_s].append(index)
-        others = (at for fault, (until_s, _) in outages.items() for at in (fault.at_s, until_s))
+        others = (at for fault, ends in outages.items() for at in (fault.at_s, *ends.values()))
         load, over = np.zeros(len(self._capacity), np.int64), defaultdict[int, set[int]](set)
         for now, then in pairwise(sorted({*changes, *others, self._since_s})):
             for index in changes.get(now, ()):
@@ -110,11 +116,11 @@ class _Fluid:
                 load[leg.edges] += leg.bps if now == leg.from_s else -leg.bps
                 for edge in leg.edges:
                     over[edge] ^= {index}
-            down = {fault: edges for fault, (until_s, edges) in outages.items() if fault.at_s <= now < until_s}
+            down = {f: [edge for edge in ends if f.at_s <= now < ends[edge]] for f, ends in outages.items()}
             failed = [edge for edges in down.values() for edge in edges]
             if busy := [*((load > self._capacity) | (self._backlog_s > 0)).nonzero()[0].tolist(), *failed]:
                 self._spell(np.array(sorted(set().union(*(over[edge] for edge in busy))), int), failed, now, then)
-            for fault, edges in down.items():
+            for fault, edges in down.items() if then - now > 1e-9 else ():  # or it is one moment, but for rounding
                 for index in set().union(*(over[edge] for edge in edges)):
                     self._gaps_s[fault][self._legs[index].stream] += then - now
                     self._last_loss_s[fault] = then
