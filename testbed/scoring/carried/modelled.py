@@ -21,6 +21,7 @@ from testbed.scoring.recovery import refills
 from testbed_controllers.routing.graph import Graph, edges_of
 from testbed_controllers.routing.operations import flow_id
 
+_SHORTEST_GAP_S = 5e-7  # that streams.csv can show
 _ROUNDS = 4  # in which one link's loss is passed on to the links after it
 _SAMPLES = (np.arange(16)[:, None] + 0.5) / 16  # of a spell, for the mean of its backlog
 
@@ -120,7 +121,7 @@ class _Fluid:
             failed = [edge for edges in down.values() for edge in edges]
             if busy := [*((load > self._capacity) | (self._backlog_s > 0)).nonzero()[0].tolist(), *failed]:
                 self._spell(np.array(sorted(set().union(*(over[edge] for edge in busy))), int), failed, now, then)
-            for fault, edges in down.items() if then - now > 1e-9 else ():  # or it is one moment, but for rounding
+            for fault, edges in down.items():
                 for index in set().union(*(over[edge] for edge in edges)):
                     self._gaps_s[fault][self._legs[index].stream] += then - now
                     self._last_loss_s[fault] = then
@@ -168,7 +169,8 @@ class _Fluid:
         return pd.DataFrame(amounts).groupby(["stream", "edge"], as_index=False).sum()
 
     def by_fault(self) -> dict[Fault, dict[str, float | None]]:
+        cut = {fault: sum(gap_s >= _SHORTEST_GAP_S for gap_s in gaps.values()) for fault, gaps in self._gaps_s.items()}
         return {
-            fault: {"streams_cut": len(gaps_s), "gap_s": self._last_loss_s[fault] - fault.at_s if gaps_s else None}
-            for fault, gaps_s in self._gaps_s.items()
+            fault: {"streams_cut": streams, "gap_s": self._last_loss_s[fault] - fault.at_s if streams else None}
+            for fault, streams in cut.items()
         }
