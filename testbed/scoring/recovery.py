@@ -14,7 +14,7 @@ from testbed.plan.plan import Plan
 from testbed.scoring.replay import Replay, spans_of
 from testbed.scoring.samples import known
 from testbed.wording import counted
-from testbed_controllers.routing.graph import Graph, edges_of
+from testbed_controllers.routing.graph import edges_of
 from testbed_controllers.routing.operations import Flow, flow_id, request_of
 
 _REPAIR_S = 0.1  # a flow that ends so soon after its link has failed may only have been waiting for its turn
@@ -199,25 +199,29 @@ def _home_controllers(plan: Plan) -> NDArray[np.int64]:
     return np.array(list(map(plan.cluster.home_of, range(len(plan.topology.switches)))))[plan.requests.src]
 
 
-def confirmed_reroutes(history: History, graph: Graph) -> dict[int, list[tuple[float, Sequence[int]]]]:
-    """By flow: each time that the switches confirmed a new path, and its edges."""
+def confirmed_reroutes(history: History, replay: Replay) -> dict[int, list[tuple[float, Sequence[int]]]]:
+    """By flow: each time that a new path was complete on its switches, and its edges.
+
+    One that met a switch which was away is complete when the audit has given the last switch its entry.
+    """
+    graph, refilled = replay.final.graph, refills(history)
     confirmed: dict[int, list[tuple[float, Sequence[int]]]] = defaultdict(list)
     for event in (event for event in history.events if event.kind == "rerouted"):
         flow = flow_id(int(event.details["request"]), int(event.details["try"]) - 1)
         switches = [int(name[1:]) - 1 for name in str(event.details["path"]).split()]
         confirmed[flow].append((event.at, edges_of(graph.path_through(switches))))
+    for change in replay.changes:
+        if change.kind == "move" and isinstance(moved := change.subject, Flow):
+            edges, switches = graph.links_on(moved.path), graph.switches_on(moved.path)
+            firsts = {s: at for at, s in reversed(refilled[moved.id]) if at > change.at and s in switches}
+            if firsts and not any(at >= change.at and own == edges for at, own in confirmed[moved.id]):
+                confirmed[moved.id].append((max(firsts.values()), edges))
     return confirmed
 
 
 def _back_after_link_down(history: History, replay: Replay, fault: Fault) -> dict[int, list[float]]:
-    """By flow: when it had a new path that works. The audit completes one that met a switch which was away."""
-    graph, refilled = replay.final.graph, refills(history)
-    confirmed = confirmed_reroutes(history, graph)
-    moves = [(change.at, change.subject) for change in replay.changes if change.kind == "move"]
-    for at, flow in ((at, flow) for at, flow in moves if isinstance(flow, Flow)):
-        on_it = (when for when, switch in refilled[flow.id] if when > at and switch in graph.switches_on(flow.path))
-        confirmed[flow.id] += [(when, graph.links_on(flow.path)) for when in on_it]
-
+    """By flow: when it had a new path that works."""
+    confirmed = confirmed_reroutes(history, replay)
     failures = [(other.target, span) for other, span in replay.spans.items() if other.kind == "link_down"]
 
     def works(at: float, edges: Sequence[int]) -> bool:
@@ -229,7 +233,7 @@ def _back_after_link_down(history: History, replay: Replay, fault: Fault) -> dic
 
 def _back_after_restart(history: History, replay: Replay, fault: Fault) -> dict[int, list[float]]:
     """By flow: when the switch had its entry again, or it had a new path, or its first packet passed after all."""
-    refilled, confirmed, back = refills(history), confirmed_reroutes(history, replay.final.graph), {}
+    refilled, confirmed, back = refills(history), confirmed_reroutes(history, replay), {}
     for flow in replay.cut[fault]:
         arrived = history.observed.arrived[request_of(flow) : request_of(flow) + 1]  # a preloaded flow has none
         back[flow] = [at for at, switch in refilled[flow] if switch == fault.target] + [at for at, _ in confirmed[flow]]

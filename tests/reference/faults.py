@@ -155,11 +155,11 @@ def _reprovisioning(folder, replay, fault, faults, cut):
         for event in folder.events("rerouted")
     ]
     refills = [refill for refill in _refills(folder, replay) if refill[0] in cut]
+    for flow, (since, path) in [(own, move) for own in cut for move in own.paths[1:]]:
+        later = [(at, switch) for own, at, switch in refills if own is flow and at > since and switch in path]
+        if later and not any(own is flow and at >= since and way == path for own, at, way in back):
+            back.append((flow, max(min(at for at, on in later if on == switch) for _, switch in later), path))
     if fault.kind == "link_down":
-        moved = (
-            (flow, at, path, switch) for flow, at, switch in refills for since, path in flow.paths[1:] if since < at
-        )
-        back += [(flow, at, path) for flow, at, path, switch in moved if switch in path]
         failures = [other for other in faults if other.kind == "link_down"]
         back = [
             (flow, at)

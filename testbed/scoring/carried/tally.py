@@ -30,7 +30,7 @@ class Life:
 def lives_of(plan: Plan, history: History, replay: Replay) -> dict[int, Life]:
     """By flow."""
     lives = {flow.id: Life(flow.bps, [(0.0, flow.path)]) for flow in plan.cluster.preload}
-    confirmed, healed = confirmed_reroutes(history, replay.final.graph), [f.until_s for f in plan.faults]
+    confirmed, healed = confirmed_reroutes(history, replay), [f.until_s for f in plan.faults]
     for applied in replay.updates:
         op, ending = applied.update.op, None
         if isinstance(op, Admit):
