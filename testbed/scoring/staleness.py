@@ -111,15 +111,18 @@ class _Decisions:
                 self.touches[:, index] = [fragment in touched for fragment in range(len(settings.fragments))]
 
     def missed(self, views: _Views, c: int, peer: int, theirs: NDArray[np.int64]) -> tuple[Times, NDArray[np.int64]]:
-        """For each of c's decisions: how many of `theirs` count as missed, and the place of the last before it."""
+        """For each of c's decisions: how many of `theirs` count as missed, and the place of the last that counts."""
         ours, their_times = self.of[c], self.at[theirs]
         made = np.searchsorted(theirs, ours)
         had = np.searchsorted(self.seq[theirs], self.vectors[ours, peer], "right")
         # What a peer decided while it held c for dead is excused, until c has had cause to know that.
-        excused = np.concatenate([[0], np.cumsum(views.holds_dead[peer, c].at(their_times))])
+        is_excused = views.holds_dead[peer, c].at(their_times)
+        excused = np.concatenate([[0], np.cumsum(is_excused)])
         since = np.clip(np.searchsorted(their_times, views.returned_at[c, peer].at(self.at[ours])), had, made)
         missed = made - had - (excused[made] - excused[since])
-        return np.where(views.holds_dead[c, peer].at(self.at[ours]), 0, missed), np.maximum(made - 1, 0)
+        counting = np.maximum.accumulate(np.where(is_excused, 0, np.arange(len(theirs))))
+        last = np.maximum(counting[np.maximum(made - 1, 0)], since - 1)
+        return np.where(views.holds_dead[c, peer].at(self.at[ours]), 0, missed), last
 
 
 def credits_bound_isolation(plan: Plan, history: History, replay: Replay) -> Iterator[Violation]:

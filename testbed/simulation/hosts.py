@@ -99,7 +99,7 @@ class Hosts:
     def _look_again(self, request: FlowRequest, turn: int) -> None:
         number, now, observed = request_of(request.id), self._clock.now, self._observed
         on_its_way = not self._patience and observed.arrived.item(number) > now - self._to_controller_s
-        if turn == MOST_TRIES or (observed.is_answered(number) and not on_its_way):
+        if (observed.answered_try.item(number) >= 0 and not on_its_way) or turn == MOST_TRIES:
             self.trying.discard(number)
             return
         self.trying.add(number)

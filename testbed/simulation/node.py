@@ -61,7 +61,7 @@ class Node:
 
     def handle(self, event: events.Event) -> None:
         now, do, self.handling = self._clock.now, self._do, event
-        if isinstance(event, (events.PacketIn, events.ApiCall)):
+        if type(event) is events.PacketIn or type(event) is events.ApiCall:
             event.ticket.heard = now
         for action in self.controller.handle(now, event):
             do[type(action)](self, action)

@@ -187,3 +187,10 @@ def test_a_follower_that_is_cut_from_the_leader_alone_is_an_outage():
     clog = "faults=[{at: 1s, clog: [[c1], [c2]], for: 2s}]"
     (fault,) = simulated("consistency.model=strong", "traffic.requests=200", clog)[0]["faults"]
     assert (fault["outage"], fault["affected"] > 20) == (True, True)
+
+
+def test_a_lower_level_that_a_peer_takes_while_it_holds_us_for_dead_does_not_tighten_our_bound():
+    keys = "seed=15", "topology={grid: 2x3, capacity: 300Mbps}", "traffic={requests: 90, rate: 30/s}"
+    clog = "faults=[{at: 780ms, clog: [[c1], [c2, c3]], one_way: true, for: 1500ms}]"
+    summary, *_ = simulated(*keys, "consistency={sync: all, level: 5, adapt: {window: 10}}", clog)
+    assert summary["invariants"]["credits_bound_isolation"] and summary["sync"]["level_changes"]

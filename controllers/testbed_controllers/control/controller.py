@@ -261,10 +261,12 @@ class Controller:
             self._emit(Note("rerouted", {"request": request_of(flow.id), "try": attempt_of(flow.id) + 1, "path": path}))
         elif (ticket := self._requests.close(now, flow.id)) is not None:
             self._emit(Deliver(ticket, flow))
+        if not self.config.keeps_tables:
+            return
         if ended:  # only now, so that the victim's removal does not slow the new flow's setup
             moved = "drained" if self.config.carrying else "moved"
             self.installer.remove(now, ended, "evicted" if isinstance(op, Admit) else moved)
-        if self.config.keeps_tables and self.installer.is_late(now, flow):
+        if self.installer.is_late(now, flow):
             if self.state.flow(flow.id) == flow:
                 self._late.add(flow.id)
             else:

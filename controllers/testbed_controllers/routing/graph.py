@@ -54,7 +54,7 @@ class Graph:
 
     def __init__(self, wiring: Wiring) -> None:
         self.switches = self.service = wiring.switches
-        self.link_edges = 2 * len(wiring.links)
+        self.link_edges, self._has_servers = 2 * len(wiring.links), bool(wiring.servers)
         self.server_edges = slice(self.link_edges, None, 2)
         links = [*wiring.links, *((switch, self.service, bps) for switch, bps in wiring.servers)]
         self.tail = [end for a, b, _ in links for end in (a, b)]
@@ -105,8 +105,7 @@ class Graph:
 
     def length(self, path: Path) -> int:
         """In switches."""
-        has_servers = len(self.tail) > self.link_edges
-        return len(self.links_on(path)) + 1 if has_servers else len(path) // _EDGE_BYTES + 1
+        return len(self.links_on(path)) + 1 if self._has_servers else len(path) // _EDGE_BYTES + 1
 
     def ends(self, path: Path) -> tuple[int, int]:
         """Its first switch and its last."""
