@@ -206,16 +206,13 @@ def confirmed_reroutes(history: History, replay: Replay) -> dict[int, list[tuple
     """
     graph, refilled = replay.final.graph, refills(history)
     confirmed: dict[int, list[tuple[float, Sequence[int]]]] = defaultdict(list)
-    for event in (event for event in history.events if event.kind == "rerouted"):
+    for event in (event for event in history.events if event.kind in ("rerouted", "reroute_waits")):
         flow = flow_id(int(event.details["request"]), int(event.details["try"]) - 1)
-        switches = [int(name[1:]) - 1 for name in str(event.details["path"]).split()]
-        confirmed[flow].append((event.at, edges_of(graph.path_through(switches))))
-    for change in replay.changes:
-        if change.kind == "move" and isinstance(moved := change.subject, Flow):
-            edges, switches = graph.links_on(moved.path), graph.switches_on(moved.path)
-            firsts = {s: at for at, s in reversed(refilled[moved.id]) if at > change.at and s in switches}
-            if firsts and not any(at >= change.at and own == edges for at, own in confirmed[moved.id]):
-                confirmed[moved.id].append((max(firsts.values()), edges))
+        path, away = ([int(s[1:]) - 1 for s in str(event.details.get(key, "")).split()] for key in ("path", "switches"))
+        firsts = {switch: at for at, switch in reversed(refilled[flow]) if at > event.at}
+        times = [firsts.get(switch, math.inf) for switch in path if switch in away]
+        if (at := max(times, default=event.at if event.kind == "rerouted" else math.inf)) < math.inf:
+            confirmed[flow].append((at, edges_of(graph.path_through(path))))
     return confirmed
 
 

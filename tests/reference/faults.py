@@ -155,10 +155,11 @@ def _reprovisioning(folder, replay, fault, faults, cut):
         for event in folder.events("rerouted")
     ]
     refills = [refill for refill in _refills(folder, replay) if refill[0] in cut]
-    for flow, (since, path) in [(own, move) for own in cut for move in own.paths[1:]]:
-        later = [(at, switch) for own, at, switch in refills if own is flow and at > since and switch in path]
-        if later and not any(own is flow and at >= since and way == path for own, at, way in back):
-            back.append((flow, max(min(at for at, on in later if on == switch) for _, switch in later), path))
+    for event in folder.events("reroute_waits"):
+        flow, path = replay.find(event.details["request"], event.details["try"]), event.details["path"].split()
+        away = set(path).intersection(event.details["switches"].split())
+        times = [[at for own, at, on in refills if own is flow and on == s and at > event.time_s] for s in away]
+        back += [(flow, max(map(min, times)), path)] if away and all(times) else []
     if fault.kind == "link_down":
         failures = [other for other in faults if other.kind == "link_down"]
         back = [

@@ -38,6 +38,10 @@ from testbed_controllers.routing.router import Router
 _PRELOADED_AT_ONCE = 50
 
 
+def _names(switches: Sequence[int]) -> str:
+    return " ".join(f"s{switch + 1}" for switch in switches)
+
+
 class Controller:
     """A driver calls `handle`, and nothing else. It may look through an `Inspector`.
 
@@ -254,11 +258,12 @@ class Controller:
         flow = op.flow
         if error == DISCONNECTED:  # the host tries again, and the audit restores the table
             self._requests.abandon(flow.id, error)
+            if type(op) is Move:
+                self._note_move("reroute_waits", flow, switches=_names(sorted(self.unreachable)))
         elif error:
             self._roll_back(now, flow, error)
         elif type(op) is Move:
-            path = " ".join(f"s{switch + 1}" for switch in self.state.graph.switches_on(flow.path))
-            self._emit(Note("rerouted", {"request": request_of(flow.id), "try": attempt_of(flow.id) + 1, "path": path}))
+            self._note_move("rerouted", flow)
         elif (ticket := self._requests.close(now, flow.id)) is not None:
             self._emit(Deliver(ticket, flow))
         if not self.config.keeps_tables:
@@ -271,6 +276,10 @@ class Controller:
                 self._late.add(flow.id)
             else:
                 self.installer.remove(now, flow, "ended meanwhile")
+
+    def _note_move(self, kind: str, flow: Flow, **more: str) -> None:
+        path = _names(self.state.graph.switches_on(flow.path))
+        self._emit(Note(kind, {"request": request_of(flow.id), "try": attempt_of(flow.id) + 1, "path": path, **more}))
 
     def _roll_back(self, now: float, flow: Flow, error: str) -> None:
         """A switch refused an entry: end the flow and only then refuse it; reconcile, and tighten."""
