@@ -329,7 +329,7 @@ class Controller:
     def _hear_call(self, now: float, call: events.Call) -> None:
         at = self._wake(now)
         self.roll_call.hear(call)
-        if call.lost:  # and with them, what it sent to those switches
+        if call.cut_off:
             self.audit.begin(now)
         self._members_in_doubt = True
         self._follow_up(now, at)
@@ -374,6 +374,7 @@ class Controller:
 
     def _switch_lost(self, now: float, lost: events.SwitchLost) -> None:
         self.unreachable.add(lost.switch)
+        self.roll_call.switch_lost()
         self.mastership.settle_claim(lost.switch)
         self.installer.switch_lost(now)
         self.audit.switch_lost(now, lost.switch)

@@ -95,6 +95,7 @@ class Call(Event, frozen=True, array_like=True):
     asks: bool  # the others to do the same
     lost: frozenset[int] = frozenset()  # the switches that the sender cannot reach
     also_through: tuple[int, ...] = ()  # switches of peers that have not answered, who are to answer through them
+    cut_off: bool = False  # from some switch since its last call, however briefly: what it sent there may be lost
 
 
 # From switches.

@@ -100,13 +100,18 @@ class RollCall:
         self._patience_s = detection.stall_s + detection.heartbeat_s / 10 + 4 * config.longest_channel_s
         self._unreachable = unreachable
         self._unanswered: dict[int, float] = {}  # by peer: since when
-        self._asked = False
+        self._asked = self._cut_off = False
         self._answer_through: set[int] = set()
         self._turn = 0
 
     @property
     def idle(self) -> bool:
-        return self.serving == self._peers and not (self._unanswered or self._asked or self._unreachable or self.lost)
+        owes_a_call = self._asked or self._cut_off or self._unreachable
+        return self.serving == self._peers and not (self._unanswered or owes_a_call or self.lost)
+
+    def switch_lost(self) -> None:
+        """It may be back before the next beat, and peers must hear of it all the same."""
+        self._cut_off = True
 
     def beat(self, now: float, we_serve: bool) -> None:
         silent = {peer for peer, since in self._unanswered.items() if now - since > self._patience_s}
@@ -114,7 +119,7 @@ class RollCall:
         doubted = self._membership.silent(now, self._detection.late_s) | (self._peers - self.serving)
         overdue = sorted(doubted & self.serving & self._unanswered.keys())
         self._unanswered = {peer: self._unanswered.get(peer, now) for peer in doubted}
-        if doubted or self._asked or self._me in self.lost:
+        if doubted or self._asked or self._cut_off or self._me in self.lost:
             self.call(we_serve, bool(doubted), tuple(switch for peer in overdue for switch in self._some_of(peer)))
         self._asked = False
 
@@ -122,7 +127,8 @@ class RollCall:
         """Through a switch that nobody has lost. News of a loss goes through all, as others may have lost some too."""
         lost, reached = frozenset(self._unreachable), self._reached()
         is_news = bool(lost) and lost != self.lost.get(self._me)
-        self._note(call := Call(self._me, we_serve, asks, lost, also_through))
+        self._note(call := Call(self._me, we_serve, asks, lost, also_through, self._cut_off or bool(lost)))
+        self._cut_off = False
         shared = sorted(set(reached).difference(*self.lost.values()))
         through = {*(reached if is_news else (shared or reached)[:1]), *also_through, *self._answer_through}
         self._answer_through.clear()
