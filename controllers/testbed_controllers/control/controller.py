@@ -13,11 +13,12 @@ from testbed_controllers.consistency.replica import Note, Replica
 from testbed_controllers.consistency.timers import ClusterClock
 from testbed_controllers.consistency.versions import OnBehalf, Update
 from testbed_controllers.control import events
-from testbed_controllers.control.actions import Abandon, Action, After, Deliver, Done, Refuse, Unload
+from testbed_controllers.control.actions import Abandon, Action, After, Done
 from testbed_controllers.control.audit import Audit
-from testbed_controllers.control.installer import DISCONNECTED, Installer, stages_of_move
+from testbed_controllers.control.installer import Installer
 from testbed_controllers.control.mastership import Mastership, RollCall
 from testbed_controllers.control.polling import Polls
+from testbed_controllers.control.provisioning import Provisioner
 from testbed_controllers.control.requests import OpenRequests
 from testbed_controllers.control.upkeep import Upkeep
 from testbed_controllers.routing.config import ClusterConfig
@@ -27,32 +28,25 @@ from testbed_controllers.routing.operations import (
     End,
     Flow,
     FlowRequest,
-    Move,
     Operation,
-    Reject,
-    attempt_of,
     request_of,
 )
 from testbed_controllers.routing.router import Router
 
 _PRELOADED_AT_ONCE = 50
-
-
-def _names(switches: Sequence[int]) -> str:
-    return " ".join(f"s{switch + 1}" for switch in switches)
+_Handlers = dict[type[events.Event], Callable[[float, Any], None]]
 
 
 class Controller:
     """A driver calls `handle`, and nothing else. It may look through an `Inspector`.
 
-    `now` is the driver's time, of which only differences are used. The replica gets the cluster's clock, `at`.
+    `now` is the driver's time, of which only differences are used. The replica gets the cluster's clock.
     """
 
     def __init__(self, me: int, config: ClusterConfig) -> None:
         self.me, self.config = me, config
         self._actions: list[Action] = []
         self._emit = emit = self._actions.append
-        self.started = False
         self.serving = False  # it has started, and is not catching up
         self.preloaded = 0  # flows
         self.unreachable: set[int] = set()  # switches
@@ -68,37 +62,39 @@ class Controller:
         self.installer = Installer(config, state.graph, self.clock, lost, emit)
         self.audit = Audit(config, state, replica, self.mastership, self.installer, lost, emit)
         self._requests = OpenRequests(config, router.latest_tries, self.membership, emit)
+        self._provisioner = Provisioner(config, state, self.installer, self._requests, lost, emit, self._setup_failed)
         self._polls = Polls(me, config, router.balancer, self.mastership, lost, emit)
         self._consensus = replica.find(Consensus)
         self._now, self._timeout_at = 0.0, math.inf
         self._members_in_doubt = False
         self._awaiting_quorum: set[int] = set()  # requests
-        self._failed: dict[int, str] = {}  # flows that are being rolled back, with what to tell their hosts then
-        self._late: set[int] = set()  # flows that we installed so late that we remove them, whoever ends them
         replica.hooks.dropped.append(lambda request: self._requests.abandon(request.id, "its protocol gave it up"))
-        self._handlers: dict[type[events.Event], Callable[[float, Any], None]] = {
-            events.Start: self._start,
-            events.Preload: lambda now, _: self._preload([flow for flow in config.preload if flow.origin == me], now),
+        # These reach the replica, so it is woken before and followed up after.
+        self._for_replica: _Handlers = {
             events.TrafficBegins: self._traffic_begins,
             events.TrafficEnds: self._traffic_ends,
-            events.Beat: self._beat,
-            events.BeatsSuspended: lambda *_: self.membership.suspend(),
             events.ApiCall: self._api_call,
-            events.ReadRepair: self._read_repair,
-            events.Drain: self._drain,
-            events.Received: self._received,
+            events.ReadRepair: lambda _, asked: self.dispatcher.synchronise(partial(emit, Done(asked.ticket))),
             events.Committed: self._committed,
-            # The deletions that it had put off are lost.
-            events.PeerExited: lambda now, _: self.audit.begin(now),
             events.Call: self._hear_call,
             events.SwitchConnected: self._switch_connected,
-            events.SwitchLost: self._switch_lost,
             events.PortStatus: self._port_status,
             events.PacketIn: self._packet_in,
+            events.TableRead: self._table_read,
+        }
+        self._others: _Handlers = {
+            events.Start: self._start,
+            events.Preload: lambda now, _: self._preload([flow for flow in config.preload if flow.origin == me], now),
+            events.Beat: self._beat,
+            events.BeatsSuspended: lambda *_: self.membership.suspend(),
+            events.Drain: self._drain,
+            events.Received: self._received,
+            # The deletions that it had put off are lost.
+            events.PeerExited: lambda now, _: self.audit.begin(now),
+            events.SwitchLost: self._switch_lost,
             events.ClaimConfirmed: lambda _, event: self.mastership.settle_claim(event.switch),
             events.BarrierReply: self.installer.barrier_answered,
             events.SwitchError: self.installer.refused,
-            events.TableRead: self._table_read,
             events.LoadRead: self._polls.load_read,
             events.Timeout: self._timeout,
             events.GraceOver: self.installer.grace_over,
@@ -109,7 +105,12 @@ class Controller:
 
     def handle(self, now: float, event: events.Event) -> list[Action]:
         self._now = now
-        self._handlers[type(event)](now, event)
+        if handler := self._for_replica.get(type(event)):
+            self._wake(now)
+            handler(now, event)
+            self._follow_up(now)
+        else:
+            self._others[type(event)](now, event)
         actions = self._actions[:]
         self._actions.clear()
         return actions
@@ -125,10 +126,9 @@ class Controller:
         self.replica.issued, stored = start.issued, start.stored or ()
         self.unreachable.update(start.unreachable)
         self.clock.witness(now, max([start.issued.request, *(update.stamp for update in stored)]))
-        at = self.replica.now = self.clock.read(now)
+        self.replica.now = self.clock.read(now)
         self.dispatcher.restore(stored)
         self._actions.clear()
-        self.started = True
         self.dispatcher.start()
         if start.stored is None:
             self.serving = True
@@ -136,7 +136,7 @@ class Controller:
         else:
             self._catch_up(now)
         self._polls.start(now)
-        self._follow_up(now, at)
+        self._follow_up(now)
 
     def _preload(self, flows: Sequence[Flow], now: float, error: str | None = None) -> None:
         """In batches, each behind the last."""
@@ -153,16 +153,13 @@ class Controller:
         self.upkeep.age_preload(traffic.at)
         # An entry that lingers would fill a slot.
         self.installer.let_deletions_wait(not (self.config.table_slots or self.audit.running))
-        self._follow_up(now, self._wake(now))
 
     def _traffic_ends(self, now: float, _: events.TrafficEnds) -> None:
-        at = self._wake(now)
         self.installer.let_deletions_wait(False)
         self.audit.hasten(now)
         self.upkeep.stop_expiring()
-        if self.started:
+        if self.replica.started:
             self.dispatcher.flush()
-        self._follow_up(now, at)
 
     def _timeout(self, now: float, timeout: events.Timeout) -> None:
         if timeout.due != self._timeout_at:
@@ -170,14 +167,9 @@ class Controller:
         self._timeout_at = math.inf
         self.clock.round_up(now, self.replica.timers.deadline)
         self.clock.round_up(now, self.upkeep.deadline)
-        at = self._wake(now)
+        self._wake(now)
         self.dispatcher.tick()
-        self._follow_up(now, at)
-
-    def _read_repair(self, now: float, asked: events.ReadRepair) -> None:
-        at = self._wake(now)
-        self.dispatcher.synchronise(partial(self._emit, Done(asked.ticket)))
-        self._follow_up(now, at)
+        self._follow_up(now)
 
     def _drain(self, now: float, asked: events.Drain) -> None:
         self.installer.confirm(now, range(self.config.wiring.switches), lambda *_: self._emit(Done(asked.ticket)))
@@ -185,7 +177,7 @@ class Controller:
     # Requests, from their coming to their answer.
 
     def _packet_in(self, now: float, packet: events.PacketIn) -> None:
-        at, request = self._wake(now), packet.request
+        request = packet.request
         if packet.holder != self.mastership.name or request.src not in self.mastership.ours:
             if self.serving:
                 self.mastership.overheard(request.src, packet.holder)
@@ -196,13 +188,11 @@ class Controller:
         ):
             self._submit(request)
             if self.config.broadcast:
-                self.replica.tell(self.replica.peers, Handled(self.replica.vector, at, request.id))
+                self.replica.tell(self.replica.peers, Handled(self.replica.vector, self.replica.now, request.id))
         elif not self.available:
             self._note_quorum_wait(request, 0)
-        self._follow_up(now, at)
 
     def _api_call(self, now: float, call: events.ApiCall) -> None:
-        at = self._wake(now)
         if isinstance(call.request, End):
             self.dispatcher.submit(call.request)
         elif self._can_take(call.request):
@@ -210,7 +200,6 @@ class Controller:
             self._submit(call.request)
         else:
             self._emit(Abandon(call.ticket, "this controller cannot decide now; ask another"))
-        self._follow_up(now, at)
 
     def _can_take(self, request: FlowRequest) -> bool:
         """Without a quorum a first try is refused. A retry is ignored: an earlier try may yet be committed."""
@@ -222,7 +211,7 @@ class Controller:
             return
         reason = f"no_quorum: {len(self.replica.alive) + 1} of {self.config.consistency.size} controllers reachable"
         self._emit(Note("refused", {"request": request_of(request.id), "reason": reason}))
-        self._refuse(request.id, reason)
+        self._requests.refuse(self._now, request.id, reason)
 
     def _note_quorum_wait(self, request: FlowRequest, waited_s: float) -> None:
         if (number := request_of(request.id)) not in self._awaiting_quorum:
@@ -230,111 +219,54 @@ class Controller:
             self._emit(Note("awaits_quorum", {"request": number, "waited_s": waited_s}))
 
     def _applied(self, update: Update[Operation], op: Operation, ended: Flow | None) -> None:
-        if (update.op if type(update.op) is OnBehalf else update).origin == self.me and self.started:
-            self._carry_out(op, ended)
-        if ended and ended.id in self._late:
-            self._late.remove(ended.id)
-            self.installer.remove(self._now, ended, "ended by a peer")
-        if ended and ended.id in self._failed and not self.state.flow(ended.id):
-            self._refuse(ended.id, self._failed.pop(ended.id))
+        if (update.op if type(update.op) is OnBehalf else update).origin == self.me and self.replica.started:
+            self._provisioner.carry_out(self._now, op, ended)
+        if ended and ended.id in self._provisioner.watched:
+            self._provisioner.ended(self._now, ended)
         self.upkeep.applied(op)
 
-    def _carry_out(self, op: Operation, ended: Flow | None) -> None:
-        if ended and self.config.poll_s:  # its entries may stay for a while
-            self._emit(Unload(ended))
-        if isinstance(op, Admit):
-            self.installer.install(
-                self._now, op.flow, partial(self._installed, op, ended), self._requests.tickets.get(op.flow.id)
-            )
-        elif isinstance(op, Move):
-            stages = stages_of_move(self.state.graph, ended, op.flow) if ended and self.config.carrying else ()
-            self.installer.install(self._now, op.flow, partial(self._installed, op, ended), stages=stages)
-        elif isinstance(op, Reject):
-            self._refuse(op.id, op.reason)
-        elif isinstance(op, End) and ended:
-            self.installer.remove(self._now, ended, op.reason)
-
-    def _installed(self, op: Admit | Move, ended: Flow | None, now: float, error: str | None) -> None:
-        flow = op.flow
-        if error == DISCONNECTED:  # the host tries again, and the audit restores the table
-            self._requests.abandon(flow.id, error)
-            if type(op) is Move:
-                self._note_move("reroute_waits", flow, switches=_names(sorted(self.unreachable)))
-        elif error:
-            self._roll_back(now, flow, error)
-        elif type(op) is Move:
-            self._note_move("rerouted", flow)
-        elif (ticket := self._requests.close(now, flow.id)) is not None:
-            self._emit(Deliver(ticket, flow))
-        if not self.config.keeps_tables:
-            return
-        if ended:  # only now, so that the victim's removal does not slow the new flow's setup
-            moved = "drained" if self.config.carrying else "moved"
-            self.installer.remove(now, ended, "evicted" if isinstance(op, Admit) else moved)
-        if self.installer.is_late(now, flow):
-            if self.state.flow(flow.id) == flow:
-                self._late.add(flow.id)
-            else:
-                self.installer.remove(now, flow, "ended meanwhile")
-
-    def _note_move(self, kind: str, flow: Flow, **more: str) -> None:
-        path = _names(self.state.graph.switches_on(flow.path))
-        self._emit(Note(kind, {"request": request_of(flow.id), "try": attempt_of(flow.id) + 1, "path": path, **more}))
-
-    def _roll_back(self, now: float, flow: Flow, error: str) -> None:
-        """A switch refused an entry: end the flow and only then refuse it; reconcile, and tighten."""
-        self._emit(Note("setup_failed", {"request": request_of(flow.id), "error": error}))
-        at, reason = self._wake(now), f"setup_failed: {error}"
+    def _setup_failed(self, now: float, flow: Flow) -> None:
+        """End the flow; reconcile, and tighten."""
+        self._wake(now)
         if self.state.flow(flow.id):
-            self._failed[flow.id] = reason
             self.dispatcher.submit(End(flow.id, "setup_failed"))
-        else:
-            self._refuse(flow.id, reason)
         self.dispatcher.report_failure(Admit(flow))
-        self._follow_up(now, at)
-
-    def _refuse(self, flow: int, reason: str) -> None:
-        if (ticket := self._requests.close(self._now, flow)) is not None:
-            self._emit(Refuse(ticket, reason))
+        self._follow_up(now)
 
     # Peers.
 
     def _received(self, now: float, received: events.Received) -> None:
         arrived = now if received.arrived is None else received.arrived
         self.replica.jumped_s += self.clock.witness(arrived, received.message.at)
-        at = self._wake(now)
+        self._wake(now)
         if self.membership.hear(arrived, received.sender):
-            self._peers_changed(at, "peer_up", [received.sender])
+            self._peers_changed("peer_up", [received.sender])
         self.dispatcher.receive(received.sender, received.message)
-        self._follow_up(now, at)
+        self._follow_up(now)
 
     def _committed(self, now: float, committed: events.Committed) -> None:
         assert self._consensus
-        at = self._wake(now)
         self._consensus.committed(committed.index, committed.entry)
-        self._follow_up(now, at)
 
     def _beat(self, now: float, _: events.Beat) -> None:
         """While all is well, beats change nothing but the clock. A lone controller needs none, and is never stalled."""
         if not self.replica.peers:
             return
-        at = self._wake(now)
+        self._wake(now)
         self.dispatcher.beat()
         if dead := self.membership.beat(now):
-            self._peers_changed(at, "peer_down", sorted(dead))
+            self._peers_changed("peer_down", sorted(dead))
         self.roll_call.beat(now, self.serving and self.available)
         self._members_in_doubt = True
-        self._follow_up(now, at)
+        self._follow_up(now)
 
     def _hear_call(self, now: float, call: events.Call) -> None:
-        at = self._wake(now)
         self.roll_call.hear(call)
         if call.cut_off:
             self.audit.begin(now)
         self._members_in_doubt = True
-        self._follow_up(now, at)
 
-    def _peers_changed(self, at: float, kind: str, peers: list[int]) -> None:
+    def _peers_changed(self, kind: str, peers: list[int]) -> None:
         self._actions += [Note(kind, {"peer": f"c{peer + 1}"}) for peer in peers]
         self._members_in_doubt, was_available = True, self.available
         self.audit.begin(self._now)
@@ -344,7 +276,7 @@ class Controller:
             self._awaiting_quorum.clear()
             for entry in self._consensus.uncommitted:
                 if isinstance(entry.request, FlowRequest):
-                    self._note_quorum_wait(entry.request, at - entry.stamp)
+                    self._note_quorum_wait(entry.request, self.replica.now - entry.stamp)
 
     def _catch_up(self, now: float) -> None:
         def done() -> None:
@@ -366,11 +298,10 @@ class Controller:
         self.unreachable.discard(switch := connected.switch)
         if switch in self.mastership.ours:
             self.mastership.claim([switch])
-        if self.started:
+        if self.replica.started:
             self._requests.network_changed(now)
             self.audit.begin(now, emptied=switch)
             self.upkeep.look_again()
-            self._follow_up(now, self._wake(now))
 
     def _switch_lost(self, now: float, lost: events.SwitchLost) -> None:
         self.unreachable.add(lost.switch)
@@ -383,18 +314,14 @@ class Controller:
     def _port_status(self, now: float, port: events.PortStatus) -> None:
         if (edge := self.state.graph.edge_at(port.switch, port.port)) is None:
             return
-        at = self._wake(now)
         if self.upkeep.observe_port(edge, port.up):
             self._requests.network_changed(now)
-        if self.started and not port.up:
+        if self.replica.started and not port.up:
             self.audit.begin(now)
-        self._follow_up(now, at)
 
     def _table_read(self, now: float, read: events.TableRead) -> None:
-        at = self._wake(now)
         for flow in self.audit.table_read(now, read):
             self.dispatcher.submit(End(flow.id, "no_route"))
-        self._follow_up(now, at)
 
     def _deal_switches(self, now: float) -> None:
         ready, before = self.serving and self.available, self.mastership.members
@@ -413,18 +340,17 @@ class Controller:
 
     # Before and after whatever reaches the replica.
 
-    def _wake(self, now: float) -> float:
+    def _wake(self, now: float) -> None:
         """So that nothing is decided on a view from before a stall."""
-        at = self.replica.now = self.clock.read(now)
+        self.replica.now = self.clock.read(now)
         if now > self.membership.stalled_after:
             self._emit(Note("stalled", {}))
             self.membership.resume(now)
             self.roll_call.resume()
             self._catch_up(now)
-        return at
 
-    def _follow_up(self, now: float, at: float) -> None:
-        upkeep, expiry = self.upkeep, math.inf
+    def _follow_up(self, now: float) -> None:
+        upkeep, at, expiry = self.upkeep, self.replica.now, math.inf
         while self.serving and ((expiry := upkeep.deadline) <= at or upkeep.pending):
             for chore in upkeep.chores(at, self.replica.alive, self.unreachable):
                 self.dispatcher.submit(chore)
@@ -433,6 +359,6 @@ class Controller:
             self._deal_switches(now)
         due = self.replica.timers.deadline
         due = (due if due < expiry else expiry) - self.clock.ahead_s
-        if due < self._timeout_at and self.started:
+        if due < self._timeout_at and self.replica.started:
             self._timeout_at = due
             self._emit(After(due, events.Timeout(due)))

@@ -5,7 +5,7 @@ from collections.abc import Set
 from typing import Any
 
 from testbed_controllers.consistency.membership import Membership
-from testbed_controllers.control.actions import Abandon, Emit
+from testbed_controllers.control.actions import Abandon, Emit, Refuse
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import FlowRequest, attempt_of, request_of
 from testbed_controllers.routing.router import LatestTries
@@ -57,6 +57,10 @@ class OpenRequests:
             self._answered, self._answered_earlier, self._forget_at = {}, self._answered, now + self._memory_s
         self._answered[request_of(flow)] = now
         return ticket
+
+    def refuse(self, now: float, flow: int, reason: str) -> None:
+        if (ticket := self.close(now, flow)) is not None:
+            self._emit(Refuse(ticket, reason))
 
     def abandon(self, flow: int, reason: str) -> None:
         """It cannot be answered, so the next try is served afresh."""
