@@ -216,13 +216,18 @@ def confirmed_reroutes(history: History, replay: Replay) -> dict[int, list[tuple
     return confirmed
 
 
+def _is_before(at: float, other: float) -> bool:
+    """By the microseconds that the files show. Two timers for one moment can differ by a float's rounding."""
+    return round(at, 6) < round(other, 6)
+
+
 def _back_after_link_down(history: History, replay: Replay, fault: Fault) -> dict[int, list[float]]:
     """By flow: when it had a new path that works."""
     confirmed = confirmed_reroutes(history, replay)
     failures = [(other.target, span) for other, span in replay.spans.items() if other.kind == "link_down"]
 
     def works(at: float, edges: Sequence[int]) -> bool:
-        down = {link for link, span in failures if span.began <= at < span.healed}
+        down = {link for link, span in failures if not _is_before(at, span.began) and _is_before(at, span.healed)}
         return not any(edge // 2 in down for edge in edges)
 
     return {flow: [at for at, edges in confirmed[flow] if works(at, edges)] for flow in replay.cut[fault]}
@@ -234,7 +239,7 @@ def _back_after_restart(history: History, replay: Replay, fault: Fault) -> dict[
     for flow in replay.cut[fault]:
         arrived = history.observed.arrived[request_of(flow) : request_of(flow) + 1]  # a preloaded flow has none
         back[flow] = [at for at, switch in refilled[flow] if switch == fault.target] + [at for at, _ in confirmed[flow]]
-        back[flow] += arrived[arrived > replay.spans[fault].healed].tolist()
+        back[flow] += [at for at in arrived.tolist() if _is_before(replay.spans[fault].healed, at)]
     return back
 
 
@@ -248,10 +253,11 @@ def _reprovisioning(history: History, replay: Replay, fault: Fault) -> dict[str,
     deadline = healed if is_link else math.inf  # a link that comes back mends every flow, but a switch none
     mended, ended, dropped = [], [], {flow.id: at for flow, at in replay.dropped.items()}
     for flow, back in (_back_after_link_down if is_link else _back_after_restart)(history, replay, fault).items():
-        if times := [at for at in back if began <= at <= min(deadline, replay.ended_at[flow])]:
+        ended_at = replay.ended_at[flow]
+        if times := [at for at in back if began <= at <= ended_at and _is_before(at, deadline)]:
             mended.append(min(times) - began)
-        elif flow not in dropped or dropped[flow] > deadline:
-            ended.append(replay.ended_at[flow] - began if replay.ended_at[flow] <= deadline else math.inf)
+        elif flow not in dropped or _is_before(deadline, dropped[flow]):
+            ended.append(math.inf if _is_before(deadline, ended_at) else ended_at - began)
     unrepaired = sum(not mended or dark_s > max(_REPAIR_S, *mended) for dark_s in ended)
     return {"reprovision_s": max(mended + ended) if mended and not unrepaired else None, "unrepaired": unrepaired}
 

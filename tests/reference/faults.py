@@ -174,7 +174,7 @@ def _reprovisioning(folder, replay, fault, faults, cut):
         fault = replace(fault, healed=math.inf)  # the switch's return mends nothing
     mended = {}
     for flow, at in sorted(back, key=lambda pair: pair[1]):
-        if flow in cut and fault.began <= at <= min(fault.healed, flow.ended_s):
+        if flow in cut and fault.began <= at < fault.healed and at <= flow.ended_s:
             mended.setdefault(flow, at - fault.began)
     others = [flow for flow in cut if flow not in mended and not (was_dropped(flow) and flow.ended_s <= fault.healed)]
     dark_s = [flow.ended_s - fault.began if flow.ended_s <= fault.healed else math.inf for flow in others]

@@ -1,6 +1,11 @@
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
+from testbed.plan.plan import make_plan
+from testbed.scenario.schema import Scenario
+from testbed.scoring.summary import summarise
+from testbed.simulation.engine import simulate
 from testbed_controllers.routing.operations import End
 from tests.running import simulated
 
@@ -181,6 +186,22 @@ def test_a_new_path_that_the_audit_completes_has_mended_its_flow(tmp_path):
     keys = "topology={ring: 4}", "controllers.count=1", f"traffic={{trace: '{tmp_path}/t.csv'}}"
     _, link = simulated(*keys, faults)[0]["faults"]
     assert (link["unrepaired"], link["reprovision_s"]) == (0, pytest.approx(0.3, abs=0.01))
+
+
+@pytest.mark.parametrize(("sooner_s", "unrepaired"), [(-1e-12, 1), (0, 1), (1e-12, 1), (2e-6, 0)])
+def test_a_repair_that_comes_only_as_the_link_heals_is_no_reprovisioning(tmp_path, sooner_s, unrepaired):
+    (tmp_path / "t.csv").write_text("time_s,src,dst,bandwidth_mbps\n0.1,s1,s2,5\n4,s3,s4,5\n")
+    faults = [{"at": "1s", "restart_switch": "s3", "for": "500ms"}]
+    faults += [{"at": "1.2s", "link_down": ["s1", "s2"], "for": "2s"}]
+    keys = {"topology": {"ring": 4}, "controllers": {"count": 1}, "traffic": {"trace": f"{tmp_path}/t.csv"}}
+    plan = make_plan(Scenario.model_validate(keys | {"faults": faults}))
+    history, healed_s = simulate(plan), plan.faults[1].until_s
+    history.events = [replace(e, at=healed_s - sooner_s) if e.kind == "repaired" else e for e in history.events]
+    _, link = summarise(plan, "simulate", history)["faults"]
+    assert (link["unrepaired"], link["reprovision_s"]) == (
+        unrepaired,
+        None if unrepaired else pytest.approx(2, abs=1e-5),
+    )
 
 
 def test_a_follower_that_is_cut_from_the_leader_alone_is_an_outage():

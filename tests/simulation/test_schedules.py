@@ -25,6 +25,10 @@ def test_random_scenarios_keep_their_invariants_and_their_figures_can_be_recompu
         assert (report := what_went_wrong(seed)) is None, report
 
 
+def test_the_reader_agrees_on_a_repair_at_the_moment_of_healing():
+    assert (report := what_went_wrong(9084)) is None, report
+
+
 def planted(folder, summary, key, value):
     """The objections to a summary that has this value under a dotted key."""
     summary = place = json.loads(json.dumps(summary))
