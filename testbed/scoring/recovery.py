@@ -1,7 +1,7 @@
 """How long the cluster took to get over each fault."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,7 +15,7 @@ from testbed.scoring.replay import Replay, spans_of
 from testbed.scoring.samples import known
 from testbed.wording import counted
 from testbed_controllers.routing.graph import edges_of
-from testbed_controllers.routing.operations import Flow, flow_id, request_of
+from testbed_controllers.routing.operations import Flow, request_of
 
 _REPAIR_S = 0.1  # a flow that ends so soon after its link has failed may only have been waiting for its turn
 
@@ -199,46 +199,29 @@ def _home_controllers(plan: Plan) -> NDArray[np.int64]:
     return np.array(list(map(plan.cluster.home_of, range(len(plan.topology.switches)))))[plan.requests.src]
 
 
-def confirmed_reroutes(history: History, replay: Replay) -> dict[int, list[tuple[float, Sequence[int]]]]:
-    """By flow: each time that a new path was complete on its switches, and its edges.
-
-    One that met a switch which was away is complete when the audit has given the last switch its entry.
-    """
-    graph, refilled = replay.final.graph, refills(history)
-    confirmed: dict[int, list[tuple[float, Sequence[int]]]] = defaultdict(list)
-    for event in (event for event in history.events if event.kind in ("rerouted", "reroute_waits")):
-        flow = flow_id(int(event.details["request"]), int(event.details["try"]) - 1)
-        path, away = ([int(s[1:]) - 1 for s in str(event.details.get(key, "")).split()] for key in ("path", "switches"))
-        firsts = {switch: at for at, switch in reversed(refilled[flow]) if at > event.at}
-        times = [firsts.get(switch, math.inf) for switch in path if switch in away]
-        if (at := max(times, default=event.at if event.kind == "rerouted" else math.inf)) < math.inf:
-            confirmed[flow].append((at, edges_of(graph.path_through(path))))
-    return confirmed
-
-
 def _is_before(at: float, other: float) -> bool:
     """By the microseconds that the files show. Two timers for one moment can differ by a float's rounding."""
     return round(at, 6) < round(other, 6)
 
 
-def _back_after_link_down(history: History, replay: Replay, fault: Fault) -> dict[int, list[float]]:
+def _back_after_link_down(replay: Replay, fault: Fault) -> dict[int, list[float]]:
     """By flow: when it had a new path that works."""
-    confirmed = confirmed_reroutes(history, replay)
     failures = [(other.target, span) for other, span in replay.spans.items() if other.kind == "link_down"]
 
     def works(at: float, edges: Sequence[int]) -> bool:
         down = {link for link, span in failures if not _is_before(at, span.began) and _is_before(at, span.healed)}
         return not any(edge // 2 in down for edge in edges)
 
-    return {flow: [at for at, edges in confirmed[flow] if works(at, edges)] for flow in replay.cut[fault]}
+    return {flow: [at for at, edges in replay.reroutes[flow] if works(at, edges)] for flow in replay.cut[fault]}
 
 
 def _back_after_restart(history: History, replay: Replay, fault: Fault) -> dict[int, list[float]]:
     """By flow: when the switch had its entry again, or it had a new path, or its first packet passed after all."""
-    refilled, confirmed, back = refills(history), confirmed_reroutes(history, replay), {}
+    back = {}
     for flow in replay.cut[fault]:
         arrived = history.observed.arrived[request_of(flow) : request_of(flow) + 1]  # a preloaded flow has none
-        back[flow] = [at for at, switch in refilled[flow] if switch == fault.target] + [at for at, _ in confirmed[flow]]
+        back[flow] = [at for at, switch in replay.refills[flow] if switch == fault.target]
+        back[flow] += [at for at, _ in replay.reroutes[flow]]
         back[flow] += [at for at in arrived.tolist() if _is_before(replay.spans[fault].healed, at)]
     return back
 
@@ -252,7 +235,8 @@ def _reprovisioning(history: History, replay: Replay, fault: Fault) -> dict[str,
     (began, healed), is_link = replay.spans[fault], fault.kind == "link_down"
     deadline = healed if is_link else math.inf  # a link that comes back mends every flow, but a switch none
     mended, ended, dropped = [], [], {flow.id: at for flow, at in replay.dropped.items()}
-    for flow, back in (_back_after_link_down if is_link else _back_after_restart)(history, replay, fault).items():
+    back_at = _back_after_link_down(replay, fault) if is_link else _back_after_restart(history, replay, fault)
+    for flow, back in back_at.items():
         ended_at = replay.ended_at[flow]
         if times := [at for at in back if began <= at <= ended_at and _is_before(at, deadline)]:
             mended.append(min(times) - began)
@@ -272,15 +256,6 @@ def _dropped_by(replay: Replay, flow: Flow, at: float) -> Fault | None:
     links, switches = {edge // 2 for edge in edges_of(flow.path)}, replay.final.graph.switches_on(flow.path)
     restarts = [fault for fault in before if fault.kind == "restart_switch" and fault.target in switches]
     return next(reversed([fault for fault in failed if fault.target in links] or failed or restarts), None)
-
-
-def refills(history: History) -> dict[int, list[tuple[float, int]]]:
-    """By flow: each time that the audit put its entry back on a switch, and that switch."""
-    found: dict[int, list[tuple[float, int]]] = defaultdict(list)
-    for event in (event for event in history.events if event.kind == "repaired"):
-        for request, attempt in (name.split("/") for name in str(event.details["flows"]).split()):
-            found[flow_id(int(request), int(attempt) - 1)].append((event.at, int(str(event.details["switch"])[1:]) - 1))
-    return found
 
 
 def _converge(history: History, replay: Replay, healed: float) -> float:

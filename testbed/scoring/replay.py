@@ -3,7 +3,7 @@
 import heapq
 import math
 from array import array
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +19,7 @@ from testbed.history import History
 from testbed.history.spool import BATCH
 from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
+from testbed.topology.model import switch_index
 from testbed_controllers.control.records import Applied
 from testbed_controllers.routing.graph import Path, edges_of
 from testbed_controllers.routing.operations import (
@@ -30,6 +31,7 @@ from testbed_controllers.routing.operations import (
     Reject,
     SetLink,
     attempt_of,
+    flow_id,
     request_of,
 )
 from testbed_controllers.routing.state import NetworkState
@@ -211,6 +213,32 @@ class Replay:
         """By the cost that the controllers know. What they promise, or steer towards, is in that cost."""
         cost = self._plan.cluster.cost
         return self if cost == self._plan.score else Replay(replace(self._plan, score=cost), self._history)
+
+    @cached_property
+    def refills(self) -> dict[int, list[tuple[float, int]]]:
+        """By flow: each time that the audit put its entry back on a switch, and that switch."""
+        found = defaultdict(list)
+        for event in (event for event in self._history.events if event.kind == "repaired"):
+            switch = switch_index(str(event.details["switch"]))
+            for request, attempt in (name.split("/") for name in str(event.details["flows"]).split()):
+                found[flow_id(int(request), int(attempt) - 1)].append((event.at, switch))
+        return found
+
+    @cached_property
+    def reroutes(self) -> dict[int, list[tuple[float, Sequence[int]]]]:
+        """By flow: each time that a new path was complete on its switches, and its edges.
+
+        One that met a switch which was away is complete when the audit has given the last switch its entry.
+        """
+        found = defaultdict(list)
+        for event in (event for event in self._history.events if event.kind in ("rerouted", "reroute_waits")):
+            flow = flow_id(int(event.details["request"]), int(event.details["try"]) - 1)
+            path, away = ([*map(switch_index, str(event.details.get(key, "")).split())] for key in ("path", "switches"))
+            firsts = {switch: at for at, switch in reversed(self.refills[flow]) if at > event.at}
+            times = [firsts.get(switch, math.inf) for switch in path if switch in away]
+            if (at := max(times, default=event.at if event.kind == "rerouted" else math.inf)) < math.inf:
+                found[flow].append((at, edges_of(self.final.graph.path_through(path))))
+        return found
 
     def is_flow(self, flow: int) -> bool:
         """A request is one flow: the try that its row shows. Its other tries hold reservations that no host uses."""

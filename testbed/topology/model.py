@@ -13,6 +13,10 @@ def switch_name(index: int) -> str:
     return f"s{index + 1}"
 
 
+def switch_index(name: str) -> int:
+    return int(name.removeprefix("s")) - 1
+
+
 def host_for(switch: int) -> Host:
     """Every host is made here, as Mininet would number it: h1 is on port 1 of s1, and has 10.0.0.1."""
     number = (switch + 1).to_bytes(3)

@@ -17,7 +17,7 @@ from testbed.plan.faults import OF_THE_NETWORK, Fault
 from testbed.plan.plan import Plan
 from testbed.plan.workloads import buffer_of
 from testbed.scoring.carried.tally import Life, Tally
-from testbed.scoring.recovery import refills
+from testbed.scoring.replay import Replay
 from testbed_controllers.routing.graph import Graph, edges_of
 from testbed_controllers.routing.operations import flow_id
 
@@ -36,7 +36,7 @@ class _Leg(NamedTuple):
     edges: list[int]  # the last stands for the port to its host, and is numbered after the links' edges
 
 
-def model(plan: Plan, history: History, lives: dict[int, Life]) -> Tally:
+def model(plan: Plan, history: History, replay: Replay, lives: dict[int, Life]) -> Tally:
     graph = Graph(plan.topology.wiring())
     streams = [s for s in _streams(plan, history, lives, graph) if s.until_s > max(s.from_s, 0)]
     legs = [
@@ -45,7 +45,7 @@ def model(plan: Plan, history: History, lives: dict[int, Life]) -> Tally:
         for (since, path), (until, _) in pairwise([*lives[stream.flow].paths, (math.inf, b"")])
         if (start := max(since, stream.from_s)) < (end := min(until, stream.until_s))
     ]
-    outages = _outages(plan, history, graph, legs, streams)
+    outages = _outages(plan, replay, graph, legs, streams)
     fluid = _Fluid(plan, graph, legs, plan.warm_s, sum(map(len, outages.values())))
     fluid.play(outages)
     table = pd.DataFrame(streams, columns=Stream._fields).assign(ended_by=[lives[s.flow].ended_by for s in streams])
@@ -65,20 +65,21 @@ def _streams(plan: Plan, history: History, lives: dict[int, Life], graph: Graph)
 
 
 def _outages(
-    plan: Plan, history: History, graph: Graph, legs: list[_Leg], streams: list[Stream]
+    plan: Plan, replay: Replay, graph: Graph, legs: list[_Leg], streams: list[Stream]
 ) -> dict[Fault, dict[int, float]]:
     """Until when each fault of the network loses packets, by edge.
 
     A restarted switch gets its entries back at different times. So each leg that it cut gains an edge there, which
     stands for that entry.
     """
-    outages, refilled, spare = {}, refills(history), count(len(graph.head) + graph.switches)
+    outages, spare = {}, count(len(graph.head) + graph.switches)
     for fault in (fault for fault in plan.faults if fault.kind in OF_THE_NETWORK):
         target, is_link = fault.target or 0, fault.kind == "link_down"
         edges = [2 * target, 2 * target + 1] if is_link else [*graph.leaving[target], len(graph.head) + target]
         outages[fault], entries = dict.fromkeys(edges, fault.until_s), defaultdict[float, int](spare.__next__)
         for leg in () if is_link else (leg for leg in legs if leg.from_s <= fault.at_s):
-            back = (at for at, switch in refilled[streams[leg.stream].flow] if switch == target and at > fault.at_s)
+            refills = replay.refills[streams[leg.stream].flow]
+            back = (at for at, switch in refills if switch == target and at > fault.at_s)
             for edge in set(edges).intersection(leg.edges):
                 leg.edges.insert(leg.edges.index(edge), entries[min(back, default=plan.until_s)])
         outages[fault] |= {edge: until_s for until_s, edge in entries.items()}

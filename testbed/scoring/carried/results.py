@@ -27,12 +27,13 @@ _OF_CONGESTION = ("loss_pct", "queueing_ms", "broken", "broken_pct")
 
 def find(plan: Plan, history: History, replay: Replay | None) -> Findings:
     """A measurement has the model's loss beside it."""
-    lives = lives_of(plan, history, replay) if replay else {}
+    lives = lives_of(plan, replay) if replay else {}
     if history.packets is None:
-        tally = model(plan, history, lives)
+        assert replay, "only our own controllers are simulated"
+        tally = model(plan, history, replay, lives)
     else:
         tally = measure(plan, history.packets, lives)
-        modelled = figures_of(model(plan, history, lives)) if replay else {}
+        modelled = figures_of(model(plan, history, replay, lives)) if replay else {}
         tally.facts["modelled_loss_pct"] = modelled.get("loss_pct")
         found_ms, expected_ms = figures_of(tally)["queueing_ms"], modelled.get("queueing_ms")
         if found_ms and expected_ms is not None and found_ms > 2 * expected_ms + _NEGLIGIBLE_MS:

@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from testbed.history import History
 from testbed.plan.faults import Fault
 from testbed.plan.plan import Plan
-from testbed.scoring.recovery import confirmed_reroutes
 from testbed.scoring.replay import Replay
 from testbed_controllers.routing.graph import Path
 from testbed_controllers.routing.operations import Admit, End, Move
@@ -27,10 +25,10 @@ class Life:
     ended_by: str = ""
 
 
-def lives_of(plan: Plan, history: History, replay: Replay) -> dict[int, Life]:
+def lives_of(plan: Plan, replay: Replay) -> dict[int, Life]:
     """By flow."""
     lives = {flow.id: Life(flow.bps, [(0.0, flow.path)]) for flow in plan.cluster.preload}
-    confirmed, healed = confirmed_reroutes(history, replay), [f.until_s for f in plan.faults]
+    healed = [f.until_s for f in plan.faults]
     for applied in replay.updates:
         op, ending = applied.update.op, None
         if isinstance(op, Admit):
@@ -40,7 +38,7 @@ def lives_of(plan: Plan, history: History, replay: Replay) -> dict[int, Life]:
         elif isinstance(op, Move) and (life := lives.get(op.flow.id)):
             # A path that could not be installed at once is restored when its switches are back.
             links = replay.final.graph.links_on(op.flow.path)
-            times = [at for at, edges in confirmed[op.flow.id] if at >= applied.at and edges == links]
+            times = [at for at, edges in replay.reroutes[op.flow.id] if at >= applied.at and edges == links]
             later = times or [at for at in healed if at > applied.at]
             life.paths.append((max(min(later, default=applied.at), life.paths[-1][0]), op.flow.path))
         if ending and ending[0] in lives and not (life := lives[ending[0] or 0]).ended_by:
