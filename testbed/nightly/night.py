@@ -21,7 +21,7 @@ from testbed.nightly.verdict import IN_DOUBT, RATIOS, estimate, judge, unequal
 from testbed.plan.plan import Plan, load_plan
 from testbed.progress import Progress, silent, titled
 from testbed.remote.client import RemoteVenue
-from testbed.report.junit import Check, write_junit
+from testbed.report.junit import TestCase, write_junit
 from testbed.report.publish import write_html
 from testbed.results.measures import value_of
 from testbed.results.runs import Run, read_run
@@ -75,7 +75,7 @@ def run_night(matrix: Sequence[NightlyScenario], settings: NightOptions, progres
             _conditions(case, settings, runs[0].summary) if runs else "", ratios, oracle_ms, failures
         )
         baseline = last_good(earlier, case.name, entry.conditions)
-        checks = [Check(ratio.name, "skipped", "a run failed") for ratio in RATIOS]
+        checks = [TestCase(ratio.name, "skipped", "a run failed") for ratio in RATIOS]
         if not failures:
             tonight = {ratio.name: estimate(ratio, runs) for ratio in RATIOS}
             good = baseline.entries[case.name] if baseline else None
@@ -87,7 +87,7 @@ def run_night(matrix: Sequence[NightlyScenario], settings: NightOptions, progres
         entry.baseline = baseline.number if baseline else None
         entry.regressions = [f"{check.name}: {check.message}" for check in checks if check.status == "failure"]
         night.entries[case.name] = entry
-        succeed = Check("runs succeed", "failure" if entry.failures else "passed", "\n".join(entry.failures))
+        succeed = TestCase("runs succeed", "failure" if entry.failures else "passed", "\n".join(entry.failures))
         suites[case.name] = [succeed, *(map(_accepted, checks) if settings.accept else checks)]
     write_night(history, night)
     write_junit(junit, suites)
@@ -95,8 +95,8 @@ def run_night(matrix: Sequence[NightlyScenario], settings: NightOptions, progres
     return [*earlier, night]
 
 
-def _accepted(check: Check) -> Check:
-    return Check(check.name, "skipped", f"accepted: {check.message}") if check.status == "failure" else check
+def _accepted(check: TestCase) -> TestCase:
+    return TestCase(check.name, "skipped", f"accepted: {check.message}") if check.status == "failure" else check
 
 
 def _play(

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from testbed.figures import ADMITTED, PATH_COST, SETUP_P50, SETUP_P95, Figure
-from testbed.report.junit import Check
+from testbed.report.junit import TestCase
 from testbed.results import statistics
 from testbed.results.comparability import BEYOND_DRIFT, Contender, Inequality, inequalities, unlike_terms
 from testbed.results.measures import value_of
@@ -77,23 +77,23 @@ def judge(
     tonight: dict[str, Estimate | None],
     good_night: dict[str, list[float]],
     unlike: Mapping[str, Sequence[Inequality]] = {},
-) -> Iterator[Check]:
+) -> Iterator[TestCase]:
     """`unlike` has what is `unequal` about each ratio."""
     for ratio in RATIOS:
         now, before = tonight[ratio.name], across(good_night.get(ratio.name, ()))
         notes = unlike.get(ratio.name, ())
         if not before:
-            yield Check(ratio.name, "skipped", "no good night to compare with")
+            yield TestCase(ratio.name, "skipped", "no good night to compare with")
         elif not now:
-            yield Check(ratio.name, "failure", "has no figure any more")
+            yield TestCase(ratio.name, "failure", "has no figure any more")
         elif barring := next((one for one in notes if one.bars), None):
-            yield Check(ratio.name, "skipped", f"no verdict, as {barring.words}")
+            yield TestCase(ratio.name, "skipped", f"no verdict, as {barring.words}")
         else:
             check = _check(ratio, before if len(before.parts) > 1 else _exact(before.value), now)
             yield check._replace(message="; ".join((check.message, *(one.words for one in notes))))
 
 
-def _check(ratio: Ratio, before: Estimate, now: Estimate) -> Check:
+def _check(ratio: Ratio, before: Estimate, now: Estimate) -> TestCase:
     # Where more is better, the two change places, so that a rise is always for the worse.
     low, high = (now, before) if ratio.more_is_better else (before, now)
     change, allowed = difference(low, high, paired=False).interval, ratio.tolerance * before.value
@@ -101,10 +101,10 @@ def _check(ratio: Ratio, before: Estimate, now: Estimate) -> Check:
     message = f"{now.value:.3f} times the {ratio.under}'s, and was {before.value:.3f}{margin}"
     gross = change.margin is None and high.value > BEYOND_DRIFT * low.value
     if gross or statistics.judge(change, allowed) == "worse":
-        return Check(ratio.name, "failure", message)
+        return TestCase(ratio.name, "failure", message)
     if change.value > allowed:
-        return Check(ratio.name, "skipped", f"{IN_DOUBT}: {message}; more --repeats would tell")
-    return Check(ratio.name, "passed", message)
+        return TestCase(ratio.name, "skipped", f"{IN_DOUBT}: {message}; more --repeats would tell")
+    return TestCase(ratio.name, "passed", message)
 
 
 def _exact(value: float) -> Estimate:

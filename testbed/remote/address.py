@@ -21,7 +21,7 @@ _HOST = re.compile(
     r"(?:ssh://)?(?:(?P<user>\w[\w.@-]*)@)?(?:(?P<name>\w[\w.-]*)|\[(?P<v6>[\da-fA-F:.]+)\])(?::(?P<port>\d+))?"
 )
 _YES, _NO = ("yes", "true"), ("no", "false")
-Settings = dict[str, list[str]]  # by key in lower case; a key such as identityfile can have several values
+SshOptions = dict[str, list[str]]  # by key in lower case; a key such as identityfile can have several values
 # All that paramiko is sure to read as ssh does: no Match, Include, proxy, quotation mark or token.
 _PLAIN = re.compile(
     r"(?i:host)( +!?[a-z\d_.*?-]+)+"
@@ -124,7 +124,7 @@ def _check_port(host: str, port: str) -> int:
     return int(port)
 
 
-def _tokens(name: str, settings: Settings) -> dict[str, str]:
+def _tokens(name: str, settings: SshOptions) -> dict[str, str]:
     """As ssh_config(5) defines them."""
     hostname, port, user, here = settings["hostname"][0], settings["port"][0], settings["user"][0], socket.gethostname()
     return {
@@ -144,7 +144,7 @@ def _tokens(name: str, settings: Settings) -> dict[str, str]:
     }
 
 
-def _settings_for(name: str, user: str | None, port: str | None) -> Settings:
+def _settings_for(name: str, user: str | None, port: str | None) -> SshOptions:
     """In the form that `ssh -G` prints."""
     given = {key: value for key, value in (("user", user), ("port", port)) if value}
     config = Path("~/.ssh/config").expanduser()
@@ -164,7 +164,7 @@ def _settings_for(name: str, user: str | None, port: str | None) -> Settings:
     return settings
 
 
-def _ask_ssh(name: str, given: dict[str, str], config: Path | None) -> Settings:
+def _ask_ssh(name: str, given: dict[str, str], config: Path | None) -> SshOptions:
     options = [word for key, value in given.items() for word in ("-o", f"{key}={value}")]
     command = ["ssh", "-G", "-T", *(["-F", str(config)] if config else []), *options, "--", name]
     asked = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
@@ -176,7 +176,7 @@ def _ask_ssh(name: str, given: dict[str, str], config: Path | None) -> Settings:
     return dict(settings)
 
 
-def _read_plain(name: str, given: dict[str, str], config: Path) -> Settings:
+def _read_plain(name: str, given: dict[str, str], config: Path) -> SshOptions:
     """For a machine with no ssh client."""
     try:
         text = config.read_text(encoding="utf-8-sig", errors="replace") if config.is_file() else ""

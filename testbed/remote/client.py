@@ -19,7 +19,7 @@ from testbed.interrupts import on_interrupt
 from testbed.plan.plan import Plan
 from testbed.progress import Progress, silent
 from testbed.remote.connection import connect
-from testbed.remote.protocol import GREETING, SILENCE_S, MessageStream, Order, Poll, ProtocolError, Result, Status
+from testbed.remote.protocol import GREETING, SILENCE_S, MessageStream, Order, Poll, PollReply, ProtocolError, Result
 from testbed.results.runs import read_run
 from testbed.scenario.files import save_scenario
 from testbed.scenario.schema import Scenario
@@ -154,10 +154,10 @@ class _Server:
         with on_interrupt(interrupted):
             while True:
                 self.stream.send(Poll(stop))
-                status = self.stream.receive(Status)
-                for stage, (done, total) in status.stages.items():
+                reply = self.stream.receive(PollReply)
+                for stage, (done, total) in reply.stages.items():
                     progress(_printable(stage), done, total)
-                if status.finished:
+                if reply.finished:
                     progress("fetching the results", 0, 0)
                     return self.stream.receive(Result, files_into=out)
 

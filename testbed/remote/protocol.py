@@ -2,7 +2,7 @@
 
     server: GREETING and its version
     client: the scenario's files, Order
-    client: Poll, and server: Status      (repeated, so each end notices when the other falls silent)
+    client: Poll, and server: PollReply   (repeated, so each end notices when the other falls silent)
     server: the run folder's files, Result
 
 Neither end trusts the other: a file can only be a new, plain file inside the folder that it is received into.
@@ -36,7 +36,7 @@ class Poll(msgspec.Struct, tag=True):
     stop: bool
 
 
-class Status(msgspec.Struct, tag=True):
+class PollReply(msgspec.Struct, tag="Status"):
     stages: dict[str, tuple[_Count, _Count]]
     finished: bool
 
@@ -51,7 +51,7 @@ class File(msgspec.Struct, tag=True):
     size: _Count
 
 
-M = TypeVar("M", bound=Order | Poll | Status | Result)
+M = TypeVar("M", bound=Order | Poll | PollReply | Result)
 
 
 class ProtocolError(Exception):
@@ -64,7 +64,7 @@ class MessageStream:
     def __init__(self, read: Callable[[int], bytes], write: Callable[[bytes], object]) -> None:
         self._read, self._write, self._buffer = read, write, b""
 
-    def send(self, message: Order | Poll | Status | Result | File) -> None:
+    def send(self, message: Order | Poll | PollReply | Result | File) -> None:
         self._write(msgspec.json.encode(message) + b"\n")
 
     def send_files(self, folder: Path) -> None:
@@ -82,7 +82,7 @@ class MessageStream:
         """The next message, after any files that precede it."""
         while True:
             try:
-                message = msgspec.json.decode(self.line(), type=Order | Poll | Status | Result | File)
+                message = msgspec.json.decode(self.line(), type=Order | Poll | PollReply | Result | File)
             except (msgspec.DecodeError, UnicodeDecodeError) as error:
                 raise ProtocolError(f"an unreadable message ({error})") from None
             if isinstance(message, kind):

@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 from testbed.errors import TestbedError
 from testbed.interrupts import failing_on_interrupt
 from testbed.progress import Progress
-from testbed.remote.protocol import GREETING, SILENCE_S, MessageStream, Order, Poll, Result, Status
+from testbed.remote.protocol import GREETING, SILENCE_S, MessageStream, Order, Poll, PollReply, Result
 
 _POLL_S = 0.5
 
@@ -60,7 +60,7 @@ def _supervise(stream: MessageStream, order: Order, folder: Path) -> Result:
                 stopping = True
                 os.kill(child.pid, signal.SIGTERM)
             stages, result = _gather(news)
-            stream.send(Status(stages, finished=result is not None))
+            stream.send(PollReply(stages, finished=result is not None))
     finally:
         # An emulation's sandbox dies with the child; the group holds whatever else it started.
         with suppress(ProcessLookupError):

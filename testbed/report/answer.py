@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed import figures
-from testbed.report.clusters import cluster_of
+from testbed.report.clusters import cluster_report
 from testbed.report.page import Tile
 from testbed.report.verdicts import unequal_arms, verdict_words
 from testbed.report.wording import compact, figure_label, is_modelled, number, with_margin
-from testbed.report.workloads import workload_of
+from testbed.report.workloads import workload_report
 from testbed.results.differences import Change
 from testbed.results.measures import suboptimality_pct, value_of
 from testbed.results.runs import Run
@@ -28,7 +28,7 @@ _WORSE_PATHS = 1.5  # times the suboptimality at other times
 
 def fault_cost(run: Run) -> str:
     faults = run.summary["faults"]
-    costs = cluster_of(run).cost_in_flows()
+    costs = cluster_report(run).cost_in_flows()
     for outage, words in ((False, "a failover of up to {}"), (True, "an outage of up to {} with no failover")):
         if times := [f["failover_s"] for f in faults if f.get("failover_s") and f.get("outage", False) == outage]:
             costs.append(words.format(f"{number(max(times) * 1e3)} ms{' (modelled)' * is_modelled(run.summary)}"))
@@ -87,7 +87,7 @@ def answer(run: Run, against: dict[Side, list[Change]]) -> tuple[str, str]:
     if not counts["offered"]:
         return f"{opening}No request was sent.", ""
     faults = f"{fault_cost(run)} " if summary["faults"] else ""
-    model, workload = cluster_of(run).words, workload_of(run)
+    model, workload = cluster_report(run).words, workload_report(run)
     missed = " and ".join(f"{count:,.0f} {harm.label}" for harm in _HARMS if (count := value_of(harm, run)) > 0)
     offered = counted(counts["offered"], "request")
     if unfinished := counts.get("unfinished"):

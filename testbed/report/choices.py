@@ -7,7 +7,7 @@ from testbed import figures
 from testbed.errors import InputError
 from testbed.figures import FIGURES, Figure
 from testbed.inputs.problems import did_you_mean
-from testbed.report.charts.tradeoff import Settings, scatter_chart
+from testbed.report.charts.tradeoff import Pivot, scatter_chart
 from testbed.report.page import Block, Tile
 from testbed.report.wording import compact, short
 from testbed.results.statistics import Interval
@@ -42,29 +42,29 @@ class Choices:
             raise InputError("axes takes one or two of the sweep's axes: that of the rows, and that within a row")
         return read
 
-    def applied_to(self, settings: Settings, happened: Callable[[Figure], bool]) -> Settings:
-        """`settings` has every figure's label. A harm is shown if it has `happened`, even unasked."""
-        there = _known(settings)
+    def applied_to(self, pivot: Pivot, happened: Callable[[Figure], bool]) -> Pivot:
+        """`pivot` has every figure's label. A harm is shown if it has `happened`, even unasked."""
+        there = _known(pivot)
         if missing := [figure.key for figure in (*self.figures, *self.plot) if figure not in there]:
             raise InputError(f"none of these runs has the figure {missing[0]}")
         harms = [figure for figure in FIGURES if figure.better and figure.is_count and happened(figure)]
         shown = self.figures or [figure for figure in (*_PAID, *_COSTS, *harms) if figure in there]
-        return replace(settings, figures={figure: settings.figures[figure] for figure in shown})
+        return replace(pivot, figures={figure: pivot.figures[figure] for figure in shown})
 
-    def scatter(self, settings: Settings) -> Block:
-        there = _known(settings)
+    def scatter(self, pivot: Pivot) -> Block:
+        there = _known(pivot)
         across = self.plot[:1] or [figure for figure in (figures.SETUP_P50, figures.MESSAGES) if figure in there]
         up = self.plot[1] if self.plot else next((figure for figure in _COSTS if figure in there), None)
-        return scatter_chart(settings, across, up, there) if across and up else "No run has two figures to plot."
+        return scatter_chart(pivot, across, up, there) if across and up else "No run has two figures to plot."
 
 
-def range_tiles(settings: Settings) -> Iterator[Tile]:
+def range_tiles(pivot: Pivot) -> Iterator[Tile]:
     """The lowest and highest of the main figures, and which setting has each."""
-    there = _known(settings)
+    there = _known(pivot)
     for figure in [figure for figure in (figures.SETUP_P50, figures.MESSAGES, *_COSTS[:3]) if figure in there][:3]:
         found = [
             (interval.value, short(", ".join(filter(None, labels)), 28))
-            for labels, interval in _intervals(settings, figure)
+            for labels, interval in _intervals(pivot, figure)
         ]
         (low, least), (high, most) = (pick(found, key=lambda pair: pair[0]) for pick in (min, max))
         if compact(low) == compact(high):
@@ -73,14 +73,14 @@ def range_tiles(settings: Settings) -> Iterator[Tile]:
             yield Tile(there[figure], f"{compact(low)} to {compact(high)}", f"from {least} to {most}")
 
 
-def _intervals(settings: Settings, figure: Figure) -> Iterator[tuple[Sequence[str], Interval]]:
-    for labels in ((first, second) for first in settings.labels[0] for second in settings.labels[1]):
-        if interval := settings.interval(*labels, figure):
+def _intervals(pivot: Pivot, figure: Figure) -> Iterator[tuple[Sequence[str], Interval]]:
+    for labels in ((first, second) for first in pivot.labels[0] for second in pivot.labels[1]):
+        if interval := pivot.interval(*labels, figure):
             yield labels, interval
 
 
-def _known(settings: Settings) -> dict[Figure, str]:
-    return {figure: label for figure, label in settings.figures.items() if next(_intervals(settings, figure), None)}
+def _known(pivot: Pivot) -> dict[Figure, str]:
+    return {figure: label for figure, label in pivot.figures.items() if next(_intervals(pivot, figure), None)}
 
 
 def _names(given: Iterable[str] | None) -> tuple[str, ...]:

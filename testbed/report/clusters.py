@@ -160,7 +160,7 @@ class OutsideReport:
         return ()  # their messages to each other are not counted
 
 
-def cluster_of(run: Run) -> OwnReport | OutsideReport:
+def cluster_report(run: Run) -> OwnReport | OutsideReport:
     return OutsideReport(run) if run.is_outside else OwnReport(run)
 
 

@@ -10,9 +10,9 @@ from testbed.errors import InputError
 from testbed.figures import FIGURES, MESSAGES
 from testbed.report import verdicts
 from testbed.report.charts.distributions import latency_chart
-from testbed.report.charts.tradeoff import Settings, bars_chart
+from testbed.report.charts.tradeoff import Pivot, bars_chart
 from testbed.report.choices import Choices, range_tiles
-from testbed.report.junit import Check, Status
+from testbed.report.junit import CaseStatus, TestCase
 from testbed.report.page import Block, Page, Section, Table
 from testbed.report.publish import write_both
 from testbed.report.run import limits_ms, notes_of, notes_section
@@ -24,7 +24,7 @@ from testbed.results.sides import Side, caveats, differing_settings
 from testbed.writing import writing_to
 
 _NOT_JUDGED = ("too few to tell", "no verdict")
-_STATUS: dict[str | None, Status] = {"worse": "failure", **dict.fromkeys((*_NOT_JUDGED, "inconclusive"), "skipped")}
+_STATUS: dict[str | None, CaseStatus] = {"worse": "failure", **dict.fromkeys((*_NOT_JUDGED, "inconclusive"), "skipped")}
 
 
 def write_comparison(comparison: StoredComparison, folder: Path, choices: Choices) -> Page:
@@ -45,7 +45,7 @@ def comparison_page(comparison: StoredComparison, choices: Choices) -> Page:
     rows = [[key, *values] for key, values in differing_settings(sides).items()]
     differing = Table("settings", ["setting", *labels], rows, len(sides) + 1)
     first, *rest = (_headline(baseline, side, own) for side, own in changes.items())
-    settings = Settings(
+    pivot = Pivot(
         ("run", ""),
         (labels, [""]),
         lambda label, _, figure: named[label].interval(figure),
@@ -57,7 +57,7 @@ def comparison_page(comparison: StoredComparison, choices: Choices) -> Page:
     if choices.axes:
         raise InputError("axes are for a sweep, and this is a comparison")
     runs = [run for side in sides for run in side.runs]
-    shown = choices.applied_to(settings, lambda figure: has_happened(figure, runs))
+    shown = choices.applied_to(pivot, lambda figure: has_happened(figure, runs))
     return Page(
         " against ".join(labels) if len(sides) == 2 else f"{len(sides)} runs compared",
         f"From the folders {', '.join(str(side.folder) for side in sides)}; the first is the baseline",
@@ -68,29 +68,31 @@ def comparison_page(comparison: StoredComparison, choices: Choices) -> Page:
             Section("Figures", [verdicts.figures_table(sides, labels, modelled)]),
             Section("Differences", list(_differences(sides, changes, tolerance))),
             Section("Setup time", [latency_chart({"": curves}, modelled, limits_ms(baseline.runs[0]))]),
-            Section("One figure against another", [choices.scatter(settings)]),
+            Section("One figure against another", [choices.scatter(pivot)]),
             Section("Settings that differ", [differing if differing.rows else "No setting differs."]),
         ],
-        list(range_tiles(settings)),
+        list(range_tiles(pivot)),
         bars_chart(shown),
         " ".join(f"{sentence}." for sentence in rest),
     )
 
 
-def regression_checks(baseline: Side, side: Side, changes: Sequence[Change]) -> list[Check]:
+def regression_checks(baseline: Side, side: Side, changes: Sequence[Change]) -> list[TestCase]:
     judged, whole = [change for change in changes if change.verdict], side.whole and baseline.whole
     checks = [
-        Check("both are complete", "passed") if whole else Check("both are complete", "failure", "a run stopped early")
+        TestCase("both are complete", "passed")
+        if whole
+        else TestCase("both are complete", "failure", "a run stopped early")
     ]
     if any(change.verdict not in _NOT_JUDGED for change in judged):
-        checks.append(Check("enough to judge", "passed"))
+        checks.append(TestCase("enough to judge", "passed"))
     else:
         why = next(verdicts.withheld(judged, _remedy([baseline, side])), "too few requests")
-        checks.append(Check("enough to judge", "failure", why))
+        checks.append(TestCase("enough to judge", "failure", why))
     for change in judged:
         message = f"{with_margin(change.interval, signed=True).text} against {baseline.label}: {change.verdict}"
         message += f" ({remarks})" if (remarks := verdicts.remarks(change)) else ""
-        checks.append(Check(verdicts.change_label(change, baseline), _STATUS.get(change.verdict, "passed"), message))
+        checks.append(TestCase(verdicts.change_label(change, baseline), _STATUS.get(change.verdict, "passed"), message))
     return checks
 
 

@@ -9,16 +9,16 @@ from testbed.scoring.summary import Summary
 from testbed.wording import printable
 from testbed.writing import writing_to
 
-Status = Literal["passed", "failure", "skipped"]
+CaseStatus = Literal["passed", "failure", "skipped"]
 
 
-class Check(NamedTuple):
+class TestCase(NamedTuple):
     name: str
-    status: Status
+    status: CaseStatus
     message: str = ""
 
 
-def write_junit(path: Path, suites: Mapping[str, Sequence[Check]]) -> None:
+def write_junit(path: Path, suites: Mapping[str, Sequence[TestCase]]) -> None:
     root = ElementTree.Element("testsuites", _counts([check for checks in suites.values() for check in checks]))
     for title, checks in suites.items():
         suite = ElementTree.SubElement(root, "testsuite", {"name": printable(title), **_counts(checks)})
@@ -34,7 +34,7 @@ def write_junit(path: Path, suites: Mapping[str, Sequence[Check]]) -> None:
         ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
-def checks_of(summary: Summary, beside: Mapping[str, Summary]) -> list[Check]:
+def checks_of(summary: Summary, beside: Mapping[str, Summary]) -> list[TestCase]:
     """Everything that sets a run's exit code."""
     checks = [
         *_soundness(summary, ""),
@@ -42,19 +42,19 @@ def checks_of(summary: Summary, beside: Mapping[str, Summary]) -> list[Check]:
     ]
     for verdict in summary.get("expectations", ()):
         message = f"expected at most {verdict['limit']}, found {verdict['found']}"
-        checks.append(Check(f"expect {verdict['name']}", "passed" if verdict["held"] else "failure", message))
+        checks.append(TestCase(f"expect {verdict['name']}", "passed" if verdict["held"] else "failure", message))
     return checks
 
 
-def _soundness(summary: Summary, prefix: str) -> Iterator[Check]:
+def _soundness(summary: Summary, prefix: str) -> Iterator[TestCase]:
     stopped = summary["failure"] or not summary["complete"]
-    yield Check(f"{prefix}run completes", "failure" if stopped else "passed", summary["failure"] or "")
+    yield TestCase(f"{prefix}run completes", "failure" if stopped else "passed", summary["failure"] or "")
     for name, held in summary["invariants"].items():
         message = "\n".join(summary["violations"].get(name, ()))
-        yield Check(f"{prefix}invariant {name}", "passed" if held else "failure", message)
+        yield TestCase(f"{prefix}invariant {name}", "passed" if held else "failure", message)
 
 
-def _counts(checks: Sequence[Check]) -> dict[str, str]:
+def _counts(checks: Sequence[TestCase]) -> dict[str, str]:
     statuses = [check.status for check in checks]
     counts = {"tests": len(checks), "failures": statuses.count("failure"), "skipped": statuses.count("skipped")}
     return {name: str(count) for name, count in {**counts, "errors": 0}.items()}

@@ -10,11 +10,11 @@ from testbed.report.answer import answer, tiles
 from testbed.report.charts.distributions import latency_chart, stages_chart
 from testbed.report.charts.network import network_chart
 from testbed.report.charts.timeline import timeline_chart
-from testbed.report.clusters import cluster_of
+from testbed.report.clusters import cluster_report
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
 from testbed.report.wording import distance_words, engine_words, is_modelled, number, size_words
-from testbed.report.workloads import workload_of
+from testbed.report.workloads import workload_report
 from testbed.report.worst import bad_paths
 from testbed.results.differences import TOLERANCE, Change
 from testbed.results.files import reading
@@ -43,7 +43,7 @@ def run_page(run: Run) -> Page:
     offered = counted(summary["requests"]["offered"], "request")
     (first, more), moments, bad = answer(run, against), moments_of(run), bad_paths(run)
     setups = {name: setup_ms(arm) for name, arm in tables.runs_by_arm(run).items()}
-    cluster = cluster_of(run)
+    cluster = cluster_report(run)
     return Page(
         summary["name"],
         f"{size_words(summary)}, {offered}; {engine_words(is_modelled(summary))}",
@@ -55,7 +55,7 @@ def run_page(run: Run) -> Page:
             Section("Differences", list(differences([run], against))),
             Section("Expectations", [expectations] if expectations.rows else []),
             Section("Where the time goes", [_stages(run)]),
-            *workload_of(run).sections(Section("Suboptimality", list(cluster.suboptimality(bad)))),
+            *workload_report(run).sections(Section("Suboptimality", list(cluster.suboptimality(bad)))),
             Section("Faults", [faults] if faults.rows else []),
             Section("Timeline", [timeline_chart(run, moments, bad)]),
             Section("Network", [network_chart(run.topology, moments, bad), *distance_words(run)]),
@@ -119,12 +119,12 @@ def _results(run: Run) -> Iterator[Block]:
         yield f"Latency, cost and suboptimality leave out a warm-up of {counted(warmup, 'request')}."
     if "oracle" in tables.runs_by_arm(run):
         note = "The oracle plays the same requests through one serialised controller, which waits for no peer."
-        yield note + cluster_of(run).oracle_note()
+        yield note + cluster_report(run).oracle_note()
 
 
 def _stages(run: Run) -> Block:
     panels: dict[str, dict[str, list[float]]] = {}
-    cluster = cluster_of(run)
+    cluster = cluster_report(run)
     stages = list(cluster.stages.values())
     for label, own in tables.runs_by_arm(run).items():
         rows = own.requests.assign(setup_ms=setup_ms(own))

@@ -13,7 +13,7 @@ from testbed import figures
 from testbed.errors import InputError
 from testbed.figures import Figure
 from testbed.report.charts.distributions import latency_chart
-from testbed.report.charts.tradeoff import Settings, bars_chart, lines_chart
+from testbed.report.charts.tradeoff import Pivot, bars_chart, lines_chart
 from testbed.report.choices import Choices, range_tiles
 from testbed.report.page import Block, Cell, Page, Section, Table
 from testbed.report.publish import write_both
@@ -66,8 +66,7 @@ def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:
     size = f"{counted(len(cells), 'cell')}, {counted(sweep.repeats, 'run')} each"
     slices, (first, *more) = list(_slices(sweep, choices, note)), _answer(sweep, cells)
     charts = [
-        (held, _naming(held, _charts(sweep, held, axes, settings, choices)))
-        for held, axes, settings in slices[:_MOST_SLICES]
+        (held, _naming(held, _charts(sweep, held, axes, pivot, choices))) for held, axes, pivot in slices[:_MOST_SLICES]
     ]
     lead = charts[0][1].pop(0) if charts and charts[0][1] else ""
     left_out = max(0, len(slices) - _MOST_SLICES)
@@ -161,7 +160,7 @@ def _warnings(sweep: StoredSweep, kept: list[Run]) -> list[str]:
     return found + details[:_MOST_WARNINGS] + more
 
 
-def _slices(sweep: StoredSweep, choices: Choices, note: str) -> Iterator[tuple[Labels, Axes, Settings]]:
+def _slices(sweep: StoredSweep, choices: Choices, note: str) -> Iterator[tuple[Labels, Axes, Pivot]]:
     """The sweep along two of its axes, for each choice on the others."""
     if unknown := [axis for axis in choices.axes if axis not in sweep.axes]:
         raise InputError(f"axes: this sweep has no axis {unknown[0]!r}; it has {', '.join(sweep.axes) or 'none'}")
@@ -182,15 +181,15 @@ def _slices(sweep: StoredSweep, choices: Choices, note: str) -> Iterator[tuple[L
         titles, suffix = (key_words(first), key_words(last)), f"_{index}" if len(combinations) > 1 else ""
         words = f"For {_cell_name(held)}. {note}" if held else note
         along = sweep.axes[first], sweep.axes.get(last, [""])
-        yield held, (first, last), Settings(titles, along, cache(interval), labels, words, suffix)
+        yield held, (first, last), Pivot(titles, along, cache(interval), labels, words, suffix)
 
 
-def _charts(sweep: StoredSweep, held: Labels, axes: Axes, settings: Settings, choices: Choices) -> list[Block]:
+def _charts(sweep: StoredSweep, held: Labels, axes: Axes, pivot: Pivot, choices: Choices) -> list[Block]:
     """The one that shows the most comes first."""
-    shown = choices.applied_to(settings, sweep.needs)
+    shown = choices.applied_to(pivot, sweep.needs)
     if not shown.figures:
         return []
-    (first, last), (firsts, lasts) = axes, settings.labels
+    (first, last), (firsts, lasts) = axes, pivot.labels
     along = [
         lines_chart(own, f"along_{name}_axis", "1" if axis == "controllers.count" else None)
         for name, axis, own in (("first", first, shown), ("last", last, shown.swapped()))
@@ -201,16 +200,16 @@ def _charts(sweep: StoredSweep, held: Labels, axes: Axes, settings: Settings, ch
     charts: list[Block] = [*bars, *lines] if len(firsts) * len(lasts) <= _MOST_LEADING_BARS else [*lines, *bars]
     if len(firsts) > _MOST_SERIES:
         return charts
-    charts.append(choices.scatter(settings))
+    charts.append(choices.scatter(pivot))
     panels = (
         (
-            last and f"{settings.titles[1]}: {short(shade)}",
+            last and f"{pivot.titles[1]}: {short(shade)}",
             {row: _setups(sweep, {**held, first: row, last: shade}) for row in firsts},
         )
         for shade in lasts
     )
     if kept := dict(islice((panel for panel in panels if any(map(len, panel[1].values()))), _MOST_PANELS)):
-        charts.append(latency_chart(kept, sweep.engine != "emulate", suffix=settings.suffix))
+        charts.append(latency_chart(kept, sweep.engine != "emulate", suffix=pivot.suffix))
     return charts
 
 

@@ -9,11 +9,11 @@ from rich.text import Text
 from testbed.figures import FIGURES
 from testbed.report import verdicts
 from testbed.report.answer import fault_cost
-from testbed.report.clusters import cluster_of
+from testbed.report.clusters import cluster_report
 from testbed.report.page import Page, Table
 from testbed.report.tables import arms_table, expectations_table, faults_table
 from testbed.report.wording import distance_words
-from testbed.report.workloads import workload_of
+from testbed.report.workloads import workload_report
 from testbed.results.runs import Run
 from testbed.scoring.summary import Summary
 from testbed.wording import printable
@@ -23,12 +23,12 @@ _TONES = {"": "", "good": "green", "bad": "bold red"}
 
 def print_run(console: Console, run: Run) -> None:
     summary, figures = run.summary, arms_table("summary", run, FIGURES)
-    figures = replace(figures, header=[summary["name"], f"this run ({cluster_of(run).label})", *figures.header[2:]])
+    figures = replace(figures, header=[summary["name"], f"this run ({cluster_report(run).label})", *figures.header[2:]])
     for shown in (figures, faults_table(summary), expectations_table(summary)):
         if shown.rows:
             print_table(console, shown)
     _say(console, _setting(summary))
-    for line in (*distance_words(run), *filter(None, [workload_of(run).method()])):
+    for line in (*distance_words(run), *filter(None, [workload_report(run).method()])):
         _say(console, line)
     if summary["faults"]:
         _say(console, fault_cost(run))

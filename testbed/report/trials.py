@@ -9,7 +9,7 @@ from testbed.figures import LIVE_FLOWS, SETUP_P50, SETUP_P99, SUBOPTIMALITY, SYN
 from testbed.report import verdicts
 from testbed.report.answer import tiles
 from testbed.report.charts.distributions import latency_chart
-from testbed.report.clusters import cluster_of
+from testbed.report.clusters import cluster_report
 from testbed.report.exports import write_csv
 from testbed.report.page import Block, Cell, Code, Link, Page, Section, Table
 from testbed.report.publish import write_html
@@ -64,7 +64,7 @@ def trials_page(trials: StoredTrials) -> Page:
     runs = list(trials.runs.values())
     first, frame = runs[0], _frame(trials)
     modelled = is_modelled(first.summary)
-    known = cluster_of(first).points
+    known = cluster_report(first).points
     points = [[name, point] for name, point in known.items() if any(name in title for title in frame.columns)]
     shown = dict(list(trials.runs.items())[:_FEWEST])
     folders = {number: trial_folder(trials.folder, number).name for number in trials.runs}
@@ -123,7 +123,7 @@ def _frame(trials: StoredTrials) -> pd.DataFrame:
 
 def _answer(first: Run, frame: pd.DataFrame) -> str:
     time, path, rate, offered = (across(frame[name]) for name in frame.columns[:4])
-    opening = f"Over {counted(len(frame), 'trial')} with {cluster_of(first).words},"
+    opening = f"Over {counted(len(frame), 'trial')} with {cluster_report(first).words},"
     if not time or not path:
         return f"{opening} no path was provisioned"
     took = f"{with_margin(time.interval).text} ms{' (modelled)' * is_modelled(first.summary)}"
@@ -145,7 +145,7 @@ def _setup(runs: list[Run]) -> Table:
     network = ", ".join(f"{key.partition('.')[2]} {settings[key]}" for key in settings if key.startswith("topology."))
     alone = first.summary["network"]["controllers"] == 1
     versions = " and ".join(first.summary.get("channel", {}).get("openflow", ["1.3"]))
-    cluster = f"active-active, {cluster_of(first).words}, {settings.get('controllers.delay')} between controllers"
+    cluster = f"active-active, {cluster_report(first).words}, {settings.get('controllers.delay')} between controllers"
     leaf_spine = any(key.startswith("topology.leaf_spine") for key in settings)
     rows = [
         ["topology", network + ("" if leaf_spine else "; not the leaf-spine that the RFC recommends")],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from testbed.figures import BROKEN, IMBALANCE, PACKET_LOSS, QUEUEING, REGRET
-from testbed.report.clusters import cluster_of
+from testbed.report.clusters import cluster_report
 from testbed.report.page import Block, Cell, Section, Table
 from testbed.report.vega.chart import Chart, Data
 from testbed.report.vega.marks import amount, curves, panel
@@ -29,7 +29,7 @@ class RoutingReport:
 
     def quality(self) -> str:
         """To end the report's first sentence."""
-        return cluster_of(self._run).quality()
+        return cluster_report(self._run).quality()
 
     def outcome(self) -> str:
         """To follow that sentence."""
@@ -107,7 +107,7 @@ class BalancingReport(RoutingReport):
         yield Table("servers", ["server", "capacity (Mbit/s)", "mean load (Mbit/s)"], rows)
 
 
-def workload_of(run: Run) -> RoutingReport:
+def workload_report(run: Run) -> RoutingReport:
     return {"routing": RoutingReport, "carrying": CarryingReport, "balancing": BalancingReport}[run.workload](run)
 
 

@@ -11,7 +11,7 @@ from testbed.errors import InputError, TestbedError
 from testbed.experiments.playing import run_experiment
 from testbed.plan.plan import load_plan
 from testbed.remote.client import run_on_host
-from testbed.remote.protocol import MessageStream, Order, Poll, Status
+from testbed.remote.protocol import MessageStream, Order, Poll, PollReply
 from testbed.scenario.files import save_scenario
 from tests.running import COMMAND, GRID, ROOT, plan_of, sets, summary_of, survivors
 
@@ -123,7 +123,7 @@ def test_the_far_end_gives_up_on_a_connection_that_stays_open_but_silent(tmp_pat
         stream.send(Poll(stop=False))
         while not stream.line():
             pass
-        assert not stream.receive(Status).finished
+        assert not stream.receive(PollReply).finished
         (run,) = psutil.Process(far.pid).children()
         far.wait(20)
     assert survivors([run], 0) == []

@@ -110,13 +110,13 @@ def _recording(junit: Path | None, name: str, outcomes: "Mapping[int, Outcome]")
         raise
     finally:
         if junit:
-            from testbed.report.junit import Check, checks_of, write_junit
+            from testbed.report.junit import TestCase, checks_of, write_junit
 
             suites = {
                 f"{name}, trial {number}" if number else name: checks_of(outcome.summary, outcome.beside)
                 for number, outcome in outcomes.items()
             }
             if error or not suites:
-                suites[name] = [Check("run completes", "failure", str(error or "it crashed"))]
+                suites[name] = [TestCase("run completes", "failure", str(error or "it crashed"))]
             with saying_what_is_replaced(junit):
                 write_junit(junit, suites)

@@ -35,7 +35,7 @@ _BIG_AXIS = {"tickCount": 3, "labelExpr": "format(datum.value, abs(datum.value) 
 
 
 @dataclass(frozen=True)
-class Settings:
+class Pivot:
     """Settings along one or two axes, and their figures. With one axis, the second has the one label ""."""
 
     titles: tuple[str, str]  # of the axes
@@ -45,7 +45,7 @@ class Settings:
     note: str  # on the intervals
     suffix: str = ""  # tells its charts' files from others'
 
-    def swapped(self) -> "Settings":
+    def swapped(self) -> "Pivot":
         def interval(first: str, second: str, figure: Figure) -> Interval | None:
             return self.interval(second, first, figure)
 
@@ -57,12 +57,12 @@ class Settings:
         return {field: title for field, title in zip(("first", "second"), self.titles, strict=True) if title}
 
 
-def bars_chart(settings: Settings) -> Chart:
+def bars_chart(pivot: Pivot) -> Chart:
     """A row for each label of the first axis, so that what it pays and what it costs are read across."""
-    names, kinds = short_labels(settings.labels[0], 22), short_labels(settings.labels[1])
+    names, kinds = short_labels(pivot.labels[0], 22), short_labels(pivot.labels[1])
     series, thickness = shades(list(kinds.values())), 1 / (len(kinds) + 0.4)
     rows = []
-    for row in _rows(settings):
+    for row in _rows(pivot):
         top = list(names).index(row["first"]) - 0.5 + thickness * (0.2 + list(kinds).index(row["second"]))
         value, places = row["value"], {"top": 0.08, "middle": 0.42, "bottom": 0.76, "whisker": 0.86}
         rows.append(
@@ -92,19 +92,19 @@ def bars_chart(settings: Settings) -> Chart:
                 **TOOLTIP,
             ),
         ]
-        title = settings.titles[0] if _positions(list(names)) else None  # bare numbers do not say what they are
+        title = pivot.titles[0] if _positions(list(names)) else None  # bare numbers do not say what they are
         y, height = named("middle", "rows", len(names), title), round(_BAR_PIXELS * len(names) / thickness)
         return panel(
-            "figures", layers, height, settings.figures[figure], 15, transform=[only("part", index)], encoding={"y": y}
+            "figures", layers, height, pivot.figures[figure], 15, transform=[only("part", index)], encoding={"y": y}
         )
 
     return Chart(
-        f"tradeoff{settings.suffix}",
-        _caption("Shorter", settings),
-        {"figures": Data(rows, settings.headings | _HEADINGS)},
-        _grouped(settings, bars),
+        f"tradeoff{pivot.suffix}",
+        _caption("Shorter", pivot),
+        {"figures": Data(rows, pivot.headings | _HEADINGS)},
+        _grouped(pivot, bars),
         series if len(series) > 1 else (),
-        settings.titles[1],
+        pivot.titles[1],
         narrowest=130,
         margin=round(max(map(text_width, names.values()))) + 20,
         shares="y",
@@ -112,20 +112,20 @@ def bars_chart(settings: Settings) -> Chart:
     )
 
 
-def lines_chart(settings: Settings, name: str, central: str | None = None) -> Chart | None:
+def lines_chart(pivot: Pivot, name: str, central: str | None = None) -> Chart | None:
     """Along the first axis, if its labels are quantities. `central` is the label at which there is one controller."""
-    if len(settings.labels[0]) < 2 or not (positions := _positions(settings.labels[0])):
+    if len(pivot.labels[0]) < 2 or not (positions := _positions(pivot.labels[0])):
         return None
-    at, kinds = dict(zip(settings.labels[0], positions, strict=True)), short_labels(settings.labels[1])
+    at, kinds = dict(zip(pivot.labels[0], positions, strict=True)), short_labels(pivot.labels[1])
     series = looks(kinds.values(), marks=True)
-    rows = [{**row, "x": at[row["first"]], "series": kinds[row["second"]]} for row in _rows(settings)]
+    rows = [{**row, "x": at[row["first"]], "series": kinds[row["second"]]} for row in _rows(pivot)]
     ticks = sorted(at, key=at.__getitem__)[:: -(-len(at) // _MOST_TICKS)]
     axis = {"values": [at[tick] for tick in ticks], "labelExpr": "ticks[indexof(places, datum.value)]"}
-    x = amount("x", settings.titles[0], axis | {"labelOverlap": "greedy"}, zero=False, nice=False, padding=8)
+    x = amount("x", pivot.titles[0], axis | {"labelOverlap": "greedy"}, zero=False, nice=False, padding=8)
     single = Look("one central controller", style.GREY, (1, 0))
     best = [
         {"part": index, "series": single.label, "value": min(values)}
-        for index, figure in enumerate(settings.figures)
+        for index, figure in enumerate(pivot.figures)
         if figure.key.startswith("setup_ms.")
         and (values := [r["value"] for r in rows if (r["part"], r["first"]) == (index, central) and r["value"]])
     ]
@@ -138,26 +138,26 @@ def lines_chart(settings: Settings, name: str, central: str | None = None) -> Ch
             whiskers({"x": same("x"), "y": same("low"), "y2": {"field": "high"}}, series),
             *curves(str(index), x, y, series),
         ]
-        return panel("figures", layers, 130, settings.figures[figure], transform=[only("part", index)])
+        return panel("figures", layers, 130, pivot.figures[figure], transform=[only("part", index)])
 
     return Chart(
-        f"{name}{settings.suffix}",
-        _caption("Lower", settings),
-        {"figures": Data(rows, settings.headings | _HEADINGS), "central": Data(best)},
-        _grouped(settings, lines),
+        f"{name}{pivot.suffix}",
+        _caption("Lower", pivot),
+        {"figures": Data(rows, pivot.headings | _HEADINGS), "central": Data(best)},
+        _grouped(pivot, lines),
         [*(series if len(series) > 1 else ()), *([single] if best else [])],
-        settings.titles[1],
+        pivot.titles[1],
         narrowest=235,
         parameters={"ticks": ticks, "places": axis["values"]},
     )
 
 
-def scatter_chart(settings: Settings, xs: Sequence[Figure], y: Figure, offered: Mapping[Figure, str]) -> Chart | str:
+def scatter_chart(pivot: Pivot, xs: Sequence[Figure], y: Figure, offered: Mapping[Figure, str]) -> Chart | str:
     """One figure against others. On the page, menus choose among those `offered`."""
-    names, figures, rows = short_labels(settings.labels[0]), list(offered), []
-    kinds = {label: f"{settings.titles[1]} {name}" for label, name in short_labels(settings.labels[1]).items()}
-    for first, second in product(*settings.labels):
-        found = [settings.interval(first, second, figure) for figure in figures]
+    names, figures, rows = short_labels(pivot.labels[0]), list(offered), []
+    kinds = {label: f"{pivot.titles[1]} {name}" for label, name in short_labels(pivot.labels[1]).items()}
+    for first, second in product(*pivot.labels):
+        found = [pivot.interval(first, second, figure) for figure in figures]
         values = {f"v{index}": own and own.value for index, own in enumerate(found)}
         margins = {f"m{index}": own and own.margin for index, own in enumerate(found)}
         rows.append(
@@ -188,14 +188,14 @@ def scatter_chart(settings: Settings, xs: Sequence[Figure], y: Figure, offered: 
         ]
         panels.append(panel("settings", layers, 220, transform=chosen))
     titles, across = list(offered.values()), {f"across{index}": figures.index(x) for index, x in enumerate(xs)}
-    each = f"Each {settings.titles[0]} has a point for each {settings.titles[1]}. " if settings.titles[1] else ""
+    each = f"Each {pivot.titles[0]} has a point for each {pivot.titles[1]}. " if pivot.titles[1] else ""
     return Chart(
-        f"latency_against_suboptimality{settings.suffix}",
-        f"For times, messages and harms, nearer the origin is better. {each}{settings.note}",
-        {"settings": Data(rows, settings.headings | {f"v{i}": title for i, title in enumerate(titles)})},
+        f"latency_against_suboptimality{pivot.suffix}",
+        f"For times, messages and harms, nearer the origin is better. {each}{pivot.note}",
+        {"settings": Data(rows, pivot.headings | {f"v{i}": title for i, title in enumerate(titles)})},
         {"": panels},
         [*series, *shapes],
-        settings.titles[0],
+        pivot.titles[0],
         narrowest=330,
         parameters={"titles": titles, "up": figures.index(y), **across},
         controls=[Control("up", "Up", titles), *(Control(name, "Across", titles) for name in across)],
@@ -205,9 +205,9 @@ def scatter_chart(settings: Settings, xs: Sequence[Figure], y: Figure, offered: 
 _HEADINGS = {"figure": "figure", "value": "value", "margin": "ci95"}
 
 
-def _rows(settings: Settings) -> Iterator[Row]:
-    for (index, (figure, label)), first, second in product(enumerate(settings.figures.items()), *settings.labels):
-        value, margin = settings.interval(first, second, figure) or (None, None)
+def _rows(pivot: Pivot) -> Iterator[Row]:
+    for (index, (figure, label)), first, second in product(enumerate(pivot.figures.items()), *pivot.labels):
+        value, margin = pivot.interval(first, second, figure) or (None, None)
         low, high = (max(0, value - margin), value + margin) if value is not None and margin else (None, None)
         yield {
             "part": index,
@@ -226,17 +226,17 @@ def _even_if_all_0(rows: Sequence[Row], part: int) -> Spec:
     return {} if any(row["value"] for row in rows if row["part"] == part) else {"domain": [0, 1]}
 
 
-def _grouped(settings: Settings, draw: Callable[[int, Figure], Spec]) -> dict[str, list[Spec]]:
+def _grouped(pivot: Pivot, draw: Callable[[int, Figure], Spec]) -> dict[str, list[Spec]]:
     groups: dict[str, list[Spec]] = {}
-    for index, figure in enumerate(settings.figures):
+    for index, figure in enumerate(pivot.figures):
         heading = "What it pays" if figure.key.startswith(PAID) else "What it costs"
         groups.setdefault("What it carries" if figure in _CARRIED else heading, []).append(draw(index, figure))
     return groups
 
 
-def _caption(way: str, settings: Settings) -> str:
-    apart = ", except in what it carries" if any(figure in _CARRIED for figure in settings.figures) else ""
-    return f"{way} is better{apart}. {settings.note}"
+def _caption(way: str, pivot: Pivot) -> str:
+    apart = ", except in what it carries" if any(figure in _CARRIED for figure in pivot.figures) else ""
+    return f"{way} is better{apart}. {pivot.note}"
 
 
 def _positions(labels: Sequence[str]) -> list[float] | None:
