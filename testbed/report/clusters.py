@@ -1,7 +1,7 @@
 """What a run's report says of its controllers: our own, or outside ones."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from testbed.figures import ALL_OVERBOOKED, DROPPED, OUTLIVED, OVERBOOKED, OVERHEAD, STRETCH, UNSCORED
@@ -36,26 +36,26 @@ class OwnReport:
         zip(("to the controller", "waiting for sync", "path search", "installing", "delivery"), STAGES, strict=True)
     )
     stages_note = "Waiting for sync includes queueing in the controller, and any wait for consensus."
+    provisioning: Sequence[str] = STAGES[1:-1]  # the columns that add up to a request's provisioning time
 
     def __init__(self, run: Run) -> None:
-        self._run = run
+        self._run, self._model = run, run.settings.get("consistency.model", "")
+        self._adapts = any(key.startswith("consistency.adapt") for key in run.settings)
+        self.has_levels = self._adapts or self._model in ("execution_credits", "resource_credits")
 
     @property
     def label(self) -> str:
         """For the head of a column."""
-        run = self._run
-        model = run.settings.get("consistency.model", "")
-        if ".py:" in model:
+        if ".py:" in (model := self._model):
             return model.rpartition(":")[2]
-        if any(key.startswith("consistency.adapt") for key in run.settings):
+        if self._adapts:
             return "adaptive"
-        return f"level {run.settings.get('consistency.level')}" if model == "execution_credits" else model
+        return f"level {self._run.settings.get('consistency.level')}" if model == "execution_credits" else model
 
     @property
     def words(self) -> str:
         """For a sentence."""
-        settings = self._run.settings
-        model = settings.get("consistency.model", "an unknown model")
+        model = self._model or "an unknown model"
         if model in ("strong", "eventual"):
             return f"{model} consistency"
         if model == "primary":
@@ -64,9 +64,8 @@ class OwnReport:
             return f"the protocol {model.rpartition(':')[2]}"
         if model == "serial":
             return "one serialised controller"
-        if level := settings.get("consistency.level") if model.endswith("credits") else None:
-            adapts = any(key.startswith("consistency.adapt") for key in settings)
-            return f"{model.replace('_', ' ')} {'adapting from' if adapts else 'at'} level {level}"
+        if level := self._run.settings.get("consistency.level") if model.endswith("credits") else None:
+            return f"{model.replace('_', ' ')} {'adapting from' if self._adapts else 'at'} level {level}"
         return model
 
     def quality(self) -> str:
@@ -84,8 +83,7 @@ class OwnReport:
         return f", at a mean suboptimality of {number(mean)}%{leaving_out}: {missed}"
 
     def oracle_note(self) -> str:
-        run = self._run
-        if run.settings.get("consistency.model") in ("strong", "serial") or "strong" in run.baselines:
+        if self._model in ("strong", "serial") or "strong" in self._run.baselines:
             return ""
         return " To see what weaker consistency gains over consensus, add baselines: [strong] to the scenario."
 
@@ -122,7 +120,7 @@ class OwnReport:
 
 
 class OutsideReport:
-    label = "outside"
+    label, has_levels = "outside", False
     points: Mapping[str, str] = {
         **OwnReport.points,
         "provisioning time": "(5.1.4) at the tap, from a request's first PACKET_IN to the last answer before its "
@@ -136,6 +134,7 @@ class OutsideReport:
         "delivery": STAGES[-1],
     }
     stages_note = "Only the requests that waited for the controller are here."
+    provisioning: Sequence[str] = ("provision_ms",)
 
     def __init__(self, run: Run) -> None:
         self._summary = run.summary

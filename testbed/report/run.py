@@ -57,7 +57,7 @@ def run_page(run: Run) -> Page:
             Section("Where the time goes", [_stages(run)]),
             *workload_report(run).sections(Section("Suboptimality", list(cluster.suboptimality(bad)))),
             Section("Faults", [faults] if faults.rows else []),
-            Section("Timeline", [timeline_chart(run, moments, bad)]),
+            Section("Timeline", [timeline_chart(run, moments, bad, cluster.has_levels)]),
             Section("Network", [network_chart(run.topology, moments, bad), *distance_words(run)]),
             Section("Message overhead", [*_channel(run), *cluster.overhead()]),
             Section("Invariants", [_invariants(run)]),

@@ -118,7 +118,8 @@ def _warnings(trials: StoredTrials) -> Iterator[str]:
 
 
 def _frame(trials: StoredTrials) -> pd.DataFrame:
-    return pd.DataFrame([rfc8456_figures(run) for run in trials.runs.values()], index=list(trials.runs))
+    rows = [rfc8456_figures(run, cluster_report(run).provisioning) for run in trials.runs.values()]
+    return pd.DataFrame(rows, index=list(trials.runs))
 
 
 def _answer(first: Run, frame: pd.DataFrame) -> str:

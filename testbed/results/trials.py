@@ -1,6 +1,7 @@
 """A folder of trials, and each trial's figures as RFC 8456 defines them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,8 +40,8 @@ def read_trials(folder: Path) -> StoredTrials:
     return StoredTrials(folder, marker["name"], marker["trials"], whole, cut_short)
 
 
-def rfc8456_figures(run: Run) -> dict[str, float]:
-    """By their names with units. NaN where the trial has no such figure."""
+def rfc8456_figures(run: Run, provisioning: Sequence[str]) -> dict[str, float]:
+    """By their names with units. NaN where the trial has no such figure. `provisioning` names the columns to add."""
     rows = run.requests[run.requests["warmup"] == 0]
     admitted = rows[rows["outcome"] == "admitted"]
     # n requests take n gaps, of which their times span one fewer.
@@ -48,9 +49,8 @@ def rfc8456_figures(run: Run) -> dict[str, float]:
     sending_s = (rows["sent_s"].max() - first) * count / (count - 1) if count > 1 else math.nan
     last_arrival = (admitted["sent_s"] + admitted["setup_ms"] / 1e3).max() if len(admitted) else first
     duration_s = max(sending_s, last_arrival - first)
-    inside_ms = admitted["sync_wait_ms"] + admitted["search_ms"] + admitted["install_ms"]
     figures = {
-        "provisioning time (ms)": (admitted["provision_ms"] if run.is_outside else inside_ms).mean(),
+        "provisioning time (ms)": admitted[list(provisioning)].sum(axis=1, skipna=False).mean(),
         "path (switches)": (admitted["path"].str.count(" ") + 1).where(admitted["path"] != "").mean(),
         "provisioning rate (/s)": len(admitted) / duration_s if duration_s > 0 else math.nan,
         "offered rate (/s)": count / sending_s if sending_s > 0 else math.nan,

@@ -46,14 +46,15 @@ _SPAN_COLOUR = {"expr": f"datum.what == 'warm-up' ? '{style.GREY}' : '{style.ORA
 Steps = tuple[list[float], list[float]]
 
 
-def timeline_chart(run: Run, moments: Moments, bad: Sequence[BadPath]) -> Chart | str:
+def timeline_chart(run: Run, moments: Moments, bad: Sequence[BadPath], has_levels: bool) -> Chart | str:
     """A click on it chooses one of the `moments`, or one of the `bad` paths, for the network's picture."""
     rows, events = run.requests, run.events
     if rows.empty:
         return "No request was sent."
     arrivals = (rows["sent_s"] + rows["setup_ms"].fillna(0) / 1e3).max()
     end_s = float(max(arrivals, events.loc[events["kind"].isin(_LANES), "time_s"].to_numpy().max(initial=0), 1e-3))
-    setups, levels, unit = list(_setups(rows, end_s)), level_steps(run, end_s), unit_of_time(is_modelled(run.summary))
+    setups, unit = list(_setups(rows, end_s)), unit_of_time(is_modelled(run.summary))
+    levels = _level_steps(run, end_s) if has_levels else {}
     lanes, spans, marks = _lanes(run, end_s)
     fragments = looks(f"level of {short(name)}" for name in levels)
     steps = [
@@ -117,14 +118,10 @@ def timeline_chart(run: Run, moments: Moments, bad: Sequence[BadPath]) -> Chart 
     return Chart("timeline", caption, data, {"": panels}, series, shares="x", parameters=parameters, hint=hint)
 
 
-def level_steps(run: Run, end_s: float) -> dict[str, Steps]:
+def _level_steps(run: Run, end_s: float) -> dict[str, Steps]:
     """Each fragment's level over time, as the first controller to adopt each change saw it."""
-    settings = run.settings
-    has_levels = settings.get("consistency.model") in ("execution_credits", "resource_credits")
-    if run.is_outside or not (has_levels or any(key.startswith("consistency.adapt") for key in settings)):
-        return {}
-    starts = {"default": settings.get("consistency.level", "")}
-    for key, level in settings.items():
+    starts = {"default": run.settings.get("consistency.level", "")}
+    for key, level in run.settings.items():
         if key.startswith("consistency.fragments.") and key.endswith(".level"):
             starts[key.removeprefix("consistency.fragments.").removesuffix(".level")] = level
     steps: dict[str, Steps] = {name: ([0.0], [int(level)]) for name, level in starts.items() if level.isdigit()}
