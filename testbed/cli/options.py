@@ -1,12 +1,14 @@
 """Arguments that several commands share."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, SupportsFloat
 
 import typer
 
 from testbed.errors import InputError
-from testbed.inputs.units import DURATION
+from testbed.inputs.units import DURATION, SHARE
 from testbed.scenario.bundled import find_scenario
 
 
@@ -25,12 +27,14 @@ def _no_scenario(path: Path | None) -> Path | None:
     return path
 
 
-def seconds_in(option: str, text: str) -> float:
+def _parsed(parse: Callable[[str], SupportsFloat], option: str, text: str) -> float:
     try:
-        return DURATION.parse_positive(text)
+        return float(parse(text))
     except ValueError as error:
         raise InputError(f"{option}: {error}") from None
 
+
+seconds_in, share_in = partial(_parsed, DURATION.parse_positive), partial(_parsed, SHARE.parse)
 
 ScenarioFile = Annotated[
     Path,

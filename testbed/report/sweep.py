@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import filterfalse, islice, product
-from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from testbed.report.charts.distributions import latency_chart
 from testbed.report.charts.tradeoff import Pivot, bars_chart, lines_chart
 from testbed.report.choices import Choices, range_tiles
 from testbed.report.page import Block, Cell, Page, Section, Table
-from testbed.report.publish import write_both
 from testbed.report.run import facts_table, notes_of, notes_section
 from testbed.report.vega.chart import Chart
 from testbed.report.verdicts import how_played, unequal_terms
@@ -26,7 +24,7 @@ from testbed.results.measures import setup_ms
 from testbed.results.runs import Run
 from testbed.results.sides import doubts
 from testbed.results.statistics import Interval
-from testbed.results.sweeps import WARNINGS, Labels, StoredSweep, read_sweep
+from testbed.results.sweeps import WARNINGS, Labels, StoredSweep
 from testbed.scoring.samples import Values, known
 from testbed.wording import counted
 
@@ -50,11 +48,6 @@ _MOST_BARS, _MOST_LEADING_BARS = 90, 16
 _MOST_SERIES = 16
 _MOST_WARNINGS = 8
 Axes = tuple[str, str]  # the second is "" if there is only one
-
-
-def write_sweep_report(folder: Path) -> Path:
-    """report.html, which is returned, and report.md."""
-    return write_both(sweep_page(read_sweep(folder), Choices()), folder)
 
 
 def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:

@@ -18,7 +18,8 @@ from testbed.plan.plan import ClusterKind
 from testbed.results.files import read_json, read_table, reading, refuse_rows
 from testbed.scoring.design import Design
 from testbed.scoring.samples import OUTCOMES
-from testbed.scoring.summary import FORMAT, Summary
+from testbed.scoring.summary import FORMAT, Expectation, Summary
+from testbed.wording import on_one_line
 
 STAGES = ("to_controller_ms", "sync_wait_ms", "search_ms", "install_ms", "delivery_ms")
 _DETAILS = {"round": ("number",), "level": ("fragment", "level"), "conflicts": ("count",)}
@@ -70,13 +71,6 @@ class _Server(Struct):
     mean_load_mbps: float | None
 
 
-class _Expectation(Struct):
-    name: str
-    limit: str
-    found: str
-    held: bool
-
-
 class _Summary(Struct):
     """What every format 1 summary has. A key that is added later needs a default, for the folders made before."""
 
@@ -98,7 +92,7 @@ class _Summary(Struct):
     network: _Network
     versions: dict[str, Any]
     host: dict[str, Any]
-    expectations: list[_Expectation] = []
+    expectations: list[Expectation] = []
     experiment: Design | None = None
     cluster: ClusterKind = "ours"
     arms: list[str] = []
@@ -281,11 +275,5 @@ def _details(kind: str, text: str) -> dict[str, Any] | None:
 def _flatten(data: dict[str, Any], prefix: str) -> dict[str, str]:
     flat: dict[str, str] = {}
     for key, value in data.items():
-        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: _inline(value)}
+        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: on_one_line(value)}
     return flat
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_inline(item)}" for key, item in value.items()) + "}"
-    return f"[{', '.join(map(_inline, value))}]" if isinstance(value, list) else str(value)

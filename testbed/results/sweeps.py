@@ -52,10 +52,6 @@ class StoredSweep:
     notes: tuple[str, ...] = ()
     terms: Mapping[tuple[str, ...], Terms] = field(default_factory=dict)  # by cell; older folders have none
 
-    @property
-    def is_whole(self) -> bool:
-        return self.complete and bool((self.runs["status"] == "ok").all())
-
     @cached_property
     def _by_cell(self) -> dict[tuple[str, ...], list[dict[Any, Any]]]:
         cells: dict[tuple[str, ...], list[dict[Any, Any]]] = {}

@@ -28,7 +28,8 @@ from testbed.scenario.keys import rivals_of
 from testbed.scenario.loading import scenario_in
 from testbed.scenario.modules import own_modules
 from testbed.scenario.schema import Scenario
-from testbed.sweeps.schema import SweepFile, label_of
+from testbed.sweeps.schema import SweepFile
+from testbed.wording import on_one_line
 
 MOST_RUNS = 100_000
 
@@ -155,7 +156,7 @@ def _base(document: _Draft, file: SweepFile) -> _Draft:
 
 def _axis(document: _Draft, name: str, given: list[Any] | dict[str, Any]) -> Axis:
     if isinstance(given, list):
-        return {label_of(v): [_Setting(name, v, document.place(("axes", name, i)))] for i, v in enumerate(given)}
+        return {on_one_line(v): [_Setting(name, v, document.place(("axes", name, i)))] for i, v in enumerate(given)}
     return {
         label: [_Setting(key, value, document.place(("axes", name, label, key))) for key, value in (keys or {}).items()]
         for label, keys in given.items()

@@ -15,7 +15,8 @@ from testbed.errors import InputError, TestbedError
 from testbed.experiments.schedule import Engine, schedule
 from testbed.interrupts import on_interrupt
 from testbed.plan.plan import make_plan
-from testbed.report.sweep import write_sweep_report
+from testbed.report.choices import Choices
+from testbed.report.folders import rebuild_reports
 from testbed.scenario.files import save_scenario
 from testbed.scoring.design import Design
 from testbed.sweeps.cells import PlannedRun, SweepPlan
@@ -39,7 +40,7 @@ def perform_sweep(
     with resumable(folder):
         results = run_sweep(sweep, folder, runner, keep, say)
         with writing_to(folder):
-            write_sweep_report(folder)
+            rebuild_reports(folder, Choices())
     return folder, results
 
 

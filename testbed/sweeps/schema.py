@@ -11,20 +11,10 @@ from testbed.experiments.schedule import Engine
 from testbed.inputs.section import Section, written
 from testbed.inputs.units import Whole
 from testbed.scenario.files import beside_the_scenario
+from testbed.wording import on_one_line
 
 RUN_COLUMNS = ("repeat", "seed", "status", "error", "folder")
 COUNT_COLUMN = "runs"
-
-
-def label_of(value: Any) -> str:
-    """A value as it was written, on one line."""
-    if isinstance(value, str):
-        return value
-    if value is None:
-        return "default"
-    if isinstance(value, list):
-        return f"[{', '.join(map(label_of, value))}]"
-    return "{" + ", ".join(f"{key}: {label_of(item)}" for key, item in value.items()) + "}"
 
 
 def _base(value: Any, info: ValidationInfo) -> Any:
@@ -41,7 +31,7 @@ def _axis(values: Any) -> Any:
             if not name.strip() or not isinstance(keys, dict | None):
                 raise ValueError(f"the variant {name!r} needs a name and keys, as in tight: {{consistency.level: 1}}")
         return values
-    if repeated := [label for label, count in Counter(map(label_of, values)).items() if count > 1]:
+    if repeated := [label for label, count in Counter(map(on_one_line, values)).items() if count > 1]:
         raise ValueError(f"{repeated[0]} is given twice; use repeats to run it again")
     return values
 

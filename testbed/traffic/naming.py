@@ -43,7 +43,7 @@ class FileNames:
                 ("naming them by the ids of the results", "traffic.names: ids"),
             )
         whole = (found for found in (by_label, by_id) if found.causes.keys() <= found.dropped)
-        return next(whole, None) or self._with_hosts(self._each(names, ""), origin)
+        return next(whole, None) or self._with_hosts(self._each(names, ""))
 
     def in_order(self, count: int, origin: str) -> list[int | None]:
         if self._naming not in ("from_0", "from_1") and not (self._in_labels or self._in_file):
@@ -84,7 +84,7 @@ class FileNames:
                     found.dropped.add(name)
         return found
 
-    def _with_hosts(self, found: Found, origin: str) -> Found:
+    def _with_hosts(self, found: Found) -> Found:
         """As in Mininet, h1 is at s1, unless the network has hosts of its own."""
         numbering = self._in_labels or dict(enumerate(range(len(self._topology.switches)), 1))
         for name in list(found.causes):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 from rich.console import Console
 
-from testbed.cli.options import Export, Figures, Junit, Overrides, Plot, PrintedWidth
+from testbed.cli.options import Export, Figures, Junit, Overrides, Plot, PrintedWidth, share_in
 from testbed.cli.output import note_unread_keys, print_notes, saying_what_is_replaced, showing_progress
 from testbed.errors import InputError, TestbedError
 from testbed.interrupts import failing_on_interrupt
@@ -64,7 +64,7 @@ def compare(
 
     if len(what) < 2:
         raise InputError("give at least two scenarios or folders to compare; `testbed report` shows one folder")
-    share, folder, failures = _share(tolerance), None, list[str]()
+    share, folder, failures = share_in("--tolerance", tolerance), None, list[str]()
     choices = Choices.read(figures, plot, None)
     if files := _scenarios(what):
         note_unread_keys(overrides, engine or "emulate")
@@ -118,12 +118,3 @@ def _scenarios(paths: list[Path]) -> list[Path]:
             f"{others[0]} is a folder and {next(iter(files))} is a file; give all folders, or all scenarios"
         )
     return [files[path] for path in paths if files]
-
-
-def _share(tolerance: str) -> float:
-    from testbed.inputs.units import SHARE
-
-    try:
-        return float(SHARE.parse(tolerance))
-    except ValueError as error:
-        raise InputError(f"--tolerance: {error}") from None

@@ -103,6 +103,6 @@ def curves(name: str, x: Spec, y: Spec, series: Sequence[Look], channels: str = 
     ]
 
 
-def whiskers(encoding: Spec, series: Sequence[Look] = (), where: Sequence[Spec] = ()) -> Spec:
+def whiskers(encoding: Spec, series: Sequence[Look] = ()) -> Spec:
     colour = by_series(series) if series else {"color": {"value": INK}}
-    return layer("rule", encoding | colour, where=[SHOWN, *where], strokeWidth=1, clip=True)
+    return layer("rule", encoding | colour, where=[SHOWN], strokeWidth=1, clip=True)
