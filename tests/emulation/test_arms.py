@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 import testbed
+from testbed.experiments.playing import Arm, play_turn
 from testbed.experiments.schedule import for_trial, schedule
+from testbed.scoring.design import Design
 from tests.remote.sshd import sshd  # noqa: F401
 from tests.running import COMMAND, GRID, cli, plan_of, rows_of, sets, summary_of
 from tests.sweep.files import write_sweep
@@ -119,3 +121,13 @@ def test_a_sweeps_cells_share_a_fabric_on_another_host_and_one_that_breaks_fails
         assert [row["status"] for row in rows] == statuses.split(), done.stderr
         played = summary_of(tmp_path / name / rows[0]["folder"])["experiment"]["played"]
         assert played == ("together" if name == "good" else "alone")
+
+
+@pytest.mark.emulation
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_load_balancer_and_a_router_share_a_fabric_whichever_comes_first(tmp_path, order):
+    small = ["topology.grid=2x2", "controllers.count=1", "traffic.requests=10", "traffic.rate=50/s"]
+    plans = [plan_of(*small), plan_of(*small, "balancing.servers=[s1, s4]")][::order]
+    arms = [Arm(name, plan, tmp_path / name) for name, plan in zip("ab", plans, strict=True)]
+    summaries = play_turn(arms, "emulate", Design("together"))
+    assert [(summary["failure"], summary["requests"]["admitted"]) for summary in summaries] == [(None, 10)] * 2

@@ -7,13 +7,16 @@ from itertools import pairwise
 
 import pytest
 
+from testbed.emulation.deployment import Deployment
 from testbed.emulation.network.daemon import Daemon
 from testbed.emulation.sandbox.launch import run_in_sandbox
 from testbed.emulation.sandbox.processes import run_tool
 from testbed.emulation.session import Session
 from testbed.emulation.workload.frames import build_headers
+from testbed.errors import TestbedError
 from testbed.scoring.replay import Replay
 from testbed_controllers.routing.operations import request_of
+from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.packets import Kind, Payload, udp_ports
 from tests.running import plan_of
 
@@ -94,3 +97,13 @@ def test_the_packet_is_released_only_after_the_barriers(run):
     stages = [seen.sent, seen.heard, seen.search_began, seen.decided, seen.installed, seen.arrived]
     arrived = seen.copies > 0
     assert all((before[arrived] <= after[arrived]).all() for before, after in pairwise(stages))
+
+
+def go_wrong(sandbox, plan):
+    event_loop.run(Deployment(sandbox, [plan]).start())
+    raise KeyError("a slip of ours")
+
+
+def test_a_slip_in_the_sandbox_ends_the_run_and_does_not_wait_for_its_controllers(tmp_path):
+    with pytest.raises(TestbedError, match=r"(?s)the sandbox ended unexpectedly.*a slip of ours"):
+        run_in_sandbox(go_wrong, plan_of("topology.grid=1x2", "controllers.count=1"), logs=tmp_path)

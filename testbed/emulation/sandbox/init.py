@@ -5,6 +5,7 @@ import resource
 import select
 import socket
 import sys
+import traceback
 from contextlib import ExitStack
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -60,6 +61,8 @@ def main(channel: Connection) -> None:
         channel.send(("result", result))
     except TestbedError as error:
         channel.send(("error", error))
+    except Exception:  # Python's own exit would wait for the controllers, for ever
+        traceback.print_exc()
     sys.stdout.flush()
     namespaces.close_sockets()
     os._exit(0)

@@ -11,6 +11,7 @@ from testbed.emulation.workload.collector import Collector
 from testbed.emulation.workload.frames import build_headers
 from testbed.history import Observations
 from testbed.plan.plan import Plan
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import MOST_TRIES, flow_id, request_of
 from testbed_controllers.runtime.event_loop import DelayLine
 from testbed_controllers.runtime.packets import Kind, Payload, as_try
@@ -29,7 +30,7 @@ class Injector:
 
     async def prepare(self, rows: range) -> None:
         """scapy is slow, so it does its work before the clock starts."""
-        host_on = self._collector.hosts.host_on
+        host_on = Graph(self._plan.topology.wiring()).host_on  # of the arms on a fabric, only some may have servers
         for request in rows:
             ends = host_on[self._requests.src[request]], host_on[self._requests.dst[request]]
             self._first_headers[request] = build_headers(flow_id(request), *ends, self._lane)
