@@ -53,6 +53,21 @@ def long_run(requests: int, figure: str, checkout: Path) -> float:
     )
 
 
+def long_run_instructions(checkout: Path) -> float:
+    """In billions, by valgrind, less those of a run of next to nothing. A machine's drift does not change them."""
+
+    def count(requests: int) -> int:
+        program = "import benchmarks.simulation as s; s.networkx_s = s.replicas_mb = lambda *_: 0; "
+        # With its children, since one of them compiles for the processor that it sees.
+        valgrind = "valgrind --tool=cachegrind --cache-sim=no --cachegrind-out-file=/dev/null --trace-children=yes"
+        command = [*valgrind.split(), ".venv/bin/python", "-c", f"{program}s._measure_here({requests})"]
+        said = subprocess.run(command, cwd=checkout, check=True, capture_output=True, text=True).stderr
+        return int(re.findall(r"I +refs: +([\d,]+)", said)[-1].replace(",", ""))
+
+    count(100)
+    return (count(140_000) - count(100)) / 1e9
+
+
 def setup_ms(checkout: Path) -> float:
     """The median on 10x10, as that checkout's own benchmarks.emulation measures it."""
     options = ["--grid", "10", "--rounds", "1", "--no-rate", "--only", "testbed"]
@@ -70,6 +85,7 @@ def tests_s(checkout: Path) -> float:
 MEASURES: dict[str, tuple[Callable[[Path], float], str, int]] = {
     "short": (short_run_s, "s", 7),
     "long": (partial(long_run, 140_000, "run_s"), "s", 9),
+    "instructions": (long_run_instructions, "billion", 1),
     "memory": (partial(long_run, 1_400_000, "peak_mb"), "MB", 1),
     "setup": (setup_ms, "ms", 9),
     "tests": (tests_s, "s", 1),
@@ -86,7 +102,7 @@ def main() -> None:
     for name in names:
         measure, unit, rounds = MEASURES[name]
         # A long run takes one core and counts CPU time. So both can run at once, and meet the same machine.
-        with ThreadPoolExecutor(2 if name == "long" else 1) as pool:
+        with ThreadPoolExecutor(2 if name in ("long", "instructions") else 1) as pool:
             then, now = zip(*(list(pool.map(measure, checkouts)) for _ in range(rounds)), strict=True)
         ratios = [a / b for a, b in zip(then, now, strict=True)]
         print(

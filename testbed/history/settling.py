@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from testbed.history import History
 from testbed.plan.plan import Plan
 from testbed.wording import counted
-from testbed_controllers.control.inspection import Standing
+from testbed_controllers.control.inspection import SyncState
 
 UNFINISHED = "the controllers did not finish synchronising"
 _MOST_TOLD = 3  # controllers
@@ -19,16 +19,16 @@ def news_lag_s(plan: Plan) -> float:
     return plan.cluster.longest_channel_s + plan.cluster.conditions.longest_s + slowed_s
 
 
-def have_converged(states: Sequence[Standing]) -> bool:
+def have_converged(states: Sequence[SyncState]) -> bool:
     return len({state.vector for state in states}) == 1
 
 
-def are_at_rest(plan: Plan, states: Sequence[Standing]) -> bool:
+def are_at_rest(plan: Plan, states: Sequence[SyncState]) -> bool:
     converged = have_converged(states) or not plan.cluster.consistency.promises.convergence
     return converged and all(state.agreed for state in states)
 
 
-def note_final_states(plan: Plan, history: History, states: Sequence[Standing]) -> str | None:
+def note_final_states(plan: Plan, history: History, states: Sequence[SyncState]) -> str | None:
     """Returns why the run is not complete, if it is not. Logs that merely differ are for the invariants to judge."""
     history.vectors = [state.vector for state in states]
     history.digests, history.shares = [s.digest for s in states], [s.shares for s in states]
@@ -58,7 +58,7 @@ def lacked_by(plan: Plan, vector: Sequence[int], vectors: Sequence[Sequence[int]
     )
 
 
-def _who_lacks_what(plan: Plan, states: Sequence[Standing]) -> Iterator[str]:
+def _who_lacks_what(plan: Plan, states: Sequence[SyncState]) -> Iterator[str]:
     vectors = [state.vector for state in states]
     for index, state in enumerate(states):
         lacked = lacked_by(plan, state.vector, vectors)

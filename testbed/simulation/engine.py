@@ -114,8 +114,8 @@ class Simulation:
             if clock.halted:
                 self._wind_up(heartbeats)
             else:
-                standings = [node.inspector.standing(in_full=True) for node in self.nodes]
-                history.failure = note_final_states(self._plan, history, standings)
+                states = [node.inspector.sync_state(in_full=True) for node in self.nodes]
+                history.failure = note_final_states(self._plan, history, states)
                 history.tables = self._switches.tables() if self._judges_tables else None
                 history.failure = INTERRUPTED if clock.halted else history.failure
         history.book_quorum_waits()
@@ -154,14 +154,14 @@ class Simulation:
                 node.run(node.life, node.handle, events.TrafficEnds())
             told = all(node.up for node in self.nodes)  # or one may restart, and come to rest with its timers running
             clock.run_until(clock.now + _SETTLE_STEP_S + 4 * self._config.conditions.longest_s)
-            standings = [node.inspector.standing() for node in self.nodes]
-            at_rest = told and are_at_rest(self._plan, standings)
-            before, vectors = vectors, [standing.vector for standing in standings]
+            states = [node.inspector.sync_state() for node in self.nodes]
+            at_rest = told and are_at_rest(self._plan, states)
+            before, vectors = vectors, [state.vector for state in states]
             # Controllers whose views differ would mend the tables against each other for ever.
-            idle = not (self._judges_tables and have_converged(standings)) or all(s.idle for s in standings)
+            idle = not (self._judges_tables and have_converged(states)) or all(s.idle for s in states)
             if vectors != before:
                 news_at = max(clock.now, healed_at)
-            give_up = news_at + max(standing.patience_s for standing in standings)
+            give_up = news_at + max(state.patience_s for state in states)
 
     def _store(self, node: Node, store: Store) -> None:
         """Every replica decides every entry of a log, and the first to do so stands for all."""

@@ -108,8 +108,8 @@ def test_a_routine_deletion_goes_with_the_next_message_or_after_five_seconds():
     script.set_up(1)
     assert script.until(1) + script.end(1, "expired") + script.until(3) == []
     assert script.ask(2, 2, 3) + script.confirm(2, 3) == ["install 2, s2 -1, s3 -1", "deliver 2"]
-    assert (script.until(5.99), Inspector(script.controller).standing().idle) == ([], False)
-    assert (script.until(6.01), Inspector(script.controller).standing().idle) == (["s1 -1"], True)
+    assert (script.until(5.99), Inspector(script.controller).sync_state().idle) == ([], False)
+    assert (script.until(6.01), Inspector(script.controller).sync_state().idle) == (["s1 -1"], True)
 
 
 def test_a_limited_table_is_cleared_without_waiting():
@@ -126,7 +126,7 @@ def test_the_audit_mends_what_two_passes_show_and_an_emptied_switch_at_once():
     assert script.read() + script.confirm(3) == ["s3 +1", "repaired"]
     assert script.until(1.5) + script.read() == ["read s1", "s1 +1", "read s2"]
     assert script.read(1, 2) + script.read(1) == ["s2 -2", "read s3"]
-    assert not Inspector(script.controller).standing().idle
+    assert not Inspector(script.controller).sync_state().idle
 
 
 def test_a_flow_whose_entry_no_longer_fits_is_dropped():

@@ -7,7 +7,7 @@ import pytest
 
 from testbed import errors
 from testbed.emulation.clusters import ours
-from testbed_controllers.control.inspection import Standing
+from testbed_controllers.control.inspection import SyncState
 from testbed_controllers.runtime.supervision import Status
 
 
@@ -18,7 +18,7 @@ class Reporting:
         self.confirmed = confirmed
 
     async def _report(self):
-        rest = {"connected": False, "ready": False, "standing": Standing((), False)}
+        rest = {"connected": False, "ready": False, "sync_state": SyncState((), False)}
         return [Status(confirmed_switches=next(self.confirmed), **rest)]
 
 

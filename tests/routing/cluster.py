@@ -68,7 +68,7 @@ class Cluster:
         for _ in range(100):
             self.deliver_all()
             vectors = {tuple(controller.replica.log.vector) for controller in self.controllers}
-            if len(vectors) == 1 and all(Inspector(controller).standing().agreed for controller in self.controllers):
+            if len(vectors) == 1 and all(Inspector(controller).sync_state().agreed for controller in self.controllers):
                 return
             for me in range(len(self.controllers)):
                 self.handle(me, events.TrafficEnds())

@@ -72,3 +72,8 @@ def test_the_reader_shares_no_code_with_the_testbed():
     imported |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     assert "networkx" in imported
     assert not [name for name in imported if name.startswith("test") and not name.startswith("tests.reference")]
+
+
+@pytest.mark.parametrize("seed", [16905, 17288])
+def test_a_switch_that_is_lost_only_between_two_beats_keeps_no_leftover_entry(seed):
+    assert (report := what_went_wrong(seed)) is None, report

@@ -17,7 +17,7 @@ _PATIENCE_S = 120
 _LEAST_PATIENCE_S, _PERIODS = 10, 50
 
 
-class Standing(Struct, frozen=True):
+class SyncState(Struct, frozen=True):
     vector: tuple[int, ...]
     agreed: bool  # it has shared all that it knows, and sees every peer
     patience_s: float = _PATIENCE_S  # how long the cluster may go without progress
@@ -102,14 +102,14 @@ class Inspector:
             "credits": credits,
         }
 
-    def standing(self, in_full: bool = False) -> Standing:
+    def sync_state(self, in_full: bool = False) -> SyncState:
         controller, unfinished = self._controller, self._unfinished()
         idle = controller.installer.idle and controller.audit.idle and controller.upkeep.links_whole
         briefly = self.vector, not unfinished, self._patience_s(), idle
         if not in_full:
-            return Standing(*briefly)
+            return SyncState(*briefly)
         shares = tuple(leases.counters.sup) if (leases := self._replica.find(Leases)) else ()
-        return Standing(*briefly, self._holds(), controller.state.digest(), shares, unfinished)
+        return SyncState(*briefly, self._holds(), controller.state.digest(), shares, unfinished)
 
     def _unfinished(self) -> str:
         controller, alive = self._controller, self._controller.membership.alive

@@ -1,8 +1,8 @@
 """The network as controllers number it: switches from 0, directed edges, ports, hosts and paths."""
 
 from array import array
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
 from itertools import count, pairwise
 
 import numpy as np
@@ -13,8 +13,7 @@ Path = bytes
 _EDGE_BYTES = 4
 
 
-def edges_of(path: Path) -> Sequence[int]:
-    return array("i", path)
+edges_of: Callable[[Path], Sequence[int]] = partial(array, "i")
 
 
 def pack_path(edges: Iterable[int]) -> Path:

@@ -161,7 +161,7 @@ class Driver:
             self._peers.heartbeats.set_prompt(self.inspector.misses_a_peer)
 
     def _status(self, in_full: bool) -> Status:
-        inspector, standing = self.inspector, self.inspector.standing(in_full)
+        inspector, state = self.inspector, self.inspector.sync_state(in_full)
         confirmed = len(self._app.confirmed)
         connected = confirmed == self.config.wiring.switches and self._peers.connected
         working = inspector.serving and self._prepared and (self._log is None or self._log.following)
@@ -169,7 +169,7 @@ class Driver:
             confirmed_switches=confirmed,
             connected=connected,
             ready=connected and working and not inspector.installing,
-            standing=replace(standing, agreed=working and standing.agreed),
+            sync_state=replace(state, agreed=working and state.agreed),
             preloaded=inspector.preloaded,
         )
 

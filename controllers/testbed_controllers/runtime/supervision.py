@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from testbed_controllers.conditions import Conditions
-from testbed_controllers.control.inspection import Standing
+from testbed_controllers.control.inspection import SyncState
 from testbed_controllers.runtime.event_loop import Hold
 
 
@@ -42,5 +42,5 @@ class Status(Struct, frozen=True, kw_only=True):
     confirmed_switches: int  # those that report the role and mask that we asked for
     connected: bool  # to every switch and peer
     ready: bool
-    standing: Standing
+    sync_state: SyncState
     preloaded: int = 0  # flows installed so far

@@ -79,20 +79,20 @@ class OwnCluster(Fallible):
         self.tell(Flush())
         while True:
             statuses = await self._report_in_time()
-            states = [status.standing for status in statuses]
+            states = [status.sync_state for status in statuses]
             if vectors != (vectors := [state.vector for state in states]):
                 news_at = loop.time()
             if not (at_rest := are_at_rest(plan, states)):
                 self.tell(Flush())
             # Controllers whose views differ would mend the tables against each other for ever.
-            elif not have_converged(states) or all(s.standing.idle and s.connected for s in statuses):
+            elif not have_converged(states) or all(s.sync_state.idle and s.connected for s in statuses):
                 break
             if loop.time() > news_at + (PATIENCE_S if at_rest else max(s.patience_s for s in states)):
                 if at_rest:
                     raise TestbedError("the controllers did not finish their work on the switches; see logs/")
                 break
             await asyncio.sleep(_POLL_S + 4 * plan.cluster.conditions.longest_s)
-        return note_final_states(plan, self.history, [s.standing for s in await self._report_in_time(in_full=True)])
+        return note_final_states(plan, self.history, [s.sync_state for s in await self._report_in_time(in_full=True)])
 
     def record(self, start: float) -> None:
         super().record(start)

@@ -15,6 +15,7 @@ class Conflicts:
     def __init__(self, replica: Replica) -> None:
         self._replica, self._me, self._rules, self._log = replica, replica.me, replica.settings.conflicts, replica.log
         self._keys = replica.app.keys
+        self._only_counts = self._rules.strategy == "merge" and not self._rules.only_overbooking
         self._written: tuple[int, int, set[int]] = 0, 0, set()  # the keys of our updates between two numbers
         self._ours: list[tuple[Update[Any], Any, Sequence[int]]] = []  # those updates, each with its operation and keys
         self._pending: dict[int, tuple[Any, Any]] = {}
@@ -38,11 +39,9 @@ class Conflicts:
             # We had not seen their update when we made ours. They are concurrent if they had not seen ours.
             if theirs.seen[me] != since:
                 written = self._written_since(since := theirs.seen[me])
-            if (
-                written
-                and not written.isdisjoint(self._keys(op := theirs.operation))
-                and self._settle(theirs, op, losers)
-            ):
+            if not written or written.isdisjoint(self._keys(op := theirs.operation)):
+                continue
+            if self._only_counts or self._settle(theirs, op, losers):
                 found.append(op)
         if found:
             self._replica.record("conflicts", count=len(found), strategy=self._rules.strategy)
@@ -66,8 +65,6 @@ class Conflicts:
 
     def _settle(self, theirs: Update[Any], op: Any, losers: list[Any]) -> bool:
         rules, any_found = self._rules, False
-        if rules.strategy == "merge" and not rules.only_overbooking:
-            return True
         keys = set(self._keys(op))
         for ours, own, own_keys in self._ours:
             if keys.isdisjoint(own_keys) or not self._app.contend(own, op, rules.only_overbooking):
