@@ -57,10 +57,8 @@ class Hosts:
 
     def deliver(self, node: Node, deliver: Deliver) -> None:
         arrived = partial(self._arrived, ticket := deliver.ticket, self._clock.now)
-        if not self._patience:
-            self._switches.packet_out(node, deliver.flow, ticket.request.src, arrived)
-        elif self._hang_up(ticket.request):
-            self._switches.inject(deliver.flow, ticket.request.src, arrived)
+        if not self._patience or self._hang_up(ticket.request):
+            self._switches.release_packet(None if self._patience else node, deliver.flow, ticket.request.src, arrived)
 
     def refuse(self, node: Node, refuse: Refuse) -> None:
         request = refuse.ticket.request

@@ -10,10 +10,10 @@ from testbed.simulation.clock import Clock
 from testbed.simulation.node import Node
 from testbed_controllers.control import actions, events
 from testbed_controllers.control.installer import cookie_of, read_cookie
-from testbed_controllers.routing.graph import Graph, Path
+from testbed_controllers.routing.graph import Graph
 from testbed_controllers.routing.operations import Flow, FlowRequest
 
-_TABLE_FULL = "OFPFMFC_TABLE_FULL(1)"
+_FULL = "OFPFMFC_TABLE_FULL(1)"
 
 
 class TableChange(NamedTuple):
@@ -131,20 +131,18 @@ class Switches:
             for connection in self._hearing[request.src]:
                 connection.tell(events.PacketIn(request, holder, ticket(request)))
 
-    def packet_out(self, node: Node, flow: Flow, switch: int, arrived: Callable[[float], None]) -> None:
-        """`arrived` is told at once when the packet will reach its host, if it will."""
-        connection, now = self._connections[node.me][switch], self._clock.now
-        if self._tables:
-            connection.send(self._forward, flow, switch, now, connection.delay_s, arrived)
+    def release_packet(self, by: Node | None, flow: Flow, switch: int, arrived: Callable[[float], None]) -> None:
+        """By a controller; or by its host, if it called the API. `arrived` is told at once when it will, if it will."""
+        connection, now = by and self._connections[by.me][switch], self._clock.now
+        delay_s = connection.delay_s if connection else 0.0
+        if not self._tables:
+            transit_s: float = self._timing.delivery_per_switch * self._graph.length(flow.path)
+            transit_s += self._delay_s(self._graph.links_on(flow.path)) if self._delayed else 0.0
+            arrived(now + (transit_s + delay_s))
+        elif connection:
+            connection.send(self._forward, flow, switch, now, delay_s, arrived)
         else:
-            arrived(now + (self._transit_s(flow.path) + connection.delay_s))
-
-    def inject(self, flow: Flow, switch: int, arrived: Callable[[float], None]) -> None:
-        """A packet of a flow that was set up through the API."""
-        if self._tables:
-            self._forward(flow, switch, self._clock.now, 0.0, arrived)
-        else:
-            arrived(self._clock.now + self._transit_s(flow.path))
+            self._forward(flow, switch, now, delay_s, arrived)
 
     def hand_back(self, node: Node, switch: int, refused: Callable[[], None]) -> None:
         connection = self._connections[node.me][switch]
@@ -167,10 +165,6 @@ class Switches:
             edges.append(edge)
             switch = self._graph.head[edge]
         return None
-
-    def _transit_s(self, path: Path) -> float:
-        transit_s: float = self._timing.delivery_per_switch * self._graph.length(path)
-        return transit_s + self._delay_s(self._graph.links_on(path)) if self._delayed else transit_s
 
     def _delay_s(self, edges: Sequence[int]) -> float:
         return sum(self._link_delay_s[edge // 2] for edge in edges)
@@ -247,9 +241,7 @@ class Switches:
 
     def _add(self, connection: _Connection, install: actions.Install, way: tuple[int, bool], due: float) -> None:
         switch = connection.switch
-        errors = (
-            () if self._enter(switch, install.flow, way) else (events.SwitchError(install.xid, switch, _TABLE_FULL),)
-        )
+        errors = [] if self._enter(switch, install.flow, way) else [events.SwitchError(install.xid, switch, _FULL)]
         connection.reply(*errors, events.BarrierReply(install.xid, switch), due=due)
         self._delete(switch, install.deletions.get(switch, ()))
 

@@ -10,7 +10,7 @@ from typing import Any, get_args
 import numpy as np
 from numba import cfunc, from_dtype, njit, types
 
-from testbed_controllers.routing.machine_code import APPRAISE, HEADER, REFUSED, SEARCH, SWAP, Arrays, Indices
+from testbed_controllers.routing.machine_code import APPRAISE, HEADER, REFUSED, SEARCH, SWAP, Arrays, Indices, Rooms
 
 _wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 _pointer: Any = types.CPointer
@@ -151,10 +151,10 @@ def obey(arrays: Any, words: Indices) -> int:
     return least
 
 
-@cfunc(types.int64(_pointer(types.int32), *[types.int64] * 5), error_model="numpy")
-def draw_until(values: Indices, count: int, wanted: int, most: int, stream: int, number: int) -> int:
+@cfunc(types.int64(_pointer(types.int32), _pointer(types.int64)), error_model="numpy")
+def draw_until(values: Indices, asked: Rooms) -> int:
     """The place of the first value drawn that is `wanted`, or else of the last. The generator is SplitMix64."""
-    place = 0
+    place, count, wanted, most, stream, number = 0, asked[0], asked[1], asked[2], asked[3], asked[4]
     for again in range(most):
         bits = np.uint64(stream) + np.uint64(number + (again << 32) + 1) * np.uint64(0x9E3779B97F4A7C15)
         bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)

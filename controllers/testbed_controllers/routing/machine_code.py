@@ -64,12 +64,12 @@ _DIGEST_BYTES = 32
 
 
 @cache
-def compiled(name: str, *argument_types: Any) -> Callable[..., int]:
-    """A `cfunc` of kernels.py. Pointers and bytes need no types, and are passed more quickly without."""
+def compiled(name: str) -> Callable[..., int]:
+    """A `cfunc` of kernels.py. It takes only pointers and bytes, which ctypes passes far more quickly than numbers."""
     engine = _engine()
     address = engine.get_function_address(name) or getattr(import_module(_KERNELS), name).address
     function: Any = ctypes.PYFUNCTYPE(ctypes.c_int64)(address)
-    function.argtypes, function.engine = argument_types or None, engine  # the code lasts only as long as its engine
+    function.engine = engine  # the code lasts only as long as its engine
     return cast(Callable[..., int], function)
 
 

@@ -2,7 +2,8 @@
 
 import heapq
 from collections.abc import Callable, Sequence
-from ctypes import c_int64, c_void_p
+from ctypes import c_void_p
+from struct import Struct
 
 from msgspec.structs import replace
 
@@ -97,6 +98,7 @@ class Resources:
         return f"s{self._graph.tail[resource] + 1}->s{self._graph.head[resource] + 1} bit/s"
 
 
+_pack_draw = Struct("5q").pack
 _DRAWS_EACH = 20  # times the cluster's size: with an even share of the flows, all miss once in 10^8
 
 
@@ -107,14 +109,15 @@ class Victims:
         self._state = state
         self._stream = (config.consistency.seed * 0xD1342543DE82EF95 + 2**63) % 2**64 - 2**63  # 64 signed bits
         self._most = _DRAWS_EACH * config.consistency.size if config.evict_own else 1
-        self._draw_until = compiled("draw_until", c_void_p, *[c_int64] * 5)
+        self._draw_until = compiled("draw_until")
 
     def of(self, flow: Flow) -> int | None:
         """To evict its own, a controller draws again until it has one. If it has next to none, any will do."""
         address, count = self._state.origins.buffer_info()
         if not count:
             return None
-        return self._state.flows[self._draw_until(address, count, flow.origin, self._most, self._stream, flow.id)].id
+        asked = _pack_draw(count, flow.origin, self._most, self._stream, flow.id)
+        return self._state.flows[self._draw_until(c_void_p(address), asked)].id
 
 
 Observer = Callable[[Update[Operation], Operation, Flow | None], None]

@@ -58,10 +58,10 @@ class Driver:
         self.me, self.config, self._folder = me, config, folder
         self._controller = Controller(me, config)
         self.inspector = Inspector(self._controller)
-        self._loop, counts = asyncio.get_running_loop(), Tally(layout.counts_file(folder, me))
+        self._loop, counts = asyncio.get_running_loop(), Tally(layout.file_of(folder, me, "counts"))
         self._sent = MessageCounter(counts)
-        self._journal = journal = Journal(layout.records_file(folder, me))
-        self._issued_file = mapped(layout.issued_file(folder, me), _ISSUED.pack(*astuple(Issued())))
+        self._journal = journal = Journal(layout.file_of(folder, me, "records"))
+        self._issued_file = mapped(layout.file_of(folder, me, "issued"), _ISSUED.pack(*astuple(Issued())))
         self._issued = Issued(*_ISSUED.unpack(self._issued_file))  # the controller changes it with every request
         self._app = app = SwitchApp(me, config, lane, self.inspector, self.handle, counts)
         self._peers = PeerLinks(
@@ -95,7 +95,7 @@ class Driver:
 
     async def open(self, connection: Callable[[], Connection]) -> None:
         await self._peers.open()
-        await serve_switches(self._app, layout.openflow_socket(self._folder, self.me), connection)
+        await serve_switches(self._app, layout.file_of(self._folder, self.me, "openflow"), connection)
 
     def handle(self, event: events.Event) -> None:
         self._began = time.monotonic()
@@ -128,7 +128,7 @@ class Driver:
     async def _begin(self, restarted: bool) -> None:
         stored, switches = None, frozenset(range(self.config.wiring.switches))
         if restarted:
-            records = read_journal(layout.records_file(self._folder, self.me))
+            records = read_journal(layout.file_of(self._folder, self.me, "records"))
             stored = [update for record in records for update in _updates_in(record)]
             # Peers keep our switches until we speak, so we first wait for the switches to find us.
             await event_loop.until(lambda: len(self._app.switches) == len(switches), _SWITCHES_PATIENCE_S)

@@ -1,6 +1,9 @@
 """Where a cluster's sockets and files are, inside the folder that its supervisor names."""
 
 from pathlib import Path
+from typing import Literal
+
+_Kind = Literal["openflow", "peers", "beats", "records", "issued", "counts"]  # two sockets, a pipe and three files
 
 
 def controller_name(index: int) -> str:
@@ -11,28 +14,8 @@ def config_file(folder: Path) -> Path:
     return folder / "cluster.msgpack"
 
 
-def openflow_socket(folder: Path, index: int) -> Path:
-    return folder / f"{controller_name(index)}.openflow"
-
-
-def heartbeat_pipe(folder: Path, index: int) -> Path:
-    return folder / f"{controller_name(index)}.beats"
-
-
-def peer_socket(folder: Path, index: int) -> Path:
-    return folder / f"{controller_name(index)}.peers"
-
-
-def records_file(folder: Path, index: int) -> Path:
-    return folder / f"{controller_name(index)}.records"
-
-
-def issued_file(folder: Path, index: int) -> Path:
-    return folder / f"{controller_name(index)}.issued"
-
-
-def counts_file(folder: Path, index: int) -> Path:
-    return folder / f"{controller_name(index)}.counts"
+def file_of(folder: Path, index: int, kind: _Kind) -> Path:
+    return folder / f"{controller_name(index)}.{kind}"
 
 
 def etcd_folder(folder: Path, index: int) -> Path:

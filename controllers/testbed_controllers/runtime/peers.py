@@ -18,7 +18,7 @@ from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.event_loop import DelayLine
 from testbed_controllers.runtime.framing import FramedStream, frame, unframe
 from testbed_controllers.runtime.journal import Tally
-from testbed_controllers.runtime.layout import heartbeat_pipe, peer_socket
+from testbed_controllers.runtime.layout import file_of
 
 _Beat = tuple[int, float, Heartbeat]  # its sender, and when it arrives
 _PIPE_BYTES = 2**16  # what a pipe holds
@@ -33,7 +33,7 @@ class HeartbeatPipes:
 
     def __init__(self, me: int, size: int, folder: Path, deliver: Callable[[int, Heartbeat, float], None]) -> None:
         self._me, self._deliver, self._loop = me, deliver, asyncio.get_running_loop()
-        self._pipes = [_open(heartbeat_pipe(folder, controller)) for controller in range(size)]
+        self._pipes = [_open(file_of(folder, controller, "beats")) for controller in range(size)]
         self._decoder = msgpack.Decoder(_Beat)
         self._on_their_way: list[_Beat] = []
         self._unread = bytearray()
@@ -126,7 +126,7 @@ class PeerLinks:
         return len(self._outgoing) == len(self._incoming)
 
     async def open(self) -> None:
-        await self._loop.create_unix_server(self._stream, peer_socket(self._folder, self._me))
+        await self._loop.create_unix_server(self._stream, file_of(self._folder, self._me, "peers"))
         for peer in self._incoming:
             event_loop.spawn(self._keep_connected(peer))
 
@@ -142,7 +142,9 @@ class PeerLinks:
     async def _keep_connected(self, peer: int) -> None:
         while True:
             try:
-                _, stream = await self._loop.create_unix_connection(self._stream, str(peer_socket(self._folder, peer)))
+                _, stream = await self._loop.create_unix_connection(
+                    self._stream, str(file_of(self._folder, peer, "peers"))
+                )
             except OSError:
                 await asyncio.sleep(_RECONNECT_S)
                 continue

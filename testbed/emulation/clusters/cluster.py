@@ -17,7 +17,7 @@ from testbed.plan.plan import Plan
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.control.records import Applied, Record
 from testbed_controllers.runtime.journal import Follower, read_journal
-from testbed_controllers.runtime.layout import openflow_socket
+from testbed_controllers.runtime.layout import file_of
 from testbed_controllers.runtime.supervision import Command, Status
 
 
@@ -35,7 +35,7 @@ class Cluster(ABC):
         self._sandbox, self._processes, self._folder = sandbox, processes, sandbox.folder / f"lane{lane}"
         self._folder.mkdir()
         self.history = History(Observations(len(plan.requests)), facts={"cluster": plan.kind, "emulation": {}})
-        self._sockets = [openflow_socket(self._folder, index) for index in self.members]
+        self._sockets = [file_of(self._folder, index, "openflow") for index in self.members]
         self.dialler: Dialler = UnixDialler(self._sockets)  # how the tap reaches the controllers
         self.tap = Tap(plan, self._folder, processes) if plan.is_tapped else None
         self.watch = Watch(plan, self.tap) if self.tap and plan.scenario.is_watched else None

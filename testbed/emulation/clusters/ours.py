@@ -40,8 +40,8 @@ class OwnCluster(Fallible):
         self.hint = f", or sh curl -s 127.0.0.1:8001/state\nAPIs: {apis}"
         self._peer_links.append(lambda conditions: self.tell(SetConditions(conditions)))
         for index in self.members:
-            self._counters.append(Tally(layout.counts_file(folder, index)).read)
-            self._journals.append(layout.records_file(folder, index))
+            self._counters.append(Tally(layout.file_of(folder, index, "counts")).read)
+            self._journals.append(layout.file_of(folder, index, "records"))
             sandbox.leftovers.callback(self._api_socket(index).unlink, missing_ok=True)
         self._etcd = Etcd(config, folder, processes, section.etcd_storage == "disk") if plan.model == "strong" else None
         if self._etcd:
