@@ -20,8 +20,10 @@ from testbed.results.measures import value_of
 from testbed.results.runs import Run, read_run
 from testbed.scenario.schema import Scenario
 
-# The order of close events alone can move a count by a third, so the simulator plays several.
+# A scenario fixes neither the order of close events, nor where between two real heartbeats a fault falls. Either can
+# change one path, and all that follows. So the simulator plays several orders, with beats that drift apart.
 _REORDERS = (None, "0.1ms", "0.5ms", "1ms", "2ms", "3ms")
+_HEARTBEATS_MS = (100, 99, 101, 98, 102, 97, 103, 96, 104, 95, 105, 106)
 _HARMS = [figure for figure in FIGURES if figure.better and figure.is_count]
 _NEVER = ("requests.lost", "requests.duplicated", "flows.outlived_refusal")
 # Any other harm may differ by no more than either share. A few may always differ, as each can hang on one race.
@@ -38,7 +40,7 @@ def steady_rows(plan: Plan) -> np.ndarray:
 
 
 def differs(real: float, simulated: list[float], requests: int) -> bool:
-    """From the nearest count in the range that the simulator's orders of events give."""
+    """From the nearest count in the range that the simulator's variants give."""
     nearest = min(max(real, min(simulated)), max(simulated))
     return abs(real - nearest) > min(_OF_THE_REQUESTS * requests, max(_FEW, _OF_ITS_COUNT * max(real, nearest)))
 
@@ -63,8 +65,10 @@ def disagreements(seed: int, plan: Plan, real: Run, models: list[Run]) -> list[s
     return found
 
 
-def plan_of(seed: int, reorder: str | None) -> Plan:
-    return make_plan(Scenario.model_validate(random_scenario(seed, stretch=3) | {"simulation": {"reorder": reorder}}))
+def plan_of(seed: int, variant: int = 0) -> Plan:
+    reorder, heartbeat = _REORDERS[variant % len(_REORDERS)], f"{_HEARTBEATS_MS[variant]}ms"
+    varied = {"simulation": {"reorder": reorder}, "recovery": {"heartbeat": heartbeat}}
+    return make_plan(Scenario.model_validate(random_scenario(seed, stretch=3) | varied))
 
 
 def played(plan: Plan, engine: Engine, folder: Path) -> Run:
@@ -75,8 +79,8 @@ def main(first: str = "0", count: str = "21") -> None:
     agreed = 0
     for seed in range(int(first), int(first) + int(count)):
         with TemporaryDirectory() as folder:
-            real = played(plan := plan_of(seed, None), "emulate", Path(folder, "real"))
-            models = [played(plan_of(seed, each), "simulate", Path(folder, str(each))) for each in _REORDERS]
+            real = played(plan := plan_of(seed), "emulate", Path(folder, "real"))
+            models = [played(plan_of(seed, n), "simulate", Path(folder, str(n))) for n in range(len(_HEARTBEATS_MS))]
             found = disagreements(seed, plan, real, models)
         print(*(f"  DISAGREE: {what}\n" for what in found), sep="", end="", flush=True)
         agreed += not found

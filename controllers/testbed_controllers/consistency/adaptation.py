@@ -181,13 +181,12 @@ class Pid:
     A sudden change costs more than the target until the level has followed, so the set point is lowered to repay that.
     """
 
-    _AIM = 0.9  # of the target
     _PROPORTIONAL, _INTEGRAL, _DERIVATIVE = 0.05, 0.3, 0.01
     _JUMP_ABOVE = 2  # budgets
 
     def __init__(self) -> None:
         self._batches = Batches()
-        self._budget = Budget(self._AIM)
+        self._budget = Budget(_AIM)
         self._errors = 0.0, 0.0
 
     def choose(self, reading: Reading) -> float:

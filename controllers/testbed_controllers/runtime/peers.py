@@ -140,11 +140,10 @@ class PeerLinks:
         return FramedStream(tuple[int, float, AnyMessage[Operation]], self._hold)
 
     async def _keep_connected(self, peer: int) -> None:
+        path = str(file_of(self._folder, peer, "peers"))
         while True:
             try:
-                _, stream = await self._loop.create_unix_connection(
-                    self._stream, str(file_of(self._folder, peer, "peers"))
-                )
+                _, stream = await self._loop.create_unix_connection(self._stream, path)
             except OSError:
                 await asyncio.sleep(_RECONNECT_S)
                 continue
