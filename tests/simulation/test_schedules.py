@@ -77,3 +77,7 @@ def test_the_reader_shares_no_code_with_the_testbed():
 @pytest.mark.parametrize("seed", [16905, 17288])
 def test_a_switch_that_is_lost_only_between_two_beats_keeps_no_leftover_entry(seed):
     assert (report := what_went_wrong(seed)) is None, report
+
+
+def test_a_stream_is_back_with_its_later_path_though_an_earlier_one_still_waits():
+    assert (report := what_went_wrong(3048)) is None, report

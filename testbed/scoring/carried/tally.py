@@ -39,8 +39,9 @@ def lives_of(plan: Plan, replay: Replay) -> dict[int, Life]:
             # A path that could not be installed at once is restored when its switches are back.
             links = replay.final.graph.links_on(op.flow.path)
             times = [at for at, edges in replay.reroutes[op.flow.id] if at >= applied.at and edges == links]
-            later = times or [at for at in healed if at > applied.at]
-            life.paths.append((max(min(later, default=applied.at), life.paths[-1][0]), op.flow.path))
+            ready_s = min(times or [at for at in healed if at > applied.at], default=applied.at)
+            # It overtakes any earlier move that is still waiting.
+            life.paths[1:] = [*(move for move in life.paths[1:] if move[0] <= ready_s), (ready_s, op.flow.path)]
         if ending and ending[0] in lives and not (life := lives[ending[0] or 0]).ended_by:
             life.ended_s, life.ended_by = applied.at, ending[1]
     return lives
