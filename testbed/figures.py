@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 _ONLY_OURS = (
-    *("sync", "suboptimality_pct.", "path_cost.", "flows.", "links."),
+    *("sync", "suboptimality_pct.", "path_cost.", "flows.", "links.", "queue_wait_ms.", "load."),
     *(f"requests.{name}" for name in ("rejected", "overbooked", "rolled_back", "unscored", "over_failed", "decided")),
 )
 # The keys of what a setting pays in time and messages. The other figures are what it costs.
-PAID = ("setup_ms.", "sync", "response_ms.", "provision_ms.", "channel.", "recovery_ms.")
+PAID = ("setup_ms.", "sync", "queue_wait_ms.", "load.", "response_ms.", "provision_ms.", "channel.", "recovery_ms.")
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Figure:
     expect: str | None = None  # the key under `expect` that sets a limit on it
     always: bool = True  # or else a table shows it only if some run has any
     includes: "Figure | None" = None  # and only if that is more than this part of it
-    optional: bool = False  # a run has it only if it was watched from outside, carried traffic, or balanced load
+    optional: bool = False  # a run has it only if it was watched, had service times, carried traffic or balanced load
 
     @property
     def only_ours(self) -> bool:
@@ -70,6 +70,11 @@ def _sync_wait(name: str, statistic: Literal["mean"] | int) -> Figure:
     return Figure(key, label, "ms", ".2f", "sync_wait_ms", statistic, expect=f"sync_wait_{name}")
 
 
+def _queue_wait(name: str, statistic: Literal["mean"] | int) -> Figure:
+    key, label, expect = f"queue_wait_ms.{name}", f"queue wait, {name}", f"queue_wait_{name}"
+    return Figure(key, label, "ms", ".2f", "queue_wait_ms", statistic, expect=expect, optional=True)
+
+
 def _harm(group: str, name: str, label: str, sample: str | None, always: bool = True) -> Figure:
     return Figure(f"{group}.{name}", label, sample=sample, better="less", expect=name, always=always)
 
@@ -82,6 +87,8 @@ def _carried(name: str, label: str, unit: Literal["ms", "%"], style: str, expect
 
 SETUP_P50, SETUP_P95, SETUP_P99 = map(_setup, (50, 95, 99))
 SYNC_WAIT = _sync_wait("mean", "mean")
+QUEUE_WAIT = _queue_wait("mean", "mean")
+BUSIEST = Figure("load.busiest_pct", "busiest controller", "%", ".1f", expect="busiest", optional=True)
 SUBOPTIMALITY = Figure(
     "suboptimality_pct.mean", "suboptimality, mean", "%", ".3f", "suboptimality", "mean", "less", "suboptimality_mean"
 )
@@ -125,6 +132,11 @@ RESULTS = (
     STRETCH,
     SYNC_WAIT,
     _sync_wait("p99", 99),
+    QUEUE_WAIT,
+    _queue_wait("p99", 99),
+    BUSIEST,
+    Figure("load.longest_queue", "longest queue", expect="longest_queue", always=False),
+    Figure("load.queue_drops", "dropped by full queues", expect="queue_drops", always=False),
     IMBALANCE,
     Figure("imbalance.max", "imbalance, highest", "Mbit/s", ".2f", expect="imbalance_max", optional=True),
     REGRET,

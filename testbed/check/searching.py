@@ -19,7 +19,11 @@ from testbed_controllers.runtime.layout import controller_name
 
 _USUAL_DEAD_AFTER_S = 0.4  # for which the times below are chosen
 _TRAFFIC_S = 3
-_ALONE_EVERY, _DELAYED_EVERY = 15, 4  # runs; with no common factor, so that they come together and apart
+_ALONE_EVERY, _DELAYED_EVERY, _SERVED_EVERY = (
+    15,
+    4,
+    7,
+)  # runs; coprime, so they come together and apart
 _MOST_REFUSED = 20  # in a row
 
 
@@ -50,7 +54,7 @@ class Search:
 
 
 def random_case(plan: Plan, number: int) -> Case:
-    """Its faults always vary, and often its delays, clocks, load and order of events. Its network and protocol stay."""
+    """Its faults always vary; often its delays, clocks, load, CPUs and order of events; never its protocol."""
     scenario, topology, random = plan.scenario, plan.topology, Random(f"check {plan.scenario.seed} {number}")
     # A user's protocol may rightly need peers.
     alone = number % _ALONE_EVERY == 0 and not plan.cluster.consistency.own
@@ -76,7 +80,19 @@ def random_case(plan: Plan, number: int) -> Case:
         changes["controllers.channel_delay"] = f"{random.choice([1, 10, 40, 80, 200])}ms"
     if scenario.simulation.reorder is None:
         changes["simulation.reorder"] = random_reorder(random, stretch)
+    if number % _SERVED_EVERY == 0 and (alone or not scenario.controllers.service):
+        changes["controllers.service"] = random_service(random, names, stretch, may_drop=plan.retry_s is not None)
     return Case.of(scenario).changed(changes)
+
+
+def random_service(random: Random, names: list[str], stretch: float = 1, may_drop: bool = True) -> Keys:
+    """From light work to queues of seconds. A limit goes only with work that a host's retries outlast."""
+    request_ms = random.choice([0.5, 3, 3, 10])
+    times_ms = {"request": request_ms, "update": random.choice([0, 0.1, 1]), "message": random.choice([0, 0.02, 0.1])}
+    service: Keys = {name: f"{ms * min(stretch, 1):.9f}ms" for name, ms in times_ms.items()}
+    service |= random.choice([{}, {}, {"speed": {random.choice(names): random.choice([0.5, 4])}}])
+    limited = may_drop and request_ms < 10 and random.random() < 0.4
+    return service | ({"queue": random.choice([1, 5])} if limited else {})
 
 
 def random_reorder(random: Random, stretch: float = 1) -> str | None:

@@ -25,7 +25,7 @@ LEAD_S = 0.5  # before the first event
 _NETWORKS: list[Keys] = [{"line": 2}, {"line": 3}, {"ring": 3}, {"line": 4}, {"ring": 4}, {"ring": 5}]
 _NETWORKS += [{"grid": size} for size in ("2x3", "2x4", "3x3", "4x4", "6x6")]
 _SETTINGS = (
-    *(f"controllers.{key}" for key in ("skew", "jitter", "packet_in", "delay", "assign", "channel_delay")),
+    *(f"controllers.{key}" for key in ("skew", "jitter", "packet_in", "delay", "assign", "channel_delay", "service")),
     *(f"consistency.{key}" for key in ("adapt", "fragments", "conflicts", "critical_above", "share", "levels")),
     *("traffic.via", "switches", "routing", "simulation", "emulation", "topology.delay", "seed"),
     *("balancing.poll", "balancing.policy"),
@@ -240,6 +240,8 @@ def fewer_controllers(case: Case) -> Iterator[Case]:
                 else {}
             ),
         }
+        if speeds := case.get("controllers.service.speed"):
+            changes["controllers.service.speed"] = {names[c]: speed for c, speed in speeds.items() if c in names}
         for heir in range(len(kept)):
             homes = {old: kept.index(old) if old in kept else heir for old in range(case.size)}
             rows = tuple(_rehomed(row, homes, len(kept), switches) for row in case.rows)

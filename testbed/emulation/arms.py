@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from testbed.emulation.clusters.cluster import Cluster
 from testbed.emulation.sandbox.health import MachineMeter, assess
 from testbed.emulation.workload.collector import Collector
-from testbed_controllers.control.records import Applied, Merged, Noted, Served
+from testbed_controllers.control.records import Applied, Job, Merged, Noted, Served, Wait
 from testbed_controllers.runtime.event_loop import Hold
 
 if TYPE_CHECKING:
@@ -53,9 +53,15 @@ class Recording:
         return int(np.count_nonzero(self.history.observed.answered_try >= 0))
 
     def begin_counting(self) -> None:
-        self._counted_before = self.cluster.counts()
+        self._counted_before, self._cpu_before_s = self.cluster.counts(), self.cluster.cpu_s()
+
+    def note_cpu_time(self) -> None:
+        """Once the traffic is over."""
+        if self._counted_before is not None and not self.history.cpu_s:
+            self.history.cpu_s = {name: used - self._cpu_before_s[name] for name, used in self.cluster.cpu_s().items()}
 
     def end_counting(self) -> None:
+        self.note_cpu_time()
         if self._counted_before is not None:
             self.history.counts, self._counted_before = self.cluster.counts() - self._counted_before, None
 
@@ -69,10 +75,12 @@ class Recording:
         if strays:
             history.warnings.append(f"{strays} packets reached the wrong host{self.cluster.stray_words}")
         moments, held_s = np.array(self._holds or [(start, 0.0)]).T
-        records: list[Applied | Merged | Noted] = []
+        records: list[Applied | Merged | Noted | Job] = []
         for record in self.cluster.records():
             if isinstance(record, Served):
                 observed.note_stages(record)
+            elif isinstance(record, Wait):
+                history.work.note_wait(record.flow, record.queue_s, record.search_s)
             # The controllers are still at work, and their journals are read one after another.
             elif start and record.at <= end and (record.at >= start or isinstance(record, Applied)):
                 records.append(record)
@@ -83,6 +91,8 @@ class Recording:
                 history.applied.append(replace(record, at=own_s))
             elif isinstance(record, Merged):
                 history.merged.append(replace(record, at=own_s))
+            elif isinstance(record, Job):
+                history.work.note_job(own_s, record.controller, record.busy_s, record.longest_queue)
             else:
                 history.events.append(replace(record, at=own_s))
         history.events.sort(key=lambda event: event.at)
@@ -96,7 +106,7 @@ class Recording:
             history.facts["emulation"] |= {"goes": len(self.goes_s), "longest_go_s": max(self.goes_s)}
             observed.sent_by_machine = observed.sent.copy()
             observed.shift(-self._held_at_sending_s)
-        history.book_quorum_waits()
+        history.book_waits()
 
 
 class Player:

@@ -172,6 +172,8 @@ class Session:
             if sending and self._meter.sample():
                 self._sandbox.progress("requests", answered, total)
         self._waited_out = True
+        for arm in arms:
+            arm.note_cpu_time()
 
     def _sending(self, injectors: list["Injector"], start: float) -> Iterator[Coroutine[Any, Any, None]]:
         assert self._collector

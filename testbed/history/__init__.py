@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from testbed.history.packets import Packets
 from testbed.history.spool import Spool
 from testbed.history.watched import Watched
+from testbed.history.work import Work
 from testbed.interrupts import INTERRUPTED
 from testbed.plan.plan import Plan
 from testbed.wording import counted
@@ -28,6 +29,7 @@ class Observations:
         self.sent = np.full(count, np.nan)  # its first try
         self.sent_by_machine: NDArray[np.float64] | None = None  # where its own clock was held for other arms
         self.heard = np.full(count, np.nan)
+        self.queued_s = np.zeros(count)  # of the time until its search began: that which it waited for a CPU
         self.search_began = np.full(count, np.nan)
         self.decided = np.full(count, np.nan)
         self.installed = np.full(count, np.nan)
@@ -55,6 +57,10 @@ class Observations:
     @property
     def lost(self) -> NDArray[np.bool_]:
         return self.unanswered & ~self.unfinished
+
+    @property
+    def sync_wait_s(self) -> NDArray[np.float64]:
+        return np.asarray(self.search_began - self.heard - self.queued_s)
 
     def note_arrival(self, flow: int, at: float) -> bool:
         """Whether it is the request's first."""
@@ -100,6 +106,8 @@ class History:
     merged: list[Merged] = field(default_factory=list)  # from the first fault on, at least
     events: list[Noted] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)  # messages, bytes, heartbeats, elections
+    work: Work = field(default_factory=Work)  # empty without service times
+    cpu_s: dict[str, float] = field(default_factory=dict)  # by emulated process, until the last answer
     vectors: list[tuple[int, ...]] = field(default_factory=list)  # of each controller's final log
     digests: list[str] = field(default_factory=list)  # each controller's final view
     shares: list[tuple[int, ...]] = field(default_factory=list)  # each one's final part of every resource
@@ -134,9 +142,15 @@ class History:
                 "setup times, since those of the others alone would be too low"
             )
 
-    def book_quorum_waits(self) -> None:
-        """A request that met a lost quorum has waited for consensus ever since, whichever try was answered."""
+    def book_waits(self) -> None:
+        """A request that met a lost quorum has waited for consensus ever since, whichever try was answered.
+
+        With service times, its stages are the sums of their pieces, which may be at two controllers.
+        """
         observed = self.observed
+        queue_s, search_s = self.work.waits(observed.answered_try)
+        observed.search_began = np.maximum(observed.heard, observed.search_began - search_s)
+        observed.queued_s = np.minimum(queue_s, observed.search_began - observed.heard)
         for event in self.events:
             if event.kind == "awaits_quorum" and (request := int(event.details["request"])) < len(observed.heard):
                 since = max(observed.sent[request], event.at - float(event.details["waited_s"]))

@@ -29,7 +29,7 @@ from testbed_controllers.consistency.settings import Adaptation, ConflictRules, 
 from testbed_controllers.consistency.user_protocol import LONGEST_LOAD_S, guarded, load_class
 from testbed_controllers.control.controller import Controller
 from testbed_controllers.plugins import Plugin, PluginError
-from testbed_controllers.routing.config import ClusterConfig
+from testbed_controllers.routing.config import ClusterConfig, Service
 
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 _ANY = inspect.Parameter("any", inspect.Parameter.KEYWORD_ONLY)
@@ -146,6 +146,7 @@ def cluster_config(scenario: Scenario, topology: Topology, distances: Distances,
         conditions=conditions,
         channel_s=distances.channel_s,
         homes=distances.homes,
+        service=_service(scenario, names),
         evict_above=scenario.routing.evict_above,
         evict_own=scenario.routing.victims == "own",
         cost=plugin_of(scenario.routing.cost, scenario.routing.parameters, ("routing", "parameters"), names),
@@ -246,6 +247,19 @@ def _skew_s(scenario: Scenario, names: Names) -> dict[int, float]:
     given = scenario.controllers.skew if cluster_size(scenario) > 1 else {}
     skews = {names.controller(("controllers", "skew", name), name): skew_s for name, skew_s in given.items()}
     return {controller: skew_s for controller, skew_s in skews.items() if skew_s}
+
+
+def _service(scenario: Scenario, names: Names) -> Service | None:
+    if (given := scenario.controllers.service) is None:
+        return None
+    key, serial = ("controllers", "service"), scenario.consistency.model == "serial"
+    if not (given.request or given.update or given.message):
+        names.refuse(key, "nothing would take any time, so nothing would queue; give request, update or message")
+    # So that --set consistency.model=serial works on a cluster's scenario.
+    named = {name: speed for name, speed in given.speed.items() if not serial or name.strip().lower() == "c1"}
+    speeds = {names.controller((*key, "speed", name), name): speed for name, speed in named.items()}
+    times_s = {"request_s": given.request, "update_s": given.update, "message_s": given.message}
+    return Service(**times_s, queue=given.queue, speeds=speeds)
 
 
 def _election_timeout_s(scenario: Scenario, conditions: Conditions, names: Names) -> float:

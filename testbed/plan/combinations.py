@@ -62,15 +62,20 @@ def baseline_of(scenario: Scenario, name: Baseline) -> Scenario:
         return _serialised(scenario)
     if name == "floor":  # it answers PACKET_INs, and can do nothing about a fault, a full table or a flow's end
         traffic = scenario.traffic.model_copy(update={"via": "packet_in", "carry": None, "linger": None})
-        return _beside(_serialised(scenario), traffic=traffic, faults=[], switches=SwitchesSection())
+        idle = _best_alone(scenario.controllers).model_copy(update={"service": None})  # it does no work
+        return _beside(_serialised(scenario), controllers=idle, traffic=traffic, faults=[], switches=SwitchesSection())
     kept = {key: getattr(scenario.consistency, key) for key, models in _MODELS_WITH.items() if name in models}
     ours = scenario.controllers.model_copy(update=dict.fromkeys(OUTSIDE_KEYS))
     return _beside(scenario, controllers=ours, consistency=ConsistencySection(model=name).model_copy(update=kept))
 
 
 def _best_alone(section: ControllersSection) -> ControllersSection:
-    """One controller, at the best place that there is. In a matrix, the places are its columns."""
+    """One controller, as quick as the quickest, at the best place there is. In a matrix, the places are its columns."""
     alone = ControllersSection(count=1)
+    if service := section.service:
+        quickest = max([*service.speed.values(), *[1.0] * (len(service.speed) < section.count)])
+        service = service.model_copy(update={"speed": {} if quickest == 1 else {"c1": quickest}})
+        alone = alone.model_copy(update={"service": service})
     if section.channel_delay == "distance":
         at = "best_worst" if section.at == "best_worst" else "best_mean"
         return alone.model_copy(update={"channel_delay": "distance", "at": at, "delay": None})
@@ -104,7 +109,7 @@ def _not_for_outside(scenario: Scenario, faults: Sequence[Fault]) -> Iterator[Pr
     controllers, defaults = scenario.controllers, Scenario.model_validate({"topology": {"line": 2}})
     keys = [("consistency", key) for key in ConsistencySection.model_fields]
     keys += [("routing", key) for key in type(scenario.routing).model_fields if not key.startswith("score")]
-    keys += [*(("controllers", key) for key in ("skew", "packet_in", "assign")), ("traffic", "via")]
+    keys += [*(("controllers", key) for key in ("skew", "packet_in", "assign", "service")), ("traffic", "via")]
     keys += [("recovery", key) for key in ("heartbeat", "dead_after", "election_timeout")]
     keys += [("traffic", "preload")] * (scenario.traffic.preload != "auto")
     for section, key in keys:

@@ -90,6 +90,11 @@ class Plan:
         """How many controllers there are."""
         return cluster_size(self.scenario)
 
+    @property
+    def request_s(self) -> float:
+        """The service time of a path search."""
+        return service.request if (service := self.scenario.controllers.service) else 0.0
+
     @cached_property
     def workload(self) -> Workload:
         return workload_of(self.scenario)
@@ -124,7 +129,17 @@ class Plan:
         levels = self.config.consistency.levels if self.config and self.config.consistency.sync == "all" else ()
         timers = [level.timer_s for level in levels if level.timer_s < math.inf]
         transit = sum(link.delay_s for link in self.topology.links) + 4 * self.distances.longest_channel_s
-        return 3 + max(timers, default=0) + 8 * self.distances.conditions.longest_s + transit + self.hop_by_hop_s
+        trips_s = 8 * self.distances.conditions.longest_s + transit + self.hop_by_hop_s
+        return 3 + max(timers, default=0) + trips_s + self._a_round_of_work_s
+
+    @property
+    def _a_round_of_work_s(self) -> float:
+        """At the slowest controller, and the loosest level."""
+        if not (self.config and (service := self.config.service)):
+            return 0.0
+        credits = max(level.credits for level in self.config.consistency.levels)
+        work_s = 4 * service.request_s + self.size * (credits * service.update_s + 4 * service.message_s)
+        return work_s / min([1, *service.speeds.values()])
 
     @property
     def home_channels_s(self) -> list[float]:

@@ -105,6 +105,8 @@ def answer(run: Run, against: dict[Side, list[Change]]) -> tuple[str, str]:
     sentence += f"{unequal_arms(against)}."
     wait = value_of(figures.SYNC_WAIT, run)
     waited = f"A request waited {wait:.2f} ms for synchronisation, on average." if wait >= 0 else ""
+    if (queued := value_of(figures.QUEUE_WAIT, run)) >= 0:
+        waited = f"A request waited {queued:.2f} ms for a CPU and {wait:.2f} ms for synchronisation, on average."
     if counts["warmup"]:
         waited += f" Times and suboptimality leave out the warm-up, the first {counted(counts['warmup'], 'request')}."
     return opening + sentence + workload.outcome(), (faults + waited).strip()

@@ -12,7 +12,7 @@ from testbed.report.page import Block, Tile
 from testbed.report.wording import compact, short
 from testbed.results.statistics import Interval
 
-_PAID = (figures.SETUP_P50, figures.SETUP_P99, figures.SYNC_WAIT, *figures.OVERHEAD[:3])
+_PAID = (figures.SETUP_P50, figures.SETUP_P99, figures.SYNC_WAIT, figures.QUEUE_WAIT, *figures.OVERHEAD[:3])
 _COSTS = (
     figures.IMBALANCE,
     figures.STRETCH,

@@ -32,16 +32,20 @@ class OwnReport:
         "re-provisioning time": "(5.4.2) from the fault until the switches have confirmed a new path for the last flow "
         "over the link, or the restarted switch has its entries again",
     }
-    stages: Mapping[str, str] = dict(
-        zip(("to the controller", "waiting for sync", "path search", "installing", "delivery"), STAGES, strict=True)
-    )
-    stages_note = "Waiting for sync includes queueing in the controller, and any wait for consensus."
-    provisioning: Sequence[str] = STAGES[1:-1]  # the columns that add up to a request's provisioning time
 
     def __init__(self, run: Run) -> None:
         self._run, self._model = run, run.settings.get("consistency.model", "")
         self._adapts = any(key.startswith("consistency.adapt") for key in run.settings)
         self.has_levels = self._adapts or self._model in ("execution_credits", "resource_credits")
+        names = "to the controller", "waiting for sync", "path search", "installing", "delivery"
+        stages = list(zip(names, STAGES, strict=True))
+        self.stages_note = "Waiting for sync includes queueing in the controller, and any wait for consensus."
+        if run.has_service:
+            stages.insert(1, ("waiting for a CPU", "queue_wait_ms"))
+            self.stages_note = "Waiting for sync includes any wait for consensus, and for peers that are busy."
+        self.stages: Mapping[str, str] = dict(stages)
+        # The columns that add up to a request's provisioning time.
+        self.provisioning: Sequence[str] = [column for _, column in stages[1:-1]]
 
     @property
     def label(self) -> str:

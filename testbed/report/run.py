@@ -8,6 +8,7 @@ from testbed.inputs.units import DURATION
 from testbed.report import tables, verdicts
 from testbed.report.answer import answer, tiles
 from testbed.report.charts.distributions import latency_chart, stages_chart
+from testbed.report.charts.load import load_chart
 from testbed.report.charts.network import network_chart
 from testbed.report.charts.timeline import timeline_chart
 from testbed.report.clusters import cluster_report
@@ -55,6 +56,7 @@ def run_page(run: Run) -> Page:
             Section("Differences", list(differences([run], against))),
             Section("Expectations", [expectations] if expectations.rows else []),
             Section("Where the time goes", [_stages(run)]),
+            Section("Controllers", list(_controllers(run))),
             *workload_report(run).sections(Section("Suboptimality", list(cluster.suboptimality(bad)))),
             Section("Faults", [faults] if faults.rows else []),
             Section("Timeline", [timeline_chart(run, moments, bad, cluster.has_levels)]),
@@ -136,6 +138,13 @@ def _stages(run: Run) -> Block:
     if not panels:
         return "No request went through all the stages."
     return stages_chart(panels, is_modelled(run.summary), list(cluster.stages), cluster.stages_note)
+
+
+def _controllers(run: Run) -> Iterator[Block]:
+    if (table := tables.controllers_table(run.summary)).rows:
+        yield table
+    if run.load is not None:
+        yield load_chart(run.load)
 
 
 def _channel(run: Run) -> Iterator[Block]:

@@ -34,6 +34,8 @@ _IF_ANY = (
     figures.IMBALANCE,
     figures.REGRET,
     figures.SYNC_WAIT,
+    figures.QUEUE_WAIT,
+    figures.BUSIEST,
     *figures.OVERHEAD[:3],
     figures.LIVE_FLOWS,
     figures.FULLEST_LINK,

@@ -17,6 +17,15 @@ _RECOVERY = {
     "converge_s": "convergence",
     "gap_s": "gap in the streams",
 }
+_LOAD = {
+    "requests": ("requests", ","),
+    "busy_pct": ("busy (%)", ".1f"),
+    "longest_queue": ("longest queue", ","),
+    "queue_drops": ("dropped by its queue", ","),
+    "cpu_s": ("real CPU time (s)", ".2f"),
+    "cpu_pct": ("real CPU (% of a core)", ".1f"),
+    "etcd_cpu_s": ("its etcd member's CPU time (s)", ".2f"),
+}
 _HARMS = ("rejected", "overbooked", "dropped", "unrepaired", "streams_cut", "packets_lost")
 
 
@@ -51,6 +60,16 @@ def faults_table(summary: Summary) -> Table:
     ]
     header = [*(f"{_RECOVERY[key]} ({unit})" for key in keys), *(key.replace("_", " ") for key in counts)]
     return Table("faults", ["fault", "at (s)", *header], rows)
+
+
+def controllers_table(summary: Summary) -> Table:
+    """A row for each controller, and a column for each figure that any of them has."""
+    controllers = summary.get("controllers", {})
+    keys = [key for key in _LOAD if any(own.get(key) is not None for own in controllers.values())]
+    rows: list[list[str | Cell]] = [
+        [name, *(figure(own.get(key), _LOAD[key][1]) for key in keys)] for name, own in controllers.items()
+    ]
+    return Table("controllers", ["controller", *(_LOAD[key][0] for key in keys)], rows)
 
 
 def expectations_table(summary: Summary) -> Table:

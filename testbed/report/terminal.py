@@ -11,7 +11,7 @@ from testbed.report import verdicts
 from testbed.report.answer import fault_cost
 from testbed.report.clusters import cluster_report
 from testbed.report.page import Page, Table
-from testbed.report.tables import arms_table, expectations_table, faults_table
+from testbed.report.tables import arms_table, controllers_table, expectations_table, faults_table
 from testbed.report.wording import distance_words
 from testbed.report.workloads import workload_report
 from testbed.results.runs import Run
@@ -24,7 +24,8 @@ _TONES = {"": "", "good": "green", "bad": "bold red"}
 def print_run(console: Console, run: Run) -> None:
     summary, figures = run.summary, arms_table("summary", run, FIGURES)
     figures = replace(figures, header=[summary["name"], f"this run ({cluster_report(run).label})", *figures.header[2:]])
-    for shown in (figures, faults_table(summary), expectations_table(summary)):
+    controllers = [controllers_table(summary)] * run.has_service
+    for shown in (figures, *controllers, faults_table(summary), expectations_table(summary)):
         if shown.rows:
             print_table(console, shown)
     _say(console, _setting(summary))

@@ -94,6 +94,10 @@ def unlike_terms(first: Contender, second: Contender, figure: Figure) -> Iterato
     yield from _distance(first, second, figure)
     if figure.unit == "ms":
         yield from _modelled(first, second)
+        if keys := _differing(ours, theirs, "controllers.service."):
+            both = ours.under("controllers.service.") and theirs.under("controllers.service.")
+            words = f"their controllers are not equally quick, by {keys}" if both else "only one has service times"
+            yield Inequality("service", words)
 
 
 def _is_scored(figure: Figure) -> bool:
@@ -143,7 +147,7 @@ def _modelled(first: Contender, second: Contender) -> Iterator[Inequality]:
         yield Inequality("engines", words, True, needs_trials=True)
     elif any(terms.queue_ms for side in (first, second) for terms in side.terms):
         words = "requests come faster than real controllers could serve them, and nothing queues here"
-        yield Inequality("rate", words, True, "Lower traffic.rate.")
+        yield Inequality("rate", words, True, "Lower traffic.rate, or set controllers.service.request.")
     elif ours.modelled and any(map(_is_reordered, (ours, theirs))):
         words = "simulation.reorder makes each event wait, which costs the side with more events more"
         yield Inequality("reorder", words, True, "Leave it out to measure.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from testbed.figures import FIGURES, SETUP_P95, SETUP_P99, SYNC_WAIT, Figure
+from testbed.figures import FIGURES, QUEUE_WAIT, SETUP_P95, SETUP_P99, SYNC_WAIT, Figure
 from testbed.results.comparability import Contender, Inequality, inequalities, is_paired
 from testbed.results.measures import is_telling, samples, value_of
 from testbed.results.runs import Run
@@ -22,7 +22,7 @@ from testbed.results.statistics import (
 )
 
 TOLERANCE = 0.05
-COMPARED = tuple(figure for figure in FIGURES if figure.better or figure is SYNC_WAIT)
+COMPARED = tuple(figure for figure in FIGURES if figure.better or figure in (SYNC_WAIT, QUEUE_WAIT))
 _BURST = 10  # requests
 
 

@@ -82,6 +82,7 @@ def _columns(run: Run) -> Columns:
         warmup=rows["warmup"].to_numpy(bool),
         setup_ms=rows["setup_ms"].to_numpy(float),
         sync_wait_ms=rows["sync_wait_ms"].to_numpy(float),
+        queue_wait_ms=rows.get("queue_wait_ms", rows["setup_ms"] * np.nan).to_numpy(float),
         cost=rows["cost"].to_numpy(float),
         optimal_cost=rows["optimal_cost"].to_numpy(float),
         overbooked=(rows["overbooked"] > 0).to_numpy(bool),

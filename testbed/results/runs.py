@@ -97,6 +97,9 @@ class _Summary(Struct):
     cluster: ClusterKind = "ours"
     arms: list[str] = []
     sync_wait_ms: dict[str, float | None] = {}
+    queue_wait_ms: dict[str, float | None] = {}
+    controllers: dict[str, dict[str, float | None]] = {}
+    load: dict[str, float | None] = {}
     flows: dict[str, int | None] = {}
     recovery_ms: dict[str, float | None] = {}
     carried: dict[str, float | None] = {}
@@ -134,6 +137,11 @@ class Run:
         """The one whose figures it has. Carried traffic has none if the run stopped early."""
         return "balancing" if "servers" in self.summary else "carrying" if "carried" in self.summary else "routing"
 
+    @property
+    def has_service(self) -> bool:
+        """Its controllers had service times, and were sent requests."""
+        return self.summary.get("load", {}).get("longest_queue") is not None
+
     def can_have(self, figure: Figure) -> bool:
         return not (figure.only_ours and self.is_outside)
 
@@ -156,10 +164,11 @@ class Run:
         path, counts = self.folder / "requests.csv", self.summary["requests"]
         always = ("id", "bandwidth_mbps", "sent_s", "overbooked", "warmup")
         numbers = (*always, "order", "ended_at_order", "cost", "optimal_cost", "setup_ms", *STAGES)
+        queued = ["queue_wait_ms"] * self.has_service
         texts = ("controller", "src", "dst", "outcome", "path", "reason", "ended_by")
         names = ("src_name", "dst_name", "path_names", "server")
         filled = [name for name in always if name != "overbooked" or self.can_have(OVERBOOKED)]
-        table = read_table(path, numbers, texts, (*filled, "src", "dst", "outcome"), names)
+        table = read_table(path, [*numbers, *queued], texts, (*filled, "src", "dst", "outcome"), names)
         with reading(path):
             refuse_rows(table["outcome"], ~table["outcome"].isin(OUTCOMES), f"is none of {', '.join(OUTCOMES)}")
             refuse_rows(table["setup_ms"], table["setup_ms"].isna() & (table["outcome"] == "admitted"), "is missing")
@@ -209,6 +218,12 @@ class Run:
             return None
         numbers = ("time_s", "imbalance_mbps", *(f"{server['switch']}_mbps" for server in self.summary["servers"]))
         return read_table(self.folder / "servers.csv", numbers, (), filled=numbers)
+
+    @cached_property
+    def load(self) -> pd.DataFrame | None:
+        """load.csv, if its controllers had service times."""
+        numbers = ("from_s", "until_s", "requests", "busy_pct", "longest_queue", "queue_drops")
+        return read_table(self.folder / "load.csv", numbers, ["controller"], numbers) if self.has_service else None
 
     def _of_traffic(self, name: str, *columns: tuple[str, ...]) -> pd.DataFrame | None:
         return read_table(self.folder / name, *columns) if self.workload == "carrying" else None

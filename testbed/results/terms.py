@@ -13,8 +13,9 @@ import numpy as np
 from msgspec import Struct, convert
 from numpy.typing import ArrayLike
 
+from testbed.inputs.units import DURATION
 from testbed.plan.plan import Plan
-from testbed.results.files import read_json
+from testbed.results.files import read_json, reading
 from testbed.results.runs import Run, read_settings
 from testbed.scenario.files import save_scenario
 from testbed.scenario.modules import RECORD, Digests, module_digests
@@ -27,7 +28,7 @@ BETWEEN_CONTROLLERS = ("controllers.delay", "controllers.jitter", "controllers.a
 _KEPT = (
     *WORKLOAD,
     *BETWEEN_CONTROLLERS,
-    *("seed", "faults", "switches.", "routing.", "consistency.model", "simulation."),
+    *("seed", "faults", "switches.", "routing.", "consistency.model", "simulation.", "controllers.service."),
 )
 
 
@@ -63,7 +64,9 @@ class Terms(Struct, frozen=True, omit_defaults=True):
 def terms_of_run(run: Run) -> Terms:
     summary, rows = run.summary, run.requests
     modelled = summary["latency"] == "modelled"
-    rate = real_rate(run.settings.get("consistency.model", ""), summary["network"]["controllers"])
+    with reading(run.folder / "scenario.yaml"):
+        request_s = float(DURATION.parse(run.settings.get("controllers.service.request", "0s")))
+    rate = real_rate(run.settings.get("consistency.model", ""), summary["network"]["controllers"], request_s)
     ends = (rows[column].to_numpy(str) for column in ("src", "dst"))
     return Terms(
         _kept(run.settings),
@@ -81,7 +84,7 @@ def terms_of_run(run: Run) -> Terms:
 
 def terms_of_plan(plan: Plan, modelled: bool) -> Terms:
     """To set beside those of other plans."""
-    requests = plan.requests
+    requests, rate = plan.requests, real_rate(plan.model, plan.size, plan.request_s)
     with TemporaryDirectory() as folder:
         settings = read_settings(save_scenario(plan.scenario, Path(folder)))
         cost_file = _cost_file(settings, Path(folder), module_digests(Path(folder)))
@@ -95,7 +98,7 @@ def terms_of_plan(plan: Plan, modelled: bool) -> Terms:
         requests=_digest(requests.src, requests.dst, requests.bps, [requests.warmup]),
         servers={switch_name(switch): bps / 1e6 for switch, bps in plan.topology.servers},
         channel_ms=1e3 * float(np.mean(plan.home_channels_s or [0])),
-        queue_ms=unmodelled_queue_ms(requests.at_s, real_rate(plan.model, plan.size)) if modelled else 0.0,
+        queue_ms=unmodelled_queue_ms(requests.at_s, rate) if modelled else 0.0,
     )
 
 

@@ -27,6 +27,7 @@ _OPENFLOW_PORT = 6653
 _SHELL_WORDS = {"&&", "||", "|", ";", "&", ">", ">>", "<", "2>&1"}
 _LARGEST_SKEW_S = 3600
 _READY_WITHIN_S = 60
+_LONGEST_SERVICE_S = 1
 _OF_A_COMMAND = ("command", "folder", "venv", "environment")
 OUTSIDE_KEYS = (*_OF_A_COMMAND, "connect", "ready_within", "settle", "probe")
 
@@ -106,6 +107,28 @@ Skew = Annotated[
 ]
 
 
+def _no_stall(seconds: float) -> float:
+    if seconds > _LONGEST_SERVICE_S:
+        raise ValueError("it can be at most 1s; for a controller that stops, use a pause fault")
+    return seconds
+
+
+ServiceTime = Annotated[Duration, AfterValidator(_no_stall)]
+
+
+class ServiceSection(Section):
+    request: ServiceTime = written("0ms")
+    """To choose a path."""
+    update: ServiceTime = written("0ms")
+    """To apply a peer's decision, or to end a flow."""
+    message: ServiceTime = written("0ms")
+    """To send a message to another controller, or to receive one."""
+    queue: Whole | None = Field(default=None, ge=0, le=10**9)
+    """A request that finds the CPU busy and this many jobs waiting is dropped. Unless given, there is no limit."""
+    speed: dict[str, Annotated[float, Field(ge=0.01, le=100)]] = written({})
+    """Divides a controller's times, as in `{c2: 0.5}` for one that is half as quick."""
+
+
 class ControllersSection(Section):
     count: Whole = Field(default=3, ge=1, le=MAX_CONTROLLERS)
     """How many; they are named c1, c2, ... With `at` or `connect`, as many as it lists; with `command`, one."""
@@ -126,6 +149,8 @@ class ControllersSection(Section):
     """How far each controller's clock is ahead of the true time, such as `{c2: 50ms, c3: -2s}`."""
     packet_in: Literal["filtered", "broadcast"] = "filtered"
     """Async masks give each PACKET_IN to one controller; or all hear it, and its handler notifies the others."""
+    service: ServiceSection | None = None
+    """Gives each controller [a CPU and a queue](load.md). Unless given, simulated work takes no time."""
     command: Command | None = None
     """Start [this program](controllers.md) `count` times, in place of our controllers."""
     folder: Folder | None = None

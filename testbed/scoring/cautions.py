@@ -30,20 +30,34 @@ def cautions(plan: Plan, history: History, replay: Replay, samples: dict[str, Va
             f"under routing.victims: known, {idle:,} evictions hit a flow that another controller had ended already, "
             "so the network fills; that comes from the workload and not from weak consistency: use routing.victims: own"
         )
+    elif harmed and plan.model == "primary" and plan.cluster.evict_own and _outlast_eviction(plan, replay):
+        yield (
+            "the primary evicts only its own flows, so those that were preloaded at other controllers' switches stay, "
+            "and fill their links; that comes from the workload: use traffic.lifetime, or traffic.warmup for preload"
+        )
     elif trend := _trend(plan, replay, samples):
         yield f"this run is not in a steady state: {trend}, so its figures depend on its length; {_remedy(plan)}"
     yield from _spared_by_the_loss(plan)
     yield from _growing_queue(plan, samples["sync_wait_ms"])
 
 
-def real_rate(model: str, size: int) -> int:
-    """Roughly the most requests a second that real controllers serve; docs/performance.md has the measurements."""
-    return 1000 if model == "strong" else 10_000 if size == 1 else 4000
+def _outlast_eviction(plan: Plan, replay: Replay) -> bool:
+    """Whether the flows that were preloaded for others than c1 are all still there, though many were evicted."""
+    theirs = [flow.id for flow in plan.cluster.preload if flow.origin]
+    return replay.endings["evicted"] > len(theirs) / 10 > 0 and all(map(replay.final.flow, theirs))
 
 
-def unmodelled_queue_ms(sent_s: Values, rate: int) -> float:
+def real_rate(model: str, size: int, request_s: float) -> float:
+    """Roughly the most requests a second that real controllers serve; docs/performance.md has the measurements.
+
+    Simulated controllers that take `request_s` for each show their own limit.
+    """
+    return math.inf if request_s else 1000 if model == "strong" else 10_000 if size == 1 else 4000
+
+
+def unmodelled_queue_ms(sent_s: Values, rate: float) -> float:
     """How long the slowest 1% would have queued at real controllers. 0 if that is too short to matter."""
-    if not len(sent_s := known(sent_s)):
+    if rate == math.inf or not len(sent_s := known(sent_s)):
         return 0.0
     behind_s = np.arange(len(sent_s)) / rate - sent_s  # Lindley's recursion, for a fixed service time
     wait_ms = 1e3 * float(np.percentile(behind_s - np.minimum.accumulate(behind_s), 99))
@@ -53,12 +67,13 @@ def unmodelled_queue_ms(sent_s: Values, rate: int) -> float:
 def _beyond_real_controllers(plan: Plan, history: History) -> Iterator[str]:
     if "emulation" not in history.facts and plan.scenario.simulation.reorder:
         yield "the times include the waits that simulation.reorder adds to find races; leave it out to measure"
-    rate = real_rate(plan.model, plan.size)
+    rate = real_rate(plan.model, plan.size, plan.request_s)
     if "emulation" not in history.facts and (wait_ms := unmodelled_queue_ms(history.observed.sent, rate)):
         yield (
             f"requests come faster than real controllers could serve them, which is about {rate:,} a second: "
             f"some would queue for {wait_ms:,.0f} ms or more, but simulated controllers take no time, so the setup "
-            "times mean nothing; lower traffic.rate, or spread out requests that come at once"
+            "times mean nothing; lower traffic.rate, spread out requests that come at once, or give the controllers "
+            "a CPU with controllers.service.request"
         )
 
 

@@ -61,7 +61,8 @@ def own_samples(plan: Plan, history: History, replay: Replay) -> dict[str, Value
         outcome=outcomes(observed),
         warmup=np.arange(len(plan.requests)) < plan.requests.warmup,
         setup_ms=(observed.arrived - observed.sent) * 1e3,
-        sync_wait_ms=(observed.search_began - observed.heard) * 1e3,
+        sync_wait_ms=observed.sync_wait_s * 1e3,
+        queue_wait_ms=observed.queued_s * (1e3 if plan.cluster.service else np.nan),
         cost=scores.cost,
         optimal_cost=scores.optimal_cost,
         overbooked=scores.overbooked,
@@ -118,7 +119,7 @@ def _columns(plan: Plan, observed: Observations, replay: Replay, rows: Rows) -> 
         "cost": decimals(scores.cost[rows], ".15g"),
         "optimal_cost": decimals(scores.optimal_cost[rows], ".15g"),
         "to_controller_ms": between(observed.sent, observed.heard, rows),
-        "sync_wait_ms": between(observed.heard, observed.search_began, rows),
+        "sync_wait_ms": decimals(observed.sync_wait_s[rows] * 1e3, ".3f"),
         "search_ms": between(observed.search_began, observed.decided, rows),
         "install_ms": between(observed.decided, observed.installed, rows),
         "delivery_ms": between(observed.installed, observed.arrived, rows),
@@ -126,6 +127,8 @@ def _columns(plan: Plan, observed: Observations, replay: Replay, rows: Rows) -> 
         "reason": [scores.reason[i] and quoted(scores.reason[i]) for i in ids],
         "ended_by": [scores.ended_by[i] for i in ids],
     }
+    if plan.cluster.service:
+        columns["queue_wait_ms"] = decimals(observed.queued_s[rows] * 1e3, ".3f")
     if any(fault.kind in OF_THE_NETWORK for fault in plan.faults):  # these tell which flows it cut, and for how long
         columns["decided_s"] = decimals(np.append(replay.decisions.at, np.nan)[scores.order[rows]], ".6f")
         columns["ended_s"] = decimals(scores.ended_s[rows], ".6f")

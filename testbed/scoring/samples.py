@@ -20,6 +20,7 @@ class Columns(NamedTuple):
     warmup: Flags
     setup_ms: Values
     sync_wait_ms: Values
+    queue_wait_ms: Values
     cost: Values
     optimal_cost: Values
     overbooked: Flags
@@ -46,6 +47,7 @@ def samples_of(rows: Columns) -> dict[str, Values]:
     unscored = np.isnan(suboptimality)
     return found | {
         "sync_wait_ms": _of_the_admitted(rows.sync_wait_ms, found)[measured],
+        "queue_wait_ms": _of_the_admitted(rows.queue_wait_ms, found)[measured],
         "suboptimality": suboptimality[measured],
         "suboptimal": np.where(unscored, np.nan, 100.0 * (suboptimality > 0))[measured],
         "unscored": 100.0 * unscored[measured],

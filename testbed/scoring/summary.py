@@ -15,6 +15,7 @@ from testbed.inputs.units import SHARE
 from testbed.plan.plan import Plan
 from testbed.scenario.schema import ExpectSection
 from testbed.scoring.findings import Findings
+from testbed.scoring.load import load_findings
 from testbed.scoring.ours import own_findings
 from testbed.scoring.outside import outside_findings, watch_findings
 from testbed.scoring.recovery import fault_entries, longest_recoveries_ms, outage_warnings
@@ -29,17 +30,21 @@ _ALWAYS = {
     "requests": "offered warmup duplicated over_failed_link retried decided_again",
     "flows": "live dropped rolled_back overbooked rerouted_onto_full outlived_refusal",
     "links": "fullest_pct",
+    "load": "busiest_pct longest_queue queue_drops",
     "sync": "rounds messages bytes heartbeats elections blocked_s leases conflicts level_changes setup_failures",
     "recovery_ms": "failover reprovision",
 }
 
 
 def findings_of(plan: Plan, history: History, replay: Replay | None = None) -> list[Findings]:
-    """Those of the cluster, of the watch if there was one, and of the workload. Pass a `replay` that is at hand."""
+    """Those of the cluster, its load, the watch if there was one, and the workload. Pass a `replay` that is at hand."""
     replay = None if plan.outside else replay or Replay(plan, history)
+    watched = history.watched
+    handlers = replay.scores.controller if replay else watched.controller if watched else np.array([], int)
     return [
         own_findings(plan, history, replay) if replay else outside_findings(plan, history),
-        *([watch_findings(plan, history, history.watched)] if history.watched else []),
+        load_findings(plan, history, handlers),
+        *([watch_findings(plan, history, watched)] if watched else []),
         WORKLOADS[plan.workload.name](plan, history, replay),
     ]
 

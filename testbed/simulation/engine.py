@@ -87,6 +87,8 @@ class Simulation:
             actions.Deliver: hosts.deliver,
             actions.Refuse: hosts.refuse,
             actions.Abandon: hosts.abandon,
+            actions.Worked: lambda node, job: history.work.note_job(clock.now, node.me, job.busy_s, job.longest_queue),
+            actions.Waited: lambda _, wait: history.work.note_wait(wait.flow, wait.queue_s, wait.search_s),
         }
 
     def run(self, progress: Progress) -> History:
@@ -118,7 +120,7 @@ class Simulation:
                 history.failure = note_final_states(self._plan, history, states)
                 history.tables = self._switches.tables() if self._judges_tables else None
                 history.failure = INTERRUPTED if clock.halted else history.failure
-        history.book_quorum_waits()
+        history.book_waits()
         history.complete = history.failure is None
         return history
 

@@ -37,6 +37,7 @@ class ModelledLog:
         self._entries: list[LogEntry[Request]] = []
         self._held: list[tuple[Node, int, LogEntry[Request]]] = []  # by members, until they have a leader again
         self._announced: dict[int, tuple[int, int]] = {}  # by member: its life, and the entries that it was told of
+        self._handed: dict[tuple[int, int], int] = {}  # by member and life: the entries that its controller was given
         self._last_commit = 0.0
 
     def propose(self, origin: Node, entry: LogEntry[Request]) -> None:
@@ -113,8 +114,10 @@ class ModelledLog:
                 self._clock.at(due, node.post, node.life, "log", self._deliver, node, len(self._entries))
 
     def _deliver(self, node: Node, committed: int) -> None:
-        for index in range(node.inspector.vector[0], committed):
-            node.handle(Committed(index + 1, self._entries[index]))
+        handed = self._handed.get((node.me, node.life), 0)  # some may still be in its queue
+        self._handed[node.me, node.life] = max(handed, committed)
+        for index in range(max(handed, node.inspector.vector[0]), committed):
+            node.handle(Committed(index + 1, self._entries[index], node is self._leader))
 
     def _count(self, entry: LogEntry[Request], copies: int, messages_each: int) -> None:
         self._counts["messages"] += copies * messages_each

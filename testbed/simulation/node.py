@@ -9,8 +9,8 @@ from testbed.simulation.clock import Clock
 from testbed_controllers.consistency.requests import Issued
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.control import events
-from testbed_controllers.control.controller import Controller
 from testbed_controllers.control.inspection import Inspector
+from testbed_controllers.control.service import make_controller
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import Operation
 from testbed_controllers.runtime.layout import controller_name
@@ -97,7 +97,7 @@ class Node:
             self.beat()
 
     def _boot(self) -> None:
-        self.controller = Controller(self.me, self._config)
+        self.controller = make_controller(self.me, self._config)
         self.inspector = Inspector(self.controller)
 
 

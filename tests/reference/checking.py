@@ -85,7 +85,7 @@ def _agrees(key, stated, found):
     least, most = found if isinstance(found, Between) else (found, found)
     # The files round times to a microsecond, and so whatever is weighted by time.
     rounding = 0.003 if "_ms" in key else 3e-6 if key.endswith("_s") else 1e-9
-    if key.startswith(("carried.", "imbalance.mean", "servers.")):
+    if key.startswith(("carried.", "imbalance.mean", "servers.")) or key.endswith(("busy_pct", "busiest_pct")):
         rounding = 0.005
     return stated is not None and least - rounding <= stated <= most + rounding
 

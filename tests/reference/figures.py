@@ -50,6 +50,8 @@ def run_figures(folder, replay):
         "links": {"fullest_pct": replay.fullest_pct},
         "setup_ms": statistics([row.setup_ms for row in admitted], 50, 95, 99),
         "sync_wait_ms": statistics([row.sync_wait_ms for row in admitted], 99),
+        "queue_wait_ms": statistics([row.queue_wait_ms for row in admitted if folder.service], 99),
+        **_load(folder),
         "suboptimality_pct": statistics(lacking, 99) | {"share": share_pct([pct > 1e-9 for pct in lacking])},
         "path_cost": statistics([] if folder.servers else [score.cost for score in scores]),
         "sync": _sync(folder, replay),
@@ -62,6 +64,29 @@ def run_figures(folder, replay):
     if folder.scenario["traffic"].get("carry") and folder.summary["complete"]:
         figures["carried"] = _carried(folder)
     return figures
+
+
+def _load(folder):
+    """From docs/load.md."""
+    controllers, slices = {}, folder.table("load") if folder.service and folder.rows else []
+    first_s, last_s = (folder.measured[0].sent_s, folder.rows[-1].sent_s) if folder.measured else (0, 0)
+    for name in (f"c{number + 1}" for number in range(folder.controllers)):
+        own = [part for part in slices if part.controller == name]
+        measured = [part for part in own if first_s - 2e-6 <= part.from_s and part.until_s <= last_s + 2e-6]
+        busy = sum(part.busy_pct * (part.until_s - part.from_s) for part in measured)
+        controllers[name] = {
+            "requests": sum(row.controller == name for row in folder.rows),
+            "busy_pct": busy / (last_s - first_s) if own and last_s > first_s else None,
+            "longest_queue": max(part.longest_queue for part in own) if own else None,
+            "queue_drops": sum(event.controller == name for event in folder.events("queue_full")) if own else None,
+        }
+
+    def of_all(take, key):
+        values = [own[key] for own in controllers.values()]
+        return None if None in values else take(values)
+
+    load = {"busiest_pct": of_all(max, "busy_pct"), "longest_queue": of_all(max, "longest_queue")}
+    return {"controllers": controllers, "load": load | {"queue_drops": of_all(sum, "queue_drops")}}
 
 
 def _requests(folder, replay, scored):

@@ -37,6 +37,10 @@ class Folder:
         self.measured = [row for row in self.rows if not row.warmup]
         self.model = self.scenario["consistency"]["model"]
         self.controllers = 1 if self.model == "serial" else self.scenario["controllers"]["count"]
+        self.service = self.scenario["controllers"].get("service")
+        # A timer that is late shortens the next job a little, and a crash loses the job in hand.
+        stops = any("pause" in fault or "crash" in fault for fault in self.scenario.get("faults", ()))
+        self.is_punctual = not (stops or self.scenario["simulation"].get("reorder"))
         servers = self.scenario.get("balancing", {}).get("servers", ())
         self.servers = {server["at"]: round(amount(server["capacity"])) for server in servers}
 

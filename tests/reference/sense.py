@@ -3,6 +3,8 @@
 import re
 from itertools import pairwise
 
+from tests.reference.folder import amount
+
 _STAGES = ("to_controller_ms", "sync_wait_ms", "search_ms", "install_ms", "delivery_ms")
 _MAY_PASS_100 = ("links.fullest_pct", "regret_pct.")
 # In each chain, none is more than the next.
@@ -17,6 +19,8 @@ _CHAINS = """
     setup_ms.p50 setup_ms.p95 setup_ms.p99
     sync_wait_ms.mean setup_ms.mean
     sync_wait_ms.p99 setup_ms.p99
+    queue_wait_ms.mean setup_ms.mean
+    queue_wait_ms.p99 setup_ms.p99
     suboptimality_pct.mean suboptimality_pct.share
     sync.messages sync.bytes
     imbalance.mean imbalance.max
@@ -44,6 +48,8 @@ def nonsense(folder, figures, length_s):
             yield "a part exceeds its whole: " + ", ".join(f"{key} is {numbers[key]}" for key in keys)
     yield from _of_the_counts(folder)
     yield from _of_the_rows(folder, length_s)
+    if folder.service and folder.rows:
+        yield from _of_the_load(folder)
     if "carried" in folder.summary:
         yield from _of_the_streams(folder, length_s)
 
@@ -72,7 +78,7 @@ def _of_the_counts(folder):
 
 def _of_the_rows(folder, length_s):
     for row in folder.rows:
-        stages = [getattr(row, stage) for stage in _STAGES]
+        stages = [getattr(row, stage) for stage in (*_STAGES, *["queue_wait_ms"] * bool(folder.service))]
         if row.outcome != "admitted":
             sound = row.setup_ms is None
         else:
@@ -80,6 +86,22 @@ def _of_the_rows(folder, length_s):
             sound = sound and row.sent_s + row.setup_ms / 1e3 <= length_s and row.path
         if not sound or (row.path and (row.path[0], row.path[-1]) != (row.src, getattr(row, "server", row.dst))):
             yield f"this row makes no sense: {vars(row)}"
+
+
+def _of_the_load(folder):
+    slices, service = folder.table("load"), folder.service
+    if wrong := [part for part in slices if not 0 <= part.busy_pct <= 100.01]:
+        yield f"this slice makes no sense: {vars(wrong[0])}"
+    for name, own in folder.summary["controllers"].items():
+        request_s = amount(service["request"]) / float(service["speed"].get(name, 1))
+        admitted = [row for row in folder.rows if row.controller == name and row.outcome == "admitted"]
+        if short := [row for row in admitted if row.search_ms < 1e3 * request_s - 0.002 and folder.is_punctual]:
+            yield f"a search took less than its service time: {vars(short[0])}"
+        busy_s = sum(part.busy_pct / 100 * (part.until_s - part.from_s) for part in slices if part.controller == name)
+        if folder.summary["complete"] and folder.is_punctual and busy_s < len(admitted) * request_s - 1e-4:
+            yield f"{name} was busy for {busy_s} s, too little for its {len(admitted)} admissions"
+        if sum(part.requests for part in slices if part.controller == name) != own["requests"]:
+            yield f"the slices of {name} do not add up to its requests"
 
 
 def _of_the_streams(folder, length_s):

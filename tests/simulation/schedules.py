@@ -20,7 +20,7 @@ from unittest.mock import patch
 import yaml
 
 from benchmarks.faults.scenarios import LINKS, random_scenario
-from testbed.check.searching import random_controllers, random_faults
+from testbed.check.searching import random_controllers, random_faults, random_service
 from testbed.experiments.playing import run_experiment
 from testbed.plan.plan import make_plan
 from testbed.scenario.schema import Scenario
@@ -81,7 +81,9 @@ def whole_scenario(seed):
         scenario["routing"] |= sometimes(0.2, {"score": random.choice(["flows", *COSTS])})
     others = sorted({"strong", "eventual", "primary", "serial"} - {scenario["consistency"]["model"]})
     scenario |= sometimes(0.1, {"baselines": [random.choice(others)]})
-    return scenario | {"expect": dict(random.sample(sorted(LIMITS.items()), 3))}
+    scenario["expect"] = dict(random.sample(sorted(LIMITS.items()), 3))
+    controllers |= sometimes(0.3, {"service": random_service(random, names)})
+    return scenario
 
 
 def play(scenario, folder, oracle=False, interrupt=None):

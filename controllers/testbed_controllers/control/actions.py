@@ -106,5 +106,23 @@ class Done(_Action, frozen=True):
     ticket: Any
 
 
+# For the record, where work takes time.
+
+
+class Worked(_Action, frozen=True):
+    """A job has ended."""
+
+    busy_s: float
+    longest_queue: int  # since the job before
+
+
+class Waited(_Action, frozen=True):
+    """Part of a request's time at this controller."""
+
+    flow: int
+    queue_s: float
+    search_s: float
+
+
 Action = Output | _Action
 Emit = Callable[[Action], None]

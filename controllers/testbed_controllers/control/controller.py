@@ -13,7 +13,7 @@ from testbed_controllers.consistency.replica import Note, Replica
 from testbed_controllers.consistency.timers import ClusterClock
 from testbed_controllers.consistency.versions import OnBehalf, Update
 from testbed_controllers.control import events
-from testbed_controllers.control.actions import Abandon, Action, After, Done
+from testbed_controllers.control.actions import Abandon, Action, After, Done, Emit
 from testbed_controllers.control.audit import Audit
 from testbed_controllers.control.installer import Installer
 from testbed_controllers.control.mastership import Mastership, RollCall
@@ -31,7 +31,7 @@ from testbed_controllers.routing.operations import (
     Operation,
     request_of,
 )
-from testbed_controllers.routing.router import Router
+from testbed_controllers.routing.router import Observer, Router
 
 _PRELOADED_AT_ONCE = 50
 _Handlers = dict[type[events.Event], Callable[[float, Any], None]]
@@ -43,15 +43,21 @@ class Controller:
     `now` is the driver's time, of which only differences are used. The replica gets the cluster's clock.
     """
 
-    def __init__(self, me: int, config: ClusterConfig) -> None:
+    def __init__(
+        self,
+        me: int,
+        config: ClusterConfig,
+        emit: Emit | None = None,
+        make_router: Callable[[int, ClusterConfig, Observer], Router] = Router,
+    ) -> None:
         self.me, self.config = me, config
         self._actions: list[Action] = []
-        self._emit = emit = self._actions.append
+        self._emit = emit = emit or self._actions.append
         self.serving = False  # it has started, and is not catching up
         self.preloaded = 0  # flows
         self.unreachable: set[int] = set()  # switches
         self.clock = ClusterClock(config.skew_s.get(me, 0.0))
-        router, lost = Router(me, config, self._applied), self.unreachable
+        router, lost = make_router(me, config, self._applied), self.unreachable
         self.state = state = router.state
         self.replica = replica = Replica(me, config.consistency, router, emit)
         self.protocol, self.dispatcher = assemble(replica)
@@ -187,8 +193,6 @@ class Controller:
             now, request, packet.ticket, self.upkeep.links_whole and not self.config.carrying
         ):
             self._submit(request)
-            if self.config.broadcast:
-                self.replica.tell(self.replica.peers, Handled(self.replica.vector, self.replica.now, request.id))
         elif not self.available:
             self._note_quorum_wait(request, 0)
 
@@ -208,10 +212,12 @@ class Controller:
     def _submit(self, request: FlowRequest) -> None:
         if self.available:
             self.dispatcher.submit(request)
-            return
-        reason = f"no_quorum: {len(self.replica.alive) + 1} of {self.config.consistency.size} controllers reachable"
-        self._emit(Note("refused", {"request": request_of(request.id), "reason": reason}))
-        self._requests.refuse(self._now, request.id, reason)
+        else:
+            reason = f"no_quorum: {len(self.replica.alive) + 1} of {self.config.consistency.size} controllers reachable"
+            self._emit(Note("refused", {"request": request_of(request.id), "reason": reason}))
+            self._requests.refuse(self._now, request.id, reason)
+        if self.config.broadcast:
+            self.replica.tell(self.replica.peers, Handled(self.replica.vector, self.replica.now, request.id))
 
     def _note_quorum_wait(self, request: FlowRequest, waited_s: float) -> None:
         if (number := request_of(request.id)) not in self._awaiting_quorum:
@@ -267,7 +273,8 @@ class Controller:
         self._members_in_doubt = True
 
     def _peers_changed(self, kind: str, peers: list[int]) -> None:
-        self._actions += [Note(kind, {"peer": f"c{peer + 1}"}) for peer in peers]
+        for peer in peers:
+            self._emit(Note(kind, {"peer": f"c{peer + 1}"}))
         self._members_in_doubt, was_available = True, self.available
         self.audit.begin(self._now)
         self.dispatcher.peers_changed(self.membership.alive)
@@ -324,7 +331,9 @@ class Controller:
             self.dispatcher.submit(End(flow.id, "no_route"))
 
     def _deal_switches(self, now: float) -> None:
-        ready, before = self.serving and self.available, self.mastership.members
+        if not self.serving:
+            return
+        self._members_in_doubt, ready, before = False, self.available, self.mastership.members
         members = frozenset(self.roll_call.serving | ({self.me} if ready else set()))
         lost, lost_before = self.roll_call.lost, self.mastership.lost
         if (members, lost) == (before, lost_before):
@@ -354,8 +363,7 @@ class Controller:
         while self.serving and ((expiry := upkeep.deadline) <= at or upkeep.pending):
             for chore in upkeep.chores(at, self.replica.alive, self.unreachable):
                 self.dispatcher.submit(chore)
-        if self._members_in_doubt and self.serving:
-            self._members_in_doubt = False
+        if self._members_in_doubt:
             self._deal_switches(now)
         due = self.replica.timers.deadline
         due = (due if due < expiry else expiry) - self.clock.ahead_s

@@ -81,6 +81,7 @@ class Received(Event, frozen=True):
 class Committed(Event, frozen=True):
     index: int
     entry: LogEntry[Request]
+    leads: bool = False  # our member is the log's leader
 
 
 class PeerExited(Event, frozen=True):
@@ -181,3 +182,9 @@ class AuditDue(Event, frozen=True):
 
 class PollDue(Event, frozen=True):
     switch: int
+
+
+class CpuDue(Event, frozen=True):
+    """A piece of work is done."""
+
+    due: float

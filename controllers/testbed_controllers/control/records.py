@@ -41,4 +41,21 @@ class Merged(Struct, frozen=True, array_like=True, gc=False, tag=3):
     updates: list[Update[Operation]]
 
 
-Record = Applied | Merged | Served | Noted
+class Job(Struct, frozen=True, array_like=True, gc=False, tag=4):
+    """A controller's CPU has been busy until `at`."""
+
+    at: float
+    controller: int
+    busy_s: float
+    longest_queue: int
+
+
+class Wait(Struct, frozen=True, array_like=True, gc=False, tag=5):
+    """A flow's request has queued for a CPU, or has had its path searched."""
+
+    flow: int
+    queue_s: float
+    search_s: float
+
+
+Record = Applied | Merged | Served | Noted | Job | Wait

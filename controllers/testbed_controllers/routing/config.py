@@ -9,12 +9,27 @@ from testbed_controllers.routing.graph import Wiring
 from testbed_controllers.routing.operations import Flow
 
 
+class Service(Struct, frozen=True, kw_only=True):
+    """How long a controller's work takes."""
+
+    request_s: float = 0.0
+    update_s: float = 0.0
+    message_s: float = 0.0
+    queue: int | None = None  # a request that finds so many jobs waiting is dropped
+    speeds: dict[int, float] = {}  # by controller, where it is not 1
+
+    def of(self, controller: int) -> "Service":
+        times_s = {name: getattr(self, name) for name in ("request_s", "update_s", "message_s")}
+        return Service(**{name: s / self.speeds.get(controller, 1) for name, s in times_s.items()}, queue=self.queue)
+
+
 class ClusterConfig(Struct, frozen=True, kw_only=True):
     wiring: Wiring
     consistency: Settings
     conditions: Conditions
     channel_s: Matrix = ()  # one way, by switch and controller; empty if there is no delay
     homes: tuple[int, ...] = ()  # by switch; empty if they are dealt in turn
+    service: Service | None = None  # with none, work takes no time but what the machine needs
     evict_above: float = 0.8
     evict_own: bool = True  # so that no two controllers evict the same flow
     cost: Plugin | None = None

@@ -77,7 +77,7 @@ class NetworkState:
     def crowded_edges(self) -> int:
         return self._edges.crowded
 
-    def flow(self, flow_id: int) -> Flow | None:
+    def flow(self, flow_id: int | None) -> Flow | None:
         slot = self._slot.get(flow_id)
         return None if slot is None else self.flows[slot]
 

@@ -18,9 +18,9 @@ from testbed_controllers.consistency.replica import Note, Propose, Send, Store, 
 from testbed_controllers.consistency.requests import Issued
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.control import actions, events
-from testbed_controllers.control.controller import Controller
 from testbed_controllers.control.inspection import Inspector
-from testbed_controllers.control.records import Applied, Merged, Noted, Record, Served
+from testbed_controllers.control.records import Applied, Job, Merged, Noted, Record, Served, Wait
+from testbed_controllers.control.service import make_controller
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.operations import Operation
 from testbed_controllers.runtime import event_loop, layout
@@ -56,7 +56,7 @@ async def launch(
 class Driver:
     def __init__(self, me: int, config: ClusterConfig, folder: Path, lane: int) -> None:
         self.me, self.config, self._folder = me, config, folder
-        self._controller = Controller(me, config)
+        self._controller = make_controller(me, config)
         self.inspector = Inspector(self._controller)
         self._loop, counts = asyncio.get_running_loop(), Tally(layout.file_of(folder, me, "counts"))
         self._sent = MessageCounter(counts)
@@ -90,6 +90,8 @@ class Driver:
             actions.Deliver: self._deliver,
             actions.Refuse: lambda refuse: refuse.ticket.answer(refuse),
             actions.Abandon: lambda abandon: abandon.ticket.answer(abandon),
+            actions.Worked: lambda worked: journal.write(Job(self._began, me, *astuple(worked))),
+            actions.Waited: lambda waited: journal.write(Wait(*astuple(waited))),
             actions.Done: lambda done: done.ticket(),
         }
 

@@ -24,11 +24,12 @@ _QUICK_RECONNECT = {f"grpc.{name}_reconnect_backoff_ms": 100 for name in ("initi
 class EtcdLog:
     """One put a request, never waiting for the last one, and with no comparison that could need a retry."""
 
-    def __init__(self, folder: Path, me: int, committed: Callable[[int, LogEntry[Request]], None]) -> None:
+    def __init__(self, folder: Path, me: int, committed: Callable[[int, LogEntry[Request], bool], None]) -> None:
         host, _, port = f"unix:{layout.etcd_folder(folder, me) / layout.ETCD_CLIENT}".rpartition(":")
         self._client = aetcd.Client(host, int(port), options=_QUICK_RECONNECT)
         self._committed = committed
         self._decoder = msgpack.Decoder(LogEntry[Request])
+        self._term, self._leads = 0, me == 0
         self.following = False
 
     def follow(self, applied: int) -> None:
@@ -64,11 +65,21 @@ class EtcdLog:
                 await stream.write(rpc.WatchRequest(create_request=start))
                 while (response := await stream.read()) is not grpc.aio.EOF:
                     self.following = True
+                    if self._term != response.header.raft_term:
+                        self._term = response.header.raft_term
+                        event_loop.spawn(self._learn_leader())
                     for event in response.events:
                         applied = event.kv.mod_revision
-                        self._committed(applied, self._decoder.decode(event.kv.value))
+                        self._committed(applied, self._decoder.decode(event.kv.value), self._leads)
             self.following = False
             await asyncio.sleep(_RETRY_S)
+
+    async def _learn_leader(self) -> None:
+        try:
+            status = await self._client.maintenancestub.Status(rpc.StatusRequest(), timeout=1)
+            self._leads = status.leader == status.header.member_id
+        except _FAILURES:
+            self._term = 0  # so that the next entry has it asked again
 
     async def _first_member_leads(self) -> bool:
         await self._client.connect()

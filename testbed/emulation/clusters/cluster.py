@@ -81,6 +81,10 @@ class Cluster(ABC):
         """Messages, bytes and PACKET_INs so far, of paused and dead controllers too."""
         return sum((read() for read in self._counters), Counter())
 
+    def cpu_s(self) -> dict[str, float]:
+        """What each controller and etcd member that the run started has used so far, over all its lives."""
+        return self._processes.cpu_s(r"(c|etcd)\d+")
+
     def records(self) -> list[Record]:
         return [record for file in self._journals for record in read_journal(file)]
 

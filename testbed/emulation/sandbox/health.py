@@ -68,7 +68,7 @@ class MachineMeter:
         after = self._last = self._read()
         total_s = max(after.total_s - before.total_s, 1e-9)
         busy, stolen = 1 - (after.idle_s - before.idle_s) / total_s, (after.stolen_s - before.stolen_s) / total_s
-        own_s = sum(used - before.own_s.get(pid, 0) for pid, used in after.own_s.items())
+        own_s = sum(used - before.own_s.get(pid, 0) for pid, used in after.own_s.items() if used)
         others = max(0.0, busy - stolen - own_s / total_s)
         self.windows.append(Window(after.at - self._start, busy, stolen, others, len(self._cores)))
         return True
@@ -83,12 +83,15 @@ class MachineMeter:
 
 
 def _cpu_time_of_each_process() -> dict[int, float]:
-    """The sandbox's /proc shows only our own. Their CPU clocks cost far less to read than their files there."""
-    used = {}
-    for pid in (int(entry.name) for entry in Path("/proc").iterdir() if entry.name.isdigit()):
-        with contextlib.suppress(OSError):  # it has ended
-            used[pid] = time.clock_gettime(~pid << 3 | 2)  # the id that clock_getcpuclockid(3) gives
-    return used
+    """The sandbox's /proc shows only our own."""
+    return {int(entry.name): cpu_time_s(int(entry.name)) for entry in Path("/proc").iterdir() if entry.name.isdigit()}
+
+
+def cpu_time_s(pid: int) -> float:
+    """0 if it has ended. Its CPU clock costs far less to read than its files in /proc."""
+    with contextlib.suppress(OSError):
+        return time.clock_gettime(~pid << 3 | 2)  # the id that clock_getcpuclockid(3) gives
+    return 0.0
 
 
 Times = NDArray[np.float64]

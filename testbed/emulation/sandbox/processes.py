@@ -4,6 +4,7 @@ import asyncio
 import multiprocessing
 import multiprocessing.forkserver
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -17,6 +18,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import psutil
 from setproctitle import setproctitle
 
+from testbed.emulation.sandbox.health import cpu_time_s
 from testbed.emulation.sandbox.launch import last_lines
 from testbed.errors import TestbedError
 from testbed_controllers.plugins import PluginError
@@ -57,6 +59,7 @@ class Processes:
         self.logs = logs
         self._prefix = f"{arm}'s " if arm else ""
         self._running: dict[str, _Running] = {}
+        self._used_s: dict[str, float] = {}  # the CPU time of those that were killed
 
     def log(self, name: str) -> Path:
         return self.logs / f"{name}.log"
@@ -86,8 +89,18 @@ class Processes:
                 os.kill(each, number)
 
     def kill(self, name: str, with_children: bool = False) -> None:
+        self._used_s |= self.cpu_s(re.escape(name))
         self.signal(name, signal.SIGKILL, with_children)
         self._running.pop(name).wait()
+
+    def cpu_s(self, pattern: str) -> dict[str, float]:
+        """Of each whose name matches, with its live children and its earlier lives."""
+        used_s = {name: self._used_s.get(name, 0.0) for name in self._used_s | self._running}
+        for name in (name for name in self._running if re.fullmatch(pattern, name)):
+            with suppress(psutil.Error):
+                process = psutil.Process(self._running[name].pid)
+                used_s[name] += sum(cpu_time_s(each.pid) for each in (process, *process.children(recursive=True)))
+        return {name: seconds for name, seconds in used_s.items() if re.fullmatch(pattern, name)}
 
     def check(self) -> None:
         """Fail if any has died."""

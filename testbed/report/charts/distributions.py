@@ -28,6 +28,7 @@ from testbed.scoring.samples import Values, known
 _STEPS = 120
 _STAGES = {
     "to the controller": style.SKY,
+    "waiting for a CPU": style.ORANGE,
     "waiting for sync": style.VERMILION,
     "path search": style.GREEN,
     "installing": style.BLUE,
