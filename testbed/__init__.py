@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 _HOMES = {
     **dict.fromkeys(("InputError", "InputNote", "TestbedError"), "testbed.errors"),
-    **dict.fromkeys(("compare", "load", "read", "run", "sweep"), "testbed.api.functions"),
-    **dict.fromkeys(("Comparison", "Run", "Sweep", "Trials"), "testbed.api.results"),
+    **dict.fromkeys(("capacity", "compare", "load", "read", "run", "sweep"), "testbed.api.functions"),
+    **dict.fromkeys(("Capacity", "Comparison", "Run", "Sweep", "Trials"), "testbed.api.results"),
     "Scenario": "testbed.scenario.schema",
 }
 __all__ = [
     "AntiEntropy",
+    "Capacity",
     "Comparison",
     "Conflicts",
     "Credits",
@@ -31,6 +32,7 @@ __all__ = [
     "Triage",
     "Trials",
     "Update",
+    "capacity",
     "compare",
     "load",
     "read",
@@ -39,8 +41,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from testbed.api.functions import compare, load, read, run, sweep
-    from testbed.api.results import Comparison, Run, Sweep, Trials
+    from testbed.api.functions import capacity, compare, load, read, run, sweep
+    from testbed.api.results import Capacity, Comparison, Run, Sweep, Trials
     from testbed.errors import InputError, InputNote, TestbedError
     from testbed.scenario.schema import Scenario
     from testbed_controllers.public import (

@@ -17,7 +17,7 @@ PAID = ("setup_ms.", "sync", "queue_wait_ms.", "load.", "response_ms.", "provisi
 class Figure:
     key: str  # dotted: its place in summary.json, and its column in a sweep's tables
     label: str
-    unit: Literal["ms", "%", "Mbit/s", ""] = ""
+    unit: Literal["ms", "%", "Mbit/s", "/s", ""] = ""
     style: str = ","
     # A figure that is taken over the requests names each request's sample (scoring/samples.py), and what is made of
     # them: their mean, their sum or a percentile.
@@ -44,8 +44,8 @@ class Figure:
         return self.is_count and self.key.startswith("requests.")
 
     def in_runs(self, values: Sequence[float]) -> Sequence[float]:
-        """The values to take a mean of. A recovery time has none if any run lacks it: that run may never recover."""
-        return () if self.key.startswith("recovery_ms.") and any(map(math.isnan, values)) else values
+        """The values to take a mean of. There are none if a run never recovered, or sustained no rate."""
+        return () if self.key.startswith(("recovery_ms.", "capacity.")) and any(map(math.isnan, values)) else values
 
     def tells(self, value: "Callable[[Figure], float]") -> bool:
         """Whether a table needs it for a run, whose figures `value` gives."""
@@ -119,7 +119,13 @@ IMBALANCE = Figure(
 )
 REGRET = Figure("regret_pct.mean", "regret, mean", "%", ".3f", "regret", "mean", "less", "regret_mean", optional=True)
 
+# Only a search for capacity has these. The second is 100 if this machine gave way, so that its mean is a share.
+CAPACITY = Figure("capacity.rate_per_s", "capacity", "/s", ",.0f", optional=True)
+BY_THE_MACHINE = Figure("capacity.by_machine_pct", "limited by this machine", "%", ".0f", optional=True)
+
 RESULTS = (
+    CAPACITY,
+    BY_THE_MACHINE,
     SETUP_P50,
     SETUP_P95,
     SETUP_P99,

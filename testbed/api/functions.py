@@ -1,6 +1,7 @@
 """Running things from Python, as the commands do."""
 
 import json
+import math
 import warnings
 from collections.abc import Mapping
 from os import PathLike
@@ -10,8 +11,9 @@ from typing import Any, overload
 import numpy as np
 
 from testbed.api.classes import file_of
-from testbed.api.results import Comparison, Run, Sweep, Trials
+from testbed.api.results import Capacity, Comparison, Run, Sweep, Trials
 from testbed.errors import InputError, InputNote, TestbedError
+from testbed.experiments.capacity import DURATION_S, Search
 from testbed.experiments.playing import run_experiment
 from testbed.experiments.schedule import Engine
 from testbed.experiments.trials import TrialsFolder, Venue, play_sides
@@ -127,11 +129,30 @@ def sweep(
     return Sweep(folder)
 
 
+def capacity(
+    scenario: Scenario | Place | Keys,
+    *,
+    engine: Engine = "emulate",
+    out: Place | None = None,
+    oracle: bool = True,
+    trials: int | None = None,
+    duration_s: float = DURATION_S,
+) -> Capacity:
+    """Find the highest rate that each arm sustains, as `testbed capacity` does."""
+    _check(engine, trials)
+    if not (isinstance(duration_s, int | float) and 0 < duration_s < math.inf):
+        raise InputError(f"duration_s must be a number above 0, not {duration_s!r}")
+    search = Search(make_plan(_loaded(scenario)), engine, trials, duration_s, oracle)
+    folder = search.perform(_path(out), silent)
+    _raise_any(search.failures, folder)
+    return Capacity(folder)
+
+
 def read(folder: Place) -> Any:
-    """Open the folder of a Run, of Trials, of a Sweep or of a Comparison, of this release or an earlier one."""
+    """Open the folder of a Run, Trials, a Sweep, a Comparison or a Capacity, of this release or an earlier one."""
     if (kind := kind_of(path := Path(folder))) is Kind.BENCH:
         raise InputError(f"{path} holds a bench, which is read from its {kind.value} or by `testbed report`")
-    series = {Kind.SWEEP: Sweep, Kind.COMPARISON: Comparison, Kind.TRIALS: Trials}
+    series = {Kind.SWEEP: Sweep, Kind.COMPARISON: Comparison, Kind.TRIALS: Trials, Kind.CAPACITY: Capacity}
     return series[kind](path) if kind in series else Run.of(read_run(path))
 
 

@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 import pandas as pd
+from msgspec.structs import asdict
 
 from testbed.errors import InputError, InputNote
 from testbed.figures import FIGURES, Figure
@@ -18,6 +19,7 @@ from testbed.report.publish import notebook_html
 from testbed.report.vega.drawing import INCHES, Width
 from testbed.report.verdicts import remarks
 from testbed.results import runs as stored
+from testbed.results.capacities import read_capacity
 from testbed.results.comparisons import PRINTED_FIGURES, PrintedComparison, read_comparison
 from testbed.results.files import read_table
 from testbed.results.measures import every_suboptimality_pct, value_of
@@ -119,6 +121,21 @@ class Sweep(_Results):
             values = numbers.tolist() if numbers.notna().all() and numbers.is_unique else labels
             table[axis] = table[axis].map(dict(zip(map(spreadsheet_safe, labels), values, strict=True)))
         return table
+
+
+class Capacity(_Results):
+    def __init__(self, folder: Path) -> None:
+        self.folder, found = folder, read_capacity(folder)
+        self.rate_per_s, self.interval_per_s, self.gave_way = found.rate_per_s, found.interval_per_s, found.gave_way
+        rows = [
+            (name, arm.rate_per_s, *(arm.interval_per_s or (None, None)), arm.suboptimality_pct, arm.gave_way, arm.why)
+            for name, arm in found.arms.items()
+        ]
+        numbers = ["rate_per_s", "low_per_s", "high_per_s", "suboptimality_pct"]
+        self.arms = pd.DataFrame(rows, columns=["arm", *numbers, "gave_way", "why"])
+        self.arms = self.arms.astype(dict.fromkeys(numbers, float))
+        probes = [{"arm": name} | asdict(probe) for name, arm in found.arms.items() for probe in arm.probes]
+        self.probes = pd.DataFrame(probes)
 
 
 def _difference(side: str, figure: Figure, interval: Interval | None, verdict: str, note: str) -> tuple[object, ...]:

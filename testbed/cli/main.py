@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperArgument, TyperCommand, TyperOption
 
 from testbed.cli.commands.bench import bench
+from testbed.cli.commands.capacity import capacity
 from testbed.cli.commands.check import check
 from testbed.cli.commands.compare import compare
 from testbed.cli.commands.machine import doctor, shell
@@ -21,7 +22,10 @@ from testbed.progress import ANNOUNCEMENTS
 from testbed.writing import tmpdir_notes
 from testbed_controllers.startup import collect_seldom
 
-_COMMANDS = bench, check, compare, doctor, draw, init, paper, report, run, scenarios, schema, shell, sweep, validate
+_COMMANDS = (
+    *(bench, capacity, check, compare, doctor, draw, init),
+    *(paper, report, run, scenarios, schema, shell, sweep, validate),
+)
 
 
 class PlainCommand(TyperCommand):

@@ -53,6 +53,12 @@ Overrides = Annotated[
         autocompletion=complete_key,
     ),
 ]
+EngineOption = Annotated[
+    Literal["emulate", "simulate"],
+    typer.Option(
+        metavar="ENGINE", help="Choose emulate, the default, for real switches, or simulate for a virtual clock."
+    ),
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
 Pcap = Annotated[
     bool, typer.Option("--pcap", help="Save each controller's OpenFlow traffic in logs/. Only emulation has any.")

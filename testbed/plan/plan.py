@@ -1,7 +1,7 @@
 """A scenario with its network built and its requests drawn."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,6 +30,7 @@ from testbed.plan.workloads import Workload, workload_of
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.loading import open_scenario, original, salvage, scenario_in
 from testbed.scenario.schema import Scenario
+from testbed.scenario.traffic import TrafficSection
 from testbed.topology.build import build_topology
 from testbed.topology.model import Topology
 from testbed.traffic.generate import expected_end_s, generate_requests, traffic_problems
@@ -170,6 +171,13 @@ class Plan:
                 raise ScenarioError(*(Problem(("baselines", index), cause) for cause in causes)) from None
         return plans
 
+    def offering(self, traffic: TrafficSection) -> "Plan":
+        """The same under another rate and number of requests. How many flows expiry leaves depends on the rate."""
+        scenario, topology = self.scenario.model_copy(update={"traffic": traffic}), self.topology
+        requests = generate_requests(traffic, topology, scenario.seed)
+        plan = replace(_complete(scenario, topology, requests), bare=self.bare)
+        return plan._with(make_preload(scenario, topology, plan.config) if traffic.lifetime else self.preload)
+
     def _under(self, scenario: Scenario) -> "Plan":
         """The same network, requests and preloaded flows, under other settings."""
         return _complete(scenario, self.topology, self.requests)._with(self.preload)
@@ -192,14 +200,17 @@ def make_plan(scenario: Scenario, preloaded: bool = True, topology: Topology | N
     return replace(plan, topology=replace(topology, notes=tuple(dict.fromkeys(notes))))._with(preload)
 
 
-def load_plan(source: Path | Text, overrides: Iterable[str] = ()) -> Plan:
-    """Every kind of bad input is found here, before anything starts."""
+def load_plan(
+    source: Path | Text, overrides: Iterable[str] = (), require: Callable[[Scenario], None] = lambda _: None
+) -> Plan:
+    """Every kind of bad input is found here, before anything starts. `require` adds a command's own refusals."""
     document = open_scenario(source, overrides)
     with document.locating():
         try:
             scenario = scenario_in(document)
         except ScenarioError as error:
             raise ScenarioError(*error.problems, *_missing_names(document, error.problems)) from None
+        require(scenario)
         return make_plan(scenario)
 
 

@@ -1,6 +1,6 @@
 """Which figures and axes the charts of a comparison or a sweep show."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from testbed import figures
@@ -48,12 +48,13 @@ class Choices:
         if missing := [figure.key for figure in (*self.figures, *self.plot) if figure not in there]:
             raise InputError(f"none of these runs has the figure {missing[0]}")
         harms = [figure for figure in FIGURES if figure.better and figure.is_count and happened(figure)]
-        shown = self.figures or [figure for figure in (*_PAID, *_COSTS, *harms) if figure in there]
+        usual = (figures.CAPACITY, *_COSTS[:3]) if figures.CAPACITY in there else (*_PAID, *_COSTS, *harms)
+        shown = self.figures or [figure for figure in usual if figure in there]
         return replace(pivot, figures={figure: pivot.figures[figure] for figure in shown})
 
     def scatter(self, pivot: Pivot) -> Block:
         there = _known(pivot)
-        across = self.plot[:1] or [figure for figure in (figures.SETUP_P50, figures.MESSAGES) if figure in there]
+        across = self.plot[:1] or _leading(there)
         up = self.plot[1] if self.plot else next((figure for figure in _COSTS if figure in there), None)
         return scatter_chart(pivot, across, up, there) if across and up else "No run has two figures to plot."
 
@@ -61,7 +62,7 @@ class Choices:
 def range_tiles(pivot: Pivot) -> Iterator[Tile]:
     """The lowest and highest of the main figures, and which setting has each."""
     there = _known(pivot)
-    for figure in [figure for figure in (figures.SETUP_P50, figures.MESSAGES, *_COSTS[:3]) if figure in there][:3]:
+    for figure in [*_leading(there), *(figure for figure in _COSTS[:3] if figure in there)][:3]:
         found = [
             (interval.value, short(", ".join(filter(None, labels)), 28))
             for labels, interval in _intervals(pivot, figure)
@@ -71,6 +72,11 @@ def range_tiles(pivot: Pivot) -> Iterator[Tile]:
             yield Tile(there[figure], compact(low), "for all that have it")
         else:
             yield Tile(there[figure], f"{compact(low)} to {compact(high)}", f"from {least} to {most}")
+
+
+def _leading(there: Container[Figure]) -> list[Figure]:
+    usual = [figures.CAPACITY] if figures.CAPACITY in there else [figures.SETUP_P50, figures.MESSAGES]
+    return [figure for figure in usual if figure in there]
 
 
 def _intervals(pivot: Pivot, figure: Figure) -> Iterator[tuple[Sequence[str], Interval]]:

@@ -1,4 +1,4 @@
-"""The report of any folder of results: a run, trials, a comparison, a sweep or a bench."""
+"""The report of any folder of results: a run, trials, a comparison, a sweep, a bench or a capacity."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +8,7 @@ from testbed.errors import InputError
 from testbed.figures import SETUP_P50, SETUP_P95, SETUP_P99
 from testbed.report import verdicts
 from testbed.report.bench import bench_page
+from testbed.report.capacity import capacity_page
 from testbed.report.choices import Choices
 from testbed.report.compare import comparison_page, write_comparison
 from testbed.report.page import Cell, Page, Section, Table
@@ -17,6 +18,7 @@ from testbed.report.sweep import sweep_page
 from testbed.report.trials import trials_page, write_trials_report
 from testbed.report.wording import figure_label, is_modelled, with_margin
 from testbed.results.benches import Bench, read_bench
+from testbed.results.capacities import StoredCapacity, read_capacity
 from testbed.results.comparisons import PrintedComparison, StoredComparison, interval_in, read_comparison
 from testbed.results.folders import Kind, kind_of
 from testbed.results.runs import Run, read_run
@@ -24,11 +26,12 @@ from testbed.results.sides import arms_of
 from testbed.results.sweeps import StoredSweep, read_sweep
 from testbed.results.trials import StoredTrials, read_trials
 
-_Stored = StoredSweep | StoredComparison | PrintedComparison | Bench | StoredTrials | Run
+_Stored = StoredSweep | StoredComparison | PrintedComparison | Bench | StoredCapacity | StoredTrials | Run
 _READERS: dict[Kind, Callable[[Path], _Stored]] = {
     Kind.SWEEP: read_sweep,
     Kind.COMPARISON: read_comparison,
     Kind.BENCH: read_bench,
+    Kind.CAPACITY: read_capacity,
     Kind.TRIALS: read_trials,
     Kind.RUN: read_run,
 }
@@ -48,7 +51,7 @@ def rebuild_reports(folder: Path, choices: Choices) -> Page:
             page = write_comparison(stored, folder, choices)
         case PrintedComparison():
             page = _page(stored, choices)  # its files are all that is left of it, so they stay
-        case Bench():
+        case Bench() | StoredCapacity():
             write_html(page := _page(stored, choices), folder)
         case StoredTrials():
             for run in stored.runs.values():
@@ -75,6 +78,8 @@ def _page(stored: _Stored, choices: Choices) -> Page:
             return _as_printed(stored, choices)
         case Bench():
             return bench_page(stored)
+        case StoredCapacity():
+            return capacity_page(stored)
         case StoredTrials():
             return trials_page(stored)
         case Run():

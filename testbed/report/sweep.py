@@ -45,6 +45,9 @@ _IF_ANY = (
     figures.QUEUEING,
     *(f for f in figures.FIGURES if f.better and f.is_count and f not in _ALWAYS),
 )
+# At its own rate a cell's times are near their limit, and its counts are of other requests than its neighbour's.
+_OF_CAPACITY = (figures.CAPACITY, figures.SUBOPTIMALITY)
+_AT_CAPACITY = (figures.BY_THE_MACHINE, figures.SETUP_P50, figures.SETUP_P99, figures.BUSIEST, figures.UNSCORED)
 _MOST_SLICES = _MOST_PANELS = 6
 _MOST_BARS, _MOST_LEADING_BARS = 90, 16
 _MOST_SERIES = 16
@@ -58,6 +61,7 @@ def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:
     note = "Each figure is one run's, so it has no confidence interval; give the sweep repeats for that."
     if sweep.repeats > 1:
         note = "Each figure is the mean of a cell's runs, with its 95% interval across them."
+    note += " The other figures are those at each cell's own capacity." * sweep.of_capacity
     size = f"{counted(len(cells), 'cell')}, {counted(sweep.repeats, 'run')} each"
     slices, (first, *more) = list(_slices(sweep, choices, note)), _answer(sweep, cells)
     charts = [
@@ -84,6 +88,10 @@ def sweep_page(sweep: StoredSweep, choices: Choices) -> Page:
     )
 
 
+def _plotted(sweep: StoredSweep) -> Sequence[Figure]:
+    return _OF_CAPACITY if sweep.of_capacity else _PLOTTED
+
+
 def _cell_name(cell: Labels) -> str:
     return ", ".join(f"{key_words(axis)} {label}" for axis, label in cell.items()) or "the only cell"
 
@@ -91,12 +99,17 @@ def _cell_name(cell: Labels) -> str:
 def _answer(sweep: StoredSweep, cells: list[dict[str, str]]) -> list[str]:
     """Its sentences."""
     milliseconds, sentences = " ms" if sweep.engine == "emulate" else " ms modelled", []
-    for key, name, unit in (
+    at_capacity = (
+        (figures.CAPACITY, "Capacity", " requests a second" + " modelled" * (sweep.engine != "emulate")),
+        (figures.SUBOPTIMALITY, "Mean suboptimality at those rates", "%"),
+    )
+    at_one_rate = (
         (figures.IMBALANCE, "Mean imbalance", " Mbit/s"),
         (figures.SETUP_P50, "Median setup time", milliseconds),
         (figures.SUBOPTIMALITY, "Mean suboptimality", "%"),
         (figures.MESSAGES, "The number of sync messages", ""),
-    ):
+    )
+    for key, name, unit in at_capacity if sweep.of_capacity else at_one_rate:
         whole = filterfalse(sweep.has_failures, cells)
         found = [(estimate.value, _cell_name(cell)) for cell in whole if (estimate := sweep.estimate(cell, key))]
         if found:
@@ -105,6 +118,8 @@ def _answer(sweep: StoredSweep, cells: list[dict[str, str]]) -> list[str]:
                 sentences.append(f"{name} is {number(low)}{unit} throughout")
             else:
                 sentences.append(f"{name} runs from {number(low)}{unit} ({least}) to {number(high)}{unit} ({most})")
+    if sweep.of_capacity and (lacking := sum(not sweep.estimate(cell, figures.CAPACITY) for cell in cells)):
+        sentences.append(f"There is no capacity for {counted(lacking, 'cell')}, and the warnings say why")
     return sentences or ["No cell of this sweep has a setup time or a suboptimality from all its runs"]
 
 
@@ -114,7 +129,7 @@ def _unequal_cells(sweep: StoredSweep, cells: list[dict[str, str]]) -> str:
     for cell in cells:
         # The first cell, and those that differ from this one only in having the first label of an axis.
         for other in (cells[0], *(cell | {axis: labels[0]} for axis, labels in sweep.axes.items())):
-            for figure in _PLOTTED if other != cell else ():
+            for figure in _plotted(sweep) if other != cell else ():
                 for one in sweep.unequal(other, cell, figure, lambda own: f"the cell {_cell_name(own)}"):
                     found.setdefault(one.kind, one)
     found.pop("seeds", None)  # the cells' intervals, or their lack, show that
@@ -223,7 +238,8 @@ def _header(sweep: StoredSweep, shown: Sequence[Figure]) -> list[str]:
 
 
 def _cells_table(sweep: StoredSweep, cells: list[dict[str, str]]) -> Table:
-    shown = [*_ALWAYS, *(figure for figure in _IF_ANY if sweep.needs(figure))]
+    always, if_any = (_OF_CAPACITY, _AT_CAPACITY) if sweep.of_capacity else (_ALWAYS, _IF_ANY)
+    shown = [*always, *filter(sweep.needs, if_any)]
     rows: list[list[str | Cell]] = [
         [*cell.values(), str(len(sweep.runs_of(cell))), *(with_margin(sweep.interval(cell, key)) for key in shown)]
         for cell in cells
@@ -239,11 +255,11 @@ def _differences(sweep: StoredSweep, cells: list[dict[str, str]]) -> Iterator[Bl
     rows: list[list[str | Cell]] = []
     for cell in (cell for cell in cells if cell[axis] != baseline):
         first, shown, notes = cell | {axis: baseline}, list[Cell](), list[str]()
-        for figure in _PLOTTED:
+        for figure in _plotted(sweep):
             unequal = sweep.unequal(first, cell, figure, lambda own: f"{key_words(axis)} {own[axis]}")
             barred = any(one.bars for one in unequal)
             shown.append(with_margin(None if barred else sweep.change(first, cell, figure), True))
             notes += [f"no verdict, as {one.words}" if one.bars else one.words for one in unequal]
         rows.append([*cell.values(), *shown, "; ".join(dict.fromkeys(notes))])
     yield f"Each cell less the one that has {axis} {baseline} and is otherwise the same."
-    yield Table("differences", [*sweep.axes, *_header(sweep, _PLOTTED), "note"], rows, len(sweep.axes), 1)
+    yield Table("differences", [*sweep.axes, *_header(sweep, _plotted(sweep)), "note"], rows, len(sweep.axes), 1)

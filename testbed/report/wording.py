@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from testbed.figures import BROKEN, PACKET_LOSS, Figure
+from testbed.figures import BROKEN, CAPACITY, PACKET_LOSS, Figure
 from testbed.report.page import Cell
 from testbed.results.runs import Run
 from testbed.results.statistics import Interval
@@ -90,7 +90,7 @@ def with_margin(interval: Interval | None, signed: bool = False) -> Cell:
 
 
 def figure_label(figure: Figure, modelled: bool) -> str:
-    may_be_modelled = figure.unit == "ms" or figure in (PACKET_LOSS, BROKEN)
+    may_be_modelled = figure.unit == "ms" or figure in (PACKET_LOSS, BROKEN, CAPACITY)
     unit = unit_of_time(modelled and may_be_modelled, figure.unit)
     return f"{figure.label} ({unit})" if unit else figure.label
 

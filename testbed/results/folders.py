@@ -20,6 +20,7 @@ class Kind(Enum):
     SWEEP = "sweep.json"
     COMPARISON = "comparison.json"
     BENCH = "bench.json"
+    CAPACITY = "capacity.json"
     TRIALS = "trials.json"
     RUN = "summary.json"
 

@@ -10,8 +10,19 @@ from typing import Any
 import pandas as pd
 from msgspec import Struct, convert
 
-from testbed.figures import ADMITTED, FIGURES, LOST, REJECTED, SETUP_P50, SETUP_P99, SUBOPTIMALITY, UNSCORED, Figure
-from testbed.results.comparability import Contender, Inequality, inequalities
+from testbed.figures import (
+    ADMITTED,
+    CAPACITY,
+    FIGURES,
+    LOST,
+    REJECTED,
+    SETUP_P50,
+    SETUP_P99,
+    SUBOPTIMALITY,
+    UNSCORED,
+    Figure,
+)
+from testbed.results.comparability import Contender, Inequality, inequalities, unlike_terms
 from testbed.results.differences import TOLERANCE
 from testbed.results.files import damaged, read_json, read_table, reading, refuse_rows
 from testbed.results.folders import Kind
@@ -34,6 +45,7 @@ class _Marker(Struct):
     repeats: int
     complete: bool
     notes: list[str] = []
+    figure: str = "run"
 
 
 class _Terms(Struct):
@@ -51,6 +63,7 @@ class StoredSweep:
     runs: pd.DataFrame  # results.csv
     notes: tuple[str, ...] = ()
     terms: Mapping[tuple[str, ...], Terms] = field(default_factory=dict)  # by cell; older folders have none
+    of_capacity: bool = False  # each run is a search, and its other figures are those at the rate that it found
 
     @cached_property
     def _by_cell(self) -> dict[tuple[str, ...], list[dict[Any, Any]]]:
@@ -92,6 +105,8 @@ class StoredSweep:
         if not (before and after):
             return []
         first, second = (self._contender(own, name(own)) for own in (baseline, cell))
+        if figure is CAPACITY:  # whatever bears on a time bears on it
+            return [one for one in unlike_terms(first, second, SETUP_P99) if one.kind != "rate"]
         allowed = TOLERANCE * min(before.value, after.value)
         return inequalities(first, second, figure, self.change(baseline, cell, figure), allowed)
 
@@ -150,7 +165,8 @@ def read_sweep(folder: Path) -> StoredSweep:
             runs[key] = pd.to_numeric(runs[key]).astype(float) if key in runs else float("nan")
         runs[WARNINGS] = runs[WARNINGS].astype(object).fillna("") if WARNINGS in runs else ""
     about = marker["name"], marker["engine"], axes, marker["repeats"], marker["complete"]
-    return StoredSweep(folder, *about, runs, tuple(marker.get("notes", ())), _read_terms(folder / TERMS, axes))
+    notes, terms = tuple(marker.get("notes", ())), _read_terms(folder / TERMS, axes)
+    return StoredSweep(folder, *about, runs, notes, terms, marker.get("figure") == "capacity")
 
 
 def _read_terms(path: Path, axes: dict[str, list[str]]) -> dict[tuple[str, ...], Terms]:

@@ -14,6 +14,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, Self
 
+from testbed.experiments.capacity import require_searchable
 from testbed.experiments.schedule import Engine, for_trial
 from testbed.inputs.document import Document
 from testbed.inputs.problems import Key, Problem, ScenarioError
@@ -107,6 +108,7 @@ class SweepPlan:
     runs: list[PlannedRun]  # cell by cell, the last axis fastest
     notes: tuple[str, ...] = ()  # on how the cells' files were read
     terms: tuple[Terms, ...] = ()  # of each cell, with its first seed
+    figure: str = "run"
 
 
 def load_sweep(
@@ -127,16 +129,17 @@ def load_sweep(
     for assignment in overrides:
         base.override(assignment, rivals_of)
     engine = engine or file.engine
-    cells = _cells(base, axes, engine)
+    cells = _cells(base, axes, engine, file.figure)
     if any(cell.scenario.controllers.is_outside for cell in cells):
         if engine == "simulate":
             cause = "an outside controller needs real switches; set engine: emulate"
             raise ScenarioError(Problem(("engine",), cause, str(path)))
         cells = [cell._replace(scenario=cell.scenario.watched()) for cell in cells]
-    runs = [run for labels, scenario, *_ in cells for run in _runs(labels, scenario, engine, repeats)]
+    method = engine if file.figure == "run" else f"{engine} {file.figure}"
+    runs = [run for labels, scenario, *_ in cells for run in _runs(labels, scenario, method, repeats)]
     labels = {name: list(axis) for name, axis in axes.items()}
     notes = tuple(dict.fromkeys([*document.notes, *_notes(cells)]))
-    return SweepPlan(file.name, engine, labels, repeats, runs, notes, tuple(cell.terms for cell in cells))
+    return SweepPlan(file.name, engine, labels, repeats, runs, notes, tuple(cell.terms for cell in cells), file.figure)
 
 
 def _notes(cells: list[_Cell]) -> list[str]:
@@ -181,13 +184,13 @@ def _replaces(key: str, other: str) -> bool:
     return inner[: len(outer)] == outer
 
 
-def _cells(base: _Draft, axes: dict[str, Axis], engine: Engine) -> list[_Cell]:
+def _cells(base: _Draft, axes: dict[str, Axis], engine: Engine, figure: str) -> list[_Cell]:
     cells = []
     problems: dict[Problem, list[str]] = {}  # and the cells that have each
     for choice in product(*axes.values()):
         labels = dict(zip(axes, choice, strict=True))
         try:
-            plan = _checked(base.changed([s for name in axes for s in axes[name][labels[name]]]))
+            plan = _checked(base.changed([s for name in axes for s in axes[name][labels[name]]]), figure)
             cells.append(_Cell(labels, plan.scenario, plan.topology.notes, terms_of_plan(plan, engine == "simulate")))
         except ScenarioError as error:
             for problem in error.problems:
@@ -197,10 +200,12 @@ def _cells(base: _Draft, axes: dict[str, Axis], engine: Engine) -> list[_Cell]:
     return cells
 
 
-def _checked(draft: _Draft) -> Plan:
+def _checked(draft: _Draft, figure: str) -> Plan:
     """The cells are a sweep's only arms, so a scenario's own baselines are not played."""
     scenario = scenario_in(draft).model_copy(update={"baselines": []})
     with draft.locating():
+        if figure == "capacity":
+            require_searchable(scenario)
         return make_plan(scenario, preloaded=False)
 
 
@@ -212,10 +217,10 @@ def _which(cells: list[str]) -> str:
     return f" (cell {cells[0]}{f', and {len(cells) - 1} more' if len(cells) > 1 else ''})"
 
 
-def _runs(labels: dict[str, str], scenario: Scenario, engine: Engine, repeats: int) -> Iterable[PlannedRun]:
+def _runs(labels: dict[str, str], scenario: Scenario, method: str, repeats: int) -> Iterable[PlannedRun]:
     cell = fingerprint(scenario)
     for index in range(repeats):
-        yield PlannedRun(labels, index + 1, for_trial(scenario, index + 1), f"{cell} {engine} {index}")
+        yield PlannedRun(labels, index + 1, for_trial(scenario, index + 1), f"{cell} {method} {index}")
 
 
 def _cell_name(labels: dict[str, str]) -> str:

@@ -80,7 +80,7 @@ def write_tables(folder: Path, sweep: SweepPlan, results: Mapping[str, RunResult
     about = {"format": FORMAT, "name": sweep.name, "engine": sweep.engine, "axes": sweep.axes, "repeats": sweep.repeats}
     about["latency"] = "measured" if sweep.engine == "emulate" else "modelled"
     about["complete"] = len(ended) == len(sweep.runs)
-    about["notes"] = sweep.notes
+    about["notes"], about["figure"] = sweep.notes, sweep.figure
     write_whole(folder / TERMS, msgspec.json.encode({"format": FORMAT, "cells": sweep.terms}).decode() + "\n")
     write_whole(folder / Kind.SWEEP.value, json.dumps(about, indent=2, ensure_ascii=False) + "\n")
 

@@ -9,10 +9,11 @@ from contextlib import closing, contextmanager
 from datetime import timedelta
 from itertools import groupby
 from pathlib import Path
+from random import Random
 
 from testbed.emulation.engine import check_machine
 from testbed.errors import InputError, TestbedError
-from testbed.experiments.schedule import Engine, schedule
+from testbed.experiments.schedule import schedule
 from testbed.interrupts import on_interrupt
 from testbed.plan.plan import make_plan
 from testbed.report.choices import Choices
@@ -21,7 +22,7 @@ from testbed.scenario.files import save_scenario
 from testbed.scoring.design import Design
 from testbed.sweeps.cells import PlannedRun, SweepPlan
 from testbed.sweeps.folder import Ledger, open_folder, write_tables
-from testbed.sweeps.job import MISSED, Job, RunResult, Task
+from testbed.sweeps.job import MISSED, CapacityJob, Job, RunResult, Task
 from testbed.sweeps.runners import Runner, Say, run_here, runner_for
 from testbed.writing import writing_to
 
@@ -32,6 +33,10 @@ def perform_sweep(
     sweep: SweepPlan, out: Path | None, keep: bool, say: Say, scheduler: str | None = None, hosts: Sequence[str] = ()
 ) -> tuple[Path, dict[str, RunResult]]:
     """Its folder, and every run's result by its id."""
+    if hosts and sweep.figure == "capacity":
+        raise InputError(
+            "--host plays single runs, and a search is many; run the sweep there, or use --scheduler"
+        )
     if (runner := runner_for(scheduler, hosts)) is run_here and sweep.engine == "emulate":
         kinds = {(run.scenario.consistency.model, repr(run.scenario.controllers)): run.scenario for run in sweep.runs}
         for scenario in kinds.values():
@@ -68,12 +73,12 @@ def run_sweep(
         say(f"{len(sweep.runs)} runs" + (f", {len(done)} of them done already" if done else "") + f", in {folder}")
         try:
             if left:
-                _run_all(sweep, turns := _turns(left, sweep.engine, say), folder, book, runner, keep, say)
+                _run_all(sweep, turns := _turns(left, sweep, say), folder, book, runner, keep, say)
                 # One run that fails takes along all that share its fabric.
                 failed = [run for runs, _ in turns if len(runs) > 1 for run in runs if book.results[run.id].error]
                 if failed:
                     say(f"{len(failed)} runs that shared a fabric failed; playing each alone")
-                    alone = [turn for run in failed for turn in _turns([run], sweep.engine, say)]
+                    alone = [turn for run in failed for turn in _turns([run], sweep, say)]
                     _run_all(sweep, alone, folder, book, runner, keep, say)
         finally:
             write_tables(folder, sweep, book.results)
@@ -98,14 +103,16 @@ def resumable(folder: Path) -> Iterator[None]:
         raise TestbedError(f"interrupted; to go on, repeat the command with --out {shlex.quote(str(folder))}") from None
 
 
-def _turns(runs: list[PlannedRun], engine: Engine, say: Say) -> list[tuple[list[PlannedRun], Design]]:
+def _turns(runs: list[PlannedRun], sweep: SweepPlan, say: Say) -> list[tuple[list[PlannedRun], Design]]:
     """The cells are the arms, and each repeat is a trial. A machine's drift then biases no cell."""
     turns = []
     for _, group in groupby(sorted(runs, key=lambda run: run.repeat), lambda run: run.repeat):
         trial = list(group)
-        turns += [
-            ([trial[arm] for arm in arms], design) for arms, design in schedule([run.scenario for run in trial], engine)
-        ]
+        if sweep.figure == "capacity":  # each has its own rates, so none can share a fabric
+            turns += [([run], Design("alone")) for run in Random(trial[0].repeat).sample(trial, len(trial))]
+            continue
+        for arms, design in schedule([run.scenario for run in trial], sweep.engine):
+            turns.append(([trial[arm] for arm in arms], design))
     for words in dict.fromkeys(filter(None, (design.words for _, design in turns))):
         say(words)
     return turns
@@ -120,9 +127,9 @@ def _run_all(
     keep: bool,
     say: Say,
 ) -> None:
-    keep = keep or sweep.engine == "emulate"
+    keep, kind = keep or sweep.engine == "emulate", CapacityJob if sweep.figure == "capacity" else Job
     jobs = [
-        Job([Task(r.scenario, folder / r.folder) for r in runs], sweep.engine, design, keep) for runs, design in turns
+        kind([Task(r.scenario, folder / r.folder) for r in runs], sweep.engine, design, keep) for runs, design in turns
     ]
     tasks = [task for job in jobs for task in job.tasks]
     for task in tasks:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, ValidationInfo
 
@@ -51,6 +51,8 @@ class SweepFile(Section):
     """A scenario file, relative to this one; or a scenario's keys."""
     engine: Engine = "simulate"
     """What runs every cell."""
+    figure: Literal["run", "capacity"] = "run"
+    """Each cell is run at its own rate; or its [capacity](load.md#capacity) is searched for."""
     everywhere: dict[str, Any] = Field(default=written({}), alias="set")
     """Dotted keys and their values, for every cell."""
     axes: Annotated[dict[str, Annotated[Any, AfterValidator(_axis)]], AfterValidator(_free_names)] = written({})

@@ -6,13 +6,13 @@ Whatever reads or draws results is imported only after the run, since start-up c
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 
 from testbed.cli import STARTED
-from testbed.cli.options import Junit, Overrides, Pcap, ScenarioFile
+from testbed.cli.options import EngineOption, Junit, Overrides, Pcap, ScenarioFile
 from testbed.cli.output import note_unread_keys, print_notes, saying_what_is_replaced, showing_progress
 from testbed.errors import InputError, TestbedError
 from testbed.interrupts import failing_on_interrupt
@@ -26,12 +26,7 @@ if TYPE_CHECKING:
 
 def run(
     scenario: ScenarioFile,
-    engine: Annotated[
-        Literal["emulate", "simulate"],
-        typer.Option(
-            metavar="ENGINE", help="Choose emulate, the default, for real switches, or simulate for a virtual clock."
-        ),
-    ] = "emulate",
+    engine: EngineOption = "emulate",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the run folder here. The default is runs/NAME/TIME.")
     ] = None,

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 
-from testbed.figures import ADMITTED, LIVE_FLOWS, PAID, Figure
+from testbed.figures import ADMITTED, CAPACITY, LIVE_FLOWS, PAID, Figure
 from testbed.inputs.units import BANDWIDTH, DURATION, RATE, SHARE
 from testbed.report.vega import style
 from testbed.report.vega.chart import Chart, Control, Data, Row, Spec, text_width
@@ -30,7 +30,7 @@ from testbed.results.statistics import Interval
 
 _BAR_PIXELS = 17
 _MOST_TICKS = 12
-_CARRIED = ADMITTED, LIVE_FLOWS
+_CARRIED = CAPACITY, ADMITTED, LIVE_FLOWS
 _BIG_AXIS = {"tickCount": 3, "labelExpr": "format(datum.value, abs(datum.value) < 1e4 ? ',~g' : '~s')"}
 
 
