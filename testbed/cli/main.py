@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperArgument, TyperCommand, TyperOption
 
 from testbed.cli.commands.bench import bench
-from testbed.cli.commands.capacity import capacity
+from testbed.cli.commands.capacity import calibrate, capacity
 from testbed.cli.commands.check import check
 from testbed.cli.commands.compare import compare
 from testbed.cli.commands.machine import doctor, shell
@@ -23,7 +23,7 @@ from testbed.writing import tmpdir_notes
 from testbed_controllers.startup import collect_seldom
 
 _COMMANDS = (
-    *(bench, capacity, check, compare, doctor, draw, init),
+    *(bench, calibrate, capacity, check, compare, doctor, draw, init),
     *(paper, report, run, scenarios, schema, shell, sweep, validate),
 )
 

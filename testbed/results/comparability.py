@@ -160,8 +160,9 @@ def _is_reordered(terms: Terms) -> bool:
 
 
 def _constants(ours: Terms, theirs: Terms) -> list[str]:
-    """Those that both have: an older release stored some that are no longer read."""
-    return [key for key in ours.under("simulation.") if key in theirs.settings]
+    """Those that both have: an older release stored some that are no longer read. Those of ports have no default."""
+    shared = [key for key in ours.under("simulation.") if key in theirs.settings]
+    return [*shared, "simulation.install_per_port", "simulation.delivery_per_port"]
 
 
 def _log_commit(

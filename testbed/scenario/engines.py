@@ -34,6 +34,10 @@ class SimulationSection(Section):
     """Modelled time to install and confirm a path, for each switch on it."""
     delivery_per_switch: Duration = written("0.2ms")
     """Modelled time for the released packet to arrive, for each switch on its path."""
+    install_per_port: Duration | None = None
+    """Added to the time to install, for each port of those switches. An emulated switch polls them all."""
+    delivery_per_port: Duration | None = None
+    """Added to the packet's time in the same way."""
     log_commit: Duration = written("2.5ms")
     """Modelled time that the strong model's log takes for an entry, besides the delays to its quorum."""
     election: Duration | None = None

@@ -8,11 +8,24 @@ from pydantic import ValidationError
 
 from testbed.inputs.document import Document
 from testbed.inputs.problems import MAX_SHOWN, Key, refusal
-from testbed.inputs.section import M, check, validate
+from testbed.inputs.section import M, Section, check, validate, written
 from testbed.inputs.spelling import spelled, squashed
 from testbed.inputs.text import Text
+from testbed.scenario.controllers import ServiceSection
+from testbed.scenario.engines import SimulationSection
 from testbed.scenario.keys import rivals_of
 from testbed.scenario.schema import Scenario
+
+
+class _IncludedControllers(Section):
+    service: ServiceSection | None = None
+
+
+class _Included(Section):
+    """No key here names a file, so it does not matter where this one is."""
+
+    controllers: _IncludedControllers = written({})
+    simulation: SimulationSection = written({})
 
 
 def is_a_sweep(document: Document) -> bool:
@@ -35,7 +48,20 @@ def load_scenario(path: Path, overrides: Iterable[str] = ()) -> Scenario:
 
 
 def scenario_in(document: Document) -> Scenario:
-    return validate(Scenario, document).with_notes(document.notes)
+    scenario = validate(Scenario, document).with_notes(document.notes)
+    if not scenario.include:
+        return scenario
+    # What a run saves has the keys themselves, and needs the file no more.
+    included, controllers = validate(_Included, Document.read(scenario.include)), scenario.controllers
+    controllers = controllers.model_copy(update={"service": _over(controllers.service, included.controllers.service)})
+    simulation = _over(scenario.simulation, included.simulation)
+    return scenario.model_copy(update={"include": None, "controllers": controllers, "simulation": simulation})
+
+
+def _over(own: M | None, included: M | None) -> M | None:
+    if not (own and included):
+        return own or included
+    return included.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
 
 
 def salvage(model: type[M], document: Document) -> tuple[M, dict[Key, Key]] | None:

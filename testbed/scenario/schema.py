@@ -22,7 +22,7 @@ from testbed.scenario.consistency import ConsistencySection
 from testbed.scenario.controllers import ControllersSection
 from testbed.scenario.engines import EmulationSection, SimulationSection
 from testbed.scenario.faults import FaultSection, RecoverySection
-from testbed.scenario.files import NamedClass, Parameters, UserClass, name_or_class
+from testbed.scenario.files import InputFile, NamedClass, Parameters, UserClass, name_or_class
 from testbed.scenario.topology import TopologySection
 from testbed.scenario.traffic import TrafficSection
 from testbed_controllers.consistency.settings import Model
@@ -156,6 +156,9 @@ class Scenario(Section):
     """Names the run's folder and report. Unless given, the file's name."""
     seed: Whole = Field(default=1, ge=0, lt=2**63)
     """The same seed gives the same requests."""
+    include: InputFile | None = None
+    """A file of `simulation` and `controllers.service` keys, as [`testbed calibrate`](load.md#calibration) writes.
+    The scenario's own keys come first."""
     topology: TopologySection
     """The network. Give one source."""
     switches: SwitchesSection = written({})

@@ -107,7 +107,8 @@ class Switches:
         self._config, self._timing, self._nodes, self._clock = plan.cluster, plan.scenario.simulation, nodes, clock
         self._graph = graph = Graph(plan.cluster.wiring)
         self._link_delay_s = [link.delay_s for link in plan.topology.links]
-        self._delayed = any(self._link_delay_s)
+        self._delayed = any(self._link_delay_s) or bool(self._timing.delivery_per_port)
+        self._ports = [1 + len(graph.leaving[switch]) for switch in range(graph.switches)]  # with its host's
         self._cuts, self._failed_links, self._failed_switches = Cuts(), set[int](), set[int]()
         self._connections = [[self._connection(switch, node) for switch in range(graph.switches)] for node in nodes]
         self._holder: list[int | None] = [None] * graph.switches
@@ -137,7 +138,7 @@ class Switches:
         delay_s = connection.delay_s if connection else 0.0
         if not self._tables:
             transit_s: float = self._timing.delivery_per_switch * self._graph.length(flow.path)
-            transit_s += self._delay_s(self._graph.links_on(flow.path)) if self._delayed else 0.0
+            transit_s += self._delay_s(switch, self._graph.links_on(flow.path)) if self._delayed else 0.0
             arrived(now + (transit_s + delay_s))
         elif connection:
             connection.send(self._forward, flow, switch, now, delay_s, arrived)
@@ -151,7 +152,7 @@ class Switches:
     def _forward(self, flow: Flow, switch: int, sent: float, delay_s: float, arrived: Callable[[float], None]) -> None:
         if (edges := self._follow(flow.id, switch)) is not None:
             transit_s, now = self._timing.delivery_per_switch * (len(edges) + 1), self._clock.now
-            transit_s += self._delay_s(edges)
+            transit_s += self._delay_s(switch, edges)
             arrived(sent + (transit_s + delay_s) if now == sent + delay_s else now + transit_s)  # unless it was held
 
     def _follow(self, flow: int, switch: int) -> list[int] | None:
@@ -166,8 +167,10 @@ class Switches:
             switch = self._graph.head[edge]
         return None
 
-    def _delay_s(self, edges: Sequence[int]) -> float:
-        return sum(self._link_delay_s[edge // 2] for edge in edges)
+    def _delay_s(self, first: int, edges: Sequence[int]) -> float:
+        """Of a packet's links, and of the ports of its switches."""
+        ports = self._ports[first] + sum(self._ports[self._graph.head[edge]] for edge in edges)
+        return sum(self._link_delay_s[edge // 2] for edge in edges) + (self._timing.delivery_per_port or 0) * ports
 
     # What controllers send.
 
@@ -193,6 +196,8 @@ class Switches:
         own, switches, path = self._connections[node.me], install.switches, install.flow.path
         count = self._graph.length(path) if switches is None else len(switches)
         done = self._clock.now + self._timing.install_per_switch * count
+        if per_port_s := self._timing.install_per_port:
+            done += per_port_s * sum(self._ports[switch] for switch in switches or self._graph.switches_on(path))
         if self._tables:
             ways = self._ways(install.flow)
             for connection in map(own.__getitem__, switches or ways):

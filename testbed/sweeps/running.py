@@ -34,9 +34,7 @@ def perform_sweep(
 ) -> tuple[Path, dict[str, RunResult]]:
     """Its folder, and every run's result by its id."""
     if hosts and sweep.figure == "capacity":
-        raise InputError(
-            "--host plays single runs, and a search is many; run the sweep there, or use --scheduler"
-        )
+        raise InputError("--host plays single runs, and a search is many; run the sweep there, or use --scheduler")
     if (runner := runner_for(scheduler, hosts)) is run_here and sweep.engine == "emulate":
         kinds = {(run.scenario.consistency.model, repr(run.scenario.controllers)): run.scenario for run in sweep.runs}
         for scenario in kinds.values():

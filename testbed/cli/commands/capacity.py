@@ -49,3 +49,16 @@ def capacity(
                 typer.echo(f"results: {search.folder}")
     if search.failures:
         raise TestbedError("\n".join(search.failures))
+
+
+def calibrate(
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the results here. The default is runs/calibration/TIME.")
+    ] = None,
+) -> None:
+    """Fit the simulator's times to this machine, from a minute of emulation."""
+    from testbed.experiments import calibration
+
+    with failing_on_interrupt(), showing_progress() as progress:
+        fitted = calibration.calibrate(out, progress)
+    typer.echo(f"{fitted.text}# This is {fitted.file}")
