@@ -27,8 +27,10 @@ ALONE = {
     "test_health",
     "test_models",
     "test_night",
+    "test_on_real_switches",
     "test_packets",
     "test_runs",
+    "test_service",
     "test_switches",
     "test_timing",
 }
@@ -37,6 +39,7 @@ BACKGROUND = {
     "consistency",
     "control",
     "history",
+    "load",
     "routing",
     "scoring",
     "simulation",

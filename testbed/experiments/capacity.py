@@ -30,18 +30,18 @@ from testbed.writing import writing_to
 
 DURATION_S = 3.0
 _PAPERS_BOUND = {"setup_p99": "30ms"}
-_FIRST_STEP = 3.0
 _CURVE = (0.25, 0.5, 0.75)  # of the capacity
 
 
 class _Reach(NamedTuple):
     lowest: float
     highest: float
+    step: float  # the widest. A real machine takes long to get over a far too high rate.
     precision: float  # the ratio of the lowest rate that failed to the highest that held
     trials: int
 
 
-_REACH: dict[Engine, _Reach] = {"simulate": _Reach(1, 100_000, 1.02, 5), "emulate": _Reach(10, 20_000, 1.06, 3)}
+_REACH: dict[Engine, _Reach] = {"simulate": _Reach(1, 1e5, 3, 1.02, 5), "emulate": _Reach(10, 2e4, 2, 1.06, 3)}
 
 
 def require_searchable(scenario: Scenario) -> None:
@@ -95,8 +95,8 @@ class _Trial:
     def next_rate(self) -> float | None:
         if not self.played:
             return self.first_rate
-        held, failed, (lowest, highest, precision, _) = self.held, self.failed, self.reach
-        step, top = min(_FIRST_STEP, self.step ** len(self.played)), self.played[max(self.played)]
+        held, failed, (lowest, highest, widest, precision, _) = self.held, self.failed, self.reach
+        step, top = min(widest, self.step ** len(self.played)), self.played[max(self.played)]
         if held and failed:
             return _rounded((held.rate * failed.rate) ** 0.5) if failed.rate > precision * held.rate else None
         if failed and failed.rate > lowest:
@@ -188,7 +188,7 @@ class Search:
     def _search(self, name: str, number: int, plan: Plan, folder: Path) -> Iterator[float]:
         reach, earlier = self._reach, [trial.held.rate for trial in self.ended[name] if trial.held]
         first_rate = fmean(earlier) if earlier else min(max(plan.scenario.traffic.rate, reach.lowest), reach.highest)
-        trial = _Trial(number, plan, _rounded(first_rate), reach.precision**2 if earlier else _FIRST_STEP, reach)
+        trial = _Trial(number, plan, _rounded(first_rate), reach.precision**2 if earlier else reach.step, reach)
         while rate := trial.next_rate():
             trial.played[rate] = self._probe(name, trial, rate, folder)
             yield rate
@@ -205,7 +205,7 @@ class Search:
         for again in ("", "-again")[: 1 + emulated]:
             own = folder / "probes" / f"{safe_name(name)}-{trial.number}-{rate:g}{again}" if emulated else None
             self._all[name].append(played := play_probe(plan, self.engine, trial.number, own))
-            if played.probe.overloaded or not played.probe.why_not:
+            if played.probe.overloaded or not (played.probe.why_not and played.met_a_stall):
                 break
         return played
 

@@ -23,8 +23,9 @@ from testbed.simulation.engine import simulate
 from testbed.writing import writing_to
 from testbed_controllers.plugins import PluginError
 
-_FALLING_BEHIND = 0.01  # seconds of setup time gained in each second
-_BUSY_PCT = 85
+_FALLING_BEHIND = 0.01  # of the requests that come
+_A_BURST = 5  # requests
+_BUSY_PCT, _STOLEN_PCT = 85, 1
 _SLOWEST = 0.05  # of the requests, whose stages show where the time went
 _FEWEST_SIMULATED, _FEWEST_EACH, _MOST = 4000, 1000, 100_000  # requests
 _FEWEST_EMULATED, _LONGEST_EMULATED_S = 200, 10
@@ -40,6 +41,11 @@ class Played:
     @property
     def rate(self) -> float:
         return self.probe.rate_per_s
+
+    @property
+    def met_a_stall(self) -> bool:
+        machine = self.summary.get("emulation", {})
+        return bool(machine.get("stalls") or (machine.get("steal_pct") or 0) > _STOLEN_PCT)
 
 
 def at_rate(plan: Plan, rate: float, duration_s: float, engine: Engine) -> Plan:
@@ -92,17 +98,18 @@ def _missed(summary: Summary) -> list[dict[str, str]]:
 
 
 def _overload(plan: Plan, history: History, summary: Summary) -> str:
-    """Empty if no queue grows. Times count from when a request was due, since the injector can fall behind too."""
+    """Empty if no queue grows. A request counts from when it was due, since the injector can fall behind too."""
     if (BUSIEST.of(summary) or 0) >= SATURATED_PCT:
         return "a controller is never idle, so its queue grows"
     rows = (~np.isnan(history.observed.arrived)).nonzero()[0]
-    if len(rows := rows[rows >= plan.requests.warmup]) < 8:
+    if len(rows) < _A_BURST:
         return ""
-    due_s, (first, *_, last) = plan.requests.at_s, np.array_split(rows, 4)
-    before_s, after_s = (float(np.median(history.observed.arrived[own] - due_s[own])) for own in (first, last))
-    apart_s = np.median(due_s[last]) - np.median(due_s[first])
-    if after_s - before_s > max(_FALLING_BEHIND * apart_s, before_s / 2):
-        return f"a queue grows: the median setup went from {before_s * 1e3:,.0f} to {after_s * 1e3:,.0f} ms"
+    # By the requests under way and not by their times: with retries, the latest may well be served first.
+    due_s, arrived_s = plan.requests.at_s[rows], np.sort(history.observed.arrived[rows])
+    backlog = np.arange(1, len(rows) + 1) - arrived_s.searchsorted(due_s)
+    before, *_, after = (float(np.median(quarter)) for quarter in np.array_split(backlog, 4))
+    if after - before > max(_FALLING_BEHIND * len(rows) * 3 / 4, before / 2, _A_BURST):
+        return f"a queue grows: the requests under way went from {before:,.0f} to {after:,.0f}"
     return ""
 
 

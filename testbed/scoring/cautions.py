@@ -33,7 +33,7 @@ def cautions(plan: Plan, history: History, replay: Replay, samples: dict[str, Va
     elif harmed and plan.model == "primary" and plan.cluster.evict_own and _outlast_eviction(plan, replay):
         yield (
             "the primary evicts only its own flows, so those that were preloaded at other controllers' switches stay, "
-            "and fill their links; that comes from the workload: use traffic.lifetime, or traffic.warmup for preload"
+            "and fill their links; that comes from the workload: use routing.victims: known"
         )
     elif trend := _trend(plan, replay, samples):
         yield f"this run is not in a steady state: {trend}, so its figures depend on its length; {_remedy(plan)}"
