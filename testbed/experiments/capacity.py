@@ -255,7 +255,7 @@ class Search:
             + f"; that is so in {agreeing} of {len(trials)} trials" * (agreeing < len(trials)),
             suboptimality_pct=None if None in scores else fmean(scores),
             trials=[one.rate for one in held],
-            warnings=list(_warnings(held, played)),
+            warnings=list(_warnings(held, failed, played)),
         )
 
     def _unequal(self, name: str) -> list[str]:
@@ -270,10 +270,12 @@ def _label(plan: Plan) -> str:
     return "floor" if plan.bare else plan.model.rpartition(":")[2]
 
 
-def _warnings(held: Sequence[Played], played: Sequence[Played]) -> Iterator[str]:
+def _warnings(held: Sequence[Played], failed: Sequence[Played], played: Sequence[Played]) -> Iterator[str]:
     """Those of the runs at its capacity, each kind once; and what the other probes showed."""
     kinds: Mapping[str, str] = {text[:20]: text for one in reversed(held) for text in one.summary["warnings"]}
     yield from (f"at that rate, {text}" for text in kinds.values())
+    if any("this machine was disturbed" in text for one in failed for text in one.summary["warnings"]):
+        yield "this machine was disturbed while the next rate was tried, so the capacity may be higher"
     if (rejected_pct := fmean(one.probe.rejected_pct or 0 for one in held)) > 1:
         yield f"{rejected_pct:.0f}% of the requests were rejected at that rate, so it admits fewer than it answers"
     if broken := [one for one in played if one.summary["violations"]]:

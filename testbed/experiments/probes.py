@@ -127,7 +127,7 @@ def _stages_ms(history: History) -> dict[Cause, float]:
 
 def what_gave_way(failed: Played, light: Played, model: str) -> tuple[Cause, str]:
     """`light` is the same arm at a low rate. A CPU that is nearly always busy is to blame; or else the stage that grew
-    the most. A machine that is nearly always busy slows every real stage.
+    the most. A machine that the run keeps nearly always busy slows every real stage.
     """
     summary = failed.summary
     if not failed.probe.overloaded and failures_of(summary):
@@ -135,7 +135,7 @@ def what_gave_way(failed: Played, light: Played, model: str) -> tuple[Cause, str
     if not (failed.probe.overloaded or any(verdict["name"] in _OF_TIME for verdict in _missed(summary))):
         return "expectation", "a limit that is not one of time gave way"
     (busy_pct, busiest), (cpu_pct, hungriest) = (_highest(summary, key) for key in ("busy_pct", "cpu_pct"))
-    machine_pct = summary.get("emulation", {}).get("cpu_busy_pct") or 0
+    machine_pct, others_pct = (summary.get("emulation", {}).get(key) or 0 for key in ("cpu_busy_pct", "other_work_pct"))
     rises_ms = {cause: ms - light.stages_ms.get(cause, 0) for cause, ms in failed.stages_ms.items()}
     if "emulation" not in summary:
         rises_ms.pop("machine", None)
@@ -144,7 +144,7 @@ def what_gave_way(failed: Played, light: Played, model: str) -> tuple[Cause, str
         return "cpu", f"the queue for {busiest}'s CPU gave way, with that CPU {busy_pct:.0f}% busy"
     if cpu_pct >= _BUSY_PCT:
         return "cpu", f"{hungriest}'s CPU gave way: its process took {cpu_pct:.0f}% of a core"
-    if "emulation" in summary and (machine_pct >= _BUSY_PCT or grew == "machine"):
+    if "emulation" in summary and (machine_pct - others_pct >= _BUSY_PCT or grew == "machine"):
         where = "the time went in the switches and on the way to the controllers, and " * (grew == "machine")
         return "machine", f"this machine gave way, and not the protocol: {where}its CPUs were {machine_pct:.0f}% busy"
     if grew == "controller":

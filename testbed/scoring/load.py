@@ -15,7 +15,7 @@ from testbed.wording import counted, some_of
 from testbed_controllers.runtime.layout import controller_name
 
 SATURATED_PCT = 99  # a queue that is this seldom empty is not in a steady state
-_SLICES = 100
+_FEWEST_SLICES, _MOST_SLICES, _REQUESTS_EACH = 10, 100, 20  # with fewer at a controller, a slice is mostly noise
 _COLUMNS = ("controller", "from_s", "until_s", "requests", "busy_pct", "longest_queue", "queue_drops")
 
 
@@ -72,7 +72,8 @@ def _edges_s(plan: Plan, history: History) -> tuple[Values, NDArray[np.bool_]]:
     sent = known(history.observed.sent)
     first_s, last_s = np.round([sent[min(plan.requests.warmup, len(sent) - 1)], sent[-1]], 6)
     ended_s = max(history.work.jobs_of(c)[0].max(initial=last_s) for c in range(plan.size))
-    even_s = np.linspace(0, ended_s + 1e-6, _SLICES + 1)
+    slices = np.clip(len(sent) // (plan.size * _REQUESTS_EACH), _FEWEST_SLICES, _MOST_SLICES)
+    even_s = np.linspace(0, ended_s + 1e-6, slices + 1)
     # A sliver beside either moment would show a share that means nothing.
     apart = np.abs(even_s[:, None] - [first_s, last_s]).min(axis=1) > even_s[1] / 2
     apart[[0, -1]] = True

@@ -26,9 +26,9 @@ def search(tmp_path, keys, **options):
 
 def test_controllers_that_never_block_add_up_and_a_log_does_not(tmp_path):
     keys = cluster(3, request="5ms") | NO_QUEUE_GROWS | {"baselines": ["strong"]}
-    found = search(tmp_path, keys, oracle=True, trials=2)
+    found = search(tmp_path, keys, trials=2)
     arms = found.arms.set_index("arm")
-    assert arms["rate_per_s"].to_dict() == pytest.approx({"this run": 600, "strong": 200, "oracle": 200}, rel=0.07)
+    assert arms["rate_per_s"].to_dict() == pytest.approx({"this run": 600, "strong": 200}, rel=0.07)
     assert set(arms["gave_way"]) == {"cpu"}
     assert (arms["low_per_s"] <= arms["rate_per_s"]).all() and (arms["rate_per_s"] < arms["high_per_s"]).all()
     assert arms["suboptimality_pct"]["strong"] == 0
@@ -51,6 +51,7 @@ def test_the_papers_bound_holds_at_the_rate_that_is_found_and_not_well_above_it(
 
 def test_a_window_of_credits_caps_the_rate_whatever_the_cpus(tmp_path):
     keys = cluster(3, request="1us") | NO_QUEUE_GROWS | {"consistency": {"level": 1, "sync": "sliding"}}
+    keys["traffic"] = LINE["traffic"] | {"rate": "500/s"}
     found = search(tmp_path, keys)
     assert found.gave_way == "rounds"
     assert found.rate_per_s == pytest.approx(3 * 2 / 0.01, rel=0.07)  # two credits each, back after a round trip
@@ -74,9 +75,11 @@ def test_a_limit_on_quality_is_named(tmp_path):
 
 def test_no_rate_and_no_limit_are_no_figures(tmp_path):
     with pytest.raises(TestbedError, match="no rate holds; even at 1 a second, setup_p99 is"):
-        search(tmp_path, cluster(1, request="40ms"))
+        search(tmp_path, cluster(1, request="40ms") | {"traffic": {"rate": "3/s"}})
     assert testbed.read(tmp_path / "found").rate_per_s is None
-    found = search(tmp_path / "idle", {"topology": {"line": 2}, "controllers": {"count": 1}}, duration_s=0.01)
+    idle = {"topology": {"line": 2}, "controllers": {"count": 1}, "traffic": {"rate": "50000/s"}}
+    found = search(tmp_path / "idle", idle, duration_s=0.01, oracle=True)
+    assert found.arms["arm"].tolist() == ["this run", "oracle"]
     assert found.rate_per_s is None and "give the controllers a CPU" in found.arms["why"][0]
 
 

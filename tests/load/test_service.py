@@ -66,9 +66,8 @@ def test_whoever_does_the_work_pays(model):
     assert searches == ([300] * 3 if model == "strong" else decided)
     assert paid("update")[1] == ([0] * 3 if model == "strong" else [300 - own for own in decided])
     summary, messages = paid("message")
-    assert sum(messages) == pytest.approx(
-        2 * summary["sync"]["messages"], abs=6 * (model == GOSSIP)
-    )  # some are in flight
+    in_flight = 6 * (model == GOSSIP)  # at the end
+    assert sum(messages) == pytest.approx(2 * summary["sync"]["messages"], abs=in_flight)
 
 
 def test_ending_a_flow_is_an_update():

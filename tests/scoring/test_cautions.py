@@ -54,3 +54,11 @@ def test_on_a_tight_network_auto_reaches_the_load_that_a_long_run_keeps():
     tight = "topology.capacity=60Mbps", "consistency.model=serial"
     auto, long = (len(plan_of(*tight, f"traffic.preload={count}").cluster.preload) for count in ("auto", 100_000))
     assert auto > 0.93 * long
+
+
+@pytest.mark.parametrize("victims", ["own", "known"])
+def test_a_primary_that_cannot_evict_the_preloaded_flows_of_others_is_warned_of(victims):
+    keys = "consistency={model: primary}", "traffic.preload=auto", "traffic.requests=3000", f"routing.victims={victims}"
+    summary = simulated(*keys)[0]
+    warned = any("the primary evicts only its own" in warning for warning in summary["warnings"])
+    assert warned == (summary["requests"]["rejected"] > 0) == (victims == "own")

@@ -32,7 +32,7 @@ def load_chart(load: pd.DataFrame) -> Chart:
         panels.append(panel("load", layers, 100, transform=[only("part", part)]))
     headings = {"series": "controller", "at": "time (s)", "figure": "figure", "value": "value"}
     caption = "Requests count for the controller that decided them, at the time when they were first sent."
-    return Chart("load", caption, {"load": Data(list(rows()), headings)}, {"": panels}, series, shares="x")
+    return Chart("load_over_time", caption, {"load": Data(list(rows()), headings)}, {"": panels}, series, shares="x")
 
 
 def latency_against_load(capacity: StoredCapacity, p99_limit_ms: float | None) -> Chart | str:
