@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _QUIET_S = 0.004  # for the switches to finish what the last arm gave them
 _NOTICE_S = 0.001  # that controllers get before their clock stops
 _LONGEST_GO_S = 1.0
+_LONG_QUEUES_FROM = 0.7  # the load on one controller with service times, were it to search for every request
 
 
 class Recording:
@@ -165,7 +166,8 @@ class Player:
         plan = self._arm.plan
         usual_s = 0.05 + 6 * plan.cluster.conditions.longest_s + plan.cluster.transit_s
         oldest_s = time.monotonic() - self._arm.history.observed.sent[self._open[0]]
-        return plan.cluster.consistency.sync != "all" and bool(oldest_s < usual_s)
+        has_queues = plan.request_s * len(plan.requests) > _LONG_QUEUES_FROM * plan.until_s
+        return plan.cluster.consistency.sync != "all" and not has_queues and bool(oldest_s < usual_s)
 
     async def _answered_by(self, deadline: float) -> bool:
         """Wait until every request is answered or taken for lost, but not beyond the deadline."""
