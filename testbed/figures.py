@@ -44,8 +44,8 @@ class Figure:
         return self.is_count and self.key.startswith("requests.")
 
     def in_runs(self, values: Sequence[float]) -> Sequence[float]:
-        """The values to take a mean of. There are none if a run never recovered, or sustained no rate."""
-        return () if self.key.startswith(("recovery_ms.", "capacity.")) and any(map(math.isnan, values)) else values
+        """The values to take a mean of. A recovery time has none if any run lacks it: that run may never recover."""
+        return () if self.key.startswith("recovery_ms.") and any(map(math.isnan, values)) else values
 
     def tells(self, value: "Callable[[Figure], float]") -> bool:
         """Whether a table needs it for a run, whose figures `value` gives."""

@@ -4,6 +4,7 @@ figure: capacity
 base: ../load.yaml
 set:
   topology.grid: 10x10
+  traffic.rate: 600/s  # where each search starts
 axes:
   model:
     strong: {consistency.model: strong}

@@ -17,18 +17,19 @@ from testbed.plan.plan import Plan
 from testbed.progress import silent
 from testbed.results.capacities import Cause, Probe
 from testbed.scoring.folder import write_inputs, write_results
-from testbed.scoring.load import SATURATED_PCT
 from testbed.scoring.summary import Summary, failures_of, summarise
-from testbed.simulation.engine import simulate
+from testbed.simulation.engine import Simulation
 from testbed.writing import writing_to
 from testbed_controllers.plugins import PluginError
 
+_GROWS = "a queue grows"
 _FALLING_BEHIND = 0.01  # of the requests that come
 _A_BURST = 5  # requests
-_BUSY_PCT, _STOLEN_PCT = 85, 1
+_BUSY_PCT, _SATURATED_PCT, _STOLEN_PCT = 85, 99, 1
+_HOPELESS = 0.1  # of all its requests, if so many are long overdue at once
 _SLOWEST = 0.05  # of the requests, whose stages show where the time went
 _FEWEST_SIMULATED, _FEWEST_EACH, _MOST = 4000, 1000, 100_000  # requests
-_FEWEST_EMULATED, _LONGEST_EMULATED_S = 200, 10
+_FEWEST_EMULATED, _SOON_S = 200, 10
 _OF_TIME = {"lost", *(f.expect for f in FIGURES if f.unit == "ms" or f.key.startswith("load."))}
 
 
@@ -51,9 +52,10 @@ class Played:
 def at_rate(plan: Plan, rate: float, duration_s: float, engine: Engine) -> Plan:
     """A 99th percentile needs many requests, but an emulated probe at a low rate cannot wait for them."""
     traffic = plan.scenario.traffic
-    fewest = max(_FEWEST_SIMULATED, _FEWEST_EACH * plan.size, traffic.requests or 0)
+    given, soon = traffic.requests or 0, round(rate * _SOON_S)
+    fewest = max(_FEWEST_SIMULATED, given, min(_FEWEST_EACH * plan.size, soon))
     if engine == "emulate":
-        fewest = max(_FEWEST_EMULATED, min(traffic.requests or 0, round(rate * _LONGEST_EMULATED_S)))
+        fewest = max(_FEWEST_EMULATED, min(given, soon))
     count = max(fewest, min(_MOST, math.ceil(rate * duration_s)))
     changes = {"rate": rate, "arrivals": "poisson", "requests": count, "warmup": count // 10}
     return plan.offering(traffic.model_copy(update=changes))
@@ -69,7 +71,7 @@ def play_probe(plan: Plan, engine: Engine, trial: int, folder: Path | None = Non
             with finishing_first(), writing_to(folder):
                 summary = write_results(folder, plan, engine, history)
         else:
-            summary = summarise(plan, engine, history := simulate(plan))
+            summary = summarise(plan, engine, history := _simulate_unless_hopeless(plan))
     except PluginError as error:
         raise TestbedError(str(error)) from None
     if history.failure == INTERRUPTED or not summary["requests"]["offered"]:
@@ -93,14 +95,36 @@ def play_probe(plan: Plan, engine: Engine, trial: int, folder: Path | None = Non
     return Played(probe, summary, _stages_ms(history))
 
 
+def _simulate_unless_hopeless(plan: Plan) -> History:
+    """A protocol that repeats its messages to a busy peer can take far longer to work off a queue than to build it."""
+    simulation, overdue = Simulation(plan), list[int]()
+    clock, observed = simulation.clock, simulation.history.observed
+
+    def look() -> None:
+        count = np.count_nonzero(observed.unanswered & (observed.sent < clock.now - plan.longest_wait_s / 3))
+        if count > _HOPELESS * len(plan.requests):
+            overdue.append(int(count))
+            clock.halted = True
+
+    drops_for_good = plan.cluster.service and plan.cluster.service.queue is not None and not plan.retry_s
+    for at in () if drops_for_good else np.linspace(0, plan.until_s + plan.longest_wait_s, 40).tolist():
+        clock.at(at, look)
+    history = simulation.run(silent)
+    if overdue:
+        history.failure = f"{_GROWS}: {overdue[0]:,} requests were long overdue, and the run was stopped"
+    return history
+
+
 def _missed(summary: Summary) -> list[dict[str, str]]:
     return [verdict for verdict in summary["expectations"] if not verdict["held"]]
 
 
 def _overload(plan: Plan, history: History, summary: Summary) -> str:
     """Empty if no queue grows. A request counts from when it was due, since the injector can fall behind too."""
-    if (BUSIEST.of(summary) or 0) >= SATURATED_PCT:
-        return "a controller is never idle, so its queue grows"
+    if history.failure and history.failure.startswith(_GROWS):
+        return history.failure
+    if (BUSIEST.of(summary) or 0) >= _SATURATED_PCT:
+        return "a controller is never idle"
     rows = (~np.isnan(history.observed.arrived)).nonzero()[0]
     if len(rows) < _A_BURST:
         return ""
@@ -109,7 +133,7 @@ def _overload(plan: Plan, history: History, summary: Summary) -> str:
     backlog = np.arange(1, len(rows) + 1) - arrived_s.searchsorted(due_s)
     before, *_, after = (float(np.median(quarter)) for quarter in np.array_split(backlog, 4))
     if after - before > max(_FALLING_BEHIND * len(rows) * 3 / 4, before / 2, _A_BURST):
-        return f"a queue grows: the requests under way went from {before:,.0f} to {after:,.0f}"
+        return f"{_GROWS}: the requests under way went from {before:,.0f} to {after:,.0f}"
     return ""
 
 

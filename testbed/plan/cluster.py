@@ -232,6 +232,7 @@ def _detection(scenario: Scenario, conditions: Conditions) -> Detection:
         stall_s=max(0.7 * recovery.dead_after, 1.5 * recovery.heartbeat),
         dead_after_s=recovery.dead_after + conditions.longest_s,
         resend_s=recovery.heartbeat + 4 * conditions.longest_s,
+        peers_queue=scenario.controllers.service is not None,
     )
 
 

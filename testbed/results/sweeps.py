@@ -137,6 +137,8 @@ class StoredSweep:
         return bool((self.runs[figure.key] > part).any())
 
     def estimate(self, cell: Labels, figure: Figure) -> Estimate | None:
+        if self.of_capacity and any(pd.isna(run[CAPACITY.key]) for run in self.runs_of(cell)):
+            return None
         return across(figure.in_runs([run[figure.key] for run in self.runs_of(cell)]))
 
     def interval(self, cell: Labels, figure: Figure) -> Interval | None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from testbed.scoring.samples import Values, known
 from testbed.wording import counted, some_of
 from testbed_controllers.runtime.layout import controller_name
 
-SATURATED_PCT = 99  # a queue that is this seldom empty is not in a steady state
+_SPELL_BUSY, _LONG_SPELL = 0.95, 0.2  # of a slice, and of the run
 _FEWEST_SLICES, _MOST_SLICES, _REQUESTS_EACH = 10, 100, 20  # with fewer at a controller, a slice is mostly noise
 _COLUMNS = ("controller", "from_s", "until_s", "requests", "busy_pct", "longest_queue", "queue_drops")
 
@@ -53,7 +55,7 @@ def load_findings(plan: Plan, history: History, handlers: NDArray[np.integer]) -
     }
     return Findings(
         {"controllers": controllers, "load": load},
-        warnings=list(_warnings(plan, controllers, load["queue_drops"])),
+        warnings=[*_drops(plan, history), *_overloaded(slices, np.diff(edges_s), measured_s)],
         files={"load.csv": partial(write_table, _COLUMNS, _rows(edges_s, slices))},
     )
 
@@ -103,12 +105,24 @@ def _rows(edges_s: Values, slices: dict[str, _Slices]) -> Iterator[list[object]]
             yield [name, f"{start:.6f}", f"{end:.6f}", requests, f"{100 * busy_s / (end - start):.4f}", *counts]
 
 
-def _warnings(plan: Plan, controllers: dict[str, dict[str, Any]], drops: int) -> Iterator[str]:
-    if drops:
+def _drops(plan: Plan, history: History) -> Iterator[str]:
+    if dropped := [event.details["request"] for event in history.events if event.kind == "queue_full"]:
         fate = "hosts tried again, and setup times count from the first try" if plan.retry_s else "they are lost"
-        yield f"full queues dropped {counted(drops, 'request')}; {fate}"
-    if saturated := [name for name, own in controllers.items() if (own["busy_pct"] or 0) >= SATURATED_PCT]:
+        tries = f"{counted(len(dropped), 'try', 'tries')} of " * (len(dropped) > len(set(dropped)))
+        yield f"full queues dropped {tries}{counted(len(set(dropped)), 'request')}; {fate}"
+
+
+def _overloaded(slices: dict[str, _Slices], lengths_s: Values, measured_s: float) -> Iterator[str]:
+    """By the longest spell, since a mean would hide an overload that a fault or a phase brings."""
+
+    def longest_spell_s(busy_s: Values) -> float:
+        spells = groupby(zip(busy_s >= _SPELL_BUSY * lengths_s, lengths_s, strict=True), itemgetter(0))
+        return max((sum(seconds for _, seconds in spell) for is_busy, spell in spells if is_busy), default=0.0)
+
+    spells_s = {name: longest_spell_s(own.busy_s) for name, own in slices.items() if own.longest_queue.max() > 1}
+    if names := [name for name, spell_s in spells_s.items() if spell_s > _LONG_SPELL * measured_s]:
         yield (
-            f"requests come as fast as {some_of(saturated)} can serve them, or faster, so the setup times depend on "
-            "the run's length; lower traffic.rate, or find the highest rate with testbed capacity"
+            f"requests came as fast as {some_of(names)} could serve them, or faster, for {max(spells_s.values()):.3g} "
+            "s on end, so the setup times depend on how long that lasts; lower traffic.rate, or find the highest rate "
+            "with testbed capacity"
         )

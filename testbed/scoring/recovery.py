@@ -94,7 +94,7 @@ def _reaches_etcd(fault: Fault) -> bool:
 def _ended_by_the_run(plan: Plan, history: History) -> Iterator[str]:
     observed = history.observed
     for fault in (fault for fault in plan.faults if not fault.has_end):
-        if waited := int(((observed.arrived > fault.until_s) & (observed.tries > 1)).sum()):
+        if waited := int(((observed.arrived - observed.queued_s > fault.until_s) & (observed.tries > 1)).sum()):
             yield (
                 f"{waited:,} request(s) were served only once the {fault.kind} of {fault.what} was healed, a second "
                 "after the last request; so their setup times and any failover time depend on the run's length: "

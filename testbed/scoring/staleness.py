@@ -26,7 +26,7 @@ class _Steps:
         self._at, self._values = [-math.inf], [first]
 
     def set(self, at: float, value: float) -> None:
-        self._at.append(at)
+        self._at.append(max(at, self._at[-1]))
         self._values.append(value)
 
     def at(self, times: Times) -> Times:
@@ -43,6 +43,7 @@ class _Views:
 
     def __init__(self, plan: Plan, history: History) -> None:
         self._settings = settings = plan.cluster.consistency
+        self._queues = bool(plan.cluster.service)
         self._everyone = range(settings.size)
         self._numbers = {controller_name(c): c for c in self._everyone}
         self.holds_dead: dict[tuple[int, int], _Steps] = defaultdict(lambda: _Steps(0))
@@ -74,9 +75,11 @@ class _Views:
             self._judge(at, c, self._numbers[str(details["peer"])], dead=kind == "peer_down")
         elif kind == "pause fault":
             self._paused_at[c] = at
-        elif kind == "pause healed" and at - self._paused_at[c] > self._settings.detection.dead_after_s:
-            for peer in set(self._everyone) - self._dead[c]:
-                self._judge(at, c, peer, dead=False)
+        elif kind == ("stalled" if self._queues else "pause healed"):
+            # With service times, the job that it had in hand comes out first, though that is from before.
+            if self._queues or at - self._paused_at[c] > self._settings.detection.dead_after_s:
+                for peer in set(self._everyone) - self._dead[c]:
+                    self._judge(math.nextafter(at, math.inf) if self._queues else at, c, peer, dead=False)
         elif kind == "crash healed":
             for peer in self._everyone:
                 self._judge(at, c, peer, dead=False)

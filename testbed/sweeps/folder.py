@@ -13,7 +13,7 @@ from pathlib import Path
 import msgspec
 
 from testbed.errors import InputError, TestbedError
-from testbed.figures import Figure
+from testbed.figures import CAPACITY, Figure
 from testbed.results.folders import Kind
 from testbed.results.statistics import across
 from testbed.results.sweeps import TERMS, WARNINGS
@@ -104,7 +104,9 @@ def _cell_rows(sweep: SweepPlan, results: Mapping[str, RunResult], figures: list
     yield [*sweep.axes, COUNT_COLUMN, *(column for name in figures for column in (name, f"{name}.ci95"))]
     for labels, runs in groupby(sweep.runs, lambda run: run.labels):
         good = [result.figures for run in runs if (result := results.get(run.id)) and not result.error]
-        samples = (_sample(name, [found.get(name) for found in good]) for name in figures)
+        # The seeds that sustained some rate would flatter a cell in which others did not.
+        partly = sweep.figure == "capacity" and any(found[CAPACITY.key] is None for found in good)
+        samples = ([] if partly else _sample(name, [found.get(name) for found in good]) for name in figures)
         yield [*labels.values(), len(good), *(part for sample in samples for part in mean_and_ci95(sample))]
 
 

@@ -9,6 +9,8 @@ import pytest
 
 import testbed
 from testbed.errors import InputError, TestbedError
+from testbed.experiments.probes import at_rate, play_probe
+from testbed.plan.plan import make_plan
 from tests.running import COMMAND, cli
 
 LINE = {"topology": {"line": 3}, "traffic": {"bandwidth": "1kbps", "rate": "150/s"}}
@@ -118,3 +120,10 @@ def test_a_sweep_has_capacity_as_its_figure(tmp_path):
     assert "Capacity runs from" in (tmp_path / "report.md").read_text()
     with pytest.raises(InputError, match="other settings"):
         testbed.sweep(keys | {"figure": "run"}, out=tmp_path)
+
+
+def test_a_hopeless_probe_is_stopped():
+    plan = at_rate(make_plan(testbed.load(cluster(1, request="10ms") | NO_QUEUE_GROWS)), 1000, 3, "simulate")
+    played = play_probe(plan, "simulate", 1)
+    assert played.probe.overloaded and played.probe.setup_p99_ms is None
+    assert played.summary["requests"]["offered"] < len(plan.requests)

@@ -50,7 +50,7 @@ def test_a_request_keeps_its_place_however_often_its_host_repeats_it():
     assert summary["requests"]["retried"] > 900
     assert summary["requests"]["decided_again"] == summary["requests"]["duplicated"] == summary["requests"]["lost"] == 0
     assert history.observed.queued_s == pytest.approx(perfect_waits_s(history.observed.sent, 0.02), abs=1e-9)
-    assert any("as fast as c1 can serve them" in warning for warning in summary["warnings"])
+    assert any("as fast as c1 could serve them" in warning for warning in summary["warnings"])
 
 
 @pytest.mark.parametrize("model", ["eventual", "execution_credits", "primary", "strong", GOSSIP])
@@ -160,3 +160,31 @@ def test_a_real_controller_waits_out_its_service_time_and_burns_no_cpu(tmp_path)
     own = summary["controllers"]["c1"]
     assert own["queue_drops"] == len(events_of(tmp_path, "queue_full")) == summary["requests"]["lost"] > 0
     assert 0 < own["cpu_s"] < 0.02 * own["requests"] / 3 and own["busy_pct"] > 50
+
+
+def test_an_overload_that_a_crash_brings_is_warned_of_and_not_laid_to_the_healing():
+    keys = "controllers={count: 2, service: {request: 10ms}}", "traffic.rate=160/s", "traffic.requests=1500"
+    summary, _, _ = simulated(*ROOMY, *keys, "consistency={model: eventual}", "faults=[{at: 5s, crash: c1}]")
+    warnings = " ".join(summary["warnings"])
+    assert summary["load"]["busiest_pct"] < 95 and "as fast as c2 could" in warnings and "healed" not in warnings
+
+
+def test_the_job_in_hand_at_a_freeze_breaks_no_bound_and_the_next_takes_its_whole_time():
+    keys = "controllers={count: 2, service: {request: 10ms}}", "traffic.rate=120/s", "traffic.requests=400"
+    for at in ("1s", "1005ms", "1010ms"):
+        summary, history, _ = simulated(
+            *ROOMY, *keys, "consistency.level=1", f"faults=[{{at: {at}, pause: c2, for: 1s}}]"
+        )
+        assert summary["invariants"]["credits_bound_isolation"]
+        assert np.nanmin(history.observed.decided - history.observed.search_began) == pytest.approx(0.01)
+
+
+def test_an_overloaded_primary_is_not_swamped_with_repeats():
+    keys = "controllers.service={request: 10ms, message: 1ms}", "traffic.rate=150/s", "traffic.requests=400"
+    assert simulated(*ROOMY, *keys, "consistency={model: primary}")[0]["sync"]["messages"] < 400 * 4
+
+
+def test_a_refusal_at_the_end_of_a_job_of_many_seconds_is_not_decided_again():
+    keys = "controllers.service={request: 200ms}", "traffic.rate=500/s", "traffic.requests=200", "consistency.level=11"
+    summary, _, _ = simulated(*keys, "traffic.bandwidth=2Gbps", "faults=[{at: 0s, clog: [[c1], [c2]], for: 20ms}]")
+    assert (summary["requests"]["rejected"], summary["requests"]["decided_again"]) == (200, 0)

@@ -3,6 +3,7 @@
 Each uses only what a user's protocol can, except that `Consensus` needs etcd.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,7 @@ class Primary(Protocol):
     def __init__(self, replica: Replica) -> None:
         self.replica = replica
         self._exchanges = replica.use(Exchanges)
+        self._peers_queue, self._answered_until = replica.settings.detection.peers_queue, -math.inf
         replica.use(AntiEntropy)  # for lost pushes, and so that the backups learn what they may forget
 
     @property
@@ -64,12 +66,20 @@ class Primary(Protocol):
 
     def _forward(self, request: Request, primary: int) -> None:
         self.replica.send(primary, Forward(request))
-        self.replica.after(self.replica.timeout, lambda: self._look_again(request, primary))
+        self._look_later(request, primary)
 
-    def _look_again(self, request: Request, primary: int) -> None:
+    def _look_later(self, request: Request, primary: int) -> None:
+        decided = self.replica.vector[primary]
+        self.replica.after(self.replica.timeout, lambda: self._look_again(request, primary, decided))
+
+    def _look_again(self, request: Request, primary: int, decided: int) -> None:
         if primary != self._primary:  # the old one may have decided it, so the new one must not
             self.replica.drop(request)
-        elif self.replica.is_open(request):
+        elif not self.replica.is_open(request):
+            self._answered_until = max(self._answered_until, request.at)
+        elif self._peers_queue and request.at > self._answered_until and self.replica.vector[primary] > decided:
+            self._look_later(request, primary)  # it is working through earlier ones, and repeats would swamp it
+        else:
             self._forward(request, primary)
 
 

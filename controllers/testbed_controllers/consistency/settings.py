@@ -53,6 +53,7 @@ class Detection(Struct, frozen=True, kw_only=True):
     stall_s: float = 0.28  # a controller that does not beat for longer may have been taken for dead
     dead_after_s: float = 0.4
     resend_s: float = 0.1
+    peers_queue: bool = False  # so an answer that is overdue may only be waiting for its turn
 
 
 class Settings(Struct, frozen=True, kw_only=True):

@@ -87,7 +87,7 @@ class Provisioner:
             self._failed[flow.id] = f"setup_failed: {error}"
             self.watched.add(flow.id)
         else:
-            self._requests.refuse(now, flow.id, f"setup_failed: {error}")
+            self._requests.refuse(now, flow.id, f"setup_failed: {error}", awake=False)
         self._setup_failed(now, flow)
 
     def _note_move(self, kind: str, flow: Flow, **more: str) -> None:

@@ -46,20 +46,23 @@ class OpenRequests:
         self._tries[number], self.tickets[request.id] = request, ticket
         return True
 
-    def close(self, now: float, flow: int) -> Any:
-        """The ticket to answer with. None if nobody awaits an answer from us."""
+    def close(self, now: float, flow: int, awake: bool = False) -> Any:
+        """The ticket to answer with. None if nobody awaits an answer from us.
+
+        `awake` says that a stall has been ruled out. `now` may then be when the work in hand will be done.
+        """
         ticket = self.tickets.pop(flow, None)
         if ticket is None or not (self._tries and self._close_try(flow)):
             return ticket
-        if now > self._membership.stalled_after:  # a peer may be serving its host's next try
+        if now > self._membership.stalled_after and not awake:  # a peer may be serving its host's next try
             return None
         if now > self._forget_at:
             self._answered, self._answered_earlier, self._forget_at = {}, self._answered, now + self._memory_s
         self._answered[request_of(flow)] = now
         return ticket
 
-    def refuse(self, now: float, flow: int, reason: str) -> None:
-        if (ticket := self.close(now, flow)) is not None:
+    def refuse(self, now: float, flow: int, reason: str, awake: bool = True) -> None:
+        if (ticket := self.close(now, flow, awake)) is not None:
             self._emit(Refuse(ticket, reason))
 
     def abandon(self, flow: int, reason: str) -> None:

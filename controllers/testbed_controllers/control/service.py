@@ -20,7 +20,7 @@ from testbed_controllers.routing.operations import Admit, End, Flow, FlowRequest
 from testbed_controllers.routing.router import Observer, Router
 
 # A real timer rings a little late. The next job starts as if it had not, unless the process was stopped for longer.
-_LATE_S = 0.002
+_LATE_S = 0.01
 _LOG_MESSAGES = 4  # between the log's leader and a follower: the entry, the news of its commit, and an answer to each
 _QUEUED = (events.Received, events.Committed, events.Timeout, events.ReadRepair, events.TrafficEnds)
 # These rest on no decision that is still being worked out.
@@ -138,7 +138,7 @@ class QueueingController(Controller):
         self._free_at += seconds
         self._spent_s += seconds
         self.replica.now = max(self.replica.now, self.clock.read(self._free_at))
-        self._now = max(self._now, min(self._free_at, self.membership.stalled_after))  # work is no stall
+        self._now = max(self._now, self._free_at)
 
     def search(self, flow: int | None) -> None:
         """`flow` is the request that awaits the answer from this controller, if any."""
@@ -150,7 +150,7 @@ class QueueingController(Controller):
         """Returns the actions that need not wait."""
         (self._arrived, event), was_free_at = job, self._free_at
         self._now, self._in_turn, self._spent_s = now, in_turn, 0.0
-        self._free_at = max(was_free_at, job.arrived, now - _LATE_S)
+        self._free_at = due if (due := max(was_free_at, job.arrived)) > now - _LATE_S else now
         if type(event) is events.Committed:
             self._leads_log, forwarded = event.leads, event.entry.origin != self.me
             messages = _LOG_MESSAGES * len(self.replica.peers) + forwarded if event.leads else _LOG_MESSAGES
