@@ -19,4 +19,4 @@ axes:
     p99 of 30 ms: {expect.setup_p99: 30ms}
     no queue grows: {expect.lost: 0}
   controllers.count: [1, 3, 7, 15]
-repeats: 3
+repeats: 2

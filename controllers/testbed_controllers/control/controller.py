@@ -301,18 +301,18 @@ class Controller:
     # Switches.
 
     def _switch_connected(self, now: float, connected: events.SwitchConnected) -> None:
-        """Peers hear of it with the next roll call, as they do of one that is lost."""
+        """Peers hear of it with the next roll call."""
         self.unreachable.discard(switch := connected.switch)
         if switch in self.mastership.ours:
             self.mastership.claim([switch])
         if self.replica.started:
+            self.roll_call.switch_returned()
             self._requests.network_changed(now)
             self.audit.begin(now, emptied=switch)
             self.upkeep.look_again()
 
     def _switch_lost(self, now: float, lost: events.SwitchLost) -> None:
         self.unreachable.add(lost.switch)
-        self.roll_call.switch_lost()
         self.mastership.settle_claim(lost.switch)
         self.installer.switch_lost(now)
         self.audit.switch_lost(now, lost.switch)

@@ -109,8 +109,8 @@ class RollCall:
         owes_a_call = self._asked or self._cut_off or self._unreachable
         return self.serving == self._peers and not (self._unanswered or owes_a_call or self.lost)
 
-    def switch_lost(self) -> None:
-        """It may be back before the next beat, and peers must hear of it all the same."""
+    def switch_returned(self) -> None:
+        """No call may have told of its loss, and its master must audit it all the same."""
         self._cut_off = True
 
     def beat(self, now: float, we_serve: bool) -> None:
