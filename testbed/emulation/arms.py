@@ -81,7 +81,7 @@ class Recording:
             if isinstance(record, Served):
                 observed.note_stages(record)
             elif isinstance(record, Wait):
-                history.work.note_wait(record.flow, record.queue_s, record.search_s)
+                history.work.note_wait(record)
             # The controllers are still at work, and their journals are read one after another.
             elif start and record.at <= end and (record.at >= start or isinstance(record, Applied)):
                 records.append(record)

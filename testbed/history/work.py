@@ -5,6 +5,7 @@ from array import array
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed_controllers.control.records import Wait
 from testbed_controllers.routing.operations import TRY_BITS
 
 
@@ -15,8 +16,8 @@ class Work:
     def note_job(self, ended: float, controller: int, busy_s: float, longest_queue: int) -> None:
         self._jobs.extend((ended, controller, busy_s, longest_queue))
 
-    def note_wait(self, flow: int, queue_s: float, search_s: float) -> None:
-        self._waits.extend((flow, queue_s, search_s))
+    def note_wait(self, wait: Wait) -> None:
+        self._waits.extend((wait.flow, wait.queue_s, wait.search_s))
 
     def jobs_of(self, controller: int) -> NDArray[np.float64]:
         """Three rows, by time: when each ended, how long it took, and the longest queue since the one before."""

@@ -25,7 +25,7 @@ from testbed.simulation.peers import Passage, PeerNetwork
 from testbed.simulation.switches import Switches, TableChange
 from testbed_controllers.consistency.replica import Note, Propose, Send, Store, StoreMerged
 from testbed_controllers.control import actions, events
-from testbed_controllers.control.records import Applied, Merged, Noted
+from testbed_controllers.control.records import Applied, Merged, Noted, Wait
 
 _CHUNK = 5000
 _SETTLE_STEP_S = 0.05
@@ -88,7 +88,7 @@ class Simulation:
             actions.Refuse: hosts.refuse,
             actions.Abandon: hosts.abandon,
             actions.Worked: lambda node, job: history.work.note_job(clock.now, node.me, job.busy_s, job.longest_queue),
-            actions.Waited: lambda _, wait: history.work.note_wait(wait.flow, wait.queue_s, wait.search_s),
+            Wait: lambda _, wait: history.work.note_wait(wait),
         }
 
     def run(self, progress: Progress) -> History:

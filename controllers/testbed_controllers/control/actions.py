@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from testbed_controllers.consistency.replica import Output
 from testbed_controllers.control.events import Call, Event
+from testbed_controllers.control.records import Wait
 from testbed_controllers.routing.operations import Flow
 
 
@@ -106,7 +107,7 @@ class Done(_Action, frozen=True):
     ticket: Any
 
 
-# For the record, where work takes time.
+# For the record, where work takes time. So is a `Wait`.
 
 
 class Worked(_Action, frozen=True):
@@ -116,13 +117,5 @@ class Worked(_Action, frozen=True):
     longest_queue: int  # since the job before
 
 
-class Waited(_Action, frozen=True):
-    """Part of a request's time at this controller."""
-
-    flow: int
-    queue_s: float
-    search_s: float
-
-
-Action = Output | _Action
+Action = Output | _Action | Wait
 Emit = Callable[[Action], None]

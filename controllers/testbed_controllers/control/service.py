@@ -12,8 +12,9 @@ from testbed_controllers.consistency.messages import Heartbeat
 from testbed_controllers.consistency.replica import Note, Propose, Send
 from testbed_controllers.consistency.versions import Update
 from testbed_controllers.control import actions, events
-from testbed_controllers.control.actions import Action, After, Waited, Worked
+from testbed_controllers.control.actions import Action, After, Worked
 from testbed_controllers.control.controller import Controller
+from testbed_controllers.control.records import Wait
 from testbed_controllers.routing.config import ClusterConfig
 from testbed_controllers.routing.graph import Path
 from testbed_controllers.routing.operations import Admit, End, Flow, FlowRequest, Operation, Request, request_of
@@ -114,7 +115,7 @@ class QueueingController(Controller):
     def handle(self, now: float, event: events.Event) -> list[Action]:
         asked: list[Action] = []
         if type(event) is events.CpuDue:
-            self._alarm_at = self._alarm_at if event.due != self._alarm_at else -math.inf
+            self._alarm_at = -math.inf if event.due == self._alarm_at else self._alarm_at
         elif not isinstance(event, _QUEUED) or (type(event) is events.Received and type(event.message) is Heartbeat):
             asked += self._compute(now, _Job(now, event), in_turn=False)
         else:  # to the protocol, a message has been that much longer on its way
@@ -188,7 +189,7 @@ class QueueingController(Controller):
             seconds = now - max(item.job_arrived, self._marked.get(item.flow, -math.inf))
             self._marked[item.flow] = now
             if seconds > 0:
-                emit(Waited(item.flow, seconds, 0.0) if item.ends == "waiting" else Waited(item.flow, 0.0, seconds))
+                emit(Wait(item.flow, seconds, 0.0) if item.ends == "waiting" else Wait(item.flow, 0.0, seconds))
         return not self._held
 
     # The queue.

@@ -64,9 +64,7 @@ class Driver:
         self._issued_file = mapped(layout.file_of(folder, me, "issued"), _ISSUED.pack(*astuple(Issued())))
         self._issued = Issued(*_ISSUED.unpack(self._issued_file))  # the controller changes it with every request
         self._app = app = SwitchApp(me, config, lane, self.inspector, self.handle, counts)
-        self._peers = PeerLinks(
-            me, config.conditions, config.consistency.seed, folder, self._receive, self._peer_exited
-        )
+        self._peers = PeerLinks(me, config.conditions, config.consistency.seed, folder, self._receive, self.handle)
         self._log: EtcdLog | None = None
         self._started = self._prepared = False
         self._early: list[events.Received] = []  # from peers that started before us
@@ -91,7 +89,7 @@ class Driver:
             actions.Refuse: lambda refuse: refuse.ticket.answer(refuse),
             actions.Abandon: lambda abandon: abandon.ticket.answer(abandon),
             actions.Worked: lambda worked: journal.write(Job(self._began, me, *astuple(worked))),
-            actions.Waited: lambda waited: journal.write(Wait(*astuple(waited))),
+            Wait: journal.write,
             actions.Done: lambda done: done.ticket(),
         }
 
@@ -177,9 +175,6 @@ class Driver:
 
     def _receive(self, sender: int, message: AnyMessage[Operation], arrived: float) -> None:
         (self.handle if self._started else self._early.append)(events.Received(sender, message, arrived))
-
-    def _peer_exited(self) -> None:
-        self.handle(events.PeerExited())
 
     def _send(self, send: Send) -> None:
         self._peers.send(send.peer, send.message)

@@ -13,6 +13,7 @@ from msgspec import msgpack
 
 from testbed_controllers.conditions import Conditions
 from testbed_controllers.consistency.messages import AnyMessage, Envelope, Heartbeat
+from testbed_controllers.control.events import PeerExited
 from testbed_controllers.routing.operations import Operation
 from testbed_controllers.runtime import event_loop
 from testbed_controllers.runtime.event_loop import DelayLine
@@ -109,9 +110,8 @@ class PeerLinks:
         seed: int,
         folder: Path,
         deliver: Callable[[int, AnyMessage[Operation], float], None],
-        lost: Callable[[], None],
+        lost: Callable[[PeerExited], None],
     ) -> None:
-        """`lost` is called when a peer's process ends."""
         self.conditions = conditions
         self.heartbeats = HeartbeatPipes(me, len(conditions.delay_s), folder, deliver)
         self._me, self._folder = me, folder
@@ -150,7 +150,7 @@ class PeerLinks:
             self._outgoing[peer] = stream
             await stream.closed.wait()
             del self._outgoing[peer]
-            self._lost()
+            self._lost(PeerExited())
 
     def _hold(self, envelope: tuple[int, float, AnyMessage[Operation]]) -> None:
         sender, due, message = envelope
