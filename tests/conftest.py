@@ -40,12 +40,20 @@ BACKGROUND = {
     "control",
     "history",
     "load",
+    "plan",
     "routing",
     "scoring",
     "simulation",
+    "test_any_network",
+    "test_checks",
     "test_choices",
+    "test_comparability",
+    "test_harms",
+    "test_interface",
     "test_levin",
+    "test_model",
     "test_verdicts",
+    "traffic",
 }
 
 
