@@ -92,8 +92,9 @@ def _load(folder):
 def _requests(folder, replay, scored):
     rows, outcomes = folder.rows, Counter(row.outcome for row in folder.rows)
     other_tries = [flow.request for flow in replay.reservations.values() if not flow.is_flow]
-    # The rejection of another try shows only as a gap in the order.
+    # The rejection of another try shows only as a gap in the order, and not at all if nothing follows it.
     gaps = replay.decisions - sum(row.order is not None for row in rows) - len(other_tries)
+    gaps += sum(row.tries > 1 and row.outcome == "rejected" for row in rows)
     return {
         "offered": len(rows),
         "warmup": len(rows) - len(folder.measured),

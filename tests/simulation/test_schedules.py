@@ -29,6 +29,10 @@ def test_the_reader_agrees_on_a_repair_at_the_moment_of_healing():
     assert (report := what_went_wrong(9084)) is None, report
 
 
+def test_the_reader_allows_for_a_second_refusal_that_is_the_last_decision():
+    assert (report := what_went_wrong(5000)) is None, report
+
+
 def planted(folder, summary, key, value):
     """The objections to a summary that has this value under a dotted key."""
     summary = place = json.loads(json.dumps(summary))
