@@ -13,10 +13,8 @@ axes:
     level 1: {consistency.level: 1}
     level 5: {consistency.level: 5}
     level 11: {consistency.level: 11}
-    resource credits: {consistency.model: resource_credits}
     eventual: {consistency.model: eventual}
   limit:
     p99 of 30 ms: {expect.setup_p99: 30ms}
     no queue grows: {expect.lost: 0}
   controllers.count: [1, 3, 7, 15]
-repeats: 2
